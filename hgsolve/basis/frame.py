@@ -1,0 +1,41 @@
+"""Where the basis stands in space at one time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hgsolve.basis.axes import HERMITE, WALL, Axis
+from hgsolve.runtime.arrays import Complexes, Reals
+
+
+@dataclass(frozen=True)
+class Frame:
+    """With d = x_l − center_l, the basis functions are
+
+        exp(i phase) Π_l √scale_l φ_{k_l}(scale_l d) exp(i (wavenumber_l d + chirp_l d²/2)).
+
+    `scale` is the spec's S. A fixed basis has no wavenumber, chirp or phase. On an axis with walls
+    at a and b, center = (a + b)/2 and scale = 2/(b − a).
+    """
+
+    walled: tuple[bool, ...]
+    center: Reals
+    scale: Reals
+    wavenumber: Reals
+    chirp: Reals
+    phase: float = 0.0
+
+    @classmethod
+    def at_rest(cls, walled: tuple[bool, ...], center: Reals, scale: Reals) -> "Frame":
+        still = np.zeros(len(walled))
+        return cls(walled, np.array(center, dtype=float), np.array(scale, dtype=float), still, still)
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(WALL if walled else HERMITE for walled in self.walled)
+
+    def values(self, axis: int, x: Reals, size: int) -> Complexes:
+        """The first `size` functions of one axis at x, as (size, points), without the common phase."""
+        d = np.asarray(x, dtype=float) - self.center[axis]
+        envelope = np.sqrt(self.scale[axis]) * self.axes[axis].values(self.scale[axis] * d, size)
+        return envelope * np.exp(1j * d * (self.wavenumber[axis] + self.chirp[axis] * d / 2))

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, the machine, the compiler and threads."""

@@ -1,0 +1,1 @@
+"""From a spec to a result: problem, discretisation, steps, rows."""

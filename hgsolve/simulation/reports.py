@@ -1,0 +1,70 @@
+"""What a simulation tells its caller, while it runs and when it ends."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+class Monitor:
+    """Listens to a simulation. This one is silent and never asks it to stop."""
+
+    def progress(self, fraction: float | None, detail: str) -> None:
+        """Called often. `fraction` is None where the length of the work is unknown."""
+
+    def warn(self, message: str) -> None:
+        """Called once for each warning, when it arises."""
+
+    def stop_requested(self) -> bool:
+        """Asked after every step; True writes a checkpoint and ends with the status `interrupted`."""
+        return False
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What `run` would start with."""
+
+    spec: str  # resolved YAML
+    size: int
+    memory_bytes: int
+    file_bytes: int
+    choices: dict[str, str]  # key → what the solver would choose, in words
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class RunReport:
+    output: Path
+    status: str  # complete or interrupted; a failure raises RunError
+    size: int
+    steps: int
+    products: int
+    seconds: float
+    time: float  # of the state reached
+    norm: float
+    energy: float
+    error_estimate: float
+    error_parts: dict[str, float]  # by dataset name
+    tolerance: float | None
+    advice: str  # the largest part, and the key that would shrink it
+    shortfall: str | None  # why the tolerance was not met; None if it was, or if there is none
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Level:
+    energy: float
+    residual: float  # ‖(PHP − E) c‖
+    error: float  # estimated distance to the exact level
+    leading: list[tuple[float, int, tuple[int, ...]]]  # weight, electronic state (from 1), multi-index
+    spurious: bool
+
+
+@dataclass(frozen=True)
+class EigenReport:
+    output: Path
+    status: str
+    size: int
+    products: int
+    seconds: float
+    levels: list[Level]
+    shortfall: str | None  # why energy_tolerance was not met
+    warnings: list[str]

@@ -1,0 +1,1 @@
+"""The studies of the paper, the trial of the error estimate, and the benchmarks."""
