@@ -1,9 +1,21 @@
-"""The one decorator that compiles kernels."""
+"""The one decorator that compiles kernels, with a disk cache that shared and read-only machines can live with.
 
-from collections.abc import Callable
+A cache that is missing, damaged or full costs a compilation and nothing else.
+"""
+
+import hashlib
+import os
+import stat
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import caching
+
+_announcements: list[Callable[[], None]] = []
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -11,6 +23,76 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
     The cache does not notice edits in other files, so a kernel calls only kernels of its own file.
     """
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})(
-        function
-    )
+    compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})(function)
+    try:
+        compiled._cache = _Cache(function)
+    except RuntimeError:  # no folder at all is writable
+        compiled._cache = _NoCache()
+    return compiled
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once, before the first kernel that has to be compiled."""
+    _announcements.append(announce)
+    try:
+        yield
+    finally:
+        _announcements.clear()
+
+
+def _announce() -> None:
+    while _announcements:
+        _announcements.pop()()
+
+
+class _TemporaryFolder(caching.InTreeCacheLocator):
+    """The last resort, where neither the package's folder nor the home folder is writable."""
+
+    def get_cache_path(self) -> str:
+        root = Path(tempfile.gettempdir(), f"hgsolve-kernels-{os.getuid()}")
+        root.mkdir(mode=0o700, exist_ok=True)
+        found = root.lstat()
+        # The cache holds code, so nobody else may be able to put anything there.
+        if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o022:
+            raise PermissionError(f"{root} is not private")
+        return str(root / self.get_suitable_cache_subpath(self._py_file))
+
+
+class _Locations(caching.CompileResultCacheImpl):
+    _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _TemporaryFolder)
+
+
+class _Cache(caching.FunctionCache):
+    """Every signature, processor and version of the source has its own index.
+
+    In numba's common index, two processes that compile different signatures at once take the same
+    slot, and from then on one signature loads the other's code.
+    """
+
+    _impl_class = _Locations
+
+    def _select_files(self, signature: Any, codegen: Any) -> None:
+        stamp = self._impl.locator.get_source_stamp()
+        key = repr((self._index_key(signature, codegen), stamp, numba.__version__))
+        name = f"{self._impl.filename_base}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+        self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):  # unpickling a damaged file can raise anything
+            self._select_files(signature, context.codegen())
+            if (loaded := super().load_overload(signature, context)) is not None:
+                return loaded
+        _announce()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            self._select_files(signature, compiled.codegen)
+            self.flush()  # numba reads the index before it writes it, and a damaged one would raise
+            super().save_overload(signature, compiled)
+
+
+class _NoCache(caching.NullCache):
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _announce()

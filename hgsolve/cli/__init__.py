@@ -1,0 +1,23 @@
+"""The `hgsolve` command: arguments and display only, one file a command.
+
+A command's file imports nothing heavy at its top, because `--help` imports them all.
+"""
+
+import sys
+from collections.abc import Sequence
+from contextlib import nullcontext
+
+from hgsolve.cli.signals import catching_stop_signals
+
+RESUMABLE = ("run", "eigen", "sweep")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line, and return its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    resumable = bool(words) and words[0] in RESUMABLE
+    # Signals are caught before the slow imports, so that one that arrives during start-up is kept.
+    with catching_stop_signals(restore=arguments is not None) if resumable else nullcontext():
+        from hgsolve.cli.app import execute
+
+        return execute(words)

@@ -1,0 +1,83 @@
+"""Everything that a command prints: answers on standard output, the rest on standard error.
+
+Text is printed as it is, never read as markup, and control characters are shown rather than sent.
+"""
+
+import json
+import math
+import os
+import re
+import sys
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?|-|", re.IGNORECASE)
+
+
+def printable(text: str) -> str:
+    return _CONTROL.sub(lambda found: ascii(found.group())[1:-1], text)
+
+
+def print_text(text: str = "") -> None:
+    print(printable(text))
+
+
+def print_json(data: Mapping[str, Any]) -> None:
+    """One line of strict JSON: what is not finite becomes null, and a complex number [re, im]."""
+    print(json.dumps(_plain(data), allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return _plain([value.real, value.imag])
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
+    """Aligned columns, numbers to the right. No cell is wrapped or cut, so that grep and awk can read it."""
+    cells = [[printable(str(cell)).replace("\n", "\\n") for cell in row] for row in (columns, *rows)]
+    padded = []
+    for column in zip(*cells, strict=True):
+        width = max(map(len, column))
+        pad = str.rjust if all(map(_NUMBER.fullmatch, column[1:])) else str.ljust
+        padded.append([pad(cell, width) for cell in column])
+    if title:
+        print_text(title)
+    for line in zip(*padded, strict=True):
+        print("  ".join(line).rstrip())
+
+
+def print_fields(fields: Mapping[str, object]) -> None:
+    """A summary: one name and its value a line."""
+    width = max(map(len, fields), default=0)
+    for name, value in fields.items():
+        print_text(f"{name:<{width}}  " + str(value).replace("\n", "\n" + " " * (width + 2)))
+
+
+def log(message: str) -> None:
+    """A line on standard error, with the time in front where that is a log and no terminal."""
+    stamp = "" if sys.stderr.isatty() else time.strftime("%Y-%m-%d %H:%M:%S ")
+    with suppress(OSError):  # a log on a full disk or a closed pipe must not end the run
+        print(stamp + printable(message), file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    log(f"warning: {message}")
+
+
+def format_seconds(seconds: float) -> str:
+    if seconds < 99.5:
+        return f"{seconds:.2g} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"

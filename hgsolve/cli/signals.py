@@ -1,0 +1,41 @@
+"""Turns SIGTERM, SIGINT and SIGUSR1 into a request to stop after the current step."""
+
+import os
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hgsolve.runtime.exit_status import ExitStatus
+
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
+
+# Launchers such as `timeout` deliver one interrupt twice; only a later one is a person who insists.
+_SECONDS_BETWEEN_INTERRUPTS = 1.0
+
+_first_request: float | None = None
+
+
+def stop_requested() -> bool:
+    return _first_request is not None
+
+
+def _note_request(number: int, frame: object) -> None:
+    global _first_request
+    if _first_request is None:
+        _first_request = time.monotonic()
+    elif number == signal.SIGINT and time.monotonic() - _first_request > _SECONDS_BETWEEN_INTERRUPTS:
+        os._exit(ExitStatus.INTERRUPTED)  # as safe as a kill: the last checkpoint stands
+
+
+@contextmanager
+def catching_stop_signals(restore: bool) -> Iterator[None]:
+    """Afterwards the earlier handlers return or, in a process about to exit, late signals are ignored."""
+    global _first_request
+    earlier = {number: signal.signal(number, _note_request) for number in STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler if restore else signal.SIG_IGN)
+        _first_request = None

@@ -1,0 +1,11 @@
+"""What a command's exit status means."""
+
+from enum import IntEnum
+
+
+class ExitStatus(IntEnum):
+    DONE = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    SHORTFALL = 3  # finished and written, but the tolerance was not met
+    INTERRUPTED = 75  # EX_TEMPFAIL of sysexits.h: --resume continues

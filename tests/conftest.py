@@ -1,0 +1,61 @@
+"""Fixtures that all tests share."""
+
+import json
+import os
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from hgsolve.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+PROJECT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session")
+def project():
+    """The root of the checkout."""
+    return PROJECT
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference data beside the checkout. Its licences keep it out of the project."""
+    folder = PROJECT.parent / "shared"
+    if not (folder / "reference").is_dir():
+        pytest.skip("the reference data in ../shared is not here")
+    return folder
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: int
+    stdout: str
+    stderr: str
+
+    @property
+    def json(self):
+        """Standard output as one strict JSON object."""
+        return json.loads(self.stdout, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """`cli("run", path, "--json")` runs hgsolve in this process, with tmp_path as the working directory."""
+    from hgsolve.runtime.threads import set_threads
+
+    def invoke(*words):
+        words = [os.fspath(word) if isinstance(word, Path) else str(word) for word in words]
+        capsys.readouterr()
+        outcome = Outcome(main(words), *capsys.readouterr())
+        assert "a fault in hgsolve" not in outcome.stderr, f"hgsolve {shlex.join(words)}\n{outcome.stderr}"
+        return outcome
+
+    monkeypatch.chdir(tmp_path)
+    yield invoke
+    set_threads(None)
