@@ -1,4 +1,4 @@
-"""The one decorator that compiles kernels, with a disk cache that shared and read-only machines can live with.
+"""The one decorator that compiles kernels, with a disk cache that suits shared and read-only machines.
 
 A cache that is missing, damaged or full costs a compilation and nothing else.
 """

@@ -5,8 +5,9 @@ whoever runs them, so no result depends on the thread count.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 
 from hgsolve.runtime.machine import allowed_threads
@@ -24,6 +25,16 @@ def set_threads(count: int | None) -> None:
 @cache
 def thread_count() -> int:
     return _requested or allowed_threads()
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """BLAS threads spin on the cores that our workers need, and their number changes the rounding."""
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, and only a loaded one can be limited
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(limits=1, user_api="blas"):
+        yield
 
 
 @cache
