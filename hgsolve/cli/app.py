@@ -15,7 +15,10 @@ from hgsolve.runtime.exit_status import ExitStatus
 
 # In the order of --help. Each is a file of this package with a function `command`.
 COMMANDS: tuple[str, ...] = (
-    # one a line
+    "init",
+    "check",
+    "run",
+    "eigen",
 )
 
 

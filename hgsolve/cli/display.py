@@ -58,11 +58,11 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title:
         print("  ".join(line).rstrip())
 
 
-def print_fields(fields: Mapping[str, object]) -> None:
+def print_fields(fields: Mapping[str, object], prefix: str = "") -> None:
     """A summary: one name and its value a line."""
     width = max(map(len, fields), default=0)
     for name, value in fields.items():
-        print_text(f"{name:<{width}}  " + str(value).replace("\n", "\n" + " " * (width + 2)))
+        print_text(f"{prefix}{name:<{width}}  " + str(value).replace("\n", f"\n{prefix}{'':{width + 2}}"))
 
 
 def log(message: str) -> None:
@@ -74,6 +74,14 @@ def log(message: str) -> None:
 
 def warn(message: str) -> None:
     log(f"warning: {message}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def with_unit(number: str, unit: str) -> str:
+    return number if unit == "1" else f"{number} {unit}"
 
 
 def format_seconds(seconds: float) -> str:

@@ -68,7 +68,9 @@ def _progress_bar() -> Iterator[Monitor]:
         TextColumn("{task.description}", markup=False),
     )
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
-    with Progress(*columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=False) as bar:
+    with Progress(
+        *columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=False
+    ) as bar:
         task = bar.add_task("starting", total=None)
 
         class BarMonitor(_QuietMonitor):

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from hgsolve.runtime.errors import InputError
+
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="The YAML spec.", show_default=False)]
 ResultFile = Annotated[
     Path | None,
@@ -36,3 +38,9 @@ Resume = Annotated[
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
+
+
+def refuse_together(**flags: object) -> None:
+    given = [f"--{name.replace('_', '-')}" for name, value in flags.items() if value]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} exclude each other", "Give one of them.")

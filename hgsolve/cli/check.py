@@ -1,0 +1,35 @@
+"""`hgsolve check`: what a run would start with, and what it would cost."""
+
+from dataclasses import asdict
+
+from hgsolve.cli import display, options
+
+
+def command(
+    spec_file: options.SpecFile, overrides: options.Overrides = None, as_json: options.Json = False
+) -> None:
+    """Validate a spec, and print it resolved, with its basis size, memory and file size.
+
+    Nothing is written. The figures are YAML comments, so the output is itself a spec.
+    """
+    from hgsolve.runtime.machine import format_bytes
+    from hgsolve.spec import load_spec
+
+    spec = load_spec(spec_file, overrides or (), purpose="any")
+
+    from hgsolve.simulation.plan import plan
+
+    found = plan(spec)
+    for warning in found.warnings:
+        display.warn(warning)
+    if as_json:
+        display.print_json(asdict(found))
+        return
+    display.print_text(found.spec)
+    fields = {
+        "basis": display.counted(found.size, "function"),
+        "memory": format_bytes(found.memory_bytes),
+        "file": format_bytes(found.file_bytes),
+    }
+    fields |= {f"chosen {key}": choice for key, choice in found.choices.items()}
+    display.print_fields(fields, prefix="# ")

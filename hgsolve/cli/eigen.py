@@ -1,0 +1,89 @@
+"""`hgsolve eigen`: the lowest levels of a spec's Hamiltonian."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from hgsolve.cli import display, options
+from hgsolve.cli.monitor import monitoring
+from hgsolve.cli.outcome import conclude
+from hgsolve.runtime.exit_status import ExitStatus
+from hgsolve.simulation.reports import EigenReport, Level
+
+_AXES_WRITTEN_OUT = 4  # with more, only the excited axes are named
+
+
+def command(
+    spec_file: options.SpecFile,
+    levels: Annotated[
+        int, typer.Option("--levels", "-n", min=1, metavar="N", help="How many levels, from the lowest.")
+    ] = 1,
+    output: options.ResultFile = None,
+    overrides: options.Overrides = None,
+    threads: options.Threads = None,
+    overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> ExitStatus:
+    """Find the lowest eigenstates of H(t_start).
+
+    The basis is given by K, or grows until every level meets energy_tolerance.
+    """
+    from hgsolve.spec import load_spec
+
+    options.refuse_together(overwrite=overwrite, resume=resume)
+    spec = load_spec(spec_file, overrides or (), purpose="eigen")
+
+    from hgsolve.runtime.threads import set_threads
+    from hgsolve.simulation.eigen import find_levels
+    from hgsolve.simulation.outputs import default_output
+
+    set_threads(threads)
+    with monitoring(quiet) as monitor:
+        report = find_levels(
+            spec, levels, output or default_output(spec), overwrite=overwrite, resume=resume, monitor=monitor
+        )
+    if as_json:
+        display.print_json({**asdict(report), "energies": [level.energy for level in report.levels]})
+    elif not quiet:
+        _print_levels(report, spec.problem.units.energy, spec.problem.states)
+    return conclude(report.status, report.shortfall)
+
+
+def _print_levels(report: EigenReport, unit: str, states: int) -> None:
+    if report.levels:
+        ground = next((level for level in report.levels if not level.spurious), report.levels[0]).energy
+        rows = (
+            (
+                number,
+                f"{level.energy:#.12g}",
+                f"{level.energy - ground:#.10g}",
+                f"{level.residual:.1e}",
+                f"{level.error:.1e}",
+                _composition(level, states),
+            )
+            for number, level in enumerate(report.levels)
+        )
+        energy = "energy" if unit == "1" else f"energy/{unit}"
+        display.print_table(("level", energy, "excitation", "residual", "error", "leading functions"), rows)
+        display.print_text()
+    display.print_fields(
+        {
+            "result": f"{report.output} ({report.status})",
+            "basis": display.counted(report.size, "function"),
+            "work": f"{display.counted(report.products, 'product')}, {display.format_seconds(report.seconds)}",
+        }
+    )
+
+
+def _composition(level: Level, states: int) -> str:
+    parts = []
+    for weight, state, quanta in level.leading:
+        if len(quanta) <= _AXES_WRITTEN_OUT:
+            function = ",".join(map(str, quanta))
+        else:
+            function = ",".join(f"k{axis}={k}" for axis, k in enumerate(quanta, 1) if k) or "0"
+        parts.append(f"{weight:.2f} ({function}{f'; state {state}' if states > 1 else ''})")
+    return ("SPURIOUS " if level.spurious else "") + " + ".join(parts)

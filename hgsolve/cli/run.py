@@ -1,0 +1,70 @@
+"""`hgsolve run`: propagate a spec, and summarise the result."""
+
+import math
+from dataclasses import asdict
+
+from hgsolve.cli import display, options
+from hgsolve.cli.monitor import monitoring
+from hgsolve.cli.outcome import conclude
+from hgsolve.runtime.exit_status import ExitStatus
+from hgsolve.simulation.reports import RunReport
+
+
+def command(
+    spec_file: options.SpecFile,
+    output: options.ResultFile = None,
+    overrides: options.Overrides = None,
+    threads: options.Threads = None,
+    overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> ExitStatus:
+    """Propagate a spec, and write the trajectory with its error estimate.
+
+    Ctrl-C, SIGTERM and SIGUSR1 end the step and write a checkpoint, from which --resume continues.
+    """
+    from hgsolve.spec import load_spec
+
+    options.refuse_together(overwrite=overwrite, resume=resume)
+    spec = load_spec(spec_file, overrides or ())
+
+    from hgsolve.runtime.threads import set_threads
+    from hgsolve.simulation.outputs import default_output
+    from hgsolve.simulation.run import propagate
+
+    set_threads(threads)
+    with monitoring(quiet) as monitor:
+        report = propagate(
+            spec, output or default_output(spec), overwrite=overwrite, resume=resume, monitor=monitor
+        )
+    if as_json:
+        display.print_json(asdict(report))
+    elif not quiet:
+        display.print_fields(_summary(report, spec.problem.units.energy, spec.problem.units.time))
+    return conclude(report.status, report.shortfall)
+
+
+def _summary(report: RunReport, energy_unit: str, time_unit: str) -> dict[str, str]:
+    fields = {
+        "result": f"{report.output} ({report.status})",
+        "time": display.with_unit(f"{report.time:.10g}", time_unit),
+        "basis": display.counted(report.size, "function"),
+        "work": ", ".join(
+            (
+                display.counted(report.steps, "step"),
+                display.counted(report.products, "product"),
+                display.format_seconds(report.seconds),
+            )
+        ),
+        "norm": f"{report.norm:.10f}",
+        "energy": display.with_unit(f"{report.energy:.10g}", energy_unit),
+    }
+    if not math.isnan(report.error_estimate):
+        verdict = "" if report.tolerance is None else f" (tolerance {report.tolerance:g})"
+        parts = (f"{name.removeprefix('error_')} {part:.1e}" for name, part in report.error_parts.items())
+        fields["error estimate"] = f"{report.error_estimate:.2e}{verdict}"
+        fields["its parts"] = ", ".join(parts)
+    if report.advice:
+        fields["advice"] = report.advice
+    return fields
