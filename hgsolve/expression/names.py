@@ -1,0 +1,89 @@
+"""The names that the language owns, and what a name that nobody defined may have meant."""
+
+import re
+from collections.abc import Iterable
+
+from hgsolve.expression.functions import FUNCTIONS
+from hgsolve.expression.wording import closest, did_you_mean
+
+LOOPS = ("sum", "prod")
+
+_OTHER_SPELLINGS = {
+    "ln": "log(x)",
+    "log10": "log(x)/log(10)",
+    "log2": "log(x)/log(2)",
+    "arcsin": "asin(x)",
+    "arccos": "acos(x)",
+    "arctan": "atan(x)",
+    "heaviside": "step(x)",
+    "theta": "step(x)",
+    "θ": "step(x)",
+    "sign": "2*step(x) - 1",
+    "sgn": "2*step(x) - 1",
+    "pow": "x^y",
+    "cot": "1/tan(x)",
+    "sec": "1/cos(x)",
+    "erfc": "1 - erf(x)",
+    "product": "prod(expression, l, from, to)",
+    "σ": "sum(expression, l, from, to)",
+}
+
+
+def axis_named(name: str, dimension: int) -> int | None:
+    """The axis, from 0, that x2 or y stands for."""
+    if dimension <= 3 and name in ("x", "y", "z")[:dimension]:
+        return "xyz".index(name)
+    if re.fullmatch("x[1-9][0-9]{0,8}", name) and int(name[1:]) <= dimension:
+        return int(name[1:]) - 1
+    return None
+
+
+def meaning(name: str, dimension: int) -> str | None:
+    """What the language itself means by a name, in words."""
+    if name in FUNCTIONS or name in LOOPS:
+        return "a function"
+    if name == "x" or axis_named(name, dimension) is not None:
+        return "a coordinate"
+    return {"t": "the time", "N": "the dimension", "pi": "the constant π"}.get(name)
+
+
+def axes_in_words(dimension: int) -> str:
+    return "The only axis is x1." if dimension == 1 else f"The axes are x1 to x{dimension}."
+
+
+def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
+    define = "Define it under `parameters`."
+    if name in ("x", "y", "z") or re.fullmatch("x[0-9]+", name):
+        short = " The names x, y and z serve up to three axes." if dimension > 3 and len(name) == 1 else ""
+        return f"{axes_in_words(dimension)}{short} Anything else needs a line under `parameters`."
+    if numbered := re.fullmatch("[xXqQ]_?([0-9]+)", name):
+        return f"Did you mean `x{numbered[1]}`?"
+    known = [*defined, "t", "N", "pi", *("x", "y", "z")[: dimension if dimension <= 3 else 0]]
+    if indexed := re.fullmatch(r"x_?(\w)", name):
+        if indexed[1] in known[:-3] and indexed[1] not in "tN":
+            return f"Did you mean `x[{indexed[1]}]`?"
+    for cut in range(1, min(len(name), 30)):
+        halves = name[:cut], name[cut:]
+        if all(half in known or half == "π" or axis_named(half, dimension) is not None for half in halves):
+            return f"Did you mean `{halves[0]}*{halves[1]}`?"
+    if name in ("hbar", "ħ", "mass"):
+        key = "mass" if name == "mass" else "hbar"
+        return f"A key is no name. Define `{name}` under `parameters`, and write `{key}: {name}`."
+    if match := closest(name, known):
+        return f"Did you mean `{match}`?"
+    if name == "e":
+        return f"For Euler's number write exp(…). Else: {define}"
+    if name in ("i", "j", "I"):
+        return f"The imaginary unit is 1j. Else: {define}"
+    if name.lower() in ("inf", "infinity", "nan", "true", "false", "yes", "no", "on", "off"):
+        return "Give a finite number."
+    if name.lower() in ("auto", "none", "default", "adaptive"):
+        return "To get the default, leave the key out."
+    return define
+
+
+def remedy_for_function(name: str) -> str:
+    if name.lower() in _OTHER_SPELLINGS:
+        return f"Write {_OTHER_SPELLINGS[name.lower()]}."
+    functions = [*FUNCTIONS, *LOOPS]
+    return did_you_mean(name, functions, f"The functions are {', '.join(functions)}.")

@@ -1,0 +1,215 @@
+"""From text to a tree: names get their meaning, and sums are unrolled. Nothing is executed."""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+
+from hgsolve.expression import names
+from hgsolve.expression.functions import FUNCTIONS, VARIADIC
+from hgsolve.expression.grammar import Node, read
+from hgsolve.expression.tree import (
+    MINUS_ONE,
+    ONE,
+    Constant,
+    Coordinate,
+    Expr,
+    Time,
+    add,
+    call,
+    is_real,
+    multiply,
+    power,
+    whole_number,
+)
+from hgsolve.expression.wording import ExpressionError, fault_at, quoted
+from hgsolve.runtime.errors import InputError
+
+MAX_CHARACTERS = 500_000
+MAX_LOOP = 100_000
+MAX_NODES = 1_000_000
+MAX_DEPTH = 200
+
+Parameter = Expr | float | complex | Sequence["Parameter"]
+
+
+def parse(
+    text: str,
+    dimension: int,
+    parameters: Mapping[str, Parameter] = MappingProxyType({}),
+    *,
+    complex_allowed: bool = False,
+) -> Expr:
+    """The tree of `text`, in which every constant is finite. Any fault is an InputError."""
+    if len(text) > MAX_CHARACTERS:
+        cause = f"the expression has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}"
+        raise InputError(cause, "Use sum(…), or a force-field file.")
+    if not text.strip():
+        raise InputError("the expression is empty")
+    return _Builder(text, dimension, parameters, complex_allowed).build(read(text))
+
+
+class _Builder:
+    def __init__(
+        self, text: str, dimension: int, parameters: Mapping[str, Parameter], complex_allowed: bool
+    ) -> None:
+        self.text, self.dimension, self.parameters = text, dimension, parameters
+        self.complex_allowed = complex_allowed
+        self.counters: dict[str, Expr] = {}
+        self.visits = 0
+
+    def fault(self, node: Node, cause: str, remedy: str = "") -> ExpressionError:
+        where = ", ".join(f"{name} = {value}" for name, value in self.counters.items())
+        return fault_at(self.text, node.offset, f"{cause} (at {where})" if where else cause, remedy)
+
+    def build(self, node: Node) -> Expr:
+        self.visits += 1
+        match node.kind:
+            case "number":
+                expr = self.admitted(node, Constant(node.value))
+            case "name":
+                expr = self.variable(node)
+            case "index":
+                expr = self.entry(node)
+            case "call":
+                expr = self.loop(node) if node.name in names.LOOPS else self.function(node)
+            case "sum":
+                expr = add(*map(self.build, node.parts))
+            case "product":
+                expr = self.product(node)
+            case "power":
+                expr = power(*map(self.build, node.parts))
+            case _:
+                expr = multiply(MINUS_ONE, self.build(node.parts[0]))
+        self.check(node, expr)
+        return expr
+
+    def check(self, node: Node, expr: Expr) -> None:
+        # Folding leaves a new constant only at these places.
+        for part in (expr, *expr.children[:1], *expr.children[-1:]):
+            if isinstance(part, Constant) and not cmath.isfinite(part.value):
+                what = "is no real number" if cmath.isnan(part.value) else "is infinite, or past 1e308"
+                raise self.fault(node, f"a constant {what}", "Check the numbers and parameters there.")
+        if expr.size > MAX_NODES:
+            raise self.too_large(node, expr.size)
+        if expr.depth > MAX_DEPTH:
+            raise self.fault(
+                node, f"with its parameters, the expression is more than {MAX_DEPTH} operations deep"
+            )
+
+    def too_large(self, node: Node, size: int) -> ExpressionError:
+        cause = f"written out, this has at least {size:,} numbers, names and operators; the limit is {MAX_NODES:,}"
+        return fault_at(self.text, node.offset, cause, "Shorten the sums, or use a force-field file.")
+
+    def admitted(self, node: Node, expr: Expr) -> Expr:
+        if not self.complex_allowed and not is_real(expr):
+            remedy = "Only `initial.psi` and `initial.apply` may be complex: the Hamiltonian is Hermitian."
+            raise self.fault(node, "the value is complex, and must be real", remedy)
+        return expr
+
+    def product(self, node: Node) -> Expr:
+        # Constants are divided, so that 3/10 is 0.3 and not 3 times 0.1.
+        constant: float | complex = 1.0
+        factors = []
+        for part in node.parts:
+            dividing = part.kind == "divisor"
+            factor = self.build(part.parts[0] if dividing else part)
+            if not isinstance(factor, Constant):
+                factors.append(power(factor, MINUS_ONE) if dividing else factor)
+            elif dividing and factor.value == 0:
+                raise self.fault(part, "division by zero")
+            else:
+                constant = constant / factor.value if dividing else constant * factor.value
+        return multiply(Constant(constant), *factors)
+
+    def variable(self, node: Node) -> Expr:
+        name = node.name
+        if name in self.counters:
+            return self.counters[name]
+        if name in self.parameters:
+            return self.entry(node)
+        if name == "t":
+            return Time()
+        if name in ("N", "pi"):
+            return Constant(self.dimension if name == "N" else math.pi)
+        axis = names.axis_named(name, self.dimension)
+        if axis is None:
+            raise self.unknown(node)
+        return Coordinate(axis)
+
+    def unknown(self, node: Node) -> ExpressionError:
+        remedy = names.remedy_for_name(node.name, self.dimension, [*self.counters, *self.parameters])
+        return fault_at(self.text, node.offset, f"unknown name {quoted(node.name)}", remedy)
+
+    def entry(self, node: Node) -> Expr:
+        """x[l], or a parameter with as many indices as it needs."""
+        name, indices = node.name, [self.integer(part, "an index") for part in node.parts]
+        if name == "x" and len(indices) == 1:
+            if not 1 <= indices[0] <= self.dimension:
+                raise self.fault(
+                    node, f"there is no axis x[{indices[0]}]", names.axes_in_words(self.dimension)
+                )
+            return Coordinate(indices[0] - 1)
+        if name in self.counters or names.meaning(name, self.dimension):
+            raise self.fault(node, f"`{name}` is no list", "Group with round brackets.")
+        if name not in self.parameters:
+            raise self.unknown(node)
+        value = self.parameters[name]
+        for index in indices:
+            if not isinstance(value, Sequence):
+                raise self.fault(
+                    node, f"`{name}` has more indices than it takes", "Remove one, or give a list."
+                )
+            if not 1 <= index <= len(value):
+                raise self.fault(
+                    node, f"`{name}` has no entry {index}", f"Its entries are 1 to {len(value)}."
+                )
+            value = value[index - 1]
+        if isinstance(value, Sequence):
+            raise self.fault(node, f"`{name}` is a list", f"Pick an entry, as in {name}[1].")
+        return self.admitted(node, value if isinstance(value, Expr) else Constant(value))
+
+    def integer(self, node: Node, role: str) -> int:
+        expr = self.build(node)
+        value = whole_number(expr)
+        if value is None:
+            raise self.fault(node, f"{role} must be a whole number, not {quoted(expr)}")
+        return value
+
+    def function(self, node: Node) -> Expr:
+        name, count = node.name, len(node.parts)
+        if name not in FUNCTIONS:
+            remedy = names.remedy_for_function(name)
+            if name in self.parameters or name in self.counters or names.meaning(name, self.dimension):
+                remedy = f"Write {name}*(…) for a product, or {name}[…] for an entry."
+            raise fault_at(self.text, node.offset, f"unknown function {quoted(name)}", remedy)
+        if (count > 1) != (name in VARIADIC):
+            wanted = "two or more arguments" if name in VARIADIC else "one argument"
+            remedy = "Decimals take a point, as in 0.5." if count > 1 else ""
+            raise self.fault(node, f"`{name}` takes {wanted}, not {count}", remedy)
+        return call(name, *map(self.build, node.parts))
+
+    def loop(self, node: Node) -> Expr:
+        if len(node.parts) != 4 or node.parts[1].kind != "name":
+            remedy = f"For example: {node.name}(x[l]^2, l, 1, N)."
+            raise self.fault(
+                node, f"`{node.name}` takes an expression, a name, and its first and last value", remedy
+            )
+        body, counter, *ends = node.parts
+        if meaning := names.meaning(counter.name, self.dimension):
+            raise self.fault(counter, f"`{counter.name}` is {meaning}, and cannot count", "Use l, j or k.")
+        first, last = (self.integer(end, f"each end of `{node.name}`") for end in ends)
+        count = last - first + 1
+        if count > MAX_LOOP:
+            raise self.fault(node, f"`{node.name}` has {count:,} terms, and the limit is {MAX_LOOP:,}")
+        outer, before = self.counters, self.visits
+        values = []
+        for done, value in enumerate(range(first, last + 1), 1):
+            self.counters = {**outer, counter.name: Constant(value)}
+            values.append(self.build(body))
+            # Inner sums may shrink, as over l < j, so the first terms overstate the rest by a small factor.
+            projected = (self.visits - before) * count // done
+            if self.visits > MAX_NODES or projected > 20 * MAX_NODES:
+                raise self.too_large(node, max(self.visits, projected))
+        self.counters = outer
+        return add(*values) if node.name == "sum" else multiply(ONE, *values)

@@ -1,0 +1,94 @@
+"""What a valid spec says, in numbers and trees. Axes and electronic states count from 0 here."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hgsolve.expression.tree import Expr
+from hgsolve.runtime.arrays import Integers, Reals
+
+
+@dataclass(frozen=True)
+class Units:
+    """Labels for results and plots."""
+
+    energy: str = "1"
+    time: str = "1"
+
+
+@dataclass(frozen=True, eq=False)
+class Initial:
+    """The state at t_start. What its type does not use holds the default. `psi` and `apply` are free of t."""
+
+    type: str
+    state: int
+    apply: Expr | None
+    position: Reals
+    momentum: Reals
+    width: Reals
+    k: tuple[int, ...]
+    beta: float
+    psi: Expr | None
+    level: int | None
+    path: Path | None
+    time: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """iħ ∂ψ/∂t = −Σ_l kinetic[l] ∂²ψ/∂x_l² + V ψ, with no word on how it is solved.
+
+    `potential` has the entries (a, b) of V with a ≤ b; one that is absent is zero. A force field is part of
+    it, with its ½ ω x². `normal_modes` says that kinetic = ω/2, in dimensionless coordinates.
+    """
+
+    dimension: int
+    states: int
+    hbar: float
+    t_start: float
+    t_end: float
+    kinetic: Reals
+    potential: dict[tuple[int, int], Expr]
+    normal_modes: bool
+    walls: dict[int, tuple[float, float]]
+    observables: dict[str, Expr]
+    initial: Initial
+    units: Units
+
+
+@dataclass(frozen=True, eq=False)
+class IndexSetChoice:
+    """`members` holds the downward-closed set of type `file`, one multi-index a row."""
+
+    type: str
+    weights: tuple[float, ...] | None = None
+    caps: tuple[int, ...] | None = None
+    members: Integers | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Numerics:
+    """How the problem is discretised. None leaves the choice to the solver."""
+
+    K: float | None
+    index_set: IndexSetChoice | None
+    S: Reals | None
+    center: Reals | None
+    L: Reals | None
+    R: tuple[int, ...] | None
+    R_set: str | None
+    product: str
+    basis: str
+    integrator: str | None
+    h: float | None
+    m: int | None
+    tolerance: float | None
+    energy_tolerance: float | None
+    max_size: int | None
+
+
+@dataclass(frozen=True)
+class Output:
+    file: Path | None
+    every: float | None
+    coefficients: str | int
+    checkpoint_seconds: float | None
