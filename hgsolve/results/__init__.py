@@ -1,0 +1,1 @@
+"""Result files: writing them safely, reading them, and what is computed from them."""

@@ -1,0 +1,92 @@
+"""Results with known content, written without a solver."""
+
+import numpy as np
+
+from hgsolve.basis.frame import Frame
+from hgsolve.results.header import Header
+from hgsolve.results.layout import ERROR_PARTS
+from hgsolve.results.trajectory import TrajectoryWriter
+
+
+def header(dimension=2, states=1, **changes):
+    fields = {
+        "spec": "dimension: 2\n",
+        "fingerprint": {"K": "4"},
+        "walled": (False,) * dimension,
+        "moving": False,
+        "hbar": 1.0,
+        "energy_unit": "1",
+        "time_unit": "1",
+        "observables": ("ω",),
+        "tolerance": None,
+    }
+    return Header(dimension=dimension, states=states, **{**fields, **changes})
+
+
+def frame(dimension=2):
+    return Frame.at_rest((False,) * dimension, np.zeros(dimension), np.ones(dimension))
+
+
+def values(row, dimension=2, states=1, **changes):
+    content = {
+        "time": row / 4,
+        "norm": 1,
+        "energy": row**2,
+        "position": row + np.arange(dimension),
+        "momentum": np.zeros(dimension),
+        "autocorrelation": np.exp(-1j * row),
+        "error_estimate": 5e-9 * row,
+        **dict.fromkeys(ERROR_PARTS, 1e-9 * row),
+        "energy_spread": 0.1,
+        "basis_size": columns(row),
+        "ω": -row,
+    }
+    if states > 1:
+        content["populations"] = np.full(states, 1 / states)
+    return {**content, **changes}
+
+
+def columns(row):
+    """The basis gains a function at every third row."""
+    return 20 + row // 3
+
+
+def members(first, stop):
+    return np.stack(np.divmod(np.arange(first, stop), 5), axis=1)
+
+
+def vector(row, states=1):
+    return np.random.default_rng(row).normal(size=(states, columns(row), 2)).view(complex)[..., 0]
+
+
+def state(row, states=1):
+    return {"row": row, "coefficients": vector(row, states), "steps": np.arange(3) * row, "note": "ψ"}
+
+
+def advance(writer, first, stop, states=1, checkpoint_every=5):
+    for row in range(first, stop):
+        if row:
+            writer.add_functions(members(columns(row - 1), columns(row)))
+        writer.add_row(values(row, states=states), frame(), vector(row, states))
+        if row % checkpoint_every == 0:
+            writer.checkpoint(state(row, states))
+
+
+def write(path, rows, states=1, status="complete"):
+    """With the status `running`, the writer is returned as a kill would leave it."""
+    writer = TrajectoryWriter.start(path, header(states=states), members(0, columns(0)))
+    advance(writer, 0, rows, states)
+    if status != "running":
+        writer.finish(status, state(rows - 1, states), {"steps": rows, "advice": "none"})
+    return writer
+
+
+def assert_rows_are_right(result, rows, states=1):
+    assert len(result) == rows
+    for name in values(0, states=states):
+        assert np.array_equal(result[name], [values(row, states=states)[name] for row in range(rows)]), name
+    assert np.array_equal(result.multi_index, members(0, columns(rows - 1)))
+    assert np.array_equal(result.snapshot, result.time)
+    for row, stored in enumerate(result.coefficients.reshape(rows, states, -1)):
+        assert np.array_equal(stored[:, : columns(row)], vector(row, states))
+        assert not stored[:, columns(row) :].any()
