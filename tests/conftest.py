@@ -3,6 +3,9 @@
 import json
 import os
 import shlex
+import signal
+import subprocess
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,3 +62,38 @@ def cli(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     yield invoke
     set_threads(None)
+
+
+@pytest.fixture
+def start(tmp_path):
+    """`start(*command)` begins a process in tmp_path, and what is left of it is killed after the test."""
+    started = []
+
+    def begin(*command, env=None):
+        streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        environment = os.environ | (env or {})
+        started.append(
+            subprocess.Popen(
+                command, cwd=tmp_path, env=environment, text=True, start_new_session=True, **streams
+            )
+        )
+        return started[-1]
+
+    yield begin
+    for process in started:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+
+
+@pytest.fixture
+def wait_until():
+    """`wait_until(condition)` polls, for long enough that a loaded machine can compile the kernels."""
+
+    def wait(condition, seconds=180):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "waited in vain"
+            time.sleep(0.02)
+
+    return wait

@@ -8,9 +8,10 @@ from hgsolve.cli import display, options
 def command(
     spec_file: options.SpecFile, overrides: options.Overrides = None, as_json: options.Json = False
 ) -> None:
-    """Validate a spec, and print it resolved, with its basis size, memory and file size.
+    """Validate a spec, and say what a run would cost.
 
-    Nothing is written. The figures are YAML comments, so the output is itself a spec.
+    Prints the resolved spec with its basis size, memory and file size, and writes nothing.
+    The figures are YAML comments, so the output is itself a spec.
     """
     from hgsolve.runtime.machine import format_bytes
     from hgsolve.spec import load_spec

@@ -69,11 +69,12 @@ def _print_levels(report: EigenReport, unit: str, states: int) -> None:
         energy = "energy" if unit == "1" else f"energy/{unit}"
         display.print_table(("level", energy, "excitation", "residual", "error", "leading functions"), rows)
         display.print_text()
+    seconds = display.format_seconds(report.seconds)
     display.print_fields(
         {
             "result": f"{report.output} ({report.status})",
             "basis": display.counted(report.size, "function"),
-            "work": f"{display.counted(report.products, 'product')}, {display.format_seconds(report.seconds)}",
+            "work": f"{display.counted(report.products, 'product')}, {seconds}",
         }
     )
 

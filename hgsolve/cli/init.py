@@ -11,7 +11,7 @@ from hgsolve.runtime.errors import InputError
 
 
 def command(
-    name: Annotated[str, typer.Argument(metavar="[NAME]", help="The spec goes to NAME.yaml.")] = "example",
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The spec goes to NAME.yaml.")] = "example",
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
     as_json: options.Json = False,
 ) -> None:

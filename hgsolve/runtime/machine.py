@@ -5,7 +5,7 @@ import os
 import re
 import resource
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -15,6 +15,8 @@ MEMORY_VARIABLE = "HGSOLVE_MEMORY"
 MEBIBYTE = 2**20
 
 _PROCESS = Path("/proc/self")
+
+_assumed_memory: int | None = None
 
 
 def usable_cores() -> set[int]:
@@ -36,6 +38,8 @@ def allowed_threads() -> int:
 
 def memory_limit() -> int:
     """The bytes that this job may use."""
+    if _assumed_memory:
+        return _assumed_memory
     if stated := os.environ.get(MEMORY_VARIABLE):
         return parse_bytes(stated, MEMORY_VARIABLE)
     slurm_cores = _count("SLURM_CPUS_ON_NODE") or _count("SLURM_CPUS_PER_TASK") or 1
@@ -47,6 +51,17 @@ def memory_limit() -> int:
         resource.getrlimit(resource.RLIMIT_AS)[0],
     )
     return int(min(limit for limit in limits if limit > 0))
+
+
+@contextmanager
+def assuming_memory(limit: int | None) -> Iterator[None]:
+    """Judge sizes by another job's memory, as a login node must. None keeps this job's own."""
+    global _assumed_memory
+    _assumed_memory = limit
+    try:
+        yield
+    finally:
+        _assumed_memory = None
 
 
 def require_memory(needed: float, what: str, remedy: str, key: str | None = None) -> None:
