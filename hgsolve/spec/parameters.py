@@ -1,0 +1,96 @@
+"""The spec's own names, and the scope in which its values are read."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hgsolve.expression.names import meaning
+from hgsolve.expression.parse import Parameter, parse
+from hgsolve.expression.tokens import NAME, canonical_name
+from hgsolve.expression.tree import Constant, Expr
+from hgsolve.expression.wording import quoted
+from hgsolve.runtime.errors import InputError
+from hgsolve.spec.document import Document, Place
+
+
+class Parameters(Mapping[str, Parameter]):
+    """Remembers which names were looked up: anywhere (`used`), and since `recent` was last cleared."""
+
+    def __init__(self) -> None:
+        self.defined: dict[str, Parameter] = {}
+        self.used: set[str] = set()
+        self.recent: set[str] = set()
+
+    def __getitem__(self, name: str) -> Parameter:
+        self.used.add(name)
+        self.recent.add(name)
+        return self.defined[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.defined
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.defined)
+
+    def __len__(self) -> int:
+        return len(self.defined)
+
+
+@dataclass(frozen=True)
+class Scope:
+    dimension: int
+    parameters: Parameters
+    folder: Path
+
+    def expression(self, value: Any, *, complex_allowed: bool = False) -> Expr:
+        """The tree of a number or a text."""
+        if isinstance(value, str) and value.strip():
+            return parse(value, self.dimension, self.parameters, complex_allowed=complex_allowed)
+        if not isinstance(value, int | float):
+            raise wrong_shape(value, "a number or an expression")
+        if abs(value) > 1e308 or math.isnan(value):
+            raise InputError("must be a finite number")
+        return Constant(value)
+
+
+def wrong_shape(value: Any, wanted: str) -> InputError:
+    if value is None or value == "":
+        return InputError("has no value", f"Give {wanted}, or leave the key out.")
+    found = {list: "a list", dict: "a mapping"}.get(type(value), quoted(value))
+    return InputError(f"takes {wanted}, not {found}")
+
+
+def define(document: Document, dimension: int, *, lenient: bool = False) -> Scope:
+    """The parameters in their order. `lenient` leaves out those that fail, while N is not yet known."""
+    scope = Scope(dimension, Parameters(), document.folder)
+    given = document.data.get("parameters") or {}
+    if not isinstance(given, dict):
+        error = wrong_shape(given, "a mapping of names to values, such as {a: 1, b: 2*a}")
+        raise document.located(error, "parameters")
+    for written, value in given.items():
+        name, place = canonical_name(written), ("parameters", written)
+        with suppress(*([InputError] if lenient else [])):
+            if not NAME.fullmatch(written):
+                remedy = "A name has letters, digits and _, and starts with no digit."
+                raise document.error(place, f"{quoted(written)} is no name", remedy)
+            if taken := meaning(name, dimension):
+                remedy = "Set `dimension` instead." if name == "N" else "Give the parameter another name."
+                raise document.error(place, f"`{written}` is {taken}", remedy)
+            if name in scope.parameters:
+                raise document.error(place, "given twice, in letters that look the same", "Keep one of them.")
+            scope.parameters.defined[name] = _value(value, place, document, scope)
+    return scope
+
+
+def _value(value: Any, place: Place, document: Document, scope: Scope) -> Parameter:
+    if isinstance(value, list):
+        return [_value(entry, (*place, i), document, scope) for i, entry in enumerate(value)]
+    try:
+        return scope.expression(value, complex_allowed=True)
+    except InputError as error:
+        if any(error.cause.startswith(f"unknown name `{name}`") for name in document.data["parameters"]):
+            error.remedy = "A parameter can use only those above it."
+        raise document.located(error, place) from None

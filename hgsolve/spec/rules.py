@@ -1,0 +1,117 @@
+"""What keys must not say together. Each key is valid by itself by now."""
+
+import math
+
+from hgsolve.expression.tokens import canonical_name
+from hgsolve.expression.wording import did_you_mean, listed
+from hgsolve.spec.document import Document, place_of
+from hgsolve.spec.models import INITIAL_KEYS, SpecKeys
+from hgsolve.spec.parameters import Parameters
+from hgsolve.spec.validation import is_key, remedy_for_key
+
+MAX_ROWS = 10_000_000
+MAX_STEPS = 10_000_000_000
+
+_RIVALS = (
+    ("mass", "frequencies", "both set the kinetic energy"),
+    ("mass", "force_field", "its frequencies set the kinetic energy"),
+    ("frequencies", "force_field", "its `omega` lines set the frequencies"),
+    ("hbar", "units", "the units fix ħ"),
+)
+
+
+def check_keys(keys: SpecKeys, document: Document, purpose: str) -> None:
+    for first, second, reason in _RIVALS:
+        if getattr(keys, first) is not None and getattr(keys, second) is not None:
+            raise document.error(first, f"cannot stand beside `{second}`: {reason}", "Keep one of them.")
+    if keys.walls and keys.basis == "moving":
+        remedy = "Use `basis: fixed`, or remove `walls`."
+        raise document.error("basis", "a moving basis cannot have walls", remedy)
+    if keys.product == "insertion" and (missing := [name for name in "RL" if getattr(keys, name) is None]):
+        remedy = "Give the Chebyshev degree R and the box's half-width L, or use `product: galerkin`."
+        raise document.error("product", f"`insertion` needs {listed(missing, 'and')}", remedy)
+    _check_index_set(keys, document)
+    _check_initial(keys, document)
+    _check_size_is_given(keys, document, purpose)
+    if purpose != "eigen":
+        _check_times(keys, document)
+
+
+def _check_index_set(keys: SpecKeys, document: Document) -> None:
+    if (chosen := keys.index_set) is None:
+        return
+    if chosen.type != "file":
+        if chosen.path:
+            raise document.error("index_set.path", f"type `{chosen.type}` reads no file", "Use `type: file`.")
+        return
+    if not chosen.path:
+        raise document.error("index_set", "type `file` needs a `path`", "Write {type: file, path: set.txt}.")
+    for name in sorted(chosen.model_fields_set & {"weights", "caps"}):
+        raise document.error(f"index_set.{name}", "has no effect on a set from a file", "Remove it.")
+
+
+def _check_initial(keys: SpecKeys, document: Document) -> None:
+    initial = keys.initial
+    own = INITIAL_KEYS[initial.type]
+    for name in sorted(initial.model_fields_set - {"type", "state", "apply", *own}):
+        owners = listed(f"type: {kind}" for kind, names in INITIAL_KEYS.items() if name in names)
+        cause = f"type `{initial.type}` does not use this key"
+        raise document.error(f"initial.{name}", cause, f"Remove it, or set {owners}.")
+    if initial.type not in ("gaussian", "eigenstate") and getattr(initial, own[0]) is None:
+        raise document.error("initial", f"type `{initial.type}` needs the key `{own[0]}`")
+    if initial.time is not None and initial.level is not None:
+        remedy = "Keep `time` for the result of a run, or `level` for that of `eigen`."
+        raise document.error("initial.level", "cannot stand beside `initial.time`", remedy)
+    if initial.state > keys.states:
+        cause = f"there is no state {initial.state}: `states` is {keys.states}"
+        raise document.error(
+            "initial.state", cause, "For an excited level, use {type: eigenstate, level: n}."
+        )
+
+
+def _check_size_is_given(keys: SpecKeys, document: Document, purpose: str) -> None:
+    if purpose == "any" or keys.K is not None or (keys.index_set and keys.index_set.path):
+        return
+    needed, other = ("tolerance", "energy_tolerance")[:: 1 if purpose == "run" else -1]
+    if getattr(keys, needed) is None:
+        remedy = f"Add `{needed}: 1e-6` to let the solver choose the basis, or give its size, as in `K: 30`."
+        if getattr(keys, other) is not None:
+            raise document.error(
+                other, f"`{purpose}` does not use this key, and needs `{needed}` or `K`", remedy
+            )
+        raise document.error((), f"the spec has neither `{needed}` nor `K`", remedy)
+
+
+def _check_times(keys: SpecKeys, document: Document) -> None:
+    span = abs(keys.t_end - keys.t_start)
+    if math.isinf(span):
+        raise document.error("t_end", "the length of the run is past 1e308")
+    resolution = math.ulp(max(abs(keys.t_start), abs(keys.t_end)))
+    limits = (("h", keys.h, MAX_STEPS, "steps"), ("output.every", keys.output.every, MAX_ROWS, "rows"))
+    for key, interval, limit, noun in limits:
+        if interval and span / interval > limit:
+            cause = f"that makes {span / interval:,.3g} {noun}, and the limit is {limit:,}"
+            raise document.error(key, cause, "Raise it, or shorten the run.")
+        if interval and interval < 4 * resolution:
+            cause = f"times as large as these are known only to {resolution:.1g}"
+            raise document.error(key, cause, "Raise it, or move `t_start` nearer to zero.")
+
+
+def check_sweep(document: Document) -> None:
+    """Its keys only: the values are validated run by run."""
+    sweep = document.data.get("sweep")
+    for key in sweep if isinstance(sweep, dict) else ():
+        if not is_key(place := place_of(key)):
+            own = document.data.get("parameters") or ()
+            remedy = f"Did you mean `parameters.{key}`?" if key in own else remedy_for_key(place)
+            raise document.error(("sweep", key), "a spec has no such key", remedy)
+
+
+def check_changed_parameters(
+    changed: list[str], known: set[str], parameters: Parameters, document: Document
+) -> None:
+    """A parameter that --set or a sweep brings in, and that nothing uses, is a misspelling."""
+    for name in changed:
+        if name not in known and canonical_name(name) not in parameters.used:
+            remedy = did_you_mean(name, known, "Use it in an expression, or leave it out.")
+            raise document.error(("parameters", name), "the spec has no such parameter", remedy)

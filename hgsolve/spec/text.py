@@ -1,0 +1,91 @@
+"""Read a text file however it was saved."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from hgsolve.expression.wording import did_you_mean
+from hgsolve.runtime.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's.
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_NO_TEXT = {
+    b"\x89HDF": "an HDF5 file, such as a result",
+    b"PK\x03\x04": "a zip archive or an office document",
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF": "a PDF",
+    b"{\\rtf": "rich text",
+}
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000\x0b\x0c\x85\u2028\u2029]")
+_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\u00ad]")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
+
+
+def read_text(path: Path, what: str, limit: int) -> str:
+    """The text with plain spaces and newlines. `what` names the file's role, and `limit` is in bytes."""
+    try:
+        with path.open("rb") as stream:
+            raw = stream.read(limit + 1)
+    except FileNotFoundError:
+        raise missing_file(path, what) from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or str(error)
+        raise InputError(f"cannot read the {what} {path}: {reason.lower()}") from None
+    for start, kind in _NO_TEXT.items():
+        if raw.startswith(start):
+            raise InputError(f"this is {kind}, and no {what}", "Give a plain text file.", file=str(path))
+    if len(raw) > limit:
+        size = max(path.stat().st_size, len(raw))
+        raise InputError(f"the {what} has {size:,} bytes, and the limit is {limit:,}", file=str(path))
+    text = _decode(raw).rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text))
+    if control := _CONTROL.search(text):
+        cause = f"the {what} holds the control character {control.group()!a}"
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(cause, "Save it as plain text, in UTF-8.", file=str(path), line=line)
+    return text
+
+
+def missing_file(path: Path, what: str) -> InputError:
+    try:
+        neighbours = [entry.name for entry in path.parent.iterdir()]
+    except OSError:
+        neighbours = []
+    return InputError(f"there is no {what} {path}", did_you_mean(path.name, neighbours))
+
+
+def _decode(raw: bytes) -> str:
+    for marks, encoding in _MARKS:
+        if raw.startswith(marks):
+            return raw.decode(encoding, errors="replace")
+    even, odd = raw[:200:2].count(0), raw[1:200:2].count(0)
+    if max(even, odd) > len(raw[:200]) / 4:
+        return raw.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
+    # Line by line, because two editors may each have left their own encoding in one file.
+    return "".join(map(_decode_line, raw.splitlines(keepends=True)))
+
+
+def _decode_line(raw: bytes) -> str:
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def rows(text: str, *, whole_numbers: bool = False) -> Iterator[tuple[int, list[str]]]:
+    """The number and the fields of each line of a table that holds more than a comment.
+
+    Spaces, tabs, commas and semicolons all part fields. Only where a line is parted by something else does a
+    comma between digits stay in its field, for the reader to name as a decimal comma.
+    """
+    for number, line in enumerate(text.split("\n"), 1):
+        line = re.sub("[\"'“”‘’]", "", line.partition("#")[0]).strip(" \t,;")
+        if re.fullmatch("(?i)sep=.?", line):  # a spreadsheet's note of its separator
+            continue
+        by_commas = whole_numbers or not re.search(r";|[^\s,]\s+[^\s,]", line)
+        if line:
+            yield number, re.split(r"[\s,;]+" if by_commas else r"(?:[\s;]|(?<!\d),|,(?!\d))+", line)
