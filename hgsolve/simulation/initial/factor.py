@@ -114,13 +114,11 @@ def _support(
     kept = slice(0, len(masses)) if bounded else slice(max(heavy[0] - 1, 0), heavy[-1] + 2)
     if not bounded and (masses[[0, -1]].sum() > 1e-16 * masses.sum() > 0 or largest > 1e250):
         raise not_normalisable(f"x{axis + 1}")
-    broken = ~finite[kept] & ((~finite[kept]).sum() > 1)
-    if broken.any():
-        point = min(
-            x[kept][broken], key=lambda place: abs(place - x.ravel()[np.argmax(np.where(finite, sizes, 0))])
-        )
-        if not bounded and np.isinf(sizes[kept][broken]).any():
+    broken = np.unique(x[kept][~finite[kept]])
+    if len(broken) > 3:  # fewer are one point, as in sin(x)/x, or a pole that is found later
+        if not bounded and np.isinf(sizes[kept]).any():
             raise not_normalisable(f"x{axis + 1}")
+        point = broken[np.argmin(abs(broken - x.flat[np.argmax(np.where(finite, sizes, 0))]))]
         cause = f"the initial state is not defined at x{axis + 1} = {point:.6g}"
         raise InputError(cause, "Look for the root or the logarithm of a negative number.")
     return edges[kept.start : kept.stop + 1], largest
