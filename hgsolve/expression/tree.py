@@ -219,31 +219,33 @@ def is_real(expr: Expr) -> bool:
     return not any(isinstance(node, Constant) and node.value.imag for node in walk(expr))
 
 
-def substitute(expr: Expr, coordinates: Mapping[int, Expr], time: Expr | None = None) -> Expr:
-    """Put expressions in the place of some coordinates, and of t."""
-    done: dict[Expr, Expr] = {}
+def replace(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    """Put other expressions in the place of some nodes, and fold the constants that this makes."""
+    done = dict(replacements)
 
     def replaced(node: Expr) -> Expr:
-        if node.axes.isdisjoint(coordinates) and not (node.timed and time is not None):
-            return node
         if node not in done:
-            children = list(map(replaced, node.children))
+            children = tuple(map(replaced, node.children))
             match node:
-                case Coordinate(axis):
-                    done[node] = coordinates[axis]
+                case _ if children == node.children:
+                    done[node] = node
                 case Sum():
                     done[node] = add(*children)
                 case Product():
                     done[node] = multiply(*children)
-                case Power():
-                    done[node] = power(*children)
                 case Call(name):
                     done[node] = call(name, *children)
                 case _:
-                    done[node] = time or node
+                    done[node] = power(*children)
         return done[node]
 
-    return replaced(expr)
+    return replaced(expr) if replacements else expr
+
+
+def substitute(expr: Expr, coordinates: Mapping[int, Expr], time: Expr | None = None) -> Expr:
+    """Put expressions in the place of some coordinates, and of t."""
+    replacements: dict[Expr, Expr] = {Coordinate(axis): value for axis, value in coordinates.items()}
+    return replace(expr, replacements if time is None else replacements | {Time(): time})
 
 
 def shift(expr: Expr, offsets: Sequence[float] | Reals) -> Expr:
