@@ -1,0 +1,1 @@
+"""The error estimate beside the true error, on problems with independent answers."""

@@ -1,0 +1,81 @@
+"""Run the suite, and set each estimate beside the true error."""
+
+import statistics
+from collections.abc import Sequence
+
+from hgsolve.simulation.reports import Monitor
+from hgsolve.studies.estimate.cases import load_cases
+from hgsolve.studies.estimate.reference import reference_of
+from hgsolve.studies.estimate.trial import trial
+from hgsolve.studies.report import Column, Plot, Report, Row, Series, Table
+
+TOLERANCES = (1e-3, 1e-6, 1e-9)
+
+_COLUMNS = (
+    Column("error", "true error", ".1e"),
+    Column("estimate", format=".1e"),
+    Column("ratio", format=".1f"),
+    Column("largest_part", "largest part"),
+    Column("size", format="d"),
+    Column("products", format="d"),
+    Column("seconds", format=".2f"),
+    Column("reference_error", "reference's error", ".0e"),
+    Column("verdict"),
+)
+
+
+def estimate_study(
+    monitor: Monitor, names: Sequence[str] = (), tolerances: Sequence[float] = TOLERANCES
+) -> Report:
+    """The named cases (all by default) at each tolerance, and with their poor fixed numerics."""
+    cases = load_cases(names)
+    adaptive, poor = [], []
+    for number, case in enumerate(cases):
+        monitor.progress(number / len(cases), case.name)
+        reference = reference_of(case)
+        for tolerance in tolerances:
+            monitor.progress(number / len(cases), f"{case.name} to {tolerance:g}")
+            adaptive.append(trial(case, {"tolerance": tolerance}, reference))
+        for flaw, numerics in (case.poor or {}).items():
+            poor.append({"flaw": flaw} | trial(case, numerics, reference))
+    tables = [
+        Table(
+            "estimate",
+            "The estimate beside the true error in L², at t_end, with only a tolerance given",
+            (Column("case"), Column("tolerance", format=".0e"), *_COLUMNS),
+            adaptive,
+            _summary(adaptive, "true error ≤ estimate ≤ tolerance"),
+        ),
+        Table(
+            "estimate_poor",
+            "The same with fixed numerics that are poor on purpose",
+            (Column("case"), Column("flaw", "poor key"), *_COLUMNS),
+            poor,
+            _summary(poor, "true error ≤ estimate"),
+        ),
+    ]
+    return Report(tables, [_plot(adaptive, poor, tolerances)])
+
+
+def _summary(rows: list[Row], claim: str) -> list[str]:
+    notes = [f"{claim} holds in {sum(row['verdict'] == 'holds' for row in rows)} of {len(rows)} runs."]
+    if ratios := [row["ratio"] for row in rows if row.get("ratio")]:
+        notes.append(
+            f"Estimate ÷ true error: median {statistics.median(ratios):.1f}, least {min(ratios):.2f}, "
+            f"over the {len(ratios)} runs whose error the reference resolves."
+        )
+    return notes if rows else []
+
+
+def _plot(adaptive: list[Row], poor: list[Row], tolerances: Sequence[float]) -> Plot:
+    groups = {f"tolerance {t:g}": [row for row in adaptive if row["tolerance"] == t] for t in tolerances}
+    series = []
+    for label, group in (groups | {"poor fixed numerics": poor}).items():
+        if rows := [row for row in group if "error" in row]:
+            errors, estimates = [row["error"] for row in rows], [row["estimate"] for row in rows]
+            series.append(Series(label, errors, estimates, "crosses" if group is poor else "points"))
+    if errors := [error for points in series for error in points.x]:
+        ends = [min(errors), max(errors)]
+        series.append(Series("estimate = true error", ends, ends, "guide"))
+        series.append(Series("30 times the true error", ends, [30 * end for end in ends], "dotted"))
+    return Plot("The error estimate", "true error in L²", "estimate", series)
