@@ -1,0 +1,45 @@
+"""A spec's Hamiltonian as SciPy's complex CSR matrix: the baseline of the product."""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy import sparse
+
+from hgsolve.basis.frame import Frame
+from hgsolve.basis.index_set import IndexSet
+from hgsolve.expression.evaluate import evaluate
+from hgsolve.expression.separate import separate
+from hgsolve.expression.tree import Expr, shift
+from hgsolve.operators.assembled import galerkin_matrix
+from hgsolve.operators.expansion import Degrees
+from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.machine import require_memory
+from hgsolve.spec.problem import Problem
+
+
+def csr_matrix(problem: Problem, frame: Frame, index_set: IndexSet, t: float) -> sparse.csr_array:
+    """H(t), or an InputError that says why there is no such matrix."""
+    if problem.walls:
+        raise InputError("no matrix is assembled with walls")
+    blocks = [[None] * problem.states for _ in range(problem.states)]
+    for a, b in {*problem.potential, *((a, a) for a in range(problem.states))}:
+        monomials = _monomials(problem.potential[a, b], frame, t) if (a, b) in problem.potential else {}
+        kinetic = problem.kinetic if a == b else None
+        blocks[a][b] = blocks[b][a] = galerkin_matrix(index_set, monomials, kinetic, frame.scale)
+    entries = sum(block.nnz for row in blocks for block in row if block is not None)
+    require_memory(48.0 * entries, f"a complex matrix of {entries:,} entries", "Choose a smaller basis.")
+    return sparse.block_array(blocks, format="csr", dtype=complex)
+
+
+def matrix_bytes(matrix: sparse.csr_array) -> int:
+    return matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes
+
+
+def _monomials(entry: Expr, frame: Frame, t: float) -> dict[Degrees, float]:
+    monomials: dict[Degrees, float] = defaultdict(float)
+    for term in separate(shift(entry, frame.center)):
+        if term.factors:
+            raise InputError("only polynomials are assembled")
+        factor = 1.0 if term.time is None else evaluate(term.time, {}, t)
+        monomials[term.powers] += float(np.real(term.coefficient * factor))
+    return monomials

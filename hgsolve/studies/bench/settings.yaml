@@ -1,0 +1,125 @@
+# What each section of `hgsolve bench` measures. An entry marked `long` needs --full.
+# `chain` describes the problem of chain.py. Write small numbers as 1.0e-6: YAML takes 1e-6 for text.
+
+product:
+  - {chain: {dimension: 6}, numerics: {index_set: total_degree, K: 24}}
+  - {chain: {dimension: 10}, numerics: {index_set: total_degree, K: 13}}
+  - {chain: {dimension: 6}, numerics: {index_set: hyperbolic, K: 1000}}
+  - {chain: {dimension: 10}, numerics: {index_set: hyperbolic, K: 200}}
+  - {chain: {dimension: 6, t_end: 2}, numerics: {tolerance: 1.0e-2}}
+  - {chain: {dimension: 8, start: local}, numerics: {tolerance: 1.0e-3}, long: true}
+
+# Each row has about ten times the functions of the one before; the last of total degree has 32 million.
+scaling:
+  - {set: total_degree, N: 6, K: 17}
+  - {set: total_degree, N: 6, K: 27}
+  - {set: total_degree, N: 6, K: 41, long: true}
+  - {set: total_degree, N: 6, K: 50, long: true}
+  - {set: hyperbolic, N: 6, K: 300}
+  - {set: hyperbolic, N: 6, K: 1500}
+  - {set: hyperbolic, N: 6, K: 8000, long: true}
+
+axes:
+  - {N: 5, K: 15}
+  - {N: 10, K: 15}
+  - {N: 20, K: 15}
+  - {N: 40, K: 15, long: true}
+
+# `fixed` holds the fastest numerics found whose estimate is within the tolerance.
+# An entry with no `chain` is the case of that name in the estimate's suite.
+tolerance:
+  - name: spread-4
+    chain: {dimension: 4}
+    tolerance: 1.0e-3
+    fixed: {index_set: total_degree, K: 30, integrator: cf4, h: 0.2, m: 14}
+
+reach:
+  - {name: local-12, chain: {dimension: 12, start: local}, tolerance: 1.0e-2}
+  - name: torsion-10
+    tolerance: 1.0e-2
+    spec:
+      dimension: 10
+      hbar: 0.01
+      basis: moving
+      potential: sum(1 - cos(x[l]), l, 1, N) + 0.05*sum(1 - cos(x[l] - x[l+1]), l, 1, N-1)
+      initial: {type: gaussian, position: [1, 0, 0, 0, 0, 0, 0, 0, 0, 0], width: 0.1}
+      t_end: 2
+
+# An axis of a grid is [from, to, points]. `grids` holds the fastest found that meet the tolerance.
+moving:
+  - hbar: 1.0e-1
+    t_end: 5
+    tolerance: 1.0e-5
+    reference: [[-11, 11, 330], [-4, 4, 90]]
+    grids:
+      fitted grid: {axes: [[-2.897, 2.897, 40], [-1.423, 1.423, 14]], steps: 15}
+  - hbar: 1.0e-2
+    t_end: 5
+    tolerance: 1.0e-5
+    reference: [[-2.2, 2.2, 240], [-1, 1, 60]]
+    grids:
+      fitted grid: {axes: [[-1.5, 1.5, 132], [-0.45, 0.45, 14]], steps: 20}
+  - hbar: 1.0e-3
+    t_end: 5
+    tolerance: 1.0e-5
+    reference: [[-1.3, 1.3, 1000], [-0.3, 0.3, 56]]
+    grids:
+      fitted grid: {axes: [[-1.158, 1.158, 810], [-0.142, 0.142, 14]], steps: 36}
+      square grid: {axes: [[-1.158, 1.158, 810], [-1.158, 1.158, 810]], steps: 36}
+
+startup:
+  - {name: help, imports: [typer, rich], rounds: 7}
+  - name: small-run
+    numerics: {K: 20, h: 0.1, m: 8}
+    imports: [numpy, scipy.linalg, numba, h5py, pydantic, yaml, typer, rich]
+    rounds: 3
+  - {name: first-run, numerics: {tolerance: 1.0e-4}, cold: true, long: true}
+
+# `reference` is the autocorrelation at t = 10, as [real, imaginary]. Each solver has the fastest settings
+# found that reach 1e-6, or the reason why it is not run.
+peers:
+  - name: spread-2
+    chain: {dimension: 2}
+    reference: [-0.2327265764, 0.0160937057]  # to 1e-10: total degree 50, and a grid of 64²
+    solvers:
+      hgsolve: {index_set: total_degree, K: 14, integrator: cf4, h: 0.25, m: 12}
+      hgsolve, tolerance: {tolerance: 1.0e-4}
+      split operator: {points: 18, steps: 28}
+      SciPy CSR: {K: 14, rtol: 1.0e-5, atol: 1.0e-7}
+      QuSpin: {K: 14, rtol: 1.0e-6, atol: 1.0e-7}
+      QuTiP: {levels: 13, method: vern7, rtol: 1.0e-6, atol: 1.0e-8}
+  - name: spread-4
+    chain: {dimension: 4}
+    reference: [0.04401442, -0.00982244]  # to 2e-8: total degree 34, and a grid of 24⁴
+    solvers:
+      hgsolve: {index_set: {type: total_degree, caps: 9}, K: 21, integrator: cf4, h: 0.25, m: 12}
+      hgsolve, tolerance: {tolerance: 1.0e-2}
+      split operator: {points: 14, steps: 16}
+      SciPy CSR: {K: 21, caps: 9, rtol: 1.0e-4, atol: 1.0e-6}
+      QuSpin: {K: 22, rtol: 1.0e-6, atol: 1.0e-8}
+      QuTiP: {levels: 10, method: vern7, rtol: 1.0e-4, atol: 1.0e-6}
+  - name: spread-6
+    chain: {dimension: 6}
+    reference: [-0.0082532, 0.0030931]  # to 2e-7: grids of 16⁶ and 17⁶
+    solvers:
+      hgsolve: {index_set: {type: total_degree, caps: 8}, K: 25, integrator: cf4, h: 0.25, m: 12}
+      hgsolve, tolerance: {tolerance: 1.0e-1}
+      split operator: {points: [12, 14, 14, 14, 14, 12], steps: 20}
+      SciPy CSR: {K: 25, caps: 8, rtol: 1.0e-4, atol: 1.0e-6}
+      QuSpin: {K: 25, rtol: 1.0e-5, atol: 1.0e-7}
+      QuTiP: {levels: 9, method: vern7, rtol: 1.0e-4, atol: 1.0e-6}
+  - name: local-8
+    chain: {dimension: 8, start: local}
+    reference: [-0.4128135, -0.3090782]  # to 2e-7: total degree 16 and 18
+    solvers:
+      hgsolve:
+        index_set: {type: total_degree, weights: [1, 1, 1.2, 1.4, 1.6, 1.8, 2, 2.2]}
+        K: 15
+        integrator: cf4
+        h: 0.25
+        m: 12
+      hgsolve, tolerance: {tolerance: 1.0e-2}
+      split operator: "not run: ten points an axis make 100 million"
+      SciPy CSR: {K: 15, weights: [1, 1, 1.2, 1.4, 1.6, 1.8, 2, 2.2], rtol: 1.0e-4, atol: 1.0e-6}
+      QuSpin: {K: 13, rtol: 1.0e-5, atol: 1.0e-7}
+      QuTiP: "not run: no settings known"
