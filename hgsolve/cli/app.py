@@ -19,6 +19,10 @@ COMMANDS: tuple[str, ...] = (
     "check",
     "run",
     "eigen",
+    "sweep",
+    "show",
+    "plot",
+    "spectrum",
 )
 
 

@@ -26,7 +26,7 @@ def load(path: str | os.PathLike[str]) -> "Result":
 class Result:
     """Each dataset is a NumPy array, read on first use: `result.energy`, or `result["energy"]`.
 
-    `attributes` has the file's attributes, and `datasets` the names of its datasets.
+    `attributes` has the file's attributes, and `datasets` the shape of each dataset by name.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -38,8 +38,10 @@ class Result:
         self.header: Header = stored.header
         self.spec: str = stored.header.spec
         self.attributes: dict[str, Any] = stored.attributes
-        always = ("snapshot", "coefficients") if self.kind == "run" else ("coefficients",)
-        self.datasets = tuple(dict.fromkeys((*stored.manifest["datasets"], *always)))
+        self.datasets = {name: tuple(entry[1]) for name, entry in stored.manifest["datasets"].items()}
+        (count,) = self.datasets.setdefault("snapshot" if self.kind == "run" else "level", (0,))
+        size = self.datasets["multi_index"][0]
+        self.datasets["coefficients"] = layout.coefficients_variable(self.header, "", count, size).shape
 
     def __repr__(self) -> str:
         return f"<hgsolve result {self._stored.shown!r}, {self.status}: {', '.join(self.datasets)}>"
@@ -64,7 +66,7 @@ class Result:
 
     def __len__(self) -> int:
         """The number of rows, or of levels."""
-        return self._stored.shape("time" if self.kind == "run" else "level")[0]
+        return self.datasets["time" if self.kind == "run" else "level"][0]
 
     def __reduce__(self) -> tuple[type, tuple[Path]]:
         """Another process, such as one of a pool, gets the result by opening its file."""
@@ -103,11 +105,7 @@ class Result:
             return self._stored.dataset(name)
         if name == "snapshot":
             return np.empty(0)
-        count, states, columns = (
-            len(self._stored.vectors),
-            self.header.states,
-            self._stored.shape("multi_index")[0],
-        )
+        (count, *_, columns), states = self.datasets[name], self.header.states
         remedy = "Take one at a time, with result.state(time) or result.state(level=n)."
         require_memory(16 * count * states * columns, "reading all coefficients at once", remedy)
         coefficients = np.zeros((count, states, columns), dtype=complex)

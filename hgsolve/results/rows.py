@@ -34,6 +34,9 @@ class RowLog:
         self._block[self._filled] = tuple(values[name] for name in self.names)
         self._filled += 1
 
+    def undo_append(self) -> None:
+        self._filled -= 1
+
     def extend(self, columns: Mapping[str, Array]) -> None:
         done, total = 0, len(columns[self.names[0]])
         while done < total:

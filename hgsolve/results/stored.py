@@ -67,9 +67,6 @@ class StoredFile:
             cause = f"this is no hgsolve result, or a damaged one ({error})"
             raise InputError(cause, f"If it was one: {_START_AGAIN.lower()}", file=self.shown) from error
 
-    def shape(self, name: str) -> tuple[int, ...]:
-        return tuple(self.manifest["datasets"][name][1])
-
     def dataset(self, name: str) -> Array:
         dtype, shape, expected = self.manifest["datasets"][name]
         with self.hdf() as hdf:

@@ -79,7 +79,11 @@ class TrajectoryWriter:
             self._rows.append(values)
             if coefficients is not None:
                 vector = np.asarray(coefficients, dtype=complex).reshape(self._header.states, self._columns)
-                self._snapshots.add(len(self._rows) - 1, vector)
+                try:
+                    self._snapshots.add(len(self._rows) - 1, vector)
+                except BaseException:
+                    self._rows.undo_append()  # a failed run keeps only whole rows
+                    raise
 
     def drop_last_snapshot(self) -> None:
         if len(self._snapshots):
@@ -111,7 +115,7 @@ class TrajectoryWriter:
             settle_parts(self._path)
 
     def _record_failure(self, reason: str) -> None:
-        if self._guards_earlier or self._rows is None:
+        if self._guards_earlier or not self._rows:
             return
         state: State = {}
         if self._mark:

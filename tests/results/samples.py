@@ -90,3 +90,14 @@ def assert_rows_are_right(result, rows, states=1):
     for row, stored in enumerate(result.coefficients.reshape(rows, states, -1)):
         assert np.array_equal(stored[:, : columns(row)], vector(row, states))
         assert not stored[:, columns(row) :].any()
+
+
+def write_lines(path, energies, weights, times, hbar=1.0):
+    """A run whose initial state has these weights on levels of these energies."""
+    mean = weights @ energies
+    constant = {"energy": mean, "energy_spread": np.sqrt(weights @ (energies - mean) ** 2)}
+    writer = TrajectoryWriter.start(path, header(hbar=hbar), members(0, 1))
+    for time in times:
+        overlap = weights @ np.exp(-1j * energies * (time - times[0]) / hbar)
+        writer.add_row(values(0, time=time, autocorrelation=overlap, **constant), frame(), None)
+    writer.finish("complete", {}, {})

@@ -1,0 +1,239 @@
+"""`hgsolve show`: what a result or a sweep holds, finished or not."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hgsolve.cli import display, options
+from hgsolve.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from hgsolve.cluster import SweepRun
+    from hgsolve.results.result import Result
+
+_MOST_ENTRIES_IN_A_LINE = 12
+_ONLY_IN_CSV = ("position[", "momentum[", "autocorrelation.")
+_KILLED = "no process is writing it; --resume continues"
+
+
+def command(
+    path: Annotated[
+        Path,
+        typer.Argument(
+            metavar="RESULT", help="A result, finished or not, or a sweep's folder.", show_default=False
+        ),
+    ],
+    as_csv: Annotated[
+        bool,
+        typer.Option(
+            "--csv", help="Print CSV: a result's rows or levels, or a line for each run of a sweep."
+        ),
+    ] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save that CSV in FILE.csv.")
+    ] = None,
+    spec: Annotated[
+        bool, typer.Option("--spec", help="Print the stored spec, which reruns the run.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Summarise a result, or tabulate the runs of a sweep. A run that is going is not disturbed."""
+    from hgsolve.results import export
+    from hgsolve.results.result import load
+    from hgsolve.results.table import flat_columns
+
+    options.refuse_together(csv=as_csv, json=as_json, spec=spec)
+    if output:
+        export.check_target(output, (".csv",))
+    if path.is_dir():
+        if spec:
+            raise InputError(
+                "--spec needs one result", "Name one of this folder's .h5 files.", file=str(path)
+            )
+        columns, rows = _show_sweep(path, as_json, quiet=as_csv)
+    else:
+        result = load(path)
+        flat = flat_columns(result)
+        columns, rows = list(flat), zip(*(column.tolist() for column in flat.values()), strict=True)
+        if spec:
+            display.print_text(result.spec.removesuffix("\n"))
+        elif as_json:
+            display.print_json(_facts(result))
+        elif not as_csv:
+            _print_result(result)
+    if output:
+        export.save(output, export.csv_text(columns, rows).encode(errors="backslashreplace"))
+        display.log(f"wrote {output}")
+    elif as_csv:
+        display.print_text(export.csv_text(columns, rows).removesuffix("\n"))
+
+
+def _was_killed(result: "Result") -> bool:
+    from hgsolve.results.lock import is_being_written
+    from hgsolve.results.result import load
+
+    # The writer may have finished since the result was opened.
+    return (
+        result.status == "running"
+        and not is_being_written(result.path)
+        and load(result.path).status == "running"
+    )
+
+
+def _facts(result: "Result") -> dict[str, Any]:
+    from hgsolve.results.table import final_values, flat_columns
+
+    facts = {
+        **result.attributes,
+        "output": result.path,
+        "killed": _was_killed(result),
+        "warnings": result.attributes.get("warnings", "").splitlines(),
+        "size": result.datasets["multi_index"][0],
+        "units": {"energy": result.header.energy_unit, "time": result.header.time_unit},
+    }
+    if result.kind == "eigen":
+        return facts | flat_columns(result)
+    final = final_values(result)
+    counts = {"rows": len(result), "snapshots": len(result.snapshot)}
+    return facts | counts | {"error_estimate": final.get("error_estimate"), "final": final}
+
+
+def _print_result(result: "Result") -> None:
+    header, attributes = result.header, result.attributes
+    status = f"{result.status}, but {_KILLED}" if _was_killed(result) else result.status
+    problem = ["1 axis" if header.dimension == 1 else f"{header.dimension} axes"]
+    problem += [f"{header.states} electronic states"] * (header.states > 1) + ["walls"] * any(header.walled)
+    fields = {
+        "result": f"{result.path} ({status})",
+        "problem": ", ".join(problem),
+        "basis": display.counted(result.datasets["multi_index"][0], "function")
+        + (", moving" if header.moving else ""),
+    }
+    if len(result) and result.kind == "eigen":
+        _print_levels(result)
+    elif len(result):
+        fields |= _last_row(result)
+    work = [
+        display.counted(attributes[f"{noun}s"], noun)
+        for noun in ("step", "product")
+        if f"{noun}s" in attributes
+    ]
+    work += [display.format_seconds(attributes["seconds"])] if "seconds" in attributes else []
+    fields["work"] = ", ".join(work)
+    fields["tolerance not met"] = attributes.get("shortfall", "")
+    fields |= {name: attributes.get(name, "") for name in ("failure", "advice", "warnings", "history")}
+    display.print_fields({name: value for name, value in fields.items() if value})
+
+
+def _last_row(result: "Result") -> dict[str, str]:
+    from hgsolve.results.layout import ERROR_PARTS
+
+    header = result.header
+    span = display.with_unit(f"{result.time[0]:.10g} to {result.time[-1]:.10g}", header.time_unit)
+    counts = display.counted(len(result), "row"), display.counted(len(result.snapshot), "snapshot")
+    fields = {
+        "time": f"{span}, in {counts[0]} and {counts[1]}",
+        "norm": f"{result.norm[-1]:.10f}",
+        "energy": display.with_unit(f"{result.energy[-1]:.10g}", header.energy_unit),
+    }
+    for name in filter(result.__contains__, ("populations", "position", "momentum")):
+        entries = [f"{value:.6g}" for value in result[name][-1]]
+        fields[name] = ", ".join(entries[:_MOST_ENTRIES_IN_A_LINE]) + ", ..." * (
+            len(entries) > _MOST_ENTRIES_IN_A_LINE
+        )
+    fields |= {f"<{name}>": f"{result[name][-1]:.10g}" for name in header.observables}
+    tolerance = "" if header.tolerance is None else f" (tolerance {header.tolerance:g})"
+    fields["error estimate"] = f"{result.error_estimate[-1]:.2e}{tolerance}"
+    fields["its parts"] = ", ".join(
+        f"{name.removeprefix('error_')} {result[name][-1]:.1e}" for name in ERROR_PARTS
+    )
+    return fields
+
+
+def _print_levels(result: "Result") -> None:
+    ground, unit = result.energies[result.spurious.argmin()], result.header.energy_unit
+    rows = (
+        (
+            level,
+            f"{energy:#.12g}",
+            f"{energy - ground:#.10g}",
+            f"{residual:.1e}",
+            f"{error:.1e}",
+            "SPURIOUS" * bad,
+        )
+        for level, energy, residual, error, bad in zip(
+            result.level,
+            result.energies,
+            result.residuals,
+            result.errors,
+            result.spurious.tolist(),
+            strict=True,
+        )
+    )
+    display.print_table(
+        ("level", "energy" if unit == "1" else f"energy/{unit}", "excitation", "residual", "error", ""), rows
+    )
+    display.print_text()
+
+
+def _show_sweep(folder: Path, as_json: bool, quiet: bool) -> tuple[list[str], Any]:
+    """Print the table, and return the wider one that CSV holds."""
+    from collections import Counter
+
+    from hgsolve.cluster import read_sweep
+    from hgsolve.results.layout import ERROR_PARTS
+
+    sweep = read_sweep(folder)
+    runs = [_outcome(run) for run in sweep.runs]
+    finals = list(dict.fromkeys(name for run in runs for name in run["final"]))
+    if as_json:
+        display.print_json({"output": folder, "name": sweep.name, "keys": sweep.keys, "runs": runs})
+    elif not quiet:
+        shown = [
+            n for n in finals if not n.startswith(_ONLY_IN_CSV) and n not in (*ERROR_PARTS, "energy_spread")
+        ]
+        rows = (
+            [run["name"], *run["values"].values(), run["status"]]
+            + [_rounded(name, run["final"].get(name)) for name in shown]
+            + [run["note"].partition("\n")[0]]
+            for run in runs
+        )
+        note = "note" if any(run["note"] for run in runs) else ""
+        display.print_table(["run", *sweep.keys, "status", *shown, note], rows)
+        counts = Counter(run["status"] for run in runs)
+        display.print_text("\n" + ", ".join(f"{count} {status}" for status, count in counts.items()))
+    return ["run", *sweep.keys, "status", *finals, "note"], (
+        [run["name"], *run["values"].values(), run["status"], *map(run["final"].get, finals), run["note"]]
+        for run in runs
+    )
+
+
+def _rounded(name: str, value: float | None) -> str:
+    return "-" if value is None else format(value, ".1e" if name == "error_estimate" else ".8g")
+
+
+def _outcome(run: "SweepRun") -> dict[str, Any]:
+    from hgsolve.results.result import load
+    from hgsolve.results.table import final_values
+
+    status, final, note = "waiting", {}, ""
+    try:
+        if run.result.exists():
+            result = load(run.result)
+            status, final = result.status, final_values(result)
+            note = _KILLED if _was_killed(result) else result.attributes.get("failure", "")
+            if shortfall := result.attributes.get("shortfall"):
+                note = f"tolerance not met: {shortfall}"
+    except InputError as error:
+        status, note = "damaged", error.cause
+    if status not in ("complete", "damaged") and (status != "running" or note) and (failure := run.failure()):
+        status, note = "failed", failure
+    return {
+        "name": run.name,
+        "output": run.result,
+        "values": run.values,
+        "status": status,
+        "final": final,
+        "note": note,
+    }

@@ -1,0 +1,114 @@
+"""The look that all pictures share, and their way into a file."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hgsolve.results import export
+from hgsolve.results.result import Result
+
+_STYLE: dict[str, Any] = {
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": "medium",
+    "axes.formatter.limits": (-4, 5),
+    "figure.titlesize": "medium",
+    "image.cmap": "magma",
+    "legend.fontsize": "small",
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+}
+_PRETTY_UNITS = {"cm-1": "cm⁻¹"}
+_LONGEST_LABEL = 70
+_MILLISECONDS_A_FRAME = 80
+
+MOST_NAMED_CURVES = 10  # as many as there are distinct colours
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Pictures are made and saved inside this, so that a user's matplotlibrc cannot break them."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def panels(count: int, title: str, size: tuple[float, float] = (4.2, 2.9)) -> tuple[Figure, list[Axes]]:
+    columns = 2 if count == 4 else min(count, 3 if count <= 9 else 4)
+    rows = math.ceil(count / columns)
+    if count == 1:
+        size = 1.6 * size[0], 1.45 * size[1]
+    figure = Figure(figsize=(columns * size[0], rows * size[1] + 0.3), dpi=110, layout="constrained")
+    figure.suptitle(literal(title))
+    return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+
+
+def title_of(result: Result) -> str:
+    return result.path.name + ("" if result.status == "complete" else f" ({result.status})")
+
+
+def literal(text: str) -> str:
+    """A user's text, which must not be read as a formula."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    if len(text) > _LONGEST_LABEL:
+        text = f"{text[: _LONGEST_LABEL // 2]}…{text[-_LONGEST_LABEL // 2 :]}"
+    return text.replace("$", r"\$")
+
+
+def labelled(quantity: str, unit: str) -> str:
+    return quantity if unit == "1" else f"{quantity} / {_PRETTY_UNITS.get(unit, unit)}"
+
+
+def moment(time: float, unit: str) -> str:
+    return f"t = {time:.5g}" + ("" if unit == "1" else f" {unit}")
+
+
+def colours(count: int) -> list[Any]:
+    """Distinct while they are few, and beyond that a scale that follows their order."""
+    if count <= MOST_NAMED_CURVES:
+        return [f"C{number}" for number in range(count)]
+    return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.92, count)))
+
+
+def named(count: int) -> set[int]:
+    """The curves that a legend names: all of a few, or evenly chosen ones that explain the scale."""
+    return set(evenly(count, MOST_NAMED_CURVES if count <= MOST_NAMED_CURVES else 5))
+
+
+def evenly(count: int, most: int) -> list[int]:
+    """At most `most` of range(count), with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round()).astype(int).tolist()
+
+
+def save_picture(figure: Figure, path: Path) -> None:
+    image = io.BytesIO()
+    figure.savefig(image, format=path.suffix[1:].lower())
+    export.save(path, image.getvalue())
+
+
+def save_animation(figures: Iterable[Figure], path: Path) -> None:
+    """A GIF with a frame for each figure, which may be one figure redrawn."""
+    from PIL import Image
+
+    frames = []
+    for figure in figures:
+        image = io.BytesIO()
+        figure.savefig(image, format="raw", dpi=80)
+        figure.set_layout_engine("none")  # or the axes would jitter
+        width, height = (figure.get_size_inches() * 80).astype(int)
+        frame = Image.frombytes("RGBA", (width, height), image.getvalue()).convert("RGB")
+        frames.append(frame.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
+    image = io.BytesIO()
+    frames[0].save(
+        image, "GIF", save_all=True, append_images=frames[1:], duration=_MILLISECONDS_A_FRAME, loop=0
+    )
+    export.save(path, image.getvalue())

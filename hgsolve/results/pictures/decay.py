@@ -1,0 +1,41 @@
+"""How fast the coefficients fall, which shows whether the basis suits the state."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hgsolve.results.density import quanta_weights
+from hgsolve.results.pictures import canvas
+from hgsolve.results.pictures.selection import select
+from hgsolve.results.result import Result
+
+_ROUNDING = 1e-17
+
+
+def decay_picture(result: Result, time: float | None, level: int | None) -> Figure:
+    chosen = select(result, time, level, 5)
+    figure, (by_rank, by_axis) = canvas.panels(2, canvas.title_of(result), (5, 3.6))
+    for selection in chosen:
+        _, multi_index, coefficients = result.state(selection.time, selection.level)
+        sizes = np.sort(abs(coefficients), axis=None)[::-1]
+        ranks = np.unique(np.geomspace(1, len(sizes), 2000).round().astype(int))
+        by_rank.plot(ranks, sizes[ranks - 1], marker="." if len(sizes) < 60 else "", label=selection.label)
+    by_rank.set(title="coefficients by size", xlabel="rank", ylabel="|c|")
+    by_rank.legend()
+
+    dimension = result.header.dimension
+    for axis, colour in enumerate(canvas.colours(dimension)):
+        amplitudes = np.sqrt(quanta_weights(multi_index, coefficients, axis))
+        (quanta,) = np.nonzero(amplitudes > _ROUNDING)  # parity empties every other one
+        label = f"axis {axis + 1}" if axis in canvas.named(dimension) else ""
+        by_axis.plot(quanta, amplitudes[quanta], ".-", markersize=4, color=colour, label=label)
+    by_axis.set(
+        title=f"by axis, {chosen[-1].label}", xlabel="quantum number k", ylabel="norm of the part with this k"
+    )
+    by_axis.legend(ncols=1 + min(dimension, 10) // 6)
+
+    for panel in (by_rank, by_axis):
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        panel.set_yscale("log", nonpositive="mask")
+        panel.set_ylim(max(min(panel.get_ylim()[0], 0.1), _ROUNDING), 2)
+    return figure

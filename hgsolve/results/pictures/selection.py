@@ -1,0 +1,37 @@
+"""Which snapshots or levels a picture shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hgsolve.results.pictures import canvas
+from hgsolve.results.result import Result
+from hgsolve.runtime.errors import InputError
+
+
+@dataclass(frozen=True)
+class Selection:
+    label: str
+    time: float | None = None
+    level: int | None = None
+
+
+def select(result: Result, time: float | None, level: int | None, most: int) -> list[Selection]:
+    """The snapshot nearest `time`, or `level`; with neither, evenly spaced snapshots or the lowest levels."""
+    if result.kind == "eigen":
+        result.state(time, level)  # refuses what is not there
+        levels = range(min(len(result), most)) if level is None else [level]
+        return [
+            Selection(f"level {number}: {result.energies[number]:.7g}", level=number) for number in levels
+        ]
+
+    result.state(None, level)
+    times = result.snapshot
+    if time is None:
+        times = times[canvas.evenly(len(times), most)]
+    elif not result.time.min() <= time <= result.time.max() and not np.isclose(time, times, 1e-3, 0).any():
+        cause = f"--time {time:g} lies outside the run, from {result.time[0]:g} to {result.time[-1]:g}"
+        raise InputError(cause, file=str(result.path))
+    else:
+        times = times[[np.argmin(abs(times - time))]]
+    return [Selection(canvas.moment(t, result.header.time_unit), time=t) for t in times.tolist()]
