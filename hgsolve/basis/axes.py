@@ -7,10 +7,14 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.arrays import Integers, Reals
+
+Entries = tuple[Integers, Integers, Reals]  # rows, columns, values
 
 
 class Axis(ABC):
+    endless: bool  # whether y runs over the whole line
+
     @abstractmethod
     def couplings(self, size: int) -> Reals:
         """b_1 … b_size of the recurrence."""
@@ -23,6 +27,10 @@ class Axis(ABC):
     def extent(self, size: int) -> float:
         """The half-width within which the first `size` functions live."""
 
+    def far_extent(self, size: int) -> float:
+        """The half-width beyond which the first `size` functions are below rounding."""
+        return self.extent(size)
+
     @abstractmethod
     def quadrature(self, size: int, points: int) -> tuple[Reals, Reals]:
         """Nodes and weights that cover the first `size` functions down to rounding."""
@@ -30,6 +38,14 @@ class Axis(ABC):
     @abstractmethod
     def least_points(self, size: int) -> int:
         """The nodes that integrate a product of two of the first `size` functions."""
+
+    @abstractmethod
+    def kinetic(self, size: int, rows: int) -> Entries:
+        """The first `size` columns of −d²/dy². Past `rows`, entries stand for all that lies further out."""
+
+    @abstractmethod
+    def derivative(self, size: int) -> Entries:
+        """The entries below the diagonal of the antisymmetric matrix of d/dy."""
 
     def values(self, y: Reals, size: int) -> Reals:
         """φ_k(y) for k < size, as (size, points).
@@ -56,6 +72,8 @@ class Axis(ABC):
 class HermiteAxis(Axis):
     """The Hermite functions on the whole line."""
 
+    endless = True
+
     def couplings(self, size: int) -> Reals:
         return np.sqrt(np.arange(1, size + 1) / 2)
 
@@ -67,7 +85,6 @@ class HermiteAxis(Axis):
         return float(np.sqrt(2 * size) + 1)
 
     def far_extent(self, size: int) -> float:
-        """The half-width beyond which the first `size` functions are below rounding."""
         return float(np.sqrt(2 * size) + 8 * size**-0.13)
 
     def quadrature(self, size: int, points: int) -> tuple[Reals, Reals]:
@@ -78,9 +95,19 @@ class HermiteAxis(Axis):
     def least_points(self, size: int) -> int:
         return 2 * int(self.far_extent(size) ** 2 / np.pi + 1)
 
+    def kinetic(self, size: int, rows: int) -> Entries:
+        k, b = np.arange(size), self.couplings(size + 1)
+        beside = -b[:-1] * b[1:]
+        return np.r_[k, k + 2, k[:-2]], np.r_[k, k, k[2:]], np.r_[k + 0.5, beside, beside[:-2]]
+
+    def derivative(self, size: int) -> Entries:
+        return np.arange(1, size), np.arange(size - 1), -self.couplings(size - 1)
+
 
 class WallAxis(Axis):
     """(1 − y²) times the Jacobi polynomials P^(2,2), orthonormal on [−1, 1] and zero outside."""
+
+    endless = False
 
     def couplings(self, size: int) -> Reals:
         k = np.arange(1, size + 1)
@@ -104,6 +131,30 @@ class WallAxis(Axis):
 
     def least_points(self, size: int) -> int:
         return 2 * size + 6
+
+    def kinetic(self, size: int, rows: int) -> Entries:
+        """φ_k is N_k (1 − y²) P″ with P the Legendre polynomial of degree k + 2.
+
+        Two integrations by parts leave only boundary terms, so below the diagonal the matrix has rank one
+        for each parity. One row for each parity therefore holds the norm of the endless rest: Σ N² telescopes.
+        """
+        eigenvalue, norm = self._legendre(rows + 2)
+        degree = np.arange(rows, rows + 2) + 2
+        norm[rows:] = 0.5 / np.sqrt(degree * (degree - 1.0))
+        j, k = np.nonzero((np.arange(rows + 2)[:, None] + np.arange(size)) % 2 == 0)
+        lower = eigenvalue[np.minimum(j, k)]
+        return j, k, norm[j] * norm[k] * lower * (lower - 2) * (lower - 3) / 3
+
+    def derivative(self, size: int) -> Entries:
+        eigenvalue, norm = self._legendre(size)
+        j, k = np.nonzero(np.tril((np.arange(size)[:, None] + np.arange(size)) % 2))
+        return j, k, -norm[j] * norm[k] * eigenvalue[k] * (eigenvalue[k] - 2)
+
+    def _legendre(self, size: int) -> tuple[Reals, Reals]:
+        """n(n + 1) and N_k, for the degrees n = k + 2."""
+        n = np.arange(2.0, size + 2)
+        eigenvalue = n * (n + 1)
+        return eigenvalue, np.sqrt((n + 0.5) / (eigenvalue * (eigenvalue - 2)))
 
 
 HERMITE = HermiteAxis()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hgsolve.runtime.arrays import Integers
-from hgsolve.runtime.jit import kernel
+from hgsolve.runtime.jit import inlined, kernel
 
 
 class Lookup:
@@ -44,7 +44,7 @@ class Lookup:
         return numbers
 
 
-@kernel
+@inlined
 def bucket_of(storage: Integers, buckets: Integers, rows: Integers, row: int) -> int:
     """The bucket that holds the number of rows[row], or the empty one where it belongs."""
     width = storage.shape[1]

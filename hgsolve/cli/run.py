@@ -28,6 +28,8 @@ def command(
 
     options.refuse_together(overwrite=overwrite, resume=resume)
     spec = load_spec(spec_file, overrides or ())
+    if spec.sweep:
+        display.warn("`run` ignores the key `sweep`, and runs the spec once; `hgsolve sweep` runs them all")
 
     from hgsolve.runtime.threads import set_threads
     from hgsolve.simulation.outputs import default_output

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hgsolve.results.files import draft_of, replacing
 from hgsolve.runtime.errors import InputError
 
 MANIFEST = "sweep.json"
@@ -100,9 +101,5 @@ def write_sweep(sweep: Sweep) -> None:
 
 def replace_text(path: Path, text: str) -> None:
     """A job that reads the file meanwhile sees the old text or the new, never a part."""
-    temporary = path.with_name(f".{path.name}.new")
-    try:
-        temporary.write_text(text, encoding="utf-8", errors="surrogateescape")
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
+    with replacing(path, draft_of(path)) as file:
+        file.write(text.encode(errors="surrogateescape"))

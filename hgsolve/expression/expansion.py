@@ -11,6 +11,7 @@ from hgsolve.runtime.errors import InputError
 MAX_DEGREE = 100
 MAX_TERMS = 200_000
 _MAX_PAIRS = 2_000_000
+_SHORTEN = "Lower the powers of long sums, or keep only the terms that matter."
 
 # The axes in ascending order, each as often as its power, and the other factors ("atoms") with their powers.
 Monomial = tuple[tuple[int, ...], frozenset[tuple[Expr, int]]]
@@ -48,7 +49,8 @@ def product(expansions: Sequence[Expansion]) -> Expansion:
     for expansion in sorted(expansions, key=len):
         pairs += len(result) * len(expansion)
         if pairs > _MAX_PAIRS:
-            raise _too_many(f"at least {pairs:,} products of")
+            cause = f"multiplying it out takes over {pairs:,} products of terms; the limit is {_MAX_PAIRS:,}"
+            raise InputError(cause, _SHORTEN)
         left, result = result, {}
         for (axes, factors), coefficient in left.items():
             for (more_axes, more_factors), other in expansion.items():
@@ -111,5 +113,5 @@ def _size_of_product(expansions: Sequence[Expansion]) -> int:
 
 
 def _too_many(amount: str) -> InputError:
-    cause = f"multiplied out, the expression has {amount} terms; the limit is {MAX_TERMS:,} terms"
-    return InputError(cause, "Lower the powers of long sums, or keep only the terms that matter.")
+    cause = f"multiplied out, the expression has {amount} terms; the limit is {MAX_TERMS:,}"
+    return InputError(cause, _SHORTEN)

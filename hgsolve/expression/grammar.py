@@ -133,9 +133,12 @@ class _Reader:
             after = self.tokens[self.position + 1]
             remedy = "A list goes in square brackets: [1, 2]."
             if last.kind == after.kind == "number" and after.offset == token.offset + 1:
-                remedy = f"Did you mean `{last.text}.{after.text}`? Decimals take a point. {remedy}"
+                meant = quoted(f"{last.text}.{after.text}")
+                remedy = f"Did you mean {meant}? Decimals take a point, and thousands no mark."
             return fault_at(self.text, token.offset, "a comma stands where none belongs", remedy)
-        remedy = f"Did you mean {quoted(f'{last.text}*{token.text}')}? A product needs its `*`."
+        left = "(…)" if last.kind == ")" else "x[…]" if last.kind == "]" else last.text
+        right = "(…)" if token.kind == "(" else token.text
+        remedy = f"Did you mean {quoted(f'{left}*{right}')}? A product needs its `*`."
         if last.kind == "number" and re.fullmatch(r"(?i)fs|ps|au|[km]?ev|cm|hartree|amu|bohr", token.text):
             remedy = "A number carries no unit: the key `units` sets them for the whole spec."
         elif last.kind == token.kind == "number":

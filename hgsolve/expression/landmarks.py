@@ -92,7 +92,7 @@ class _Search:
         for _ in range(3):
             turned = np.nan_to_num(abs(np.diff(_in_time(angle)(grid))), nan=0.0, posinf=0.0)
             if (periods := turned.sum() / (2 * np.pi)) > MAX_PERIODS:
-                cause = f"the angle {quoted(angle)} runs through {periods:,.3g} periods; the limit is {MAX_PERIODS:,}"
+                cause = f"{quoted(angle)} turns through {periods:,.3g} periods; the limit is {MAX_PERIODS:,}"
                 raise InputError(
                     cause, "Check the frequency and its unit, or shorten the run.", key="potential"
                 )

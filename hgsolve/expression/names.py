@@ -52,16 +52,14 @@ def axes_in_words(dimension: int) -> str:
 
 
 def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
-    define = "Define it under `parameters`."
     if name in ("x", "y", "z") or re.fullmatch("x[0-9]+", name):
         short = " The names x, y and z serve up to three axes." if dimension > 3 and len(name) == 1 else ""
         return f"{axes_in_words(dimension)}{short} Anything else needs a line under `parameters`."
     if numbered := re.fullmatch("[xXqQ]_?([0-9]+)", name):
         return f"Did you mean `x{numbered[1]}`?"
     known = [*defined, "t", "N", "pi", *("x", "y", "z")[: dimension if dimension <= 3 else 0]]
-    if indexed := re.fullmatch(r"x_?(\w)", name):
-        if indexed[1] in known[:-3] and indexed[1] not in "tN":
-            return f"Did you mean `x[{indexed[1]}]`?"
+    if (indexed := re.fullmatch("x_?([i-nN])", name)) and indexed[1] in known:
+        return f"Did you mean `x[{indexed[1]}]`?"
     for cut in range(1, min(len(name), 30)):
         halves = name[:cut], name[cut:]
         if all(half in known or half == "π" or axis_named(half, dimension) is not None for half in halves):
@@ -72,14 +70,14 @@ def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
     if match := closest(name, known):
         return f"Did you mean `{match}`?"
     if name == "e":
-        return f"For Euler's number write exp(…). Else: {define}"
+        return "For Euler's number write exp(…). A name of your own goes under `parameters`."
     if name in ("i", "j", "I"):
-        return f"The imaginary unit is 1j. Else: {define}"
+        return "The imaginary unit is 1j. A name of your own goes under `parameters`."
     if name.lower() in ("inf", "infinity", "nan", "true", "false", "yes", "no", "on", "off"):
         return "Give a finite number."
     if name.lower() in ("auto", "none", "default", "adaptive"):
         return "To get the default, leave the key out."
-    return define
+    return "Define it under `parameters`."
 
 
 def remedy_for_function(name: str) -> str:

@@ -57,6 +57,7 @@ class _Builder:
         self.complex_allowed = complex_allowed
         self.counters: dict[str, Expr] = {}
         self.visits = 0
+        self.rounds = 1  # how often the enclosing sums will come by
 
     def fault(self, node: Node, cause: str, remedy: str = "") -> ExpressionError:
         where = ", ".join(f"{name} = {value}" for name, value in self.counters.items())
@@ -93,12 +94,12 @@ class _Builder:
         if expr.size > MAX_NODES:
             raise self.too_large(node, expr.size)
         if expr.depth > MAX_DEPTH:
-            raise self.fault(
-                node, f"with its parameters, the expression is more than {MAX_DEPTH} operations deep"
-            )
+            raise self.fault(node, f"with its parameters, this is more than {MAX_DEPTH} operations deep")
 
     def too_large(self, node: Node, size: int) -> ExpressionError:
-        cause = f"written out, this has at least {size:,} numbers, names and operators; the limit is {MAX_NODES:,}"
+        cause = (
+            f"written out, this has some {size:,} numbers, names and operators; the limit is {MAX_NODES:,}"
+        )
         return fault_at(self.text, node.offset, cause, "Shorten the sums, or use a force-field file.")
 
     def admitted(self, node: Node, expr: Expr) -> Expr:
@@ -202,14 +203,15 @@ class _Builder:
         count = last - first + 1
         if count > MAX_LOOP:
             raise self.fault(node, f"`{node.name}` has {count:,} terms, and the limit is {MAX_LOOP:,}")
-        outer, before = self.counters, self.visits
+        outer, rounds, before = self.counters, self.rounds, self.visits
+        self.rounds *= count
         values = []
         for done, value in enumerate(range(first, last + 1), 1):
             self.counters = {**outer, counter.name: Constant(value)}
             values.append(self.build(body))
-            # Inner sums may shrink, as over l < j, so the first terms overstate the rest by a small factor.
-            projected = (self.visits - before) * count // done
-            if self.visits > MAX_NODES or projected > 20 * MAX_NODES:
+            # Sums over l < j < k shrink as they go, so their first terms overstate the whole.
+            projected = (self.visits - before) * self.rounds // done
+            if self.visits > MAX_NODES or projected > 100 * MAX_NODES:
                 raise self.too_large(node, max(self.visits, projected))
-        self.counters = outer
+        self.counters, self.rounds = outer, rounds
         return add(*values) if node.name == "sum" else multiply(ONE, *values)

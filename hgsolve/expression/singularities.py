@@ -174,7 +174,7 @@ def _descend(expr: Expr, points: Reals, space: _Space) -> Reals:
 
 
 def _vanishes(expr: Expr, points: Reals, space: _Space) -> Array:
-    """Whether the value is lost in the rounding of its terms, or of the point itself. A jump past zero is not."""
+    """Whether the value is lost in the rounding of its terms or of the point; at a jump it is not."""
     size = abs(space.values(expr, points))
     rounding = 1e-15 * sum(abs(space.values(term, points)) for term in expr.children if isinstance(expr, Sum))
     near, far = (

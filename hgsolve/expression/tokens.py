@@ -29,7 +29,7 @@ _REMEDIES = {
     "{}": "Group with round brackets.",
     "=": "Give only the right-hand side. For a condition, multiply by step(…).",
     "<>≤≥?": "For a condition, multiply by step(…): step(x - 1) is 1 from x = 1 on, and 0 before.",
-    "#": "A comment cannot stand inside an expression. Move it above the key.",
+    "#": "A comment needs a space before its `#`, and must stand outside quotes.",
     ".": "Write a function by its bare name, such as sin(x), and a number with one decimal point.",
     ":": "If a key starts here, give it a line of its own, indented like the keys beside it.",
     "\\": "LaTeX is not read. Write, for example, sqrt(2*pi)/2.",

@@ -16,7 +16,7 @@ def fault_at(text: str, offset: int, cause: str, remedy: str = "") -> Expression
     """An error that quotes the text around the fault."""
     start, end = max(0, offset - 25), offset + 25
     excerpt = ("…" if start else "") + " ".join(text[start:end].split()) + ("…" if text[end:].strip() else "")
-    error = ExpressionError(f"{cause}, in {quoted(excerpt)}", remedy)
+    error = ExpressionError(cause if quoted(excerpt) in cause else f"{cause}, in {quoted(excerpt)}", remedy)
     error.offset = offset
     return error
 

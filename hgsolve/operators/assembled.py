@@ -54,13 +54,18 @@ def chebyshev_matrix(index_set: IndexSet, series: Mapping[Degrees, float], width
     @cache
     def polynomial(axis: int, degree: int) -> Bands:
         size = index_set.sizes[axis]
-        x = _coordinate(size + degree) / widths[axis]
-        previous, current = sparse.eye_array(size + degree), x
-        for _ in range(degree - 1):
-            previous, current = current, 2 * x @ current - previous
-        return _leading_bands(current, size, degree)
+        return _leading_bands(chebyshev_factor(size, degree, widths[axis]), size, degree)
 
     return _assemble(index_set, _products(series, polynomial))
+
+
+def chebyshev_factor(size: int, degree: int, width: float) -> sparse.csr_array:
+    """The exact matrix of T_degree(y/width) in the first `size` functions of one axis; degree ≥ 1."""
+    x = _coordinate(size + degree) / width
+    previous, current = sparse.eye_array(size + degree), x
+    for _ in range(degree - 1):
+        previous, current = current, 2 * x @ current - previous
+    return current[:size, :size]
 
 
 def quadrature_matrix(

@@ -36,7 +36,7 @@ class ChebyshevSeries:
                 key="R",
             )
         positions: dict[Degrees, int] = {}
-        self._parts: list[tuple[_Samples, Integers, Reals | None]] = []
+        parts: list[tuple[_Samples, Integers, Reals | None]] = []
         for term, shape in zip(terms, shapes, strict=True):
             samples = _Samples.of(term, shape, L, hyperbolic)
             degrees, fixed = samples.degrees(), None
@@ -45,20 +45,24 @@ class ChebyshevSeries:
                 kept = np.flatnonzero(abs(fixed) > _ROUNDING * abs(fixed).sum())
                 degrees, fixed = [degrees[g] for g in kept], fixed[kept]
             columns = np.array([positions.setdefault(r, len(positions)) for r in degrees], dtype=int)
-            self._parts.append((samples, columns, fixed))
+            parts.append((samples, columns, fixed))
         self.degrees: list[Degrees] = list(positions)
 
         self._constant = np.zeros(len(positions))
-        for samples, columns, fixed in self._parts:
+        self.varying = np.zeros(len(positions), dtype=bool)  # which coefficients depend on t
+        self._timed_parts = []
+        for samples, columns, fixed in parts:
             if fixed is not None and samples.term.time is None:
                 self._constant[columns] += fixed
-        self._parts = [part for part in self._parts if part[2] is None or part[0].term.time is not None]
+            else:
+                self.varying[columns] = True
+                self._timed_parts.append((samples, columns, fixed))
 
     def coefficients(self, times: Reals) -> Reals:
         """α_r(t) as (times, degrees)."""
         times = np.asarray(times, dtype=float)
         alpha = np.tile(self._constant, (len(times), 1))
-        for samples, columns, fixed in self._parts:
+        for samples, columns, fixed in self._timed_parts:
             part = samples.coefficients(times) if fixed is None else fixed
             if samples.term.time is not None:
                 part = evaluate(samples.term.time, {}, times).reshape(-1, 1) * part

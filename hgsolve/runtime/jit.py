@@ -9,26 +9,45 @@ import stat
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from inspect import isfunction, ismodule
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching
 
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "no_cfunc_wrapper": True}
+
 _announcements: list[Callable[[], None]] = []
+_part_sources: dict[str, bytes] = {}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, cache on disk, and release the interpreter lock while running.
-
-    The cache does not notice edits in other files, so a kernel calls only kernels of its own file.
-    """
-    compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})(function)
+    """Compile on first use, cache on disk, and release the interpreter lock while running."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     try:
         compiled._cache = _Cache(function)
     except RuntimeError:  # no folder at all is writable
         compiled._cache = _NoCache()
     return compiled
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of other kernels, which may stand in other files."""
+    shares_code(function.__code__.co_filename)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+def shares_code(file: str) -> None:
+    """numba would run stale code after a change to a file from which a kernel takes parts."""
+    _part_sources[file] = hashlib.sha256(Path(file).read_bytes()).digest()
+
+
+def _borrowed_sources(function: Callable[..., Any]) -> list[bytes]:
+    imported = (getattr(value, "py_func", value) for value in function.__globals__.values())
+    files = {value.__code__.co_filename if isfunction(value) else vars(value).get("__file__")
+             for value in imported if isfunction(value) or ismodule(value)}  # fmt: skip
+    return sorted(_part_sources[file] for file in files & _part_sources.keys())
 
 
 @contextmanager
@@ -74,7 +93,7 @@ class _Cache(caching.FunctionCache):
 
     def _select_files(self, signature: Any, codegen: Any) -> None:
         stamp = self._impl.locator.get_source_stamp()
-        key = repr((self._index_key(signature, codegen), stamp, numba.__version__))
+        key = repr((self._index_key(signature, codegen), stamp, _borrowed_sources(self._py_func), numba.__version__))
         name = f"{self._impl.filename_base}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
         self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, stamp)
 

@@ -67,7 +67,7 @@ def all_eigenpairs(apply: Apply, size: int, count: int) -> Eigenpairs:
 
 def working_vectors(count: int) -> int:
     """How many real vectors `lowest_eigenpairs` holds at once."""
-    return 2 * _capacity(count) + 2 * count + 8
+    return 2 * _capacity(count) + 3 * count + 8
 
 
 def _capacity(count: int) -> int:
@@ -80,48 +80,55 @@ def lowest_eigenpairs(
     start: Reals,
     tolerances: Callable[[Reals], Reals],
     core: Core | None = None,
-    report: Callable[[Eigenpairs], bool] = lambda pairs: False,
+    report: Callable[[int, Callable[[], Eigenpairs]], bool] = lambda unsettled, pairs: False,
 ) -> Eigenpairs:
     """As many pairs as `start` has rows, each with a residual within `tolerances(values)`.
 
-    `report` sees every iterate, whose vectors are valid until it returns; True ends the search there.
+    After each iteration `report` is told how many pairs are unsettled, and how to get them all as they
+    stand. If it returns True, the search ends there.
     """
-    count = len(start)
-    space = _Space(apply, _capacity(count), start.shape[1], float(diagonal.min()))
+    count, size = start.shape
+    space = _Space(apply, diagonal, count)
     space.extend(start)
     generator = np.random.default_rng(0)
     while space.used < count:  # the start was dependent
-        space.extend(generator.standard_normal((count - space.used, start.shape[1])))
-    del start
+        space.extend(generator.standard_normal((count - space.used, size)))
+    everything = rows = np.arange(count)
+    residuals, excess = np.zeros(count), np.zeros(count)
     best, lowest, waited = np.inf, np.inf, 0
+
+    def pairs(converged: bool = False) -> Eigenpairs:
+        vectors = space.ritz @ space.vectors[: space.used]
+        return Eigenpairs(space.values + space.offset, vectors, residuals.copy(), converged, space.products)
+
     while True:
-        values = space.rotate(count)
-        vectors, images = space.vectors[:count], space.images[:count]
-        residuals = np.array(
-            [np.linalg.norm(w - v * e) for v, w, e in zip(vectors, images, values, strict=True)]
-        )
-        # No residual falls below the rounding of the product.
-        rounding = 5e-15 * (
-            np.sqrt(np.einsum("ij,ij,j->i", vectors, vectors, diagonal**2)) + abs(values).max()
-        )
-        excess = residuals / np.maximum(tolerances(values + space.offset), rounding)
-        active = np.flatnonzero(excess > 1)
-        pairs = Eigenpairs(values + space.offset, vectors, residuals, not active.size, space.products)
+        values = space.values
+        corrections, residuals[rows], rounding = space.residuals(rows)
+        excess[rows] = residuals[rows] / np.maximum(tolerances(values + space.offset)[rows], rounding)
+        unsettled = np.flatnonzero(excess[rows] > 1)
+        if not unsettled.size:
+            if len(rows) == count:
+                del corrections
+                return pairs(converged=True)
+            rows = everything  # a pair that had settled may have given its place to a newcomer
+            continue
         progress = np.log(np.maximum(excess, 1)).sum()
         if progress < best - 0.3 or values.sum() < lowest - 1e-7 * np.ptp(values):
             best, lowest, waited = progress, values.sum(), 0
         waited += 1
-        if pairs.converged or waited > _PATIENCE or report(pairs):
+        rows = rows[unsettled]
+        if waited > _PATIENCE or report(len(rows), pairs):
             break
-        corrections = np.empty((len(active), vectors.shape[1]))
-        for correction, row in zip(corrections, active, strict=True):
+        for place, (source, row) in enumerate(zip(unsettled, rows, strict=True)):
             gap = max(values[-1] - values[row], np.ptp(values) / 4, residuals[row])
-            residual = images[row] - values[row] * vectors[row]
-            correction[:] = _preconditioned(residual, diagonal, core, pairs.values[row], gap)
-        if not space.extend(corrections):
+            value = values[row] + space.offset
+            corrections[place] = _preconditioned(corrections[source], diagonal, core, value, gap)
+        space.make_room(rows)
+        if not space.extend(corrections[: len(rows)]):
             break
         del corrections
-    return Eigenpairs(pairs.values, vectors.copy(), residuals, pairs.converged, space.products)
+    residuals[:] = space.residuals(everything)[1]
+    return pairs()
 
 
 def _preconditioned(residual: Reals, diagonal: Reals, core: Core | None, value: float, gap: float) -> Reals:
@@ -134,12 +141,14 @@ def _preconditioned(residual: Reals, diagonal: Reals, core: Core | None, value: 
 
 
 class _Space:
-    """An orthonormal basis, its images under H − offset, and the matrix between them."""
+    """An orthonormal basis, its images under H − offset, and the lowest Ritz pairs in its coordinates."""
 
-    def __init__(self, apply: Apply, capacity: int, size: int, offset: float) -> None:
-        self._apply, self.offset = apply, offset
-        self.vectors, self.images = np.empty((capacity, size)), np.empty((capacity, size))
-        self._matrix = np.zeros((0, 0))
+    def __init__(self, apply: Apply, diagonal: Reals, count: int) -> None:
+        self._apply, self._diagonal, self._count = apply, diagonal, count
+        self.offset = float(diagonal.min())
+        self.vectors, self.images = (np.empty((_capacity(count), len(diagonal))) for _ in range(2))
+        self._matrix = self.ritz = self._previous = np.zeros((0, 0))
+        self.values = np.zeros(0)
         self.used = self.products = 0
 
     def extend(self, block: Reals) -> int:
@@ -167,21 +176,29 @@ class _Space:
         self._matrix = np.pad(self._matrix, (0, len(new)))
         self._matrix[-len(new) :] = images @ self.vectors[: self.used].T
         self._matrix[:, -len(new) :] = self._matrix[-len(new) :].T
+        self._previous = np.pad(self.ritz, ((0, 0), (0, len(new))))
+        values, ritz = np.linalg.eigh(self._matrix)
+        self.values, self.ritz = values[: self._count], ritz.T[: self._count].copy()
         return len(new)
 
-    def rotate(self, count: int) -> Reals:
-        """Put the lowest Ritz vectors first, and next the directions in which they have just moved."""
-        values, ritz = np.linalg.eigh(self._matrix)
-        rotation = ritz.T
-        if self.used > count:
-            # The previous Ritz vectors were the first of the basis.
-            rotation[count:] = np.linalg.svd(ritz[:count, count:].T)[0].T @ rotation[count:]
-        if self.used + count > len(self.vectors):
-            rotation = rotation[: len(self.vectors) - count]
-        _combine(self.vectors[: self.used], rotation)
-        _combine(self.images[: self.used], rotation)
-        self._matrix, self.used = rotation @ self._matrix @ rotation.T, len(rotation)
-        return values[:count]
+    def residuals(self, rows: Integers) -> tuple[Reals, Reals, Reals]:
+        """The residuals of some Ritz pairs, their norms, and what rounding alone would make of those."""
+        residuals, felt, ritz = np.empty((len(rows), len(self._diagonal))), np.zeros(len(rows)), self.ritz[rows]
+        for part in _parts(len(self._diagonal)):
+            vectors = ritz @ self.vectors[: self.used, part]
+            residuals[:, part] = ritz @ self.images[: self.used, part] - self.values[rows, None] * vectors
+            felt += vectors**2 @ self._diagonal[part] ** 2
+        rounding = 5e-15 * (np.sqrt(felt) + abs(self.values).max())
+        return residuals, np.sqrt(np.einsum("ij,ij->i", residuals, residuals)), rounding
+
+    def make_room(self, rows: Integers) -> None:
+        """If full, keep only the Ritz vectors and the directions in which those of `rows` have just moved."""
+        if self.used + len(rows) <= len(self.vectors):
+            return
+        kept = np.linalg.qr(np.vstack([self.ritz, self._previous[rows]]).T)[0].T
+        _combine(self.vectors[: self.used], kept)
+        _combine(self.images[: self.used], kept)
+        self._matrix, self.ritz, self.used = kept @ self._matrix @ kept.T, self.ritz @ kept.T, len(kept)
 
 
 def _parts(size: int) -> list[slice]:

@@ -25,7 +25,8 @@ from hgsolve.spec.units import hbar_in
 RESULT_NAMES = frozenset(
     """time norm energy position momentum autocorrelation populations energy_spread basis_size error_estimate
     error_initial error_basis error_potential error_time error_lanczos snapshot coefficients multi_index axis
-    basis state level energies residuals errors spurious status spec psi""".split()  # noqa: SIM905
+    basis state level energies residuals errors spurious checkpoint basis_walled basis_center basis_scale
+    basis_wavenumber basis_chirp basis_phase path kind status header spec attributes datasets psi""".split()  # noqa: SIM905
 )
 
 

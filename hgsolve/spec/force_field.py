@@ -29,7 +29,7 @@ Monomial = tuple[tuple[int, int] | None, tuple[int, ...]]
 
 @dataclass(frozen=True, eq=False)
 class ForceField:
-    """`frequencies` by axis and `terms` by monomial each hold (value, line). `unit` is what a comment names."""
+    """`frequencies` by axis and `terms` by monomial hold (value, line). A comment names the `unit`."""
 
     file: str
     frequencies: dict[int, tuple[float, int]]
@@ -113,12 +113,14 @@ def _add_line(field: ForceField, word: str, fields: list[str], line: int) -> Non
         forms = ", ".join(f"`{form}`" for form in _FORMS.values())
         remedy = did_you_mean(keyword, _FORMS, f"A line is one of {forms}, or a comment after `#`.")
         raise InputError(f"a line cannot start with {quoted(word)}", remedy)
+    if "" in fields:
+        raise InputError(
+            "a cell is empty", f"Write `{_FORMS[keyword]}`, with one separator between two numbers."
+        )
     lead = 3 if keyword == "state-term" else 1
     if len(fields) < lead or (keyword == "omega" and len(fields) != 2):
         remedy = f"Write `{_FORMS[keyword]}`. Decimals take a point."
-        raise InputError(
-            f"{len(fields)} numbers after `{keyword}` are too {'many' if fields[2:] else 'few'}", remedy
-        )
+        raise InputError(f"`{keyword}` has too {'many' if fields[2:] else 'few'} numbers after it", remedy)
     if keyword == "omega":
         _add_frequency(field, _index(fields[0], "an axis", MAX_DIMENSION), _number(fields[1]), line)
         return

@@ -50,7 +50,7 @@ def _is_yaml_text(source: str) -> bool:
 
 
 class Spec:
-    """One problem with its numerics. Where the spec has a sweep, keys that it alone gives hold their first value."""
+    """One problem with its numerics. A key that only its sweep gives holds the first of its values."""
 
     def __init__(
         self, document: Document, path: Path | None, purpose: str, changes: Mapping[str, Any], origin: str

@@ -1,4 +1,4 @@
-"""Every key of a spec: its kind of value, its default and its meaning. docs/spec.md is generated from here."""
+"""Every key of a spec: its kind of value, its default and its meaning. docs/spec.md is made from this."""
 
 from typing import Annotated, Any
 
@@ -17,6 +17,7 @@ MAX_LANCZOS_STEPS = 1000
 MIN_TOLERANCE = 1e-12
 
 read_dimension = whole(1, MAX_DIMENSION)
+_CONVERT = "Convert the numbers to one of these."
 _FORWARD = "For a backward run, put `t_end` before `t_start`."
 _ATTAINABLE = (
     f"The smallest tolerance that double precision can meet is {MIN_TOLERANCE:g}; 1e-6 is a usual one."
@@ -57,10 +58,10 @@ class Section(BaseModel):
 
 
 class UnitsKeys(Section):
-    energy: Annotated[str, reads(choice(*ENERGY_UNITS, also=OTHER_ENERGY_NAMES))] = key(
+    energy: Annotated[str, reads(choice(*ENERGY_UNITS, also=OTHER_ENERGY_NAMES, remedy=_CONVERT))] = key(
         "`hartree`, `cm-1` or `eV`", ..., "required"
     )
-    time: Annotated[str, reads(choice(*TIME_UNITS, also=OTHER_TIME_NAMES))] = key(
+    time: Annotated[str, reads(choice(*TIME_UNITS, also=OTHER_TIME_NAMES, remedy=_CONVERT))] = key(
         "`au`, `fs` or `ps`", shown="`au` with `hartree`, else `fs`"
     )
 

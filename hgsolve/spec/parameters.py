@@ -59,7 +59,7 @@ class Scope:
 def wrong_shape(value: Any, wanted: str) -> InputError:
     if value is None or value == "":
         return InputError("has no value", f"Give {wanted}, or leave the key out.")
-    found = {list: "a list", dict: "a mapping"}.get(type(value), quoted(value))
+    found = "a list" if isinstance(value, list) else "a mapping" if isinstance(value, dict) else quoted(value)
     return InputError(f"takes {wanted}, not {found}")
 
 

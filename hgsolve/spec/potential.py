@@ -6,7 +6,7 @@ from hgsolve.expression.separate import separate
 from hgsolve.expression.tree import ZERO, Expr, add
 from hgsolve.expression.wording import quoted
 from hgsolve.runtime.errors import InputError
-from hgsolve.spec.document import Document, Place, dotted
+from hgsolve.spec.document import Document, Place
 from hgsolve.spec.models import SpecKeys
 from hgsolve.spec.parameters import Scope
 
@@ -54,9 +54,10 @@ def written_potential(keys: SpecKeys, document: Document, scope: Scope) -> Entri
     }
     for (a, b), expr in matrix.items():
         if a > b and not _same(expr, matrix[b, a]):
-            cause = f"the matrix is not symmetric: this is {quoted(value[a][b])}, and {dotted(('potential', b, a))}"
+            mirror = f"entry ({b + 1}, {a + 1}) is {quoted(value[b][a])}"
+            cause = f"the matrix is not symmetric: this is {quoted(value[a][b])}, but {mirror}"
             remedy = "Write the same expression in both places, or name it under `parameters`."
-            raise document.error(("potential", a, b), f"{cause} is {quoted(value[b][a])}", remedy)
+            raise document.error(("potential", a, b), cause, remedy)
     return {(a, b): expr for (a, b), expr in matrix.items() if a <= b}
 
 

@@ -36,7 +36,7 @@ def resolve(keys: SpecKeys, problem: Problem) -> dict[str, Any]:
 
     `output.file` is left out, so that a rerun does not aim at the result that it came from.
     """
-    data = {"dimension": problem.dimension} | _given(keys)
+    data: dict[str, Any] = {"dimension": problem.dimension} | _given(keys)
     data.pop("sweep", None)
     data["output"].pop("file", None)
     used = ("type", *INITIAL_KEYS[problem.initial.type], "apply", *(["state"] if problem.states > 1 else []))
@@ -67,10 +67,11 @@ def _given(section: Section) -> dict[str, Any]:
 class _Dumper(yaml.SafeDumper):
     def represent_str(self, data: str) -> yaml.ScalarNode:
         """Text must read back as itself, also where our reader and PyYAML's differ."""
-        if not data.isprintable():
-            style = "|" if data.replace("\n", "").isprintable() else '"'
-        else:
-            style = None if scalar(data) == data else '"'
+        style = None
+        if scalar(data) != data or not data.replace("\n", "").isprintable():
+            style = '"'
+        elif "\n" in data:
+            style = "|"
         return self.represent_scalar("tag:yaml.org,2002:str", data, style)
 
     def represent_list(self, data: Any) -> yaml.SequenceNode:

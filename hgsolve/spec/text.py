@@ -24,6 +24,10 @@ _ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000\x0b\x0c\x85\u202
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\u00ad]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
+_QUOTES = re.compile("[\"'“”‘’]")
+_ANY_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
+_PLAIN_SEPARATOR = re.compile(r"\s*(?:;|(?<!\d),|,(?!\d))\s*|\s+")
+
 
 def read_text(path: Path, what: str, limit: int) -> str:
     """The text with plain spaces and newlines. `what` names the file's role, and `limit` is in bytes."""
@@ -79,13 +83,24 @@ def _decode_line(raw: bytes) -> str:
 def rows(text: str, *, whole_numbers: bool = False) -> Iterator[tuple[int, list[str]]]:
     """The number and the fields of each line of a table that holds more than a comment.
 
-    Spaces, tabs, commas and semicolons all part fields. Only where a line is parted by something else does a
-    comma between digits stay in its field, for the reader to name as a decimal comma.
+    Spaces, tabs, commas and semicolons all part fields, and an empty cell is an empty field. A comma that
+    may be a decimal comma stays in its field, for the reader to name.
     """
-    for number, line in enumerate(text.split("\n"), 1):
-        line = re.sub("[\"'“”‘’]", "", line.partition("#")[0]).strip(" \t,;")
-        if re.fullmatch("(?i)sep=.?", line):  # a spreadsheet's note of its separator
-            continue
-        by_commas = whole_numbers or not re.search(r";|[^\s,]\s+[^\s,]", line)
-        if line:
-            yield number, re.split(r"[\s,;]+" if by_commas else r"(?:[\s;]|(?<!\d),|,(?!\d))+", line)
+    for number, line in enumerate(_QUOTES.sub("", text).split("\n"), 1):
+        line = line.partition("#")[0].strip(" \t,;")
+        if "," not in line and ";" not in line:
+            fields = line.split()
+        else:
+            fields = (_ANY_SEPARATOR if whole_numbers or _commas_part(line) else _PLAIN_SEPARATOR).split(line)
+        if fields and fields[0].lower() != "sep=":  # a spreadsheet's note of its separator
+            yield number, fields
+
+
+def _commas_part(line: str) -> bool:
+    """Whether commas are all that parts the numbers, or a point shows that they mark no decimals."""
+    word, *runs = re.split(r"(?<![\s,])\s+(?![\s,])", line)
+    if ";" in line:
+        return False
+    if not runs or (len(runs) == 1 and "." in line):
+        return True
+    return any("." in run and "," not in run for run in runs) and "," not in word

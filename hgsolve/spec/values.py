@@ -105,7 +105,7 @@ def interval(value: Any, scope: Scope) -> list[float]:
     return [left, right]
 
 
-def choice(*options: str, also: Mapping[str, str] | None = None) -> Reader:
+def choice(*options: str, also: Mapping[str, str] | None = None, remedy: str = "") -> Reader:
     """One of `options`, or a word that `also` maps to one. Case, spaces and hyphens do not count."""
 
     def bare(word: str) -> str:
@@ -118,7 +118,9 @@ def choice(*options: str, also: Mapping[str, str] | None = None) -> Reader:
         if not isinstance(value, str | int | float) or value == "":
             raise wrong_shape(value, listed(options))
         if bare(str(value)) not in by_bare_word:
-            raise InputError(f"takes {listed(options)}, not {quoted(value)}", did_you_mean(str(value), words))
+            raise InputError(
+                f"takes {listed(options)}, not {quoted(value)}", remedy or did_you_mean(str(value), words)
+            )
         return by_bare_word[bare(str(value))]
 
     return read

@@ -34,12 +34,14 @@ def explain(error: Exception, source: list[str], file: str | None) -> InputError
     mark, opening = getattr(error, "problem_mark", None), getattr(error, "context_mark", None)
     last = min(mark.line if mark else 0, len(source) - 1)
     first = min(opening.line if opening else last, last)
-    line, cause, remedy = _diagnosis(problem, context, source, first, last)
+    line, cause, remedy = _diagnosis(problem, context, source, first, last, mark.column if mark else 0)
     return InputError(cause, remedy, file=file, line=line + 1)
 
 
-def _diagnosis(problem: str, context: str, source: list[str], first: int, last: int) -> tuple[int, str, str]:
-    """The line to blame, the cause and the remedy. YAML began a construct at `first` and gave up at `last`."""
+def _diagnosis(
+    problem: str, context: str, source: list[str], first: int, last: int, column: int
+) -> tuple[int, str, str]:
+    """The line to blame, cause and remedy. YAML began a construct at line `first` and gave up at `last`."""
     if re.match(r" *\t", source[last]):
         return last, "a tab is used as indentation", "Indent with spaces; two are usual."
     if "quoted scalar" in context:
@@ -51,12 +53,8 @@ def _diagnosis(problem: str, context: str, source: list[str], first: int, last: 
             )
         return first, "a quote is never closed", "Add the closing quote."
     if "flow" in context:
-        for number in range(first, last + 1):
-            if re.search(r"[\[{,].*\w\[", source[number]) or (
-                number > first and re.search(r"\w\[", source[number])
-            ):
-                if number == last:
-                    return number, "inside brackets, YAML takes the `[` of an index for a list", QUOTE_IT
+        if re.search(r"\w\[", source[last][: column + 1]):
+            return last, "inside brackets, YAML takes the `[` of an index for a list", QUOTE_IT
         return first, "a bracket is never closed, or a comma is missing", "Write [1, 2] or {a: 1, b: 2}."
     # A line that lacks its colon reads as the start of a key, or of a text, that runs on.
     suspect = first if "simple key" in context else last
@@ -70,13 +68,15 @@ def _diagnosis(problem: str, context: str, source: list[str], first: int, last: 
                 f"{quoted(text)} is no `key: value`",
                 f"Did you mean {quoted(f'{glued[1]}: {glued[2]}')}?",
             )
+        if suspect and " #" in source[suspect - 1] and source[suspect].startswith(" "):
+            return suspect - 1, "a comment ends this value early", "Start a value of several lines with `>`."
         if not _is_fine(text):
             remedy = (
                 "Add the colon; or indent the line, if it continues a value; or start a comment with `#`."
             )
             return suspect, f"{quoted(text)} is no `key: value`", remedy
     text = source[last].strip()
-    if re.match(r"[\w.]+:\s+[-*&!%@`|>]", text) or "alias" in context or "block scalar" in context:
+    if re.match(r"[\w.]+:\s+[-*&!%@`|>[{]", text) or "alias" in context or "block scalar" in context:
         return last, f"YAML gives the first sign of this value a meaning of its own ({problem})", QUOTE_IT
     if "mapping values" in problem and len(re.findall(r":(?:\s|$)", text)) > 1:
         return last, "two keys share a line", "Give each its own line, or use braces: initial: {position: 1}."

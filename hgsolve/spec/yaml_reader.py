@@ -26,7 +26,7 @@ _HARMLESS_TAGS = (None, *(f"tag:yaml.org,2002:{name}" for name in ("str", "int",
 
 
 def scalar(text: str) -> Any:
-    """What an unquoted value stands for. All that is no plain number stays text, for the expression parser."""
+    """What an unquoted value stands for. What is no plain number stays text, to be parsed later."""
     if text in ("null", "Null", "NULL", "~"):
         return None
     if _INTEGER.fullmatch(text):
@@ -40,7 +40,8 @@ def read_document(text: str, file: str | None, folder: Path) -> Document:
     reader = _Reader(text, Document({}, folder, file))
     data = reader.read()
     if not isinstance(data, dict):
-        cause = f"a spec is a list of `key: value` lines, not {quoted(data)}" if data else "the spec is empty"
+        found = "a list with `-`" if isinstance(data, list) else quoted(data)
+        cause = f"a spec has lines of `key: value`, not {found}" if data else "the spec is empty"
         raise InputError(cause, "`hgsolve init` writes an example.", file=file, line=1)
     reader.document.data = data
     return reader.document
@@ -51,6 +52,10 @@ def read_value(text: str) -> Any:
     if text.startswith(("[", "{", "'", '"')):
         return _Reader(text, Document({}, Path())).read()
     return scalar(text)
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
 
 
 class _Reader:
@@ -68,7 +73,7 @@ class _Reader:
         self.count = 0
 
     def fault(self, event: Any, cause: str, remedy: str = "", place: Place = ()) -> InputError:
-        line = event.start_mark.line + 1
+        line = _line(event)
         return InputError(cause, remedy, key=dotted(place) or None, file=self.document.file, line=line)
 
     def read(self) -> Any:
@@ -98,10 +103,9 @@ class _Reader:
         before = self.count
         self.add_values(event, 1)
         if isinstance(event, yaml.ScalarEvent):
-            value = event.value if event.style else scalar(event.value)
-            self.remember_span(event, place)
+            value = self.scalar(event, place)
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = self.sequence(place, event.flow_style)
+            value = self.sequence(place, bool(event.flow_style))
         else:
             value = self.mapping(place, event.flow_style)
         if event.anchor:
@@ -111,14 +115,24 @@ class _Reader:
     def add_values(self, event: Any, count: int) -> None:
         self.count += count
         if self.count > MAX_VALUES:
-            cause = f"the spec has {self.count:,} values by here, aliases written out; the limit is {MAX_VALUES:,}"
+            cause = (
+                f"the spec has {self.count:,} values so far, with its aliases; the limit is {MAX_VALUES:,}"
+            )
             raise self.fault(event, cause)
 
-    def remember_span(self, event: Any, place: Place) -> None:
+    def scalar(self, event: Any, place: Place) -> Any:
         first, last = event.start_mark.line, event.end_mark.line
+        value = event.value if event.style else scalar(event.value)
         if last > first:
-            head = "" if event.style in (">", "|") else self.source[first][event.start_mark.column :]
-            self.document.spans[place] = first + 1, [head, *self.source[first + 1 : last + 1]]
+            lines = [self.source[first][event.start_mark.column :], *self.source[first + 1 : last + 1]]
+            if event.style in (">", "|"):
+                # To YAML a comment in a block is text, and `>` would fold the next line into it.
+                lines = ["", *(re.sub(r"(^|\s)#.*", "", line) for line in lines[1:])]
+                if "#" in value:
+                    body = lines[1:] if event.end_mark.column else lines[1:-1]
+                    value = "".join(f"{line.strip()}\n" for line in body if line.strip())
+            self.document.spans[place] = first + 1, lines
+        return value
 
     def check_split(self, last: Any, event: Any, place: Place, *, in_list: bool) -> None:
         if split := split_in_brackets(last, event, in_list=in_list):
@@ -130,7 +144,7 @@ class _Reader:
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             if in_brackets:
                 self.check_split(last, event, place, in_list=True)
-            self.document.lines[*place, len(entries)] = event.start_mark.line + 1
+            self.document.lines[*place, len(entries)] = _line(event)
             entries.append(self.value(event, (*place, len(entries))))
             last = event
         return entries
@@ -143,7 +157,7 @@ class _Reader:
                 raise self.fault(event, "a key must be a plain name", "Write `key: value`.", place)
             if in_braces:
                 self.check_split(last, event, last_place, in_list=False)
-            key, line = event.value.strip(), event.start_mark.line + 1
+            key, line = event.value.strip(), _line(event)
             last_place = (*place, key)
             if key in entries:
                 cause = f"given twice, on lines {self.document.lines[last_place]} and {line}"

@@ -17,6 +17,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linestyle": "-", "marker": "o", "markersize": 3.5},
     "dashed": {"linestyle": "--", "marker": "s", "markersize": 3},
     "dotted": {"linestyle": ":", "marker": "^", "markersize": 3},
+    "curve": {"linestyle": "-", "linewidth": 1},
     "points": {"linestyle": "", "marker": "o", "markersize": 5},
     "crosses": {"linestyle": "", "marker": "x", "markersize": 8},
     "guide": {"linestyle": "--", "linewidth": 1, "color": "0.45"},
@@ -118,19 +119,27 @@ def _mark_log_axes(axes: "Axes", plot: Plot, x: Array) -> None:
     for axis, logarithmic in ((axes.xaxis, plot.log_x), (axes.yaxis, plot.log_y)):
         if logarithmic:
             low, high = axis.get_view_interval()
-            axis.set_major_formatter("{x:.3g}")
-            axis.set_minor_formatter("{x:.3g}" if high < 10 * low else NullFormatter())
+            axis.set_major_formatter(_tick_label)
+            axis.set_minor_formatter(_tick_label if high < 10 * low else NullFormatter())
     if plot.log_x and len(x) <= 6:
         axes.set_xticks(x)
         axes.set_xticks([], minor=True)
 
 
+def _tick_label(value: float, position: int | None) -> str:
+    if 1e-3 <= value < 1e5:
+        return f"{value:.5g}"
+    return np.format_float_scientific(value, precision=2, trim="-", exp_digits=1).replace("+", "")
+
+
 def _draw_map(axes: "Axes", plot: Map) -> None:
     from matplotlib import colormaps
     from matplotlib.colors import LogNorm
+    from matplotlib.ticker import FuncFormatter
 
     lattice = np.full((max(plot.y) + 1, max(plot.x) + 1), np.nan)
     lattice[plot.y, plot.x] = np.maximum(np.abs(plot.values), plot.limits[0] / 2)
     colours = colormaps["viridis_r"].with_extremes(under="0.88")
     image = axes.imshow(lattice, origin="lower", cmap=colours, norm=LogNorm(*plot.limits))
-    axes.figure.colorbar(image, ax=axes, extend="min", format="{x:.0e}")
+    axes.locator_params(integer=True)
+    axes.figure.colorbar(image, ax=axes, extend="min", format=FuncFormatter(_tick_label))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 Row = dict[str, Any]
+Style = Literal["line", "dashed", "dotted", "curve", "points", "crosses", "guide"]
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Series:
     label: str  # empty for no entry in the legend
     x: Sequence[float]
     y: Sequence[float | None]
-    style: Literal["line", "dashed", "dotted", "points", "crosses", "guide"] = "line"
+    style: Style = "line"
     colour: int | None = None  # series with the same number share a colour
 
 

@@ -60,7 +60,7 @@ def test_an_impossible_tolerance_ends_at_rounding():
 
 
 def test_a_report_can_end_the_search():
-    pairs = search(banded(150, 0), 4, 1e-9, report=lambda pairs: pairs.products > 4)
+    pairs = search(banded(150, 0), 4, 1e-9, report=lambda unsettled, pairs: pairs().products > 4)
     assert not pairs.converged
     assert pairs.products == 6
 

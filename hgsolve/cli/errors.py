@@ -1,0 +1,110 @@
+"""`hgsolve errors`: the error studies of the paper, and the study of the error estimate."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hgsolve.cli import display, options
+from hgsolve.cli.monitor import monitoring
+from hgsolve.cli.tables import Delivery, OutputFile, PlotFile
+from hgsolve.runtime.errors import InputError
+from hgsolve.studies.report import Report
+
+_STUDIES = {
+    "quad": "The error by Gauss-Hermite quadrature, and its rate in K (Figure 9).",
+    "red": "The error by reducing the index set, its rate, and its components (Figures 9 and 10).",
+    "lanczos": "The perturbation of the Lanczos process by the fast algorithm (Figures 11 and 12).",
+    "time": "The convergence in h of both Magnus schemes (Figure 13).",
+    "basis": "The Hermite functions and the index sets (Figures 1 and 2).",
+    "estimate": "The error estimate of `run` against the true error, on problems with known answers.",
+}
+
+
+def command(
+    spec_file: Annotated[
+        Path | None, typer.Argument(metavar="[SPEC]", help="A spec whose potential replaces the paper's.")
+    ] = None,
+    quad: Annotated[bool, typer.Option("--quad", help=_STUDIES["quad"])] = False,
+    red: Annotated[bool, typer.Option("--red", help=_STUDIES["red"])] = False,
+    lanczos: Annotated[bool, typer.Option("--lanczos", help=_STUDIES["lanczos"])] = False,
+    time: Annotated[bool, typer.Option("--time", help=_STUDIES["time"])] = False,
+    basis: Annotated[bool, typer.Option("--basis", help=_STUDIES["basis"])] = False,
+    estimate: Annotated[bool, typer.Option("--estimate", help=_STUDIES["estimate"])] = False,
+    dimensions: Annotated[
+        list[int] | None,
+        typer.Option("-N", min=1, metavar="N", help="The dimension of the rows. Repeatable."),
+    ] = None,
+    sizes: Annotated[
+        list[int] | None,
+        typer.Option("-K", min=1, max=10**15, metavar="K", help="The size of the index set. Repeatable."),
+    ] = None,
+    beta: Annotated[
+        float | None, typer.Option("--beta", metavar="X", help="The decay of the vector's coefficients.")
+    ] = None,
+    overrides: options.Overrides = None,
+    cases: Annotated[
+        list[str] | None, typer.Option("--case", metavar="NAME", help="A problem of --estimate. Repeatable.")
+    ] = None,
+    tolerances: Annotated[
+        list[float] | None,
+        typer.Option("--tolerance", metavar="X", help="A tolerance of --estimate. Repeatable."),
+    ] = None,
+    output: OutputFile = None,
+    plot: PlotFile = None,
+    overwrite: options.Overwrite = False,
+    threads: options.Threads = None,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Rerun the error studies of Brumm (2015) beside its printed figures, or on your own potential.
+
+    With no study named, list them. The paper's timing table is part of `hgsolve bench`.
+    """
+    wanted = {"basis": basis, "quad": quad, "red": red, "lanczos": lanczos, "time": time}
+    studies = [name for name, given in wanted.items() if given]
+    for_paper = {"SPEC": spec_file, "-N": dimensions, "-K": sizes, "--beta": beta}
+    if not studies and not estimate:
+        if any(
+            value is not None for value in (*for_paper.values(), overrides, cases, tolerances, output, plot)
+        ):
+            listing = (f"  --{name:<9} {text}" for name, text in _STUDIES.items())
+            raise InputError("no study is named", "\n".join(["Add one or more of:", *listing]))
+        _list_studies(as_json)
+        return
+    _refuse_unused(for_paper, bool(studies), "one of the paper's studies, such as --quad")
+    _refuse_unused({"--case": cases, "--tolerance": tolerances}, estimate, "--estimate")
+    _refuse_unused({"--set": overrides}, spec_file is not None, "a SPEC")
+    delivery = Delivery(as_json, output, plot, overwrite)
+
+    from hgsolve.runtime.threads import set_threads, single_threaded_blas
+    from hgsolve.spec import load_spec
+    from hgsolve.studies.paper.request import Request
+    from hgsolve.studies.paper.studies import prepare
+
+    spec = load_spec(spec_file, overrides or (), purpose="any") if spec_file else None
+    set_threads(threads)
+    with monitoring(quiet) as monitor, single_threaded_blas():
+        prepared = prepare(studies, Request(spec, dimensions or (), sizes or (), beta, monitor))
+        reports = []
+        if estimate:
+            from hgsolve.studies.estimate.study import estimate_study
+
+            chosen = {"tolerances": tuple(tolerances)} if tolerances else {}
+            reports.append(estimate_study(monitor, tuple(cases or ()), **chosen))
+        reports += [study.run() for study in prepared]
+    delivery.deliver(Report.joined(reports))
+
+
+def _list_studies(as_json: bool) -> None:
+    if as_json:
+        display.print_json({"rows": [], "studies": _STUDIES})
+        return
+    display.print_text("Name one or more studies, as in `hgsolve errors --quad --red`:\n")
+    display.print_fields({f"--{name}": text for name, text in _STUDIES.items()})
+
+
+def _refuse_unused(given: dict[str, object], used: bool, user: str) -> None:
+    for name, value in given.items():
+        if value is not None and not used:
+            raise InputError(f"{name} has no effect without {user}", f"Leave it out, or add {user}.")

@@ -1,0 +1,159 @@
+"""From a spec with `sweep` to a folder of validated runs, and the list of those that are left to do."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hgsolve.cluster.folder import (
+    LOGS,
+    MANIFEST,
+    SPECS,
+    Sweep,
+    SweepRun,
+    read_sweep,
+    replace_text,
+    write_sweep,
+)
+from hgsolve.results.files import remove_parts
+from hgsolve.results.lock import claim
+from hgsolve.results.result import load
+from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.exit_status import ExitStatus
+from hgsolve.simulation.outputs import earlier_work
+from hgsolve.simulation.plan import plan
+from hgsolve.simulation.reports import Monitor
+from hgsolve.spec import Spec
+
+MOST_RUNS = 10_000
+
+
+class Stopped(Exception):
+    """A signal came while the runs were validated; nothing was written."""
+
+
+@dataclass(frozen=True)
+class Workload:
+    sweep: Sweep
+    finished: dict[str, ExitStatus]  # by name
+    unfinished: list[SweepRun]
+    memory_bytes: int  # the most that an unfinished run starts with
+    grows: bool  # whether the solver chooses a basis, and so may need more
+
+
+def prepare_sweep(spec: Spec, folder: Path, overwrite: bool, monitor: Monitor) -> Workload:
+    """Validate every combination against the machine and against earlier results, and only then write."""
+    sweep = _number_runs(spec, folder, overwrite)
+    texts, finished, unfinished, memory_bytes, grows = {}, {}, [], 0, False
+    warned: dict[str, list[SweepRun]] = {}
+    for done, run in enumerate(sweep.runs):
+        if monitor.stop_requested():
+            raise Stopped
+        monitor.progress(done / len(sweep.runs), "validating")
+        with _naming(run):
+            combination = spec.with_values(run.values)
+            if not overwrite and (status := _final_status(combination, run.result)) is not None:
+                finished[run.name] = status
+                continue
+            planned = plan(combination)
+        for warning in planned.warnings:
+            warned.setdefault(warning, []).append(run)
+        unfinished.append(run)
+        texts[run.spec] = combination.to_yaml()
+        memory_bytes = max(memory_bytes, planned.memory_bytes)
+        grows |= "K" in planned.choices
+    for warning in spec.warnings:
+        monitor.warn(warning)
+    for warning, runs in warned.items():
+        if warning not in spec.warnings:
+            monitor.warn(f"{runs[0].name}{f' and {len(runs) - 1} more' if runs[1:] else ''}: {warning}")
+    _lay_out(sweep, texts, overwrite)
+    return Workload(sweep, finished, unfinished, memory_bytes, grows)
+
+
+def _final_status(spec: Spec, path: Path) -> ExitStatus | None:
+    """None where work is left. A finished result may be large, so only its head is read."""
+    if not path.exists():
+        return None
+    with load(path) as result:
+        same_run = result.kind == "run" and result.header.fingerprint == spec.fingerprint()
+        if same_run and result.status == "complete" and result.time[-1] == spec.problem.t_end:
+            return ExitStatus.SHORTFALL if result.attributes.get("shortfall") else ExitStatus.DONE
+    if not same_run:
+        earlier_work(spec, path, "run", overwrite=False, resume=True)  # refuses, with the keys that differ
+    return None
+
+
+def _number_runs(spec: Spec, folder: Path, overwrite: bool) -> Sweep:
+    """A combination that the folder already has keeps its number, and so its result."""
+    count = math.prod(map(len, spec.sweep.values()))
+    if count > MOST_RUNS:
+        cause = f"the sweep has {count:,} combinations, and at most {MOST_RUNS:,} are allowed"
+        raise spec.error("sweep", cause, "Take fewer values, or split it into several specs.")
+    keys = tuple(spec.sweep)
+    earlier = {} if overwrite else {_identity(run.values): run for run in _earlier_runs(folder, keys)}
+    free_numbers = itertools.count(1 + max((run.number for run in earlier.values()), default=0))
+    runs = []
+    for combination in itertools.product(*spec.sweep.values()):
+        values = dict(zip(keys, combination, strict=True))
+        known = earlier.pop(_identity(values), None)
+        runs.append(SweepRun(folder, known.number if known else next(free_numbers), values))
+    return Sweep(folder, spec.name, keys, tuple(runs), tuple(earlier.values()))
+
+
+def _earlier_runs(folder: Path, keys: tuple[str, ...]) -> tuple[SweepRun, ...]:
+    if not (folder / MANIFEST).exists():
+        return ()
+    earlier = read_sweep(folder)
+    if set(earlier.keys) != set(keys):
+        before, now = (", ".join(names) or "no key" for names in (earlier.keys, keys))
+        cause = f"this folder holds a sweep over {before}, and the spec sweeps {now}"
+        raise InputError(cause, "Name another folder with --output, or add --overwrite.", file=str(folder))
+    return earlier.runs + earlier.retired
+
+
+def _identity(values: dict[str, Any]) -> str:
+    """The same for 1 and 1.0, and for any order of the keys."""
+    return json.dumps(json.loads(json.dumps(values), parse_int=float), sort_keys=True)
+
+
+@contextmanager
+def _naming(run: SweepRun) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if run.values:
+            error.cause += f" (in the run with {run.label})"
+        raise
+
+
+def _lay_out(sweep: Sweep, texts: dict[Path, str], overwrite: bool) -> None:
+    try:
+        for name in (SPECS, LOGS):
+            (sweep.folder / name).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = f"the sweep's folder cannot be made: {error.strerror}"
+        raise InputError(cause, "Name another with --output.", file=str(sweep.folder)) from None
+    with claim(sweep.folder / MANIFEST):
+        if overwrite:
+            _delete_runs(sweep.folder)
+        write_sweep(sweep)
+        for path, text in texts.items():
+            replace_text(path, text)
+
+
+def _delete_runs(folder: Path) -> None:
+    numbers = (path.stem.removeprefix("run-") for path in (folder / SPECS).glob("run-*.yaml"))
+    runs = [SweepRun(folder, int(number), {}) for number in numbers if number.isdecimal()]
+    for run in runs:
+        with claim(run.result):  # refuses, before anything is lost, while one of them is being written
+            pass
+    for run in runs:
+        with claim(run.result):
+            for path in (run.result, run.report, run.log, run.spec):
+                path.unlink(missing_ok=True)
+            remove_parts(run.result)

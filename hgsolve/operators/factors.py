@@ -1,0 +1,86 @@
+"""The Galerkin matrices of one axis, in its reference coordinate y."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from hgsolve.basis.axes import Axis
+from hgsolve.operators.terms import Factor
+from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.machine import require_memory
+
+_NOISE = 4e-15  # of an entry, relative to the norm of its column
+_FIRST_POINTS = 1024  # enough to notice a feature a hundredth as wide as the ground state
+_MOST_SAMPLES = 2**23  # functions times points
+
+
+def power_factor(axis: int, kind: Axis, size: int, power: int) -> Factor:
+    """y^power, exact: the recurrence runs on past the last function."""
+    rows = np.arange(size) + np.arange(-power, power + 1)[:, None]
+    coupling = np.concatenate([[0.0], kind.couplings(size + power)])[np.maximum(rows, 0)]
+    bands = np.zeros(rows.shape)
+    bands[power] = 1
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(power):
+            previous, bands = bands, np.zeros(rows.shape)
+            bands[1:] = coupling[1:] * previous[:-1]
+            bands[:-1] += coupling[1:] * previous[1:]
+    band, column = np.nonzero(bands)
+    return Factor.from_entries(axis, size, rows[band, column], column, bands[band, column])
+
+
+def kinetic_factor(axis: int, kind: Axis, size: int) -> Factor:
+    """−d²/dy²."""
+    return Factor.from_entries(axis, size, *kind.kinetic(size, _rows(size)))
+
+
+def function_factor(
+    axis: int, kind: Axis, size: int, function: Callable[[Reals], Reals], degree: int | None = None
+) -> Factor:
+    """A function of y, by quadrature that is refined until it settles, or once if it is of a known degree."""
+    rows = _rows(size)
+    points = kind.least_points(rows + (degree or 0))
+    if degree is None:
+        points = max(points, _FIRST_POINTS)
+    require_memory(100.0 * rows * points, f"a term that is no polynomial on {size:,} functions", "Lower K.", "K")
+    coarse = _integrals(kind, size, function, points)[0]
+    while True:
+        points *= 2
+        matrix, images, values = _integrals(kind, size, function, points)
+        norms, change = np.linalg.norm(images, axis=1), np.linalg.norm(matrix - coarse, axis=0)
+        if degree is not None or (change <= 100 * _NOISE * norms).all() or 2 * points * rows > _MOST_SAMPLES:
+            break
+        coarse = matrix
+    matrix[:size] = (matrix[:size] + matrix[:size].T) / 2
+    tail = np.linalg.norm(images - matrix.T @ values, axis=1)
+    # An error that falls only as 1/points is as large as the change. The ends show a growth that outruns φ.
+    misfit = 2 * change + abs(images[:, 0]) * kind.endless + abs(images[:, -1]) * kind.endless
+    factor = replace(Factor.from_dense(axis, matrix), tail=tail, misfit=misfit)
+    floor = _NOISE * np.concatenate([norms, np.full(rows - size, np.inf)])
+    return factor.without(abs(factor.values) <= np.minimum(floor[factor.rows], floor[factor.columns]))
+
+
+def column_norms(kind: Axis, size: int, function: Callable[[Reals], Reals]) -> Reals:
+    """‖f φ_k‖ for k < size, roughly."""
+    y, values = _weighted_values(kind, _rows(size), 2 * kind.least_points(_rows(size)))
+    return np.sqrt(np.square(values[:size] * function(y)).sum(axis=1))
+
+
+def _rows(size: int) -> int:
+    return size + size // 2 + 32
+
+
+def _integrals(kind: Axis, size: int, function: Callable[[Reals], Reals], points: int) -> tuple[Reals, Reals, Reals]:
+    y, values = _weighted_values(kind, _rows(size), points)
+    images = values[:size] * function(y)
+    return values @ images.T, images, values
+
+
+@lru_cache(maxsize=6)
+def _weighted_values(kind: Axis, rows: int, points: int) -> tuple[Reals, Reals]:
+    y, weights = kind.quadrature(rows, points)
+    values = kind.values(y, rows) * np.sqrt(weights)
+    values[abs(values) < 1e-150] = 0  # subnormal products are slow
+    return y, values

@@ -1,0 +1,48 @@
+"""The Hamiltonian at one time, for users who bring their own integrator or eigensolver."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from hgsolve.runtime.arrays import Array
+from hgsolve.simulation.model import Model
+from hgsolve.simulation.placement import choose_frame
+from hgsolve.simulation.start import starting_set, stepping_family
+from hgsolve.spec import Spec
+
+
+class Hamiltonian(LinearOperator):
+    """It is real. With several electronic states, a vector holds one block of `multi_index` for each."""
+
+    def __init__(self, spec: Spec, t: float) -> None:
+        if spec.numerics.basis == "moving":
+            raise spec.error("basis", "a moving basis has no Hamiltonian of its own at one time", "Use basis: fixed.")
+        frame = choose_frame(spec)
+        self._index_set = starting_set(spec, frame)
+        self._hermitian = spec.numerics.product == "galerkin"
+        family = stepping_family(spec, Model(spec, frame, at=t).on(self._index_set), frame)
+        weights = family.weights(np.array([t]))[0]
+        if not np.isfinite(weights).all():
+            raise spec.error("potential", f"it is not a finite real number at t = {t:.6g}", "Choose another t.")
+        self.apply, self.table_bytes = family.bind(weights), family.table_bytes
+        self.S, self.center = frame.scale, frame.center
+        super().__init__(np.complex128, (family.size, family.size))
+
+    @cached_property
+    def multi_index(self) -> Array:
+        return self._index_set.multi_index
+
+    def _matvec(self, x: Array) -> Array:
+        out = np.empty(self.shape[0], complex)
+        self.apply(np.require(np.ravel(x), complex, "CW"), out)
+        return out
+
+    def _adjoint(self) -> LinearOperator:
+        if not self._hermitian:
+            raise NotImplementedError("the insertion product is not Hermitian, and has no adjoint here")
+        return self
+
+
+def hamiltonian(spec: Spec, t: float = 0.0) -> Hamiltonian:
+    return Hamiltonian(spec, float(t))

@@ -1,0 +1,78 @@
+"""`product: insertion`: the Hamiltonian as the paper splits it, D + W_pol(X, t)."""
+
+import numpy as np
+
+from hgsolve.basis.frame import Frame
+from hgsolve.basis.index_set import IndexSet
+from hgsolve.expression.tree import ZERO, Constant, Coordinate, add, multiply, power, shift
+from hgsolve.operators.insertion import Insertion
+from hgsolve.operators.product import Apply
+from hgsolve.operators.series import ChebyshevSeries
+from hgsolve.runtime.arrays import Complexes, Reals
+from hgsolve.spec import Spec
+
+
+class SplitHamiltonian:
+    """D is the oscillator whose eigenfunctions are the basis, and W the rest of the potential.
+
+    With the kinetic energy −Σ κ_l ∂²/∂x_l², and x counted from the centre, D = Σ κ_l S_l² (2 k_l + 1) and
+    W = V − Σ κ_l S_l⁴ x_l². In the paper's units that is W = V − ½ Σ x_l².
+    """
+
+    def __init__(self, spec: Spec, frame: Frame) -> None:
+        problem, numerics = spec.problem, spec.numerics
+        refuse_what_insertion_cannot_do(spec)
+        if numerics.R is None or numerics.L is None:
+            raise spec.error("product", "insertion needs both R and L", "Give them, as in R: 8 and L: 16.")
+        self.spacings: Reals = 2 * problem.kinetic * frame.scale**2
+        wells = (
+            multiply(Constant(-stiffness), power(Coordinate(axis), Constant(2.0)))
+            for axis, stiffness in enumerate(problem.kinetic * frame.scale**4)
+        )
+        with spec.locating():
+            self.rest = add(shift(problem.potential.get((0, 0), ZERO), frame.center), *wells)
+            self.series = ChebyshevSeries(self.rest, numerics.R, numerics.L, numerics.R_set == "hyperbolic")
+        self.widths: Reals = frame.scale * numerics.L
+
+    def oscillator(self, index_set: IndexSet) -> Reals:
+        """The diagonal of D."""
+        return index_set.multi_index @ self.spacings + self.spacings.sum() / 2
+
+    def weights(self, times: Reals) -> Reals:
+        """For each time the weight 1 of D, and then the α_r(t)."""
+        return np.column_stack([np.ones(len(times)), self.series.coefficients(times)])
+
+
+class InsertionFamily:
+    """The operators w_0 D + Σ_r w_r T_r(X), with the interface of the exact product's `Family`."""
+
+    def __init__(self, hamiltonian: SplitHamiltonian, index_set: IndexSet) -> None:
+        self.size, self.weights = index_set.size, hamiltonian.weights
+        self._oscillator = hamiltonian.oscillator(index_set)
+        self._insertion = Insertion(index_set, hamiltonian.series.degrees, hamiltonian.widths)
+        self.table_bytes = self._insertion.table_bytes + self._oscillator.nbytes
+
+    def bind(self, weights: Reals) -> Apply:
+        diagonal, coefficients = weights[0] * self._oscillator, np.array(weights[1:], dtype=float)
+
+        def apply(x: Complexes, out: Complexes) -> float:
+            np.multiply(diagonal, x, out=out)
+            self._insertion.add_product(coefficients, x, out)
+            return float(np.vdot(x, out).real)
+
+        return apply
+
+
+def insertion_family(spec: Spec, index_set: IndexSet, frame: Frame) -> InsertionFamily:
+    return InsertionFamily(SplitHamiltonian(spec, frame), index_set)
+
+
+def refuse_what_insertion_cannot_do(spec: Spec) -> None:
+    for key, present, what in (
+        ("states", spec.problem.states > 1, "one electronic state"),
+        ("walls", bool(spec.problem.walls), "axes without walls"),
+        ("basis", spec.numerics.basis != "fixed", "a fixed basis"),
+    ):
+        if present:
+            remedy = f"Leave out `{key}`. Only the exact product, `product: galerkin`, takes it."
+            raise spec.error(key, f"the paper's fast algorithm is for {what}", remedy)

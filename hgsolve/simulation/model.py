@@ -1,0 +1,219 @@
+"""The Hamiltonian of a spec, on any index set."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from hgsolve.basis.frame import Frame
+from hgsolve.basis.index_set import IndexSet
+from hgsolve.expression.evaluate import evaluate
+from hgsolve.expression.features import find_singularity
+from hgsolve.expression.separate import Term as Separated
+from hgsolve.expression.separate import separate
+from hgsolve.expression.tree import Expr, shift
+from hgsolve.operators.defects import DefectNorm, defects_of, margin_entries, thinned
+from hgsolve.operators.margin import Margin
+from hgsolve.operators.product import Family
+from hgsolve.operators.terms import ELECTRONIC, Factor, Monomial, Term
+from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.errors import InputError
+from hgsolve.simulation.assembly import Assembly
+from hgsolve.simulation.expansions import Expander, Expansion, Interpolating
+from hgsolve.simulation.paths import MovingPath, Path
+from hgsolve.simulation.timeline import Timeline
+from hgsolve.spec import Spec
+
+_POTENTIAL_SHARE = 0.003  # of the tolerance, for each of interpolation and entries left out
+_MARGIN_ENTRIES = 3e7
+
+_Result = TypeVar("_Result")
+
+
+class Model:
+    """With `at`, it is good for that one time, and the basis stands still."""
+
+    def __init__(self, spec: Spec, frame: Frame, at: float | None = None) -> None:
+        self.spec, problem, numerics = spec, spec.problem, spec.numerics
+        self.timeline = Timeline(problem)
+        self.times = self.timeline.samples() if at is None else np.array([at])
+        with spec.locating():
+            moving = numerics.basis == "moving" and at is None
+            self.path = MovingPath(frame, problem, self.timeline) if moving else Path(frame)
+        self.steady = not moving and not any(entry.timed for entry in problem.potential.values())
+        duration = abs(problem.t_end - problem.t_start)
+        energies = [numerics.tolerance * problem.hbar / duration] if numerics.tolerance and duration else []
+        energies += [numerics.energy_tolerance] if numerics.energy_tolerance else []
+        self.accuracy = _POTENTIAL_SHARE * min(energies, default=0.0)
+        self.interpolating = Interpolating(numerics.R, numerics.L, numerics.R_set, numerics.tolerance)
+        self._separated = self._blaming("potential", self._separate_potential)
+        if at is None:
+            self._check_functions_of_time()
+
+    def _blaming(self, key: str, work: Callable[[], _Result]) -> _Result:
+        with self.spec.locating():
+            try:
+                return work()
+            except InputError as error:
+                error.key = error.key or key
+                raise
+
+    def _separate(self, expr: Expr, electronic: Monomial = ()) -> list[tuple[Separated, Monomial]]:
+        """About the basis's centre, so that a well far from the origin cancels nothing."""
+        shifted = shift(expr, self.path.origin) if self.path.origin.any() else expr
+        return [(term, electronic) for term in separate(shifted)]
+
+    def _separate_potential(self) -> list[tuple[Separated, Monomial]]:
+        """A term that every electronic state has alike needs no electronic factor."""
+        states = self.spec.problem.states
+        entries = {pair: self._separate(entry) for pair, entry in self.spec.problem.potential.items()}
+        diagonal = [[term for term, _ in entries.get((a, a), [])] for a in range(states)]
+        common = set(diagonal[0]).intersection(*diagonal[1:])
+        separated: list[tuple[Separated, Monomial]] = [(term, ()) for term in diagonal[0] if term in common]
+        for (a, b), terms in entries.items():
+            matrix = np.zeros((states, states))
+            matrix[a, b] = matrix[b, a] = 1
+            electronic = (Factor.from_dense(ELECTRONIC, matrix),)
+            separated += [(term, electronic) for term, _ in terms if a != b or term not in common]
+        return separated
+
+    def _check_functions_of_time(self) -> None:
+        times = np.concatenate([self.times, self.timeline.probes])
+        for function in {term.time for term, _ in self._separated if term.time is not None}:
+            if not (finite := np.isfinite(evaluate(function, {}, times))).all():
+                cause = f"{function} is not a finite real number at t = {times[~finite][0]:.6g}"
+                raise self.spec.error("potential", cause, "It must be one from t_start to t_end.")
+
+    def _check_domain(self, separated: Sequence[tuple[Separated, Monomial]], sizes: Sequence[int]) -> None:
+        factors = dict.fromkeys(factor for term, _ in separated for factor in term.factors)
+        offsets, widths = self.path.placement(self.times[:1])
+        reach = widths[0] * [kind.extent(size) for kind, size in zip(self.path.start.axes, sizes, strict=True)]
+        reach *= 1 - 1e-9 * np.array(self.path.start.walled)  # ψ vanishes on a wall, so V need not be finite there
+        for factor in factors:
+            box = {axis: (offsets[0, axis] - reach[axis], offsets[0, axis] + reach[axis]) for axis in factor.axes}
+            if (point := find_singularity(factor, box, float(self.times[0]))) is not None:
+                x = {axis: value + self.path.origin[axis] for axis, value in sorted(point.items())}
+                where = ", ".join(f"x{axis + 1} = {round(value / reach[axis], 9) * reach[axis] + 0:.6g}" for axis, value in x.items())
+                raise InputError(
+                    f"it is complex or not finite at {where}, where the basis lives",
+                    "Smooth it there, or keep the basis away with `walls`, or with `center`, `S` and a smaller K.",
+                )
+
+    def assemble(self, sizes: Sequence[int]) -> Assembly:
+        """The Hamiltonian, as the moving frame sees it, for the first `sizes` functions of each axis."""
+
+        def work() -> Assembly:
+            self._check_domain(self._separated, sizes)
+            assembly = Assembly(Expander(self.path, sizes, self.times, self.interpolating), self.times, self.accuracy)
+            self._add_kinetic_energy(assembly)
+            assembly.add_expression(self._separated)
+            return _finite(assembly)
+
+        return self._blaming("potential", work)
+
+    def _add_kinetic_energy(self, assembly: Assembly) -> None:
+        kinetic, path, expander = self.spec.problem.kinetic, self.path, assembly.expander
+        axes = range(len(kinetic))
+        if not isinstance(path, MovingPath):
+            for axis in axes:
+                assembly.add(kinetic[axis] * path.start.scale[axis] ** 2, None, [Expansion.of(expander.kinetic(axis))])
+            return
+
+        def varying(times: Reals) -> Reals:
+            constant, potentials = path.inertia(times)
+            return np.column_stack([kinetic / path.placement(times)[1] ** 2, constant, *potentials.swapaxes(0, 1)])
+
+        monomials: list[Monomial] = [*((expander.kinetic(axis),) for axis in axes), ()]
+        monomials += [expander.monomial(axis, power) for power in (1, 2) for axis in axes]
+        assembly.add(1.0, None, [Expansion(monomials, abs(varying(self.times)).max(axis=0), (1.0, ()), varying)])
+
+    def on(self, index_set: IndexSet) -> "Discretisation":
+        return Discretisation(self, index_set)
+
+    def observable(self, name: str, index_set: IndexSet) -> Family:
+        def work() -> Family:
+            separated = self._separate(self.spec.problem.observables[name])
+            self._check_domain(separated, index_set.sizes)
+            assembly = Assembly(Expander(self.path, index_set.sizes, self.times, Interpolating()), self.times, 0.0)
+            assembly.add_expression(separated)
+            return Family(index_set, self.spec.problem.states, _finite(assembly).terms, assembly.weights())
+
+        return self._blaming(f"observables.{name}", work)
+
+    def support_warnings(self, assembly: Assembly, sizes: Sequence[int]) -> list[str]:
+        """The paper's support condition, on each axis whose box was given and is used."""
+        frame, L = self.path.start, self.spec.numerics.L
+        needed = {axis: frame.axes[axis].extent(sizes[axis]) / frame.scale[axis] for axis in assembly.expander.boxes}
+        short = [a for a in sorted(needed) if L is not None and not frame.walled[a] and L[a] < needed[a]]
+        if not short:
+            return []
+        names = ", ".join(f"x{axis + 1}" for axis in short)
+        least = max(needed[axis] for axis in short)
+        unit = 10 ** (math.floor(math.log10(least)) - 3)
+        return [
+            f"the support condition S·L ≥ √(2(K + 1)) + 1 fails on {names}: the basis reaches past the box, where "
+            f"the Chebyshev polynomial grows fast. L = {math.ceil(least / unit) * unit:.4g} meets it"
+        ]
+
+
+def _finite(assembly: Assembly) -> Assembly:
+    with np.errstate(over="ignore", invalid="ignore"):
+        largest = {factor: float(factor.norms.max()) for factor in {f for t in assembly.terms for f in t.factors}}
+        sizes = [term.coefficient * math.prod(map(largest.__getitem__, term.factors)) for term in assembly.terms]
+    if not (np.abs(sizes) < 1e140).all():
+        cause = "it is too large for double precision where the basis lives"
+        raise InputError(cause, "Lower the powers or K, or raise S, so that the basis is narrower.")
+    return assembly
+
+
+class Discretisation:
+    """A model on one index set. `margin` and the two norms are built when first used."""
+
+    def __init__(self, model: Model, index_set: IndexSet) -> None:
+        self.index_set = index_set
+        self._assembly = assembly = model.assemble(index_set.sizes)
+        self.warnings = model.support_warnings(assembly, index_set.sizes)
+        weights = assembly.weights()
+        self._largest_weights = abs(weights(model.times)).max(axis=0)
+        self._threshold = model.accuracy / (10 * len(assembly.terms))
+        terms = thinned(assembly.terms, self._largest_weights, self._threshold) if model.accuracy else assembly.terms
+        with model.spec.locating():
+            self.family = Family(index_set, model.spec.problem.states, terms, weights)
+
+    @cached_property
+    def group_norms(self) -> Reals:
+        """About the norm of each group's operator on this set."""
+        terms = self.family.terms
+        sizes = [abs(term.coefficient) * math.prod(2 * factor.norms.max() for factor in term.factors) for term in terms]
+        return np.bincount([term.group for term in terms], sizes, len(self._largest_weights))
+
+    @cached_property
+    def _margin_terms(self) -> Sequence[Term]:
+        """Wide factors are thinned until the margin is affordable; `left_out` answers for the rest."""
+        terms = self.family.terms
+        if not any(factor.tail.any() for term in terms for factor in term.factors):
+            return terms
+        scale = float(self.group_norms @ self._largest_weights)
+        threshold = max(self._threshold, 1e-17 * scale)
+        while margin_entries(terms, self.index_set) > _MARGIN_ENTRIES + 20 * self.index_set.size:
+            if (threshold := 10 * threshold) > 1e-5 * scale:
+                break
+            terms = thinned(terms, self._largest_weights, threshold)
+        return terms
+
+    @cached_property
+    def margin(self) -> Margin:
+        return Margin(self.family, self._margin_terms)
+
+    @cached_property
+    def left_out(self) -> DefectNorm:
+        """Of H ψ, what neither the product nor the margin holds."""
+        return DefectNorm(defects_of(self._margin_terms, "tail"), self.index_set.sizes)
+
+    @cached_property
+    def misfit(self) -> DefectNorm:
+        """‖(V − its approximation) ψ‖."""
+        defects = [*self._assembly.defects, *defects_of(self._assembly.terms, "misfit")]
+        return DefectNorm(defects, self.index_set.sizes)

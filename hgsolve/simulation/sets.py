@@ -1,0 +1,63 @@
+"""The index set that a spec gives, and the memory that a set needs."""
+
+from hgsolve.basis.index_set import IndexSet, count_members
+from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.machine import memory_limit, require_memory
+from hgsolve.solvers.lanczos import most_vectors
+from hgsolve.spec import Spec
+from hgsolve.spec.problem import IndexSetChoice
+
+_OTHER_VECTORS = 8  # the state, its checkpoint, the start, a step's stages, a snapshot on its way to disk
+_TABLE_BYTES = 64  # for each function; sets with many short rows need that much
+_PROGRAM_BYTES = 200e6
+
+
+def memory_needed(spec: Spec, size: float) -> float:
+    """For a run on `size` functions."""
+    problem = spec.problem
+    length = size * problem.states
+    vectors = (spec.numerics.m or most_vectors(length)) + _OTHER_VECTORS
+    return 16 * length * min(vectors, length + _OTHER_VECTORS) + size * (_TABLE_BYTES + 8 * problem.dimension)
+
+
+def program_memory() -> float:
+    """What the interpreter and its libraries take, but at most a share of a very small limit."""
+    return min(_PROGRAM_BYTES, memory_limit() / 4)
+
+
+def largest_affordable(spec: Spec) -> int:
+    """The size that the solver may choose. While a basis grows, the old one is still there."""
+    room = (memory_limit() - program_memory()) * 0.6
+    low, high = 1, int(room)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if memory_needed(spec, middle) <= room else (low, middle)
+    return low
+
+
+def given_size(spec: Spec) -> float | None:
+    """The size of the given set, without building it. None if the solver chooses."""
+    numerics, choice = spec.numerics, spec.numerics.index_set or IndexSetChoice("hyperbolic")
+    if choice.members is not None:
+        return len(choice.members)
+    if numerics.K is None:
+        return None
+    return count_members(choice.type, numerics.K, spec.problem.dimension, choice.weights, choice.caps)
+
+
+def given_set(spec: Spec) -> IndexSet | None:
+    if (size := given_size(spec)) is None:
+        return None
+    numerics, choice = spec.numerics, spec.numerics.index_set or IndexSetChoice("hyperbolic")
+    key = "K" if choice.members is None else "index_set"
+    basis = f"a basis of {size:,.0f} functions" if size < 1e15 else f"a basis of {size:.3g} functions"
+    with spec.locating():
+        if numerics.max_size is not None and size > numerics.max_size:
+            cause = f"{key} gives {basis}, and max_size is {numerics.max_size:,}"
+            raise InputError(cause, f"Lower {key}, or raise max_size.", key="max_size")
+        remedy = "Lower K, choose a sparser index_set, or give a tolerance in place of K."
+        require_memory(memory_needed(spec, size) + program_memory(), basis, remedy, key)
+    if choice.members is not None:
+        return IndexSet.from_members(choice.members)
+    assert numerics.K is not None
+    return IndexSet.of_type(choice.type, numerics.K, spec.problem.dimension, choice.weights, choice.caps)

@@ -1,0 +1,56 @@
+"""The times at which something happens in the potential, found before any step is taken."""
+
+import math
+
+import numpy as np
+
+from hgsolve.expression.features import landmarks
+from hgsolve.runtime.arrays import Reals
+from hgsolve.spec.problem import Problem
+
+_EVEN_PROBES = 2048
+_EVEN_SAMPLES = 32
+_LANDMARK_SAMPLES = 64
+
+
+class Timeline:
+    """`breaks` are jumps and kinks, on which a step must end. `points` show every pulse, however short."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._start, self._end = problem.t_start, problem.t_end
+        timed = [entry for entry in problem.potential.values() if entry.timed]
+        found = [landmarks(entry, self._start, self._end) for entry in timed]
+        self.points, self.breaks = (np.unique(np.concatenate([[], *(pair[n] for pair in found)])) for n in (0, 1))
+        self._landmarks = np.union1d(self.points, self.breaks)
+        self.probes = np.union1d(self.points, self._spread(_EVEN_PROBES if timed else 0))
+
+    def _spread(self, count: int) -> Reals:
+        """One time in each of `count` equal parts, never in step with a periodic drive."""
+        shares = (np.arange(count) + np.arange(1, count + 1) ** 2 * (math.sqrt(5) - 1) / 2 % 1) / max(count, 1)
+        return self._start + (self._end - self._start) * shares
+
+    def samples(self) -> Reals:
+        """A few times that stand for the whole run, with its start first."""
+        edges = np.concatenate([[min(self._start, self._end)], self.breaks, [max(self._start, self._end)]])
+        special = np.concatenate([self.points, (edges[1:] + edges[:-1]) / 2])
+        special = special[:: 1 + len(special) // _LANDMARK_SAMPLES]
+        return np.concatenate([[self._start, self._end], self._spread(_EVEN_SAMPLES), special])
+
+    def next_break(self, t: float, end: float) -> float:
+        """The first break on the way from t to `end`, or else `end`, or t_end where that comes first."""
+        return self._first(self.breaks, t, end)
+
+    def next_landmark(self, t: float, end: float) -> float:
+        return self._first(self._landmarks, t, end)
+
+    def _first(self, times: Reals, t: float, end: float) -> float:
+        end = min(end, self._end) if end > t else max(end, self._end)
+        inside = between(times, t, end)
+        return float(inside[0 if end > t else -1]) if len(inside) else end
+
+
+def between(times: Reals, first: float, second: float) -> Reals:
+    """Those of the ascending `times` that lie between the two by more than rounding."""
+    slack = 4e-16 * max(abs(first), abs(second))
+    low, high = min(first, second) + slack, max(first, second) - slack
+    return times[times.searchsorted(low, side="right") : times.searchsorted(high)]

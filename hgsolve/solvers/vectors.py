@@ -1,0 +1,77 @@
+"""The passes over long vectors that Lanczos' method makes, each fused into one loop and shared among threads."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hgsolve.runtime.arrays import Complexes, Reals
+from hgsolve.runtime.jit import kernel
+from hgsolve.runtime.threads import run_on_threads, thread_count
+
+_CHUNK = 1024  # complex numbers; sums are taken chunk by chunk, so that they do not depend on the threads
+_CHUNKS_PER_THREAD = 40
+
+
+class Passes:
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._squares = np.zeros(-(-size // _CHUNK))
+        self._workers = max(1, min(thread_count(), len(self._squares) // _CHUNKS_PER_THREAD))
+        self._bounds = [len(self._squares) * worker // self._workers for worker in range(self._workers + 1)]
+
+    def _share(self, work: Callable[..., None], *arguments: object) -> None:
+        run_on_threads(lambda n: work(self._bounds[n], self._bounds[n + 1], *arguments), self._workers)
+
+    def copy(self, x: Complexes, out: Complexes) -> float:
+        """out = x. Returns its norm."""
+        self._share(_copy, np.require(x, complex, "CW").view(float), out.view(float), self._squares)
+        return math.sqrt(math.fsum(self._squares.tolist()))
+
+    def orthogonalise(self, u: Complexes, j: int, own: float, last: float, earlier: float) -> float:
+        """u[j + 1] = own · u[j + 1] − last · u[j] − earlier · u[j − 1]. Returns its norm."""
+        self._share(_orthogonalise, u.view(float), j, own, last, earlier, self._squares)
+        return math.sqrt(sum(self._squares.tolist()))
+
+    def combine(self, u: Complexes, coefficients: Complexes) -> Complexes:
+        out = np.empty(self._size, complex)
+        self._share(_combine, u, coefficients, out)
+        return out
+
+
+@kernel
+def _copy(first: int, end: int, x: Reals, out: Reals, squares: Reals) -> None:
+    for chunk in range(first, end):
+        source, target = x[2 * _CHUNK * chunk : 2 * _CHUNK * (chunk + 1)], out[2 * _CHUNK * chunk :]
+        total = 0.0
+        for n in range(len(source)):
+            target[n] = source[n]
+            total += source[n] * source[n]
+        squares[chunk] = total
+
+
+@kernel
+def _orthogonalise(
+    first: int, end: int, u: Reals, j: int, own: float, last: float, earlier: float, squares: Reals
+) -> None:
+    for chunk in range(first, end):
+        start, stop = 2 * _CHUNK * chunk, 2 * _CHUNK * (chunk + 1)
+        new, current, previous = u[j + 1, start:stop], u[j, start:stop], u[max(j - 1, 0), start:stop]
+        total = 0.0
+        for n in range(len(new)):
+            value = own * new[n] - last * current[n] - earlier * previous[n]
+            new[n] = value
+            total += value * value
+        squares[chunk] = total
+
+
+@kernel
+def _combine(first: int, end: int, u: Complexes, coefficients: Complexes, out: Complexes) -> None:
+    for chunk in range(first, end):
+        target = out[_CHUNK * chunk : _CHUNK * (chunk + 1)]
+        for n in range(len(target)):
+            target[n] = 0
+        for j in range(len(coefficients)):
+            source, coefficient = u[j, _CHUNK * chunk :], coefficients[j]
+            for n in range(len(target)):
+                target[n] += coefficient * source[n]
