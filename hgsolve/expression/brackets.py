@@ -23,8 +23,13 @@ def _pieces(brackets: int) -> int:
     return min(max(1024 // brackets, 4), 256)
 
 
-def crossings(function: Function, low: Reals, high: Reals, level: Reals | float = 0.0) -> Reals:
-    """In each bracket, whose ends lie on both sides of `level`, the point where the function passes it."""
+def crossings(
+    function: Function, low: Reals, high: Reals, level: Reals | float = 0.0, slack: float = 0.0
+) -> Reals:
+    """In each bracket, whose ends lie on both sides of `level`, the point where the function passes it.
+
+    The function may miss the level by less than `slack` there.
+    """
     if not len(low):
         return low
     rows, pieces = np.arange(len(low)), _pieces(len(low))
@@ -34,6 +39,8 @@ def crossings(function: Function, low: Reals, high: Reals, level: Reals | float 
         above = excess >= 0
         after = np.maximum(np.argmax(above != above[:, :1], axis=1), 1)
         low, high = points[rows, after - 1], points[rows, after]
+        if slack and np.all(abs(excess[rows, after] - excess[rows, after - 1]) < slack):
+            break
     return np.where(abs(excess[rows, after - 1]) < abs(excess[rows, after]), low, high)
 
 

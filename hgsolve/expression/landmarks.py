@@ -4,6 +4,7 @@ No grid sees a pulse exp(−(t − 50)²/σ²) of any width, but the pulse's exp
 sees. So each function's argument is searched, on a grid that holds what was found in the functions inside it.
 """
 
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -12,6 +13,7 @@ from hgsolve.expression.brackets import Function, crossings, extrema, zeros
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.tree import (
     MINUS_ONE,
+    ZERO,
     Call,
     Constant,
     Expr,
@@ -20,6 +22,8 @@ from hgsolve.expression.tree import (
     add,
     call,
     multiply,
+    replace,
+    substitute,
     walk,
     whole_number,
 )
@@ -37,25 +41,54 @@ _REACH = {"exp": 745.0, "sinh": 710.0, "cosh": 710.0, "sech": 710.0, "tanh": 20.
 _SHARP_POWER = 8
 
 
-def landmarks(expr: Expr, t0: float, t1: float) -> tuple[Reals, Reals]:
-    """(points, breaks), sorted and strictly between t0 and t1. Where t meets x, x is taken as 0.
+def landmarks(
+    expr: Expr, t0: float, t1: float, position: Reals | float = 0.0, width: Reals | float = 1.0
+) -> tuple[Reals, Reals]:
+    """(points, breaks), sorted and strictly between t0 and t1.
 
     At the breaks, `expr` or a derivative jumps. The points are the middle and the flanks of each pulse or
-    edge, however short. A plain sine has neither.
+    edge, however short. A plain sine has neither. A function of both t and x is watched where the state is:
+    at `position`, and about a `width` from it, per axis.
     """
     start, end = sorted((t0, t1))
     search = _Search(start, end)
     if start < end:
         with np.errstate(all="ignore"):
-            for node in walk(expr):
-                if node.timed:
-                    search.visit(node)
+            for node in dict.fromkeys(_functions_of_time(expr, position, width)):
+                search.visit(node)
     return search.tidied(search.points), search.tidied(search.breaks)
 
 
+def _functions_of_time(expr: Expr, position: Reals | float, width: Reals | float) -> Iterator[Expr]:
+    """Nodes in t alone, each after those inside it."""
+
+    def at(form: Expr, widths: float) -> Expr:
+        x = {}
+        for turn, axis in enumerate(sorted(form.axes)):
+            middle, spread = (
+                each[axis] if isinstance(each, np.ndarray) else each for each in (position, width)
+            )
+            # Each axis goes its own way, or x − y would vanish at both places.
+            x[axis] = Constant(middle + widths * spread * np.cos(turn + 0.5))
+        return substitute(form, x)
+
+    for node in walk(expr):
+        if node.timed and not node.axes:
+            yield node
+        elif node.timed and isinstance(node, Call | Power):
+            # exp(−(x − 30)² − (t − 50)²) is zero at most x, and shows its pulse once the part in x is gone.
+            sums = [each for each in walk(node) if each.timed and isinstance(each, Sum)]
+            bare = replace(node, {term: ZERO for each in sums for term in each.terms if _is_spatial(term)})
+            for in_time in (at(node, 0), at(node, 1), at(bare, 1)):
+                yield from (each for each in walk(in_time) if each.timed)
+
+
+def _is_spatial(expr: Expr) -> bool:
+    return bool(expr.axes) and not expr.timed
+
+
 def _in_time(expr: Expr) -> Function:
-    origin = dict.fromkeys(expr.axes, 0.0)
-    return lambda times: np.broadcast_to(evaluate(expr, origin, times).real, times.shape)
+    return lambda times: np.broadcast_to(evaluate(expr, {}, times).real, times.shape)
 
 
 class _Search:
@@ -163,6 +196,6 @@ class _Search:
         matters = abs(values[here]) <= reach if reach else np.isfinite(values[here]) & (change < 0)
         pair, flank = np.nonzero(matters[:, None] & (abs(change)[:, None] > _FLANKS))
         levels = values[here[pair]] + np.sign(change[pair]) * _FLANKS[flank]
-        flanks = crossings(function, anchors[here[pair]], anchors[there[pair]], levels)
+        flanks = crossings(function, anchors[here[pair]], anchors[there[pair]], levels, slack=0.01)
         self.points += [anchors[here[pair]], flanks]
         self.found.setdefault(node, []).extend([anchors, flanks])

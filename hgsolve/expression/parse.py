@@ -201,6 +201,9 @@ class _Builder:
             raise self.fault(counter, f"`{counter.name}` is {meaning}, and cannot count", "Use l, j or k.")
         first, last = (self.integer(end, f"each end of `{node.name}`") for end in ends)
         count = last - first + 1
+        # An empty sum is zero, as a chain of one axis needs. But one that ends on a plain number was a slip.
+        if count < 1 and ends[1].kind == "number" and (ends[0].kind == "number" or ends[0].name == "N"):
+            raise self.fault(node, f"`{node.name}` runs down from {first} to {last}", "Swap its two ends.")
         if count > MAX_LOOP:
             raise self.fault(node, f"`{node.name}` has {count:,} terms, and the limit is {MAX_LOOP:,}")
         outer, rounds, before = self.counters, self.rounds, self.visits

@@ -5,6 +5,7 @@ Each of those is a smooth function, whose zeros can be searched for.
 """
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -46,6 +47,13 @@ def find_singularity(expr: Expr, box: Mapping[int, tuple[float, float]], t: floa
     return None
 
 
+@lru_cache(maxsize=8)
+def _unit_samples(dimension: int) -> Reals:
+    """The diagonal of the unit cube, points inside it, and corners."""
+    inside = np.random.default_rng(0).random((_SAMPLES, dimension))
+    return np.vstack([np.outer(np.linspace(0, 1, 257), np.ones(dimension)), inside, inside[:256].round()])
+
+
 class _Space:
     """The box at one time. A point is a row, with one entry for each axis of the expression."""
 
@@ -53,11 +61,7 @@ class _Space:
         self.axes, self.t = sorted(expr.axes), t
         self.low, self.high = np.array([box[axis] for axis in self.axes], dtype=float).reshape(-1, 2).T
         self.middle, self.width = (self.low + self.high) / 2, self.high - self.low
-        inside = np.random.default_rng(0).random((_SAMPLES, len(self.axes)))
-        diagonal = np.outer(np.linspace(0, 1, 257), np.ones(len(self.axes)))
-        self.samples = self.clipped(
-            self.low + self.width * np.vstack([diagonal, inside, inside[:256].round()])
-        )
+        self.samples = self.clipped(self.low + self.width * _unit_samples(len(self.axes)))
 
     def clipped(self, points: Reals) -> Reals:
         return np.clip(points, self.low, self.high)
