@@ -5,7 +5,7 @@ It restarts with the present and the previous Ritz vectors (GD+k: Stathopoulos, 
 a single Krylov sequence sees one. Vectors are rows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,16 +36,28 @@ class Core:
     vectors: Reals
 
 
+def in_pairs(
+    vectors: Reals, rows: Integers | None = None, scales: Reals | None = None
+) -> Iterator[tuple[Integers, Complexes]]:
+    """One or two row numbers, and those rows as the real and the imaginary part of a reused vector."""
+    rows = np.arange(len(vectors)) if rows is None else rows
+    x = np.empty(vectors.shape[1], dtype=complex)
+    for first in range(0, len(rows), 2):
+        for place, part in ((first, x.real), (first + 1, x.imag)):
+            if place < len(rows):
+                np.multiply(vectors[rows[place]], 1.0 if scales is None else scales[place], out=part)
+            else:
+                part[:] = 0
+        yield rows[first : first + 2], x
+
+
 def multiply_block(apply: Apply, vectors: Reals, out: Reals) -> int:
-    """out = H vectors, two at a time as one complex vector. Returns the number of products."""
-    x, image = np.empty((2, vectors.shape[1]), dtype=complex)
-    for row in range(0, len(vectors), 2):
-        paired = row + 1 < len(vectors)
-        x.real, x.imag = vectors[row], vectors[row + 1] if paired else 0.0
+    """out = H vectors. Returns the number of products."""
+    image = np.empty(vectors.shape[1], dtype=complex)
+    for pair, x in in_pairs(vectors):
         apply(x, image)
-        out[row] = image.real
-        if paired:
-            out[row + 1] = image.imag
+        for row, part in zip(pair, (image.real, image.imag), strict=False):
+            out[row] = part
     return (len(vectors) + 1) // 2
 
 
@@ -77,17 +89,18 @@ def _capacity(count: int) -> int:
 def lowest_eigenpairs(
     apply: Apply,
     diagonal: Reals,
+    count: int,
     start: Reals,
     tolerances: Callable[[Reals], Reals],
     core: Core | None = None,
     report: Callable[[int, Callable[[], Eigenpairs]], bool] = lambda unsettled, pairs: False,
 ) -> Eigenpairs:
-    """As many pairs as `start` has rows, each with a residual within `tolerances(values)`.
+    """`count` pairs, each with a residual within `tolerances(values)`, from up to 2 `count` starting vectors.
 
     After each iteration `report` is told how many pairs are unsettled, and how to get them all as they
     stand. If it returns True, the search ends there.
     """
-    count, size = start.shape
+    size = len(diagonal)
     space = _Space(apply, diagonal, count)
     space.extend(start)
     generator = np.random.default_rng(0)
@@ -183,7 +196,11 @@ class _Space:
 
     def residuals(self, rows: Integers) -> tuple[Reals, Reals, Reals]:
         """The residuals of some Ritz pairs, their norms, and what rounding alone would make of those."""
-        residuals, felt, ritz = np.empty((len(rows), len(self._diagonal))), np.zeros(len(rows)), self.ritz[rows]
+        residuals, felt, ritz = (
+            np.empty((len(rows), len(self._diagonal))),
+            np.zeros(len(rows)),
+            self.ritz[rows],
+        )
         for part in _parts(len(self._diagonal)):
             vectors = ritz @ self.vectors[: self.used, part]
             residuals[:, part] = ritz @ self.images[: self.used, part] - self.values[rows, None] * vectors

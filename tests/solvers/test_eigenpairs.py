@@ -24,7 +24,12 @@ def banded(size, seed):
 def search(matrix, count, tolerance, **options):
     start = np.random.default_rng(1).standard_normal((count, len(matrix)))
     return lowest_eigenpairs(
-        product_with(matrix), matrix.diagonal(), start, lambda values: np.full(count, tolerance), **options
+        product_with(matrix),
+        matrix.diagonal(),
+        count,
+        start,
+        lambda values: np.full(count, tolerance),
+        **options,
     )
 
 

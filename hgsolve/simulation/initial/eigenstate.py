@@ -1,0 +1,38 @@
+"""`type: eigenstate`: a level of H(t_start), in the given basis or to a share of the tolerance."""
+
+import numpy as np
+
+from hgsolve.basis.frame import Frame
+from hgsolve.runtime.threads import single_threaded_blas
+from hgsolve.simulation.eigen.canonical import make_canonical
+from hgsolve.simulation.eigen.goals import Eigenfunction
+from hgsolve.simulation.eigen.search import Search
+from hgsolve.simulation.initial.listed import ListedState
+from hgsolve.simulation.reports import Monitor
+from hgsolve.spec import Spec
+
+_SHARE = 0.1  # of the tolerance; `apply` magnifies an error, and then gets a third of that
+
+
+def eigenstate(spec: Spec, frame: Frame, monitor: Monitor) -> ListedState:
+    initial, tolerance = spec.problem.initial, spec.numerics.tolerance
+    level = initial.level or 0
+    goal = Eigenfunction(level + 1, tolerance and tolerance * _SHARE / (1 if initial.apply is None else 3))
+    still = Frame.at_rest(frame.walled, frame.center, frame.scale)
+    with single_threaded_blas():
+        stage = Search(spec, still, goal, monitor).run()
+        make_canonical(stage)
+    if stage.spurious[: level + 1].any():
+        cause = (
+            f"level {np.argmax(stage.spurious)} is spurious: the potential is unbounded below, "
+            "and the basis reaches past its barrier"
+        )
+        raise spec.error("initial", cause, "Lower K, or confine the potential.")
+    if len(partners := np.flatnonzero(goal.partners(stage))) > 1:
+        monitor.warn(
+            f"level {level} is degenerate: levels {partners[0]} to {partners[-1]} agree within their errors, so "
+            "the initial state is one of many. To choose, add a small term that splits them"
+        )
+    coefficients = stage.vectors[level].reshape(spec.problem.states, -1).astype(complex)
+    state = ListedState(still, stage.index_set.multi_index, coefficients, goal.distance(stage))
+    return state.carried_to(frame, (tolerance or 1e-11) / 1000)
