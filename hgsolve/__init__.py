@@ -1,3 +1,58 @@
-"""The time-dependent Schrödinger equation in many dimensions, with an error estimate."""
+"""The time-dependent Schrödinger equation in many dimensions, with an error estimate.
+
+A `spec` is the path of a YAML file, or a mapping with the same keys. Bad input raises a ValueError, and a
+failure on the way a RuntimeError. The libraries are imported by the first call, so that the command starts fast.
+"""
+
+from __future__ import annotations
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    import os
+    from collections.abc import Mapping
+    from typing import Any
+
+    from scipy.sparse.linalg import LinearOperator
+
+    from hgsolve.results.result import Result
+
+    File = str | os.PathLike[str]
+    Source = File | Mapping[str, Any]
 
 __version__ = "0.1.0"
+__all__ = ["eigen", "hamiltonian", "load", "run"]
+
+
+def run(spec: Source, output: File | None = None, *, overwrite: bool = False, resume: bool = False) -> Result:
+    """Propagate, and return the result. A tolerance that was not met is a warning.
+
+    Without `output` or `output.file`, a spec file's result goes to runs/NAME.h5, or to the next free name
+    beside it, and a mapping's to a temporary file that is removed when the result is dropped.
+    """
+    from hgsolve.simulation import api
+
+    return api.run(spec, output, overwrite, resume)
+
+
+def eigen(
+    spec: Source, levels: int, output: File | None = None, *, overwrite: bool = False, resume: bool = False
+) -> Result:
+    """The lowest `levels` eigenstates of H(t_start). The result goes where that of `run` does."""
+    from hgsolve.simulation import api
+
+    return api.eigen(spec, levels, output, overwrite, resume)
+
+
+def load(path: File) -> Result:
+    """Open a result, finished or not. A run that is still going is not disturbed."""
+    from hgsolve.results.result import Result
+
+    return Result(path)
+
+
+def hamiltonian(spec: Source, t: float = 0.0) -> LinearOperator:
+    """H(t) on the spec's index set, with the kernel that `run` uses. `multi_index` has k for each entry."""
+    from hgsolve.simulation.hamiltonian import Hamiltonian
+    from hgsolve.spec import load_spec
+
+    return Hamiltonian(load_spec(spec), float(t))

@@ -26,7 +26,9 @@ def defects_of(terms: Sequence[Term], part: str) -> list[Defect]:
     """Those of the factors' `tail` or `misfit`."""
     flawed = {factor for factor in {f for term in terms for f in term.factors} if getattr(factor, part).any()}
     return [
-        Defect(abs(coefficient), group, tuple(f for f in factors if f is not one), one.axis, getattr(one, part))
+        Defect(
+            abs(coefficient), group, tuple(f for f in factors if f is not one), one.axis, getattr(one, part)
+        )
         for coefficient, group, factors in (terms if flawed else ())
         for one in factors
         if one in flawed
@@ -48,7 +50,9 @@ class DefectNorm:
         first = np.cumsum([0, *sizes])
         self._flaws, self._count = len(flaws), len(profiles)
         self._owners = np.repeat(np.arange(len(profiles)), [sizes[axis] for axis, _ in profiles])
-        self._places = np.concatenate([np.zeros(0, int), *(np.arange(*first[a : a + 2]) for a, _ in profiles)])
+        self._places = np.concatenate(
+            [np.zeros(0, int), *(np.arange(*first[a : a + 2]) for a, _ in profiles)]
+        )
         self._norms = np.concatenate([np.zeros(0), *(norms for _, norms in profiles)])
         self._uses = np.full((len(defects), 1 + max((len(d.others) for d in defects), default=0)), -1)
         for uses, defect in zip(self._uses, defects, strict=True):

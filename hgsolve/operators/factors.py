@@ -44,7 +44,9 @@ def function_factor(
     points = kind.least_points(rows + (degree or 0))
     if degree is None:
         points = max(points, _FIRST_POINTS)
-    require_memory(100.0 * rows * points, f"a term that is no polynomial on {size:,} functions", "Lower K.", "K")
+    require_memory(
+        100.0 * rows * points, f"a term that is no polynomial on {size:,} functions", "Lower K.", "K"
+    )
     coarse = _integrals(kind, size, function, points)[0]
     while True:
         points *= 2
@@ -72,7 +74,9 @@ def _rows(size: int) -> int:
     return size + size // 2 + 32
 
 
-def _integrals(kind: Axis, size: int, function: Callable[[Reals], Reals], points: int) -> tuple[Reals, Reals, Reals]:
+def _integrals(
+    kind: Axis, size: int, function: Callable[[Reals], Reals], points: int
+) -> tuple[Reals, Reals, Reals]:
     y, values = _weighted_values(kind, _rows(size), points)
     images = values[:size] * function(y)
     return values @ images.T, images, values

@@ -58,7 +58,9 @@ class Fit:
         return np.maximum.accumulate(worst)
 
     def _errors(self, sample: int, points: Reals) -> Reals:
-        fitted = self.interpolation.evaluate(self.coefficients[sample], np.clip(points, -self.holds, self.holds))
+        fitted = self.interpolation.evaluate(
+            self.coefficients[sample], np.clip(points, -self.holds, self.holds)
+        )
         with np.errstate(invalid="ignore"):
             errors = abs(fitted - self.function(points, self.times[sample : sample + 1])[0])
         return np.where(np.isfinite(errors), np.minimum(errors, 1e100 * self.largest), self.largest)
@@ -75,15 +77,21 @@ def fit_at(function: Function, times: Reals, degrees: tuple[int, ...], hyperboli
     )
     interpolation = Interpolation(degrees, hyperbolic)
     values = function(interpolation.nodes, times)
-    holds = np.cosh(np.log(_GREATEST_GROWTH) / np.maximum(degrees, 1)) if hold else np.full(len(degrees), np.inf)
-    return Fit(function, times, interpolation, interpolation.coefficients(values), holds, float(abs(values).max()))
+    holds = (
+        np.cosh(np.log(_GREATEST_GROWTH) / np.maximum(degrees, 1)) if hold else np.full(len(degrees), np.inf)
+    )
+    return Fit(
+        function, times, interpolation, interpolation.coefficients(values), holds, float(abs(values).max())
+    )
 
 
 def prefers_hyperbolic(degrees: tuple[int, ...], samples: int) -> bool:
     return Interpolation.count(degrees, False) * samples > _MOST_VALUES
 
 
-def fit_to(function: Function, times: Reals, dimension: int, accuracy: float, kind: str | None, hold: bool) -> Fit:
+def fit_to(
+    function: Function, times: Reals, dimension: int, accuracy: float, kind: str | None, hold: bool
+) -> Fit:
     """Raise the degrees until the measured error is below `accuracy`, or at rounding, or they cost too much."""
     degrees = np.full(dimension, 6)
     hyperbolic = kind == "hyperbolic" or (kind is None and prefers_hyperbolic((12,) * dimension, len(times)))
@@ -101,7 +109,9 @@ def fit_to(function: Function, times: Reals, dimension: int, accuracy: float, ki
             rough[:] = True
         degrees = np.where(rough, degrees + degrees // 2 + 1, degrees)
         nodes = Interpolation.count(tuple(degrees.tolist()), hyperbolic)
-        if degrees.max() > _HIGHEST_DEGREE or nodes > (_MOST_SPARSE_NODES if hyperbolic else _MOST_VALUES / len(times)):
+        if degrees.max() > _HIGHEST_DEGREE or nodes > (
+            _MOST_SPARSE_NODES if hyperbolic else _MOST_VALUES / len(times)
+        ):
             return fit
 
 

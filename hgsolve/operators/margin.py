@@ -45,7 +45,9 @@ class Margin:
         # Rows outside are ordered by their longest source, so that a panel's rows are about equally wide.
         longest_source = np.full(left_members.count, inside)
         np.minimum.at(longest_source, left.partners, left.lines())
-        order = np.concatenate([np.arange(inside), inside + np.argsort(longest_source[inside:], kind="stable")])
+        order = np.concatenate(
+            [np.arange(inside), inside + np.argsort(longest_source[inside:], kind="stable")]
+        )
         self._left_members = left_members.rows[order]
         self._left = left.transposed(whole_panels(len(order)), inverse_order(order))
         self._row_lengths = np.zeros(whole_panels(len(order)), np.uint32)
@@ -70,7 +72,12 @@ class Margin:
         return squares
 
     def survey(
-        self, x: Complexes, weights: Reals, most: int, energies: Sequence[float] | None = None, gap: float = 1.0
+        self,
+        x: Complexes,
+        weights: Reals,
+        most: int,
+        energies: Sequence[float] | None = None,
+        gap: float = 1.0,
     ) -> Survey:
         """The `most` functions of the margin with the highest scores |r_k|².
 
@@ -88,7 +95,9 @@ class Margin:
             above = np.cumsum(counts[::-1])[::-1]
             octave = max(int(np.count_nonzero(above >= most)) - 1, 0)
             threshold = math.ldexp(1.0, octave - _OCTAVES // 2 - 1)
-            _, _, places, scores = self._scan(x, weights, sides, (*shifts, gap, threshold), int(above[octave]))
+            _, _, places, scores = self._scan(
+                x, weights, sides, (*shifts, gap, threshold), int(above[octave])
+            )
         if self._family.slots is not None:
             image = self._unused_slots(x, weights)
             state, slot = np.divmod(np.flatnonzero(image), self._family.index_set.hull_size)
@@ -128,7 +137,14 @@ class Margin:
         places, scores, found = np.zeros((room, 2), np.int64), np.zeros(room), np.zeros(1, np.int64)
         left, right = self._left, self._right
         arguments = (
-            *(x, self._family.rows.starts, self._row_lengths, left.starts, left.partners, left.values(weights)),
+            *(
+                x,
+                self._family.rows.starts,
+                self._row_lengths,
+                left.starts,
+                left.partners,
+                left.values(weights),
+            ),
             *(right.starts, right.partners, right.values(weights), self._reach),
             *(self._tasks, np.zeros(1, np.int64), sums),
             *(*energies, np.array(scoring, dtype=float), found, places, scores),
@@ -146,7 +162,9 @@ class Margin:
         ladders: dict[int, Reals] = {}
         for coefficient, group, factors in self._terms:
             value = coefficient * weights[group]
-            ground += value * math.prod(f.diagonal if f.axis == ELECTRONIC else f.diagonal[0] for f in factors)
+            ground += value * math.prod(
+                f.diagonal if f.axis == ELECTRONIC else f.diagonal[0] for f in factors
+            )
             if len(factors) == 1 and (axis := factors[0].axis) != ELECTRONIC:
                 ladders[axis] = ladders.get(axis, 0.0) + value * factors[0].diagonal
         split = self._family.index_set.split
@@ -186,14 +204,18 @@ def _scan(
                 first, beyond = 0, reach.shape[1] if shortest else 0
                 while first < beyond:  # the first column that reaches outside
                     middle = (first + beyond) // 2
-                    first, beyond = (first, middle) if reach[block, middle] > shortest else (middle + 1, beyond)
+                    first, beyond = (
+                        (first, middle) if reach[block, middle] > shortest else (middle + 1, beyond)
+                    )
                 width = gather_panel(
                     x, row_starts, row_lengths, left_starts, left_sources, left_values,
                     block, first_row, first, reach.shape[1], gathered,
                 )  # fmt: skip
                 for source in range(first, width):
                     pack = simd.load(gathered, LANES * source)
-                    for entry in range(right_starts[block, source + 1] - 1, right_starts[block, source] - 1, -1):
+                    for entry in range(
+                        right_starts[block, source + 1] - 1, right_starts[block, source] - 1, -1
+                    ):
                         target = right_targets[entry]
                         if target < shortest:
                             break

@@ -28,7 +28,10 @@ class Rows:
     def of(cls, index_set: IndexSet, states: int) -> "Rows":
         row, state = np.divmod(np.arange(len(index_set.left) * states), states)
         members = np.column_stack([state, index_set.left[row]])
-        starts, lengths = np.zeros(whole_panels(len(row)), np.int64), np.zeros(whole_panels(len(row)), np.uint32)
+        starts, lengths = (
+            np.zeros(whole_panels(len(row)), np.int64),
+            np.zeros(whole_panels(len(row)), np.uint32),
+        )
         starts[: len(row)] = state * index_set.hull_size + index_set.starts[row]
         lengths[: len(row)] = index_set.lengths[row]
         return cls(members, starts, lengths)
@@ -67,7 +70,9 @@ def combine_rows(
         if count >= LANES:
             total = simd.add_scaled(total, values[entry], simd.load(x, row_starts[source] + column))
         elif count > 0:
-            total = simd.add_scaled(total, values[entry], simd.load_first(x, row_starts[source] + column, count))
+            total = simd.add_scaled(
+                total, values[entry], simd.load_first(x, row_starts[source] + column, count)
+            )
         else:
             break  # later sources are no longer
     return total

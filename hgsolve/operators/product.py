@@ -8,7 +8,14 @@ import numpy as np
 from hgsolve.basis.index_set import IndexSet
 from hgsolve.basis.lookup import Lookup
 from hgsolve.operators import simd
-from hgsolve.operators.panels import Rows, combine_rows, cut_into_tasks, gather_panel, panel_buffer, workers_for
+from hgsolve.operators.panels import (
+    Rows,
+    combine_rows,
+    cut_into_tasks,
+    gather_panel,
+    panel_buffer,
+    workers_for,
+)
 from hgsolve.operators.simd import LANES
 from hgsolve.operators.tables import tabulate
 from hgsolve.operators.terms import ELECTRONIC, Term, split_into_blocks
@@ -33,7 +40,9 @@ class Family:
         if index_set.slots is not None:
             self.slots = (index_set.hull_size * np.arange(states)[:, None] + index_set.slots).ravel()
         lefts, rights = zip(*split_into_blocks(terms, index_set.split), strict=True)
-        self._left = tabulate(lefts, Lookup(self.rows.members), ELECTRONIC, False).transposed(len(self.rows.starts))
+        self._left = tabulate(lefts, Lookup(self.rows.members), ELECTRONIC, False).transposed(
+            len(self.rows.starts)
+        )
         # The first block's B is the identity, which the kernel knows.
         right = tabulate([[], *rights[1:]], index_set.right_lookup, index_set.split, False)
         self._right = right.transposed(len(index_set.right))
@@ -72,7 +81,9 @@ class Family:
         )
         workers = workers_for(self._tasks)
         columns = len(self.index_set.right)
-        self._buffers += [(panel_buffer(columns), panel_buffer(columns)) for _ in range(len(self._buffers), workers)]
+        self._buffers += [
+            (panel_buffer(columns), panel_buffer(columns)) for _ in range(len(self._buffers), workers)
+        ]
         buffers = self._buffers
 
         def apply(x: Complexes, out: Complexes) -> float:
@@ -92,7 +103,9 @@ class Family:
 
     def diagonal(self, weights: Reals) -> Reals:
         weights = np.array(weights, dtype=float)
-        left = self._left.diagonals(weights)[:, : len(self.rows.members)].T.reshape(-1, self.states, len(self._reach))
+        left = self._left.diagonals(weights)[:, : len(self.rows.members)].T.reshape(
+            -1, self.states, len(self._reach)
+        )
         right = self._right.diagonals(weights)
         right[0] = 1
         lengths, starts = self.index_set.lengths, self.index_set.starts
@@ -135,7 +148,9 @@ def _multiply(
                         source = right_sources[entry]
                         if source >= width:
                             break
-                        total = simd.add_scaled(total, right_values[entry], simd.load(gathered, LANES * source))
+                        total = simd.add_scaled(
+                            total, right_values[entry], simd.load(gathered, LANES * source)
+                        )
                     simd.store(summed, LANES * column, total)
             for column in range(0, length, LANES):
                 for row in range(first_row, first_row + LANES):
@@ -143,7 +158,9 @@ def _multiply(
                     if count <= 0:
                         break
                     begin, end = left_starts[0, row], left_starts[0, row + 1]
-                    total = combine_rows(x, row_starts, row_lengths, left_sources, left_values, begin, end, column)
+                    total = combine_rows(
+                        x, row_starts, row_lengths, left_sources, left_values, begin, end, column
+                    )
                     total = simd.add(total, simd.load_strided(summed, LANES * column + row - first_row))
                     position = row_starts[row] + column
                     if count >= LANES:

@@ -62,7 +62,9 @@ class Factor:
         lost = np.bincount(self.columns, self.values**2 * dropped, self.size)
         starts = np.concatenate([[0], np.cumsum(~dropped)])[self.starts]
         kept = ~dropped
-        return Factor(self.axis, starts, self.rows[kept], self.values[kept], np.sqrt(self.tail**2 + lost), self.misfit)
+        return Factor(
+            self.axis, starts, self.rows[kept], self.values[kept], np.sqrt(self.tail**2 + lost), self.misfit
+        )
 
 
 Monomial = tuple[Factor, ...]  # on distinct axes, ascending

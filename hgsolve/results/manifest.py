@@ -16,7 +16,7 @@ from hgsolve.results.container import Variable, checksum, write_container
 from hgsolve.results.header import Header
 from hgsolve.runtime.arrays import Array
 
-State = Mapping[str, Any]  # arrays, numbers and text; results/ gives them no meaning
+State = Mapping[str, Any]  # arrays, and what JSON holds; results/ gives them no meaning
 Summary = Mapping[str, str | float | int]
 
 STATE_PREFIX = "state."
@@ -43,7 +43,7 @@ def write_result(
 
     `vectors` has a line for each snapshot or level: its row, its number of columns and its checksum.
     """
-    scalars = {name: _plain(value) for name, value in state.items() if _is_scalar(value)}
+    scalars = {name: _plain(value) for name, value in state.items() if not isinstance(value, np.ndarray)}
     arrays = {STATE_PREFIX + name: np.asarray(state[name]) for name in sorted(state.keys() - scalars.keys())}
     arrays["vectors"] = vectors
     starts = np.cumsum([0, *(array.nbytes for array in arrays.values())]).tolist()
@@ -79,10 +79,6 @@ def write_result(
         "manifest_checksum": text_checksum(manifest),
     }
     return write_container(file, attributes, [*variables, private]).get("coefficients", 0)
-
-
-def _is_scalar(value: Any) -> bool:
-    return value is None or isinstance(value, str | float | int | np.integer | np.bool_)
 
 
 def _plain(value: Any) -> Any:

@@ -63,11 +63,18 @@ class Assembly:
         """Roughly, of all but the term's factors."""
         time = 1.0 if term.time is None else float(abs(evaluate(term.time, {}, self.times)).max())
         envelopes = (self.expander.power(*pair).envelope for pair in term.powers)
-        sizes = (scale * math.prod(factor.norms.max() for factor in monomial) for scale, monomial in envelopes)
+        sizes = (
+            scale * math.prod(factor.norms.max() for factor in monomial) for scale, monomial in envelopes
+        )
         return abs(term.coefficient) * time * math.prod(sizes)
 
     def add(
-        self, coefficient: float, time: Expr | None, expansions: list[Expansion], electronic: Monomial = (), peers: int = 1
+        self,
+        coefficient: float,
+        time: Expr | None,
+        expansions: list[Expansion],
+        electronic: Monomial = (),
+        peers: int = 1,
     ) -> None:
         time_group = self._groups.setdefault(time, len(self._groups))
         if time is not None:
@@ -79,9 +86,12 @@ class Assembly:
             raise InputError(cause, "Lower R, or couple fewer axes in one term.")
         picks = list(itertools.product(*(range(len(expansion.monomials)) for expansion in expansions)))
         steady = [n for n, expansion in enumerate(expansions) if expansion.varying is None]
-        scales = [coefficient * math.prod(expansions[n].coefficients[pick[n]] for n in steady) for pick in picks]
+        scales = [
+            coefficient * math.prod(expansions[n].coefficients[pick[n]] for n in steady) for pick in picks
+        ]
         monomials = [
-            _ordered(electronic, *(e.monomials[g] for e, g in zip(expansions, pick, strict=True))) for pick in picks
+            _ordered(electronic, *(e.monomials[g] for e, g in zip(expansions, pick, strict=True)))
+            for pick in picks
         ]
         if len(steady) == len(expansions):
             self.terms += map(Term, scales, itertools.repeat(time_group), monomials)

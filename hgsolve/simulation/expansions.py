@@ -139,14 +139,18 @@ class Expander:
 
     def _values(self, expr: Expr, axes: list[int], box: Reals, points: Reals, times: Reals) -> Reals:
         offsets, widths = self._path.placement(times)
-        x = {a: offsets[:, a, None] + widths[:, a, None] * (box[n] * points[:, n]) for n, a in enumerate(axes)}
+        x = {
+            a: offsets[:, a, None] + widths[:, a, None] * (box[n] * points[:, n]) for n, a in enumerate(axes)
+        }
         return np.broadcast_to(evaluate(expr, x, times[:, None]), (len(times), len(points)))
 
     def _series(self, axis: int, series: Reals, half_width: float, hold: float) -> Factor:
         def polynomial(y: Reals) -> Reals:
             return chebval(np.clip(y / half_width, -hold, hold), series)
 
-        return self._shared(axis, (series.tobytes(), half_width, hold), function_factor, polynomial, len(series))
+        return self._shared(
+            axis, (series.tobytes(), half_width, hold), function_factor, polynomial, len(series)
+        )
 
     def _steady(self, fit: fitting.Fit, axes: list[int], box: Reals, allowance: float) -> Expansion:
         pairs = list(fitting.compress(fit.interpolation.degrees, fit.coefficients[0], allowance))
@@ -168,10 +172,14 @@ class Expander:
         dropped = 2 * float(np.delete(largest, kept).sum())
         return Expansion(monomials, largest[kept], (fit.largest, ()), lambda t: fit.at(t)[:, kept], dropped)
 
-    def _errors_outside(self, fit: fitting.Fit, axes: list[int], box: Reals, inside: float) -> dict[int, Reals]:
+    def _errors_outside(
+        self, fit: fitting.Fit, axes: list[int], box: Reals, inside: float
+    ) -> dict[int, Reals]:
         """At a point outside the box, the error is charged to the axis that is furthest out."""
         endless = [(axis, width) for axis, width in zip(axes, box, strict=True) if self._kinds[axis].endless]
-        furthest = max((self._kinds[a].far_extent(self._sizes[a] + 32) / width for a, width in endless), default=1)
+        furthest = max(
+            (self._kinds[a].far_extent(self._sizes[a] + 32) / width for a, width in endless), default=1
+        )
         if furthest <= 1:
             return {}
         radii = np.geomspace(1, furthest, 48)
@@ -180,7 +188,9 @@ class Expander:
         def profile(half_width: float, y: Reals) -> Reals:
             return np.concatenate([[0.0], excess, excess[-1:]])[np.searchsorted(radii, abs(y) / half_width)]
 
-        return {a: column_norms(self._kinds[a], self._sizes[a], partial(profile, width)) for a, width in endless}
+        return {
+            a: column_norms(self._kinds[a], self._sizes[a], partial(profile, width)) for a, width in endless
+        }
 
 
 def _bounded(expr: Expr, scale: float, y: Reals) -> Reals:

@@ -6,9 +6,12 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from hgsolve.runtime.arrays import Array
+from hgsolve.simulation.initial import initial_state
+from hgsolve.simulation.insertion import insertion_family
 from hgsolve.simulation.model import Model
 from hgsolve.simulation.placement import choose_frame
-from hgsolve.simulation.start import starting_set, stepping_family
+from hgsolve.simulation.sets import given_set
+from hgsolve.simulation.start import starting_set
 from hgsolve.spec import Spec
 
 
@@ -17,14 +20,22 @@ class Hamiltonian(LinearOperator):
 
     def __init__(self, spec: Spec, t: float) -> None:
         if spec.numerics.basis == "moving":
-            raise spec.error("basis", "a moving basis has no Hamiltonian of its own at one time", "Use basis: fixed.")
+            raise spec.error(
+                "basis", "a moving basis has no Hamiltonian of its own at one time", "Use basis: fixed."
+            )
         frame = choose_frame(spec)
-        self._index_set = starting_set(spec, frame)
+        self._index_set = index_set = given_set(spec) or starting_set(spec, initial_state(spec, frame))
         self._hermitian = spec.numerics.product == "galerkin"
-        family = stepping_family(spec, Model(spec, frame, at=t).on(self._index_set), frame)
+        family = (
+            Model(spec, frame, at=t).on(index_set).family
+            if self._hermitian
+            else insertion_family(spec, index_set, frame)
+        )
         weights = family.weights(np.array([t]))[0]
         if not np.isfinite(weights).all():
-            raise spec.error("potential", f"it is not a finite real number at t = {t:.6g}", "Choose another t.")
+            raise spec.error(
+                "potential", f"it is not a finite real number at t = {t:.6g}", "Choose another t."
+            )
         self.apply, self.table_bytes = family.bind(weights), family.table_bytes
         self.S, self.center = frame.scale, frame.center
         super().__init__(np.complex128, (family.size, family.size))
@@ -42,7 +53,3 @@ class Hamiltonian(LinearOperator):
         if not self._hermitian:
             raise NotImplementedError("the insertion product is not Hermitian, and has no adjoint here")
         return self
-
-
-def hamiltonian(spec: Spec, t: float = 0.0) -> Hamiltonian:
-    return Hamiltonian(spec, float(t))

@@ -89,13 +89,22 @@ class Model:
     def _check_domain(self, separated: Sequence[tuple[Separated, Monomial]], sizes: Sequence[int]) -> None:
         factors = dict.fromkeys(factor for term, _ in separated for factor in term.factors)
         offsets, widths = self.path.placement(self.times[:1])
-        reach = widths[0] * [kind.extent(size) for kind, size in zip(self.path.start.axes, sizes, strict=True)]
-        reach *= 1 - 1e-9 * np.array(self.path.start.walled)  # ψ vanishes on a wall, so V need not be finite there
+        reach = widths[0] * [
+            kind.extent(size) for kind, size in zip(self.path.start.axes, sizes, strict=True)
+        ]
+        reach *= 1 - 1e-9 * np.array(
+            self.path.start.walled
+        )  # ψ vanishes on a wall, so V need not be finite there
         for factor in factors:
-            box = {axis: (offsets[0, axis] - reach[axis], offsets[0, axis] + reach[axis]) for axis in factor.axes}
+            box = {
+                axis: (offsets[0, axis] - reach[axis], offsets[0, axis] + reach[axis]) for axis in factor.axes
+            }
             if (point := find_singularity(factor, box, float(self.times[0]))) is not None:
                 x = {axis: value + self.path.origin[axis] for axis, value in sorted(point.items())}
-                where = ", ".join(f"x{axis + 1} = {round(value / reach[axis], 9) * reach[axis] + 0:.6g}" for axis, value in x.items())
+                where = ", ".join(
+                    f"x{axis + 1} = {round(value / reach[axis], 9) * reach[axis] + 0:.6g}"
+                    for axis, value in x.items()
+                )
                 raise InputError(
                     f"it is complex or not finite at {where}, where the basis lives",
                     "Smooth it there, or keep the basis away with `walls`, or with `center`, `S` and a smaller K.",
@@ -106,7 +115,9 @@ class Model:
 
         def work() -> Assembly:
             self._check_domain(self._separated, sizes)
-            assembly = Assembly(Expander(self.path, sizes, self.times, self.interpolating), self.times, self.accuracy)
+            assembly = Assembly(
+                Expander(self.path, sizes, self.times, self.interpolating), self.times, self.accuracy
+            )
             self._add_kinetic_energy(assembly)
             assembly.add_expression(self._separated)
             return _finite(assembly)
@@ -118,34 +129,46 @@ class Model:
         axes = range(len(kinetic))
         if not isinstance(path, MovingPath):
             for axis in axes:
-                assembly.add(kinetic[axis] * path.start.scale[axis] ** 2, None, [Expansion.of(expander.kinetic(axis))])
+                assembly.add(
+                    kinetic[axis] * path.start.scale[axis] ** 2, None, [Expansion.of(expander.kinetic(axis))]
+                )
             return
 
         def varying(times: Reals) -> Reals:
             constant, potentials = path.inertia(times)
-            return np.column_stack([kinetic / path.placement(times)[1] ** 2, constant, *potentials.swapaxes(0, 1)])
+            return np.column_stack(
+                [kinetic / path.placement(times)[1] ** 2, constant, *potentials.swapaxes(0, 1)]
+            )
 
         monomials: list[Monomial] = [*((expander.kinetic(axis),) for axis in axes), ()]
         monomials += [expander.monomial(axis, power) for power in (1, 2) for axis in axes]
-        assembly.add(1.0, None, [Expansion(monomials, abs(varying(self.times)).max(axis=0), (1.0, ()), varying)])
+        assembly.add(
+            1.0, None, [Expansion(monomials, abs(varying(self.times)).max(axis=0), (1.0, ()), varying)]
+        )
 
     def on(self, index_set: IndexSet) -> "Discretisation":
         return Discretisation(self, index_set)
 
     def observable(self, name: str, index_set: IndexSet) -> Family:
-        def work() -> Family:
+        assembly = self.observable_terms(name, index_set.sizes)
+        return Family(index_set, self.spec.problem.states, assembly.terms, assembly.weights())
+
+    def observable_terms(self, name: str, sizes: Sequence[int]) -> Assembly:
+        def work() -> Assembly:
             separated = self._separate(self.spec.problem.observables[name])
-            self._check_domain(separated, index_set.sizes)
-            assembly = Assembly(Expander(self.path, index_set.sizes, self.times, Interpolating()), self.times, 0.0)
+            self._check_domain(separated, sizes)
+            assembly = Assembly(Expander(self.path, sizes, self.times, Interpolating()), self.times, 0.0)
             assembly.add_expression(separated)
-            return Family(index_set, self.spec.problem.states, _finite(assembly).terms, assembly.weights())
+            return _finite(assembly)
 
         return self._blaming(f"observables.{name}", work)
 
     def support_warnings(self, assembly: Assembly, sizes: Sequence[int]) -> list[str]:
         """The paper's support condition, on each axis whose box was given and is used."""
         frame, L = self.path.start, self.spec.numerics.L
-        needed = {axis: frame.axes[axis].extent(sizes[axis]) / frame.scale[axis] for axis in assembly.expander.boxes}
+        needed = {
+            axis: frame.axes[axis].extent(sizes[axis]) / frame.scale[axis] for axis in assembly.expander.boxes
+        }
         short = [a for a in sorted(needed) if L is not None and not frame.walled[a] and L[a] < needed[a]]
         if not short:
             return []
@@ -160,8 +183,12 @@ class Model:
 
 def _finite(assembly: Assembly) -> Assembly:
     with np.errstate(over="ignore", invalid="ignore"):
-        largest = {factor: float(factor.norms.max()) for factor in {f for t in assembly.terms for f in t.factors}}
-        sizes = [term.coefficient * math.prod(map(largest.__getitem__, term.factors)) for term in assembly.terms]
+        largest = {
+            factor: float(factor.norms.max()) for factor in {f for t in assembly.terms for f in t.factors}
+        }
+        sizes = [
+            term.coefficient * math.prod(map(largest.__getitem__, term.factors)) for term in assembly.terms
+        ]
     if not (np.abs(sizes) < 1e140).all():
         cause = "it is too large for double precision where the basis lives"
         raise InputError(cause, "Lower the powers or K, or raise S, so that the basis is narrower.")
@@ -176,9 +203,13 @@ class Discretisation:
         self._assembly = assembly = model.assemble(index_set.sizes)
         self.warnings = model.support_warnings(assembly, index_set.sizes)
         weights = assembly.weights()
-        self._largest_weights = abs(weights(model.times)).max(axis=0)
+        self.largest_weights = abs(weights(model.times)).max(axis=0)
         self._threshold = model.accuracy / (10 * len(assembly.terms))
-        terms = thinned(assembly.terms, self._largest_weights, self._threshold) if model.accuracy else assembly.terms
+        terms = (
+            thinned(assembly.terms, self.largest_weights, self._threshold)
+            if model.accuracy
+            else assembly.terms
+        )
         with model.spec.locating():
             self.family = Family(index_set, model.spec.problem.states, terms, weights)
 
@@ -186,8 +217,11 @@ class Discretisation:
     def group_norms(self) -> Reals:
         """About the norm of each group's operator on this set."""
         terms = self.family.terms
-        sizes = [abs(term.coefficient) * math.prod(2 * factor.norms.max() for factor in term.factors) for term in terms]
-        return np.bincount([term.group for term in terms], sizes, len(self._largest_weights))
+        sizes = [
+            abs(term.coefficient) * math.prod(2 * factor.norms.max() for factor in term.factors)
+            for term in terms
+        ]
+        return np.bincount([term.group for term in terms], sizes, len(self.largest_weights))
 
     @cached_property
     def _margin_terms(self) -> Sequence[Term]:
@@ -195,12 +229,12 @@ class Discretisation:
         terms = self.family.terms
         if not any(factor.tail.any() for term in terms for factor in term.factors):
             return terms
-        scale = float(self.group_norms @ self._largest_weights)
+        scale = float(self.group_norms @ self.largest_weights)
         threshold = max(self._threshold, 1e-17 * scale)
         while margin_entries(terms, self.index_set) > _MARGIN_ENTRIES + 20 * self.index_set.size:
             if (threshold := 10 * threshold) > 1e-5 * scale:
                 break
-            terms = thinned(terms, self._largest_weights, threshold)
+            terms = thinned(terms, self.largest_weights, threshold)
         return terms
 
     @cached_property

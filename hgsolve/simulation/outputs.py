@@ -3,10 +3,15 @@
 import os
 from pathlib import Path
 
+import numpy as np
+import yaml
+
+from hgsolve.basis.frame import Frame
 from hgsolve.results.checkpoint import Checkpoint, read_checkpoint
 from hgsolve.results.header import Header
 from hgsolve.runtime.errors import InputError
 from hgsolve.spec import Spec
+from hgsolve.spec.resolved import to_yaml
 
 _COMMANDS = {"run": "a run", "eigen": "a level search"}
 
@@ -15,11 +20,20 @@ def default_output(spec: Spec) -> Path:
     return spec.output.file or Path("runs", f"{spec.name}.h5")
 
 
-def header_of(spec: Spec, stored_spec: str) -> Header:
-    """`stored_spec` is the spec's YAML, with what the solver chose for good."""
+def stored_spec(spec: Spec, frame: Frame) -> str:
+    """The resolved YAML, with the S and center that give the coefficients their meaning."""
+    data = spec.resolved()
+    if spec.numerics.basis == "fixed" and not all(frame.walled):
+        for key, values, standard in (("S", frame.scale, 1.0), ("center", frame.center, 0.0)):
+            values = np.where(frame.walled, standard, values)
+            data.setdefault(key, values.tolist() if np.ptp(values) else float(values[0]))
+    return to_yaml(data)
+
+
+def header_of(spec: Spec, text: str) -> Header:
     problem = spec.problem
     return Header(
-        spec=stored_spec,
+        spec=text,
         fingerprint=spec.fingerprint(),
         dimension=problem.dimension,
         states=problem.states,
@@ -37,7 +51,9 @@ def earlier_work(spec: Spec, path: Path, kind: str, *, overwrite: bool, resume: 
     """The checkpoint to go on from, or None to start afresh. For the holder of the result's lock."""
     for source in (spec.path, spec.problem.initial.path):
         if source and os.path.realpath(source) == os.path.realpath(path):
-            raise InputError("the result would replace its own input", "Choose another --output.", file=str(path))
+            raise InputError(
+                "the result would replace its own input", "Choose another --output.", file=str(path)
+            )
     if overwrite or not os.path.lexists(path):
         return None
     if not resume:
@@ -50,7 +66,12 @@ def earlier_work(spec: Spec, path: Path, kind: str, *, overwrite: bool, resume: 
         cause = f"this is the result of {_COMMANDS[checkpoint.kind]}, not of {_COMMANDS[kind]}"
         raise InputError(cause, remedy, file=str(path))
     stored, given = checkpoint.header.fingerprint, spec.fingerprint()
-    if keys := sorted(key for key in stored.keys() | given.keys() if stored.get(key) != given.get(key)):
+    keys = sorted(key for key in stored.keys() | given.keys() if stored.get(key) != given.get(key))
+    # The stored text has the solver's S and center, which the spec that began the run may have left out.
+    chosen = yaml.safe_load(checkpoint.header.spec) if {"S", "center"} & set(keys) else {}
+    if keys := [
+        key for key in keys if key not in ("S", "center") or spec.resolved().get(key, 0j) != chosen.get(key)
+    ]:
         changes = "; ".join(_change(key, stored.get(key), given.get(key)) for key in keys)
         raise InputError(f"the spec differs from the one stored here: {changes}", remedy, file=str(path))
     return checkpoint if checkpoint.state or checkpoint.status == "complete" else None

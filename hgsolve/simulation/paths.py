@@ -67,7 +67,9 @@ class MovingPath(Path):
         self._unit = -np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
         # Values at the nodes give the series of a function, of its integral, and of that one's integral.
         series = np.linalg.inv(chebyshev.chebvander(self._unit, _NODES - 1))
-        self._integrals = [np.pad(chebyshev.chebint(series, n, lbnd=-1), ((0, 2 - n), (0, 0))) for n in range(3)]
+        self._integrals = [
+            np.pad(chebyshev.chebint(series, n, lbnd=-1), ((0, 2 - n), (0, 0))) for n in range(3)
+        ]
         self._at_nodes = chebyshev.chebvander(self._unit, _NODES + 1)
         self._sign = math.copysign(1, problem.t_end - problem.t_start)
         self._follow(timeline)
@@ -88,7 +90,9 @@ class MovingPath(Path):
                 continue
             if not np.isfinite(series).all() or len(panels) > _MOST_PANELS:
                 cause = f"the moving basis cannot follow the packet past t = {t:.6g}: its path is lost there"
-                raise InputError(cause, "Check that V is finite along the way, or use basis: fixed.", key="basis")
+                raise InputError(
+                    cause, "Check that V is finite along the way, or use basis: fixed.", key="basis"
+                )
             ends = series.sum(axis=0)
             place, velocity = ends[:-2].reshape(3, 2, -1)[:2]
             t, phase, length = end, ends[-2], max(length, 1.5 * abs(end - t))
@@ -130,7 +134,9 @@ class MovingPath(Path):
         for axis, potential in self._on_axis.items():
             w, mass = widths[:, axis], self.masses[axis]
             d = math.sqrt(1.5) * w
-            x = {a: centers[:, a] for a in potential.axes} | {axis: centers[:, axis] + np.outer([-1, 0, 1], d)}
+            x = {a: centers[:, a] for a in potential.axes} | {
+                axis: centers[:, axis] + np.outer([-1, 0, 1], d)
+            }
             below, middle, above = np.broadcast_to(evaluate(potential, x, times), (3, len(times)))
             accelerations[:, 0, axis] = (below - above) / (2 * d * mass)
             curvature = (below + above - 2 * middle) / d**2
@@ -150,7 +156,10 @@ class MovingPath(Path):
             polynomials = np.cos(np.outer(np.arccos(np.clip(unit, -1, 1)), np.arange(_NODES + 2)))
             values = np.einsum("tr,trs->ts", polynomials, self._series[panel])
             fields = values[:, :-2].reshape(len(times), 3, 2, -1).swapaxes(0, 1)
-            self._recent = times.tobytes(), Motion(fields[0], fields[1], fields[2], values[:, -2], values[:, -1])
+            self._recent = (
+                times.tobytes(),
+                Motion(fields[0], fields[1], fields[2], values[:, -2], values[:, -1]),
+            )
         return self._recent[1]
 
     def placement(self, times: Reals) -> tuple[Reals, Reals]:
@@ -162,7 +171,9 @@ class MovingPath(Path):
         offset, width = motion.place[0]
         wavenumber, spreading = motion.velocity[0] * self.masses / self._problem.hbar
         scale = np.where(self.start.walled, self.start.scale, 1 / width)
-        return Frame(self.start.walled, self.origin + offset, scale, wavenumber, spreading / width, motion.phase[0])
+        return Frame(
+            self.start.walled, self.origin + offset, scale, wavenumber, spreading / width, motion.phase[0]
+        )
 
     def inertia(self, times: Reals) -> tuple[Reals, Reals]:
         """What the frame's motion adds to V: a constant (times,), and the factors of y and y², (times, 2, axes)."""

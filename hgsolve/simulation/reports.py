@@ -38,6 +38,7 @@ class RunReport:
     steps: int
     products: int
     seconds: float
+    estimate_seconds: float  # of this process's part, those spent on the estimate
     time: float  # of the state reached
     norm: float
     energy: float

@@ -10,6 +10,7 @@ from hgsolve.spec.problem import IndexSetChoice
 _OTHER_VECTORS = 8  # the state, its checkpoint, the start, a step's stages, a snapshot on its way to disk
 _TABLE_BYTES = 64  # for each function; sets with many short rows need that much
 _PROGRAM_BYTES = 200e6
+_GROWTH = 1.3
 
 
 def memory_needed(spec: Spec, size: float) -> float:
@@ -33,6 +34,33 @@ def largest_affordable(spec: Spec) -> int:
         middle = (low + high) // 2
         low, high = (middle, high) if memory_needed(spec, middle) <= room else (low, middle)
     return low
+
+
+def size_limit(spec: Spec) -> int:
+    return min(spec.numerics.max_size or 2**62, largest_affordable(spec))
+
+
+def may_grow(spec: Spec) -> bool:
+    choice = spec.numerics.index_set
+    return spec.numerics.K is None and (choice is None or choice.members is None)
+
+
+def named_set_above(spec: Spec, size: int, limit: int) -> IndexSet | None:
+    """A set of the spec's shape that is a good step larger, or else the largest within the limit."""
+    choice, dimension = spec.numerics.index_set, spec.problem.dimension
+    assert choice is not None
+    shape = dimension, choice.weights, choice.caps
+    wanted = min(_GROWTH * size + 16, limit)
+    low, high = 0.0, 1.0
+    while count_members(choice.type, high, *shape) <= wanted and high < 1e15:
+        low, high = high, 2 * high
+    while high - low > 0.002 * high:
+        middle = (low + high) / 2
+        low, high = (middle, high) if count_members(choice.type, middle, *shape) <= wanted else (low, middle)
+    for K in (high, low):
+        if size < count_members(choice.type, K, *shape) <= limit:
+            return IndexSet.of_type(choice.type, K, *shape)
+    return None
 
 
 def given_size(spec: Spec) -> float | None:

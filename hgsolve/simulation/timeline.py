@@ -19,14 +19,21 @@ class Timeline:
     def __init__(self, problem: Problem) -> None:
         self._start, self._end = problem.t_start, problem.t_end
         timed = [entry for entry in problem.potential.values() if entry.timed]
-        found = [landmarks(entry, self._start, self._end) for entry in timed]
-        self.points, self.breaks = (np.unique(np.concatenate([[], *(pair[n] for pair in found)])) for n in (0, 1))
+        found = [
+            landmarks(entry, self._start, self._end, problem.initial.position, problem.initial.width)
+            for entry in timed
+        ]
+        self.points, self.breaks = (
+            np.unique(np.concatenate([[], *(pair[n] for pair in found)])) for n in (0, 1)
+        )
         self._landmarks = np.union1d(self.points, self.breaks)
         self.probes = np.union1d(self.points, self._spread(_EVEN_PROBES if timed else 0))
 
     def _spread(self, count: int) -> Reals:
         """One time in each of `count` equal parts, never in step with a periodic drive."""
-        shares = (np.arange(count) + np.arange(1, count + 1) ** 2 * (math.sqrt(5) - 1) / 2 % 1) / max(count, 1)
+        shares = (np.arange(count) + np.arange(1, count + 1) ** 2 * (math.sqrt(5) - 1) / 2 % 1) / max(
+            count, 1
+        )
         return self._start + (self._end - self._start) * shares
 
     def samples(self) -> Reals:
@@ -39,6 +46,9 @@ class Timeline:
     def next_break(self, t: float, end: float) -> float:
         """The first break on the way from t to `end`, or else `end`, or t_end where that comes first."""
         return self._first(self.breaks, t, end)
+
+    def breaks_at(self, t: float) -> bool:
+        return bool(len(self.breaks) and abs(self.breaks - t).min() <= 8e-16 * abs(t))
 
     def next_landmark(self, t: float, end: float) -> float:
         return self._first(self._landmarks, t, end)

@@ -52,7 +52,9 @@ class Lanczos:
         rate = max(tolerance / abs(tau), 0.0) if tau else 0.0
         left, error, products = tau, 0.0, 0
         while True:
-            krylov = self._recurrence(apply, x, abs(left), most, 0.0 if fixed else rate, reorthogonalise=not fixed)
+            krylov = self._recurrence(
+                apply, x, abs(left), most, 0.0 if fixed else rate, reorthogonalise=not fixed
+            )
             length = abs(left)
             if tolerance or not fixed:
                 length = krylov.longest(length, rate, shortest=abs(tau) / (1000 if fixed else _MOST_SUBSTEPS))
@@ -84,7 +86,7 @@ class Lanczos:
             log_bound += math.log(tau * beta / (j + 1)) if tau * beta else -math.inf
             if log_bound <= enough:
                 break
-            if j >= 19 and j % (j // 20 * 6) == 1:
+            if j >= 20 and j % (j // 20 * 6) == 2:
                 krylov = _Krylov(alphas, norms)
                 if krylov.truncation(tau) <= math.exp(enough):
                     return krylov

@@ -43,7 +43,9 @@ class Scheme:
     ) -> Exponential:  # fmt: skip
         error, products = 0.0, 0
         for weights in self.mixtures @ family.weights(t + h * self.nodes):
-            stage = lanczos.exponential(family.bind(weights), x, h / hbar, steps, tolerance / len(self.mixtures))
+            stage = lanczos.exponential(
+                family.bind(weights), x, h / hbar, steps, tolerance / len(self.mixtures)
+            )
             x, error, products = stage.state, error + stage.error, products + stage.products
         return Exponential(x, error, products)
 

@@ -1,0 +1,88 @@
+"""When more basis functions would not bring the tolerance within reach."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hgsolve.expression.evaluate import evaluate
+from hgsolve.runtime.arrays import Integers
+from hgsolve.simulation.stage import Stage
+
+# On one axis, without `max_size`. Where V is no polynomial, or there are walls, the axis's matrices are full.
+HIGHEST_ORDER = {"polynomial": 16384, "other": 2048, "walled": 384}
+_INSIST = "; a max_size makes the solver go further"
+
+
+class Attempt(NamedTuple):
+    """A basis that was found too small."""
+
+    t: float
+    order: int  # the most functions on one axis
+    excess: float  # the residual over what was allowed
+    energy: float
+
+
+def why_hopeless(stage: Stage, wanted: Integers, attempts: Sequence[Attempt]) -> str | None:
+    """`wanted` are the functions that the residual asks for most."""
+    if not len(wanted):
+        return None
+    spec, sizes = stage.model.spec, stage.index_set.sizes
+    axis = int(np.argmax(wanted[0] + (wanted[0] >= sizes) * max(sizes)))
+    name, kind = f"x{axis + 1}", _kind(stage, axis)
+    highest = max(HIGHEST_ORDER[kind], 3 * attempts[0].order)
+    if len(attempts) > 3 and _falls_away(stage, wanted, attempts[-1]):
+        return "the packet escapes, down a potential that is unbounded below, and no basis can follow it"
+    if kind != "polynomial" and _extrapolated_order(attempts, 32 if kind == "walled" else 128) > 4 * highest:
+        where = (
+            "ψ is not smooth at a wall"
+            if kind == "walled"
+            else "the potential or the state has a kink or a jump"
+        )
+        return f"the error falls too slowly with the functions on {name}, as it does where {where}"
+    if sizes[axis] > highest and spec.numerics.max_size is None:
+        return f"{name} has {sizes[axis]:,} functions and needs more, as where a packet escapes{_INSIST}"
+    return None
+
+
+def _kind(stage: Stage, axis: int) -> str:
+    if stage.model.path.start.walled[axis]:
+        return "walled"
+    rough = any(
+        factor.axis == axis and factor.tail.any() for term in stage.family.terms for factor in term.factors
+    )
+    return "other" if rough else "polynomial"
+
+
+def _extrapolated_order(attempts: Sequence[Attempt], least: int) -> float:
+    """From the power law that repeated attempts at one interval show. Zero while they show none."""
+    last = attempts[-1]
+    earlier = [a for a in attempts if a.t == last.t and 3 * a.order <= last.order]
+    if last.order < least or not earlier or last.excess <= 1:
+        return 0.0
+    slope = math.log(earlier[-1].excess / last.excess) / math.log(last.order / earlier[-1].order)
+    return last.order * math.exp(min(math.log(last.excess) / max(slope, 1e-3), 100))
+
+
+def _falls_away(stage: Stage, wanted: Integers, attempt: Attempt) -> bool:
+    """Whether, from where these functions reach, V falls so fast that a particle is at infinity before t_end."""
+    problem, frame = stage.model.spec.problem, stage.model.path.frame(attempt.t)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (32, 1, problem.dimension))
+    reach = (signs * np.sqrt(2.0 * wanted) * ~np.array(frame.walled) / frame.scale).reshape(
+        -1, problem.dimension
+    )
+    points = frame.center + np.array([1, 2, 4, 64, 1024])[:, None, None] * reach
+    for (a, b), potential in problem.potential.items():
+        if a != b:
+            continue
+        with np.errstate(all="ignore"):
+            values = evaluate(potential, dict(enumerate(np.moveaxis(points, 2, 0))), attempt.t)
+            depths = attempt.energy - np.broadcast_to(values, points.shape[:2])
+            steep = (depths[0] > 0) & (depths[1:] > [[4.5], [4.5], [16**2.2], [16**2.2]] * depths[:-1]).all(
+                axis=0
+            )
+            flight = 2 * problem.hbar * np.sqrt((reach**2 @ (1 / problem.kinetic)) / depths[1])
+        if (steep & (2 * flight < abs(problem.t_end - attempt.t))).any():
+            return True
+    return False
