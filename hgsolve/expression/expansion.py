@@ -10,6 +10,7 @@ from hgsolve.runtime.errors import InputError
 
 MAX_DEGREE = 100
 MAX_TERMS = 200_000
+MAX_FACTORS = 3000
 _MAX_PAIRS = 2_000_000
 _SHORTEN = "Lower the powers of long sums, or keep only the terms that matter."
 
@@ -33,17 +34,20 @@ def atoms(expansion: Expansion) -> set[Expr]:
 
 def total(expansions: Iterable[Expansion]) -> Expansion:
     result: Expansion = {}
+    count = 0
     for expansion in expansions:
+        if (count := count + len(expansion)) > MAX_TERMS:
+            raise _too_many(f"at least {count:,}")
         for monomial, coefficient in expansion.items():
             _accumulate(result, monomial, coefficient)
-        if len(result) > MAX_TERMS:
-            raise _too_many(f"more than {MAX_TERMS:,}")
     return result
 
 
 def product(expansions: Sequence[Expansion]) -> Expansion:
     if math.prod(map(len, expansions)) > MAX_TERMS and (size := _size_of_product(expansions)) > MAX_TERMS:
         raise _too_many(f"up to {size:,}" if size < 10**15 else f"about 1e{math.log10(size):.0f}")
+    if len(expansions) > MAX_FACTORS:
+        raise InputError(f"a product has {len(expansions):,} factors, and the limit is {MAX_FACTORS:,}")
     result: Expansion = {UNIT: 1.0}
     pairs = 0
     for expansion in sorted(expansions, key=len):

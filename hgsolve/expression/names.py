@@ -69,6 +69,8 @@ def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
         return f"A key is no name. Define `{name}` under `parameters`, and write `{key}: {name}`."
     if match := closest(name, known):
         return f"Did you mean `{match}`?"
+    if re.fullmatch("p_?[0-9xyz]*", name):
+        return "Define it under `parameters`. There is no momentum operator: the kinetic energy is built in."
     if name == "e":
         return "For Euler's number write exp(…). A name of your own goes under `parameters`."
     if name in ("i", "j", "I"):

@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
 from types import MappingProxyType
 
 from hgsolve.expression import names
@@ -17,7 +18,6 @@ from hgsolve.expression.tree import (
     Time,
     add,
     call,
-    is_real,
     multiply,
     power,
     whole_number,
@@ -46,7 +46,10 @@ def parse(
         raise InputError(cause, "Use sum(…), or a force-field file.")
     if not text.strip():
         raise InputError("the expression is empty")
-    return _Builder(text, dimension, parameters, complex_allowed).build(read(text))
+    builder, root = _Builder(text, dimension, parameters, complex_allowed), read(text)
+    if (size := builder.unrolled_size(root)) > MAX_NODES:
+        raise builder.too_large(root, size)
+    return builder.build(root)
 
 
 class _Builder:
@@ -56,15 +59,12 @@ class _Builder:
         self.text, self.dimension, self.parameters = text, dimension, parameters
         self.complex_allowed = complex_allowed
         self.counters: dict[str, Expr] = {}
-        self.visits = 0
-        self.rounds = 1  # how often the enclosing sums will come by
 
     def fault(self, node: Node, cause: str, remedy: str = "") -> ExpressionError:
         where = ", ".join(f"{name} = {value}" for name, value in self.counters.items())
         return fault_at(self.text, node.offset, f"{cause} (at {where})" if where else cause, remedy)
 
     def build(self, node: Node) -> Expr:
-        self.visits += 1
         match node.kind:
             case "number":
                 expr = self.admitted(node, Constant(node.value))
@@ -73,7 +73,7 @@ class _Builder:
             case "index":
                 expr = self.entry(node)
             case "call":
-                expr = self.loop(node) if node.name in names.LOOPS else self.function(node)
+                expr = self.loop(node) if _is_loop(node) else self.function(node)
             case "sum":
                 expr = add(*map(self.build, node.parts))
             case "product":
@@ -103,7 +103,7 @@ class _Builder:
         return fault_at(self.text, node.offset, cause, "Shorten the sums, or use a force-field file.")
 
     def admitted(self, node: Node, expr: Expr) -> Expr:
-        if not self.complex_allowed and not is_real(expr):
+        if not self.complex_allowed and not expr.real:
             remedy = "Only `initial.psi` and `initial.apply` may be complex: the Hamiltonian is Hermitian."
             raise self.fault(node, "the value is complex, and must be real", remedy)
         return expr
@@ -191,12 +191,26 @@ class _Builder:
         return call(name, *map(self.build, node.parts))
 
     def loop(self, node: Node) -> Expr:
+        values = [self.build(node.parts[0]) for _ in self.rounds(node, self.span(node))]
+        return add(*values) if node.name == "sum" else multiply(ONE, *values)
+
+    def rounds(self, node: Node, span: range) -> Generator[None, None, None]:
+        outer = self.counters
+        try:
+            for value in span:
+                self.counters = {**outer, node.parts[1].name: Constant(value)}
+                yield
+        finally:
+            self.counters = outer
+
+    def span(self, node: Node) -> range:
+        """The values of a loop's counter."""
         if len(node.parts) != 4 or node.parts[1].kind != "name":
             remedy = f"For example: {node.name}(x[l]^2, l, 1, N)."
             raise self.fault(
                 node, f"`{node.name}` takes an expression, a name, and its first and last value", remedy
             )
-        body, counter, *ends = node.parts
+        _, counter, *ends = node.parts
         if meaning := names.meaning(counter.name, self.dimension):
             raise self.fault(counter, f"`{counter.name}` is {meaning}, and cannot count", "Use l, j or k.")
         first, last = (self.integer(end, f"each end of `{node.name}`") for end in ends)
@@ -206,15 +220,29 @@ class _Builder:
             raise self.fault(node, f"`{node.name}` runs down from {first} to {last}", "Swap its two ends.")
         if count > MAX_LOOP:
             raise self.fault(node, f"`{node.name}` has {count:,} terms, and the limit is {MAX_LOOP:,}")
-        outer, rounds, before = self.counters, self.rounds, self.visits
-        self.rounds *= count
-        values = []
-        for done, value in enumerate(range(first, last + 1), 1):
-            self.counters = {**outer, counter.name: Constant(value)}
-            values.append(self.build(body))
-            # Sums over l < j < k shrink as they go, so their first terms overstate the whole.
-            projected = (self.visits - before) * self.rounds // done
-            if self.visits > MAX_NODES or projected > 100 * MAX_NODES:
-                raise self.too_large(node, max(self.visits, projected))
-        self.counters, self.rounds = outer, rounds
-        return add(*values) if node.name == "sum" else multiply(ONE, *values)
+        return range(first, last + 1)
+
+    def unrolled_size(self, node: Node) -> int:
+        """The nodes that building will visit, counted without building. Past the limit it is an estimate."""
+        if not _is_loop(node):
+            return 1 + sum(map(self.unrolled_size, node.parts))
+        size = 1 + sum(map(self.unrolled_size, node.parts[2:]))
+        if size > MAX_NODES:
+            return size
+        span, body = self.span(node), node.parts[0]
+        if not _has_loop(body):
+            return size + len(span) * self.unrolled_size(body)
+        with closing(self.rounds(node, span)) as rounds:
+            for done, _ in enumerate(rounds, 1):
+                size += self.unrolled_size(body)
+                if size > MAX_NODES:
+                    return size * len(span) // done
+        return size
+
+
+def _is_loop(node: Node) -> bool:
+    return node.kind == "call" and node.name in names.LOOPS
+
+
+def _has_loop(node: Node) -> bool:
+    return _is_loop(node) or any(map(_has_loop, node.parts))

@@ -8,6 +8,7 @@ import cmath
 import math
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -34,7 +35,6 @@ from hgsolve.expression.tree import (
     Sum,
     add,
     call,
-    is_real,
     multiply,
     power,
     whole_number,
@@ -67,10 +67,11 @@ def separate(expr: Expr) -> list[Term]:
 
 @lru_cache(maxsize=32)
 def _terms(expr: Expr) -> tuple[Term, ...]:
-    expansion = _expand(expr)
-    if not all(map(cmath.isfinite, expansion.values())):
-        raise InputError("multiplied out, the expression has a coefficient past 1e308", "Use other units.")
-    return tuple(_term(monomial, coefficient) for monomial, coefficient in expansion.items())
+    with suppress(OverflowError):  # the modulus of a complex number raises it
+        expansion = _expand(expr)
+        if all(map(cmath.isfinite, expansion.values())):
+            return tuple(_term(monomial, coefficient) for monomial, coefficient in expansion.items())
+    raise InputError("multiplied out, the expression has a coefficient past 1e308", "Use other units.")
 
 
 def _term(monomial: Monomial, coefficient: Number) -> Term:
@@ -145,7 +146,7 @@ def _expand_power(expr: Expr, base: Expr, exponent: Expr) -> Expansion:
             return _expand(multiply(*(power(factor, exponent) for factor in factors)))
         case Call("sqrt", (argument,)) if n > 0 and n % 2 == 0:
             return _expand(power(argument, Constant(n // 2)))
-        case Call("abs", (argument,)) if n > 0 and n % 2 == 0 and is_real(argument):
+        case Call("abs", (argument,)) if n > 0 and n % 2 == 0 and argument.real:
             return _expand(power(argument, exponent))
         case Call("exp", (argument,)):
             return _expand(call("exp", multiply(exponent, argument)))

@@ -84,6 +84,8 @@ def _is_coefficient(tokens: list[Token]) -> bool:
 
 def _foreign_symbol(text: str, offset: int) -> ExpressionError:
     symbol = text[offset]
+    if symbol == "∞" or text[offset : offset + 4].lower() in (".inf", ".nan"):
+        return fault_at(text, offset, "this is no number", "Give a finite number.")
     remedy = next((remedy for symbols, remedy in _REMEDIES.items() if symbol in symbols), "")
     return fault_at(
         text, offset, f"{quoted(symbol)} has no meaning here", remedy or "The operators are + - * / ^."

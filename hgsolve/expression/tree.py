@@ -13,22 +13,31 @@ from hgsolve.runtime.arrays import Reals
 
 Number = float | complex
 
+_NO_AXES: frozenset[int] = frozenset()
+
 
 class Expr:
-    """`axes` and `timed` say what it depends on. `size` counts its nodes, a shared one each time."""
+    """`axes` and `timed` say what it depends on, and `real` that it holds no complex constant.
 
-    __slots__ = ("_fields", "_hash", "axes", "children", "depth", "size", "timed")
+    `size` counts its nodes, a shared one each time.
+    """
+
+    __slots__ = ("_fields", "_hash", "axes", "children", "depth", "real", "size", "timed")
 
     def __init__(self, fields: tuple[Any, ...], children: tuple["Expr", ...] = ()) -> None:
         self._fields = fields
         self._hash = hash((type(self).__name__, fields))
         self.children = children
-        self.axes: frozenset[int] = frozenset().union(*[child.axes for child in children])
+        self.axes: frozenset[int] = _NO_AXES
         self.timed: bool = False
+        self.real: bool = True
         self.size: int = 1
         self.depth: int = 1
         for child in children:
+            if not child.axes <= self.axes:
+                self.axes = self.axes | child.axes if self.axes else child.axes
             self.timed |= child.timed
+            self.real &= child.real
             self.size += child.size
             if child.depth >= self.depth:
                 self.depth = child.depth + 1
@@ -56,6 +65,7 @@ class Constant(Expr):
     def __init__(self, value: Number) -> None:
         self.value: Number = complex(value) if value.imag else float(value.real) + 0.0
         super().__init__((self.value,))
+        self.real = not value.imag
 
     def __str__(self) -> str:
         return repr(self.value).removesuffix(".0")
@@ -212,11 +222,6 @@ def walk(expr: Expr) -> Iterator[Expr]:
             seen.add(node)
             stack.append((node, True))
             stack.extend((child, False) for child in reversed(node.children))
-
-
-def is_real(expr: Expr) -> bool:
-    """Whether it holds no complex constant."""
-    return not any(isinstance(node, Constant) and node.value.imag for node in walk(expr))
 
 
 def replace(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:

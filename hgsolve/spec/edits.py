@@ -119,6 +119,8 @@ def value_at(data: Any, place: Place) -> Any:
 
 
 def _put(document: Document, place: Place, value: Any) -> None:
+    if len(place) > MAX_NESTING:
+        raise document.error(place[:1], f"the key is nested more than {MAX_NESTING} deep")
     holder: Any = document.data
     for depth, part in enumerate(place):
         outer = dotted(place[:depth]) or "the spec"

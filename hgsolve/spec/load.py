@@ -145,7 +145,7 @@ def _dimension(document: Document, field: ForceField | None) -> int:
         # A misspelt key, if there is one, is the better message.
         for key in document.data:
             if key not in SpecKeys.model_fields:
-                raise document.error((key,), "unknown key", remedy_for_key((key,)))
+                raise document.error((key,), "unknown key", remedy_for_key((key,), document))
         if document.data.get("force_field") is not None:
             validate(document, Scope(1, Parameters(), document.folder))
         raise document.error(

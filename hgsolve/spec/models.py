@@ -217,8 +217,8 @@ class NumericsKeys(Section):
         "a fixed time step; the last one is shortened to end on `t_end`",
         shown="adaptive, to `tolerance` or 1e-8",
     )
-    m: Annotated[int, reads(whole(1, MAX_LANCZOS_STEPS))] = key(
-        "a fixed number of Lanczos steps", shown="adaptive, to `tolerance` or 1e-8"
+    m: Annotated[int, reads(whole(1, MAX_LANCZOS_STEPS, "`m` counts Lanczos steps; the mass is `mass`."))] = (
+        key("a fixed number of Lanczos steps", shown="adaptive, to `tolerance` or 1e-8")
     )
 
 

@@ -56,11 +56,11 @@ class Scope:
         return Constant(value)
 
 
-def wrong_shape(value: Any, wanted: str) -> InputError:
+def wrong_shape(value: Any, wanted: str, remedy: str = "") -> InputError:
     if value is None or value == "":
         return InputError("has no value", f"Give {wanted}, or leave the key out.")
     found = "a list" if isinstance(value, list) else "a mapping" if isinstance(value, dict) else quoted(value)
-    return InputError(f"takes {wanted}, not {found}")
+    return InputError(f"takes {wanted}, not {found}", remedy)
 
 
 def define(document: Document, dimension: int, *, lenient: bool = False) -> Scope:

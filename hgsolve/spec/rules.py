@@ -12,6 +12,7 @@ from hgsolve.spec.validation import is_key, remedy_for_key
 MAX_ROWS = 10_000_000
 MAX_STEPS = 10_000_000_000
 
+_EXAMPLES = {"k": "0", "beta": "3", "psi": "x1*exp(-x1^2/2)", "path": "runs/earlier.h5"}
 _RIVALS = (
     ("mass", "frequencies", "both set the kinetic energy"),
     ("mass", "force_field", "its frequencies set the kinetic energy"),
@@ -58,7 +59,8 @@ def _check_initial(keys: SpecKeys, document: Document) -> None:
         cause = f"type `{initial.type}` does not use this key"
         raise document.error(f"initial.{name}", cause, f"Remove it, or set {owners}.")
     if initial.type not in ("gaussian", "eigenstate") and getattr(initial, own[0]) is None:
-        raise document.error("initial", f"type `{initial.type}` needs the key `{own[0]}`")
+        example = f"For example: initial: {{type: {initial.type}, {own[0]}: {_EXAMPLES[own[0]]}}}"
+        raise document.error("initial", f"type `{initial.type}` needs the key `{own[0]}`", example)
     if initial.time is not None and initial.level is not None:
         remedy = "Keep `time` for the result of a run, or `level` for that of `eigen`."
         raise document.error("initial.level", "cannot stand beside `initial.time`", remedy)
@@ -102,9 +104,7 @@ def check_sweep(document: Document) -> None:
     sweep = document.data.get("sweep")
     for key in sweep if isinstance(sweep, dict) else ():
         if not is_key(place := place_of(key)):
-            own = document.data.get("parameters") or ()
-            remedy = f"Did you mean `parameters.{key}`?" if key in own else remedy_for_key(place)
-            raise document.error(("sweep", key), "a spec has no such key", remedy)
+            raise document.error(("sweep", key), "a spec has no such key", remedy_for_key(place, document))
 
 
 def check_changed_parameters(

@@ -23,7 +23,11 @@ _NO_TEXT = {
 _ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000\x0b\x0c\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\u00ad]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
+_CODE_FENCE = re.compile(r"(?m)^```\w* *$")
 
+# A spreadsheet's error, such as #N/A or #REF!, is a cell. Taken for a comment, it would shorten a term.
+_COMMENT = re.compile(r"(?m)^[ \t]*#.*|#(?!N/[AV]\b|[A-Z/0]{3,}[!?]).*")
+_QUOTED_WITH_COMMA = re.compile(r'"[^"\w,]?[0-9.]+,[0-9.,]+([eE][-+]?[0-9]+)?"')
 _QUOTES = re.compile("[\"'“”‘’]")
 _ANY_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 _PLAIN_SEPARATOR = re.compile(r"\s*(?:;|(?<!\d),|,(?!\d))\s*|\s+")
@@ -46,7 +50,7 @@ def read_text(path: Path, what: str, limit: int) -> str:
         size = max(path.stat().st_size, len(raw))
         raise InputError(f"the {what} has {size:,} bytes, and the limit is {limit:,}", file=str(path))
     text = _decode(raw).rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text = _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text))
+    text = _CODE_FENCE.sub("", _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text)))
     if control := _CONTROL.search(text):
         cause = f"the {what} holds the control character {control.group()!a}"
         line = text.count("\n", 0, control.start()) + 1
@@ -59,7 +63,8 @@ def missing_file(path: Path, what: str) -> InputError:
         neighbours = [entry.name for entry in path.parent.iterdir()]
     except OSError:
         neighbours = []
-    return InputError(f"there is no {what} {path}", did_you_mean(path.name, neighbours))
+    otherwise = "`hgsolve init` writes one." if what == "spec" else "Paths start from the spec's folder."
+    return InputError(f"there is no {what} {path}", did_you_mean(path.name, neighbours, otherwise))
 
 
 def _decode(raw: bytes) -> str:
@@ -86,14 +91,16 @@ def rows(text: str, *, whole_numbers: bool = False) -> Iterator[tuple[int, list[
     Spaces, tabs, commas and semicolons all part fields, and an empty cell is an empty field. A comma that
     may be a decimal comma stays in its field, for the reader to name.
     """
-    for number, line in enumerate(_QUOTES.sub("", text).split("\n"), 1):
-        line = line.partition("#")[0].strip(" \t,;")
+    if not whole_numbers:
+        text = _QUOTED_WITH_COMMA.sub(lambda cell: cell[0].replace(",", "\0"), text)
+    for number, line in enumerate(_COMMENT.sub("", _QUOTES.sub("", text)).split("\n"), 1):
+        line = line.strip(" \t,;")
         if "," not in line and ";" not in line:
             fields = line.split()
         else:
             fields = (_ANY_SEPARATOR if whole_numbers or _commas_part(line) else _PLAIN_SEPARATOR).split(line)
         if fields and fields[0].lower() != "sep=":  # a spreadsheet's note of its separator
-            yield number, fields
+            yield number, [field.replace("\0", ",") for field in fields] if "\0" in line else fields
 
 
 def _commas_part(line: str) -> bool:

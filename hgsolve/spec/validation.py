@@ -62,11 +62,11 @@ def _worded(found: Any, document: Document) -> InputError:
     if isinstance(error, InputError):
         return document.located(error, place + place_of(error.key) if error.key else place)
     if found["type"] == "extra_forbidden":
-        return document.error(place, "unknown key", remedy_for_key(place))
-    example = _EXAMPLES.get(str(place[0]), "{key: value}")
+        return document.error(place, "unknown key", remedy_for_key(place, document))
+    example = f"For example: {place[0]}: {_EXAMPLES.get(str(place[0]), '{key: value}')}"
     if found["type"] == "missing":
-        return document.error(place, "this key is required", f"For example: {place[0]}: {example}")
-    return document.located(wrong_shape(found["input"], f"a mapping, such as {example}"), place)
+        return document.error(place, "this key is required", example)
+    return document.located(wrong_shape(found["input"], "a mapping", example), place)
 
 
 def is_key(place: Place) -> bool:
@@ -79,10 +79,12 @@ def is_key(place: Place) -> bool:
     return len(names) <= (2 if names[0] in ("parameters", "walls", "observables") else 1)
 
 
-def remedy_for_key(place: Place) -> str:
+def remedy_for_key(place: Place, document: Document) -> str:
     """What an unknown key may have meant: a key beside it, or one of another level."""
     section = str(place[0]) if len(place) > 1 and place[0] in SECTIONS else None
     name = str(place[1] if section else place[0])
+    if not section and isinstance(own := document.data.get("parameters"), dict) and name in own:
+        return f"Did you mean `parameters.{name}`?"
     beside = list((SECTIONS[section] if section else SpecKeys).model_fields)
     homes = [home for home, model in SECTIONS.items() if name in model.model_fields]
     bare = name.casefold().replace("_", "")

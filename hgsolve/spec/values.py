@@ -26,10 +26,11 @@ def reads(reader: Reader) -> PlainValidator:
 
 def real(value: Any, scope: Scope) -> float:
     if isinstance(value, list | dict):
-        raise wrong_shape(value, "one number")
+        raise wrong_shape(value, "one number", "To run several values, list them under `sweep`.")
     expr = scope.expression(value)
     if not isinstance(expr, Constant):
-        raise InputError(f"must be a constant, but {quoted(value)} depends on {'x' if expr.axes else 't'}")
+        cause = f"must be a constant, but {quoted(value)} depends on {'x' if expr.axes else 't'}"
+        raise InputError(cause, "Use only numbers, `pi`, `N`, and parameters made of these.")
     return expr.value.real
 
 
@@ -58,7 +59,7 @@ def whole(lowest: int, highest: float, remedy: str = "") -> Reader:
     def read(value: Any, scope: Scope) -> int:
         number = between(lowest, highest, remedy)(value, scope)
         if not number.is_integer():
-            raise InputError(f"must be a whole number, not {number!r}")
+            raise InputError(f"must be a whole number, not {number!r}", remedy)
         return int(number)
 
     return read
@@ -88,6 +89,8 @@ def per_axis(entry: Reader) -> Reader:
 
 def _entry(entry: Reader, value: Any, position: int, scope: Scope) -> Any:
     try:
+        if isinstance(value, list):
+            raise wrong_shape(value, "one number", "Remove the inner brackets.")
         return entry(value, scope)
     except InputError as error:
         error.key = str(position + 1)
@@ -96,7 +99,7 @@ def _entry(entry: Reader, value: Any, position: int, scope: Scope) -> Any:
 
 def interval(value: Any, scope: Scope) -> list[float]:
     if not isinstance(value, list) or len(value) != 2:
-        raise InputError("takes the two ends of the interval, as in [0, 1]")
+        raise InputError("takes the two ends of the interval", "For example: walls: {x1: [0, 1]}")
     left, right = (_entry(real, end, i, scope) for i, end in enumerate(value))
     if left == right:
         raise InputError(f"both walls stand at {left:g}", "Give an interval with some width.")

@@ -4,6 +4,7 @@ It works on the parser's events, since PyYAML's own loaders take `no` for false,
 keep only the last of two equal keys, and recurse without a limit.
 """
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ MAX_VALUES = 200_000
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
-_REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
+_REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _HARMLESS_TAGS = (None, *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map")))
 
 
@@ -31,7 +32,7 @@ def scalar(text: str) -> Any:
         return None
     if _INTEGER.fullmatch(text):
         return int(text)
-    if _REAL.fullmatch(text):
+    if _REAL.fullmatch(text) and math.isfinite(float(text)):
         return float(text)
     return text[1:-1] if re.fullmatch("[“”„‘’][^“”„‘’]*[“”‘’]", text) else text
 
@@ -97,7 +98,8 @@ class _Reader:
             self.add_values(event, size)
             return value
         if event.tag not in _HARMLESS_TAGS:
-            raise self.fault(event, f"a spec takes no YAML tag, such as {quoted(event.tag)}", "", place)
+            cause = f"a spec takes no YAML tag, such as {quoted(event.tag)}"
+            raise self.fault(event, cause, "Give the plain value, and start a comment with `#`.", place)
         if len(place) > MAX_NESTING:
             raise self.fault(event, f"the spec is nested more than {MAX_NESTING} deep")
         before = self.count

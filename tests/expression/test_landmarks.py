@@ -113,7 +113,7 @@ def test_a_barrier_that_flies_by_is_met_where_the_state_is():
 @pytest.mark.parametrize(
     ("text", "breaks"),
     [
-        ("x*step(t - 1/3)", [1 / 3]),
+        ("x*step(t - 4/3)", [4 / 3]),
         ("cos(x*abs(t - 2))", [2]),
         ("min(t, 3, 9 - t)", [3, 4.5, 6]),
         ("abs(sin(t))", [math.pi, 2 * math.pi, 3 * math.pi]),

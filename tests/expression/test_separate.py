@@ -11,6 +11,7 @@ from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.parse import parse
 from hgsolve.expression.separate import separate
 from hgsolve.expression.tree import shift
+from hgsolve.runtime.errors import InputError
 
 POINTS = np.random.default_rng(2).uniform(-1, 1, (21, 9))
 
@@ -81,3 +82,8 @@ def test_a_complex_state_equals_its_terms():
     terms = separate(parse("abs(x + 1j*y)^2*exp(1j*(x - 2*y))*(x + 1j*y)^2", 2, complex_allowed=True))
     expected = (x * x + y * y) * np.exp(1j * (x - 2 * y)) * (x + 1j * y) ** 2
     assert summed(terms, {0: x, 1: y}, 0 * x) == pytest.approx(expected)
+
+
+def test_a_complex_coefficient_whose_modulus_overflows_is_refused():
+    with pytest.raises(InputError, match="past 1e308"):
+        separate(parse("(1.5 + 1.5j)*(x + 1e308)", 1, complex_allowed=True))
