@@ -23,6 +23,8 @@ COMMANDS: tuple[str, ...] = (
     "show",
     "plot",
     "spectrum",
+    "errors",
+    "bench",
 )
 
 
