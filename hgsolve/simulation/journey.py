@@ -61,7 +61,7 @@ class Journey:
         x, loss = projected(spec, state, index_set)
         stage = Stage(model, index_set, work)
         march = March(stage, first_point(stage, x, loss), Budget(spec, t, 0.0), work)
-        while t != spec.problem.t_end and not monitor.stop_requested() and march.grow_ahead():
+        while t != spec.problem.t_end and march.grow_ahead():
             march.point = march.settled = first_point(
                 march.stage, *projected(spec, state, march.stage.index_set)
             )

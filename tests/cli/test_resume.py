@@ -1,0 +1,203 @@
+"""A run that is stopped, killed, extended or started twice."""
+
+import itertools
+import os
+import signal
+import sys
+
+import h5py
+import numpy as np
+import pytest
+import yaml
+
+import hgsolve
+from hgsolve.cli import signals
+
+HGSOLVE = (sys.executable, "-m", "hgsolve")
+
+DRIVEN = {
+    "dimension": 2,
+    "potential": "(x^2 + y^2)/2 + 0.01*x^4 + 0.05*x^2*y^2 - 0.6*sin(t)*x",
+    "initial": {"type": "gaussian", "position": [0.5, 0]},
+    "t_end": 2,
+    "observables": {"spread": "x^2"},
+    "output": {"every": 0.5},
+}
+KINDS = {
+    "fixed steps": {"K": 30, "h": 0.07, "m": 8},
+    "adaptive steps": {"K": 30},
+    "constant H": {"K": 30, "potential": "(x^2 + y^2)/2 + 0.01*x^4", "t_end": 8, "output": {"every": 2}},
+    "growing basis": {"tolerance": 1e-4},
+    "growing basis, fixed steps": {"tolerance": 1e-3, "h": 0.05, "output": {"coefficients": 3, "every": 0.4}},
+    "growing basis, far from the start": {"tolerance": 1e-4, "S": 1.4, "center": 0, "t_end": 1},
+    "capped basis": {"tolerance": 1e-6, "max_size": 60},
+    "moving basis": {"tolerance": 1e-4, "basis": "moving"},
+    "backward": {"tolerance": 1e-4, "t_start": 1, "t_end": -0.7, "output": {"coefficients": "last"}},
+    "interpolated": {"tolerance": 1e-3, "potential": "(x^2 + y^2)/2 + 0.3*cos(x - y - t)"},
+    "a jump in time": {"tolerance": 1e-3, "potential": "(x^2 + y^2)/2 + x*step(t - 0.8)"},
+    "insertion": {"K": 20, "R": 4, "L": 16, "product": "insertion", "h": 0.1, "m": 8},
+    "walls": {
+        "tolerance": 1e-3,
+        "walls": {"x1": [0, "pi"]},
+        "potential": "y^2/2 + sin(t)*cos(x)",
+        "initial": {"type": "expression", "psi": "sin(x)*exp(-y^2/2)"},
+    },
+    "two states": {
+        "tolerance": 1e-3,
+        "states": 2,
+        "potential": [["(x^2 + y^2)/2", "0.2*y*sin(t)"], ["0.2*y*sin(t)", "((x - 1)^2 + y^2)/2"]],
+    },
+    "eigenstate": {"tolerance": 1e-3, "initial": {"type": "eigenstate", "apply": "x"}},
+}
+
+
+@pytest.fixture
+def spec(tmp_path):
+    def write(kind="adaptive steps", **keys):
+        path = tmp_path / "driven.yaml"
+        path.write_text(yaml.safe_dump(DRIVEN | KINDS[kind] | keys))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def signal_after(monkeypatch):
+    """`signal_after(n)`: the next command finds a signal once it has looked for one n times."""
+
+    def arrange(looks):
+        counter = itertools.count()
+        monkeypatch.setattr(signals, "stop_requested", lambda: next(counter) >= looks)
+
+    return arrange
+
+
+def datasets(path):
+    with h5py.File(path) as file:
+        return {name: item[()] for name, item in file.items() if isinstance(item, h5py.Dataset)}
+
+
+def assert_same_result(path, expected_path):
+    found, expected = datasets(path), datasets(expected_path)
+    assert found.keys() == expected.keys() >= {"coefficients", "multi_index", "error_estimate"}
+    for name in expected:
+        np.testing.assert_allclose(found[name], expected[name], rtol=0, atol=1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_run_stopped_again_and_again_equals_an_unbroken_one(cli, spec, signal_after, kind):
+    unbroken = cli("run", spec(kind), "--output", "unbroken.h5", "--json")
+    assert unbroken.json["status"] == "complete", unbroken.stderr
+    # From before the first step to well inside the run.
+    for stops, looks in enumerate([0, 1, 2, 3, 5, 8, 13, 21, 10**9]):
+        signal_after(looks)
+        outcome = cli("run", spec(kind), "--output", "broken.h5", "--resume", "--json")
+        if outcome.status != 75:
+            assert stops >= 3
+            break
+    assert outcome.status == unbroken.status, outcome.stderr
+    assert_same_result("broken.h5", "unbroken.h5")
+    for field in ("steps", "size", "warnings", "advice", "shortfall"):
+        assert outcome.json[field] == unbroken.json[field]
+
+
+def test_a_killed_run_resumes_and_a_second_writer_harms_nothing(cli, spec, start, wait_until, tmp_path):
+    path = spec("growing basis", t_end=12, output={"every": 0.1, "checkpoint_seconds": 0.01})
+    result = tmp_path / "runs/driven.h5"
+    job = start(*HGSOLVE, "run", path)
+    wait_until(lambda: result.exists() and len(hgsolve.load(result).time) > 5)
+    job.send_signal(signal.SIGSTOP)
+    before = result.read_bytes()
+    for flag in ("--resume", "--overwrite"):
+        second = cli("run", path, flag)
+        assert second.status == 2
+        assert "another hgsolve is writing" in second.stderr
+    assert result.read_bytes() == before
+    job.kill()
+    job.wait()
+    assert hgsolve.load(result).status == "running"
+    assert cli("run", path, "--resume").status == cli("run", path, "--output", "unbroken.h5").status == 0
+    assert_same_result(result, "unbroken.h5")
+    assert list(result.parent.iterdir()) == [result]
+
+
+@pytest.mark.parametrize("kind", ["fixed steps", "adaptive steps", "growing basis", "moving basis"])
+@pytest.mark.parametrize("coefficients", ["all", "last"])
+def test_a_later_t_end_extends_a_finished_run(cli, spec, kind, coefficients):
+    path = spec(kind, output={"every": 0.5, "coefficients": coefficients})
+    assert cli("run", path, "--set", "t_end=1", "--output", "extended.h5").status == 0
+    first = datasets("extended.h5")
+    assert cli("run", path, "--resume", "--output", "extended.h5").status == 0
+    assert cli("run", path, "--output", "unbroken.h5").status == 0
+    extended, unbroken = map(hgsolve.load, ("extended.h5", "unbroken.h5"))
+    assert extended.time.tolist() == [0, 0.5, 1, 1.5, 2]
+    assert extended.snapshot.tolist() == unbroken.snapshot.tolist()
+    assert extended.energy[:3].tolist() == first["energy"].tolist()
+    bound = 1e-12 if kind == "fixed steps" else 1e-8 if kind == "adaptive steps" else 1e-4
+    assert extended.autocorrelation == pytest.approx(unbroken.autocorrelation, abs=2 * bound)
+
+
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        (["K=31", "mass=2"], ["K was 30 and is 31", "mass"]),
+        (["potential=x^2 + y^2"], ["potential"]),
+        (["initial.momentum=0.1"], ["initial.momentum"]),
+        (["S=1.1"], ["S"]),
+        (["output.every=0.25"], ["output.every"]),
+        (["t_end=1"], ["t_end", "cut back"]),
+        (["t_end=-3"], ["t_end"]),
+    ],
+)
+def test_another_spec_is_refused_with_the_keys_that_differ(cli, spec, tmp_path, changes, named):
+    assert cli("run", spec()).status == 0
+    before = (tmp_path / "runs/driven.h5").read_bytes()
+    outcome = cli("run", spec(), "--resume", *(f"--set={change}" for change in changes))
+    assert outcome.status == 2
+    assert [words for words in named if words not in outcome.stderr] == []
+    assert (tmp_path / "runs/driven.h5").read_bytes() == before
+
+
+@pytest.mark.parametrize("kind", ["growing basis", "moving basis", "walls", "interpolated"])
+def test_the_stored_spec_resumes_its_run(cli, spec, signal_after, tmp_path, kind):
+    assert cli("run", spec(kind), "--output", "unbroken.h5").status == 0
+    signal_after(2)
+    assert cli("run", spec(kind), "--output", "broken.h5").status == 75
+    (tmp_path / "stored.yaml").write_text(hgsolve.load("broken.h5").spec)
+    signal_after(10**9)
+    assert cli("run", "stored.yaml", "--output", "broken.h5", "--resume").status == 0
+    assert_same_result("broken.h5", "unbroken.h5")
+
+
+@pytest.mark.parametrize("damage", ["empty", "text", "cut short", "another HDF5 file", "levels"])
+def test_a_damaged_or_foreign_checkpoint_is_named_and_kept(cli, spec, tmp_path, damage):
+    result = tmp_path / "old.h5"
+    assert cli("eigen" if damage == "levels" else "run", spec(), "--output", result).status == 0
+    if damage == "another HDF5 file":
+        with h5py.File(result, "w") as file:
+            file["time"] = [0.0, 1.0]
+    elif damage != "levels":
+        result.write_bytes({"empty": b"", "text": b"notes", "cut short": result.read_bytes()[:-99]}[damage])
+    before = result.read_bytes()
+    outcome = cli("run", spec(), "--output", result, "--resume", "--set", "t_end=3")
+    assert outcome.status == 2
+    assert "old.h5" in outcome.stderr
+    assert result.read_bytes() == before
+    assert cli("run", spec(), "--output", result, "--overwrite").status == 0
+
+
+def test_overwrite_keeps_the_old_result_if_the_new_run_starts_badly(cli, spec, tmp_path):
+    assert cli("run", spec()).status == 0
+    before = (tmp_path / "runs/driven.h5").read_bytes()
+    for change in ("initial.position=30", "potential=log(x)", "potential=x^2 + y^2 + x*sqrt(1 - t)"):
+        assert cli("run", spec(), "--overwrite", "--set", change).status in (1, 2)
+        assert (tmp_path / "runs/driven.h5").read_bytes() == before
+
+
+def test_a_result_records_where_it_ran(cli, spec, monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_ID", "4711")
+    assert cli("run", spec(), "--threads", 2).status == 0
+    attributes = hgsolve.load("runs/driven.h5").attributes
+    assert (attributes["host"], attributes["threads"]) == (os.uname().nodename, 2)
+    assert attributes["job_id"] == "4711"
+    assert f"numpy {np.__version__}" in attributes["versions"]
