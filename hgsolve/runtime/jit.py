@@ -15,6 +15,7 @@ from typing import Any
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "no_cfunc_wrapper": True}
 
@@ -98,9 +99,11 @@ class _Cache(caching.FunctionCache):
         self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba's own method first imports the whole compiler, which finished code does not need.
+        rtsys.initialize(context)
         with suppress(Exception):  # unpickling a damaged file can raise anything
             self._select_files(signature, context.codegen())
-            if (loaded := super().load_overload(signature, context)) is not None:
+            if (loaded := self._load_overload(signature, context)) is not None:
                 return loaded
         _announce()
         return None

@@ -122,7 +122,7 @@ def test_the_signal_leaves_a_short_job_time_to_work(cli, scan, tmp_path, limit, 
 
 def test_runs_are_judged_by_the_memory_asked_for(cli, scan, monkeypatch):
     monkeypatch.setenv("HGSOLVE_MEMORY", "1M")
-    large = ("--set", "dimension=4", "--set", "K=2000")
+    large = ("--set", "dimension=3", "--set", "K=2000")
     assert cli("sweep", scan(""), *large, "--slurm", "--dry-run").status == 2
     assert cli("sweep", scan(""), *large, "--slurm", "--dry-run", "--", "--mem=8G").status == 0
 
