@@ -134,6 +134,8 @@ class _Reader:
             remedy = "A list goes in square brackets: [1, 2]."
             if last.kind == after.kind == "number" and after.offset == token.offset + 1:
                 meant = quoted(f"{last.text}.{after.text}")
+                if len(after.text) == 3 and last.text != "0":
+                    meant += f" or {quoted(last.text + after.text)}"
                 remedy = f"Did you mean {meant}? Decimals take a point, and thousands no mark."
             return fault_at(self.text, token.offset, "a comma stands where none belongs", remedy)
         left = "(…)" if last.kind == ")" else "x[…]" if last.kind == "]" else last.text
@@ -141,6 +143,8 @@ class _Reader:
         remedy = f"Did you mean {quoted(f'{left}*{right}')}? A product needs its `*`."
         if last.kind == "number" and re.fullmatch(r"(?i)fs|ps|au|[km]?ev|cm|hartree|amu|bohr", token.text):
             remedy = "A number carries no unit: the key `units` sets them for the whole spec."
+        elif token.text in ("for", "if"):
+            remedy = "This is not Python. Write sum(expression, l, from, to), or multiply by step(…)."
         elif last.kind == token.kind == "number":
             remedy = "Write a number without spaces, and a list in square brackets: [1, 2]."
         cause = f"an operator is missing between {quoted(last.text)} and {quoted(token.text)}"

@@ -7,6 +7,8 @@ from hgsolve.expression.functions import FUNCTIONS
 from hgsolve.expression.wording import closest, did_you_mean
 
 LOOPS = ("sum", "prod")
+# Names that users expect to set a key of the spec, and that do not.
+KEYS_BY_NAME = {"hbar": "hbar", "ħ": "hbar", "mass": "mass", "m": "mass"}
 
 _OTHER_SPELLINGS = {
     "ln": "log(x)",
@@ -54,7 +56,7 @@ def axes_in_words(dimension: int) -> str:
 def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
     if name in ("x", "y", "z") or re.fullmatch("x[0-9]+", name):
         short = " The names x, y and z serve up to three axes." if dimension > 3 and len(name) == 1 else ""
-        return f"{axes_in_words(dimension)}{short} Anything else needs a line under `parameters`."
+        return f"{axes_in_words(dimension)}{short} Check `dimension`, or define it under `parameters`."
     if numbered := re.fullmatch("[xXqQ]_?([0-9]+)", name):
         return f"Did you mean `x{numbered[1]}`?"
     known = [*defined, "t", "N", "pi", *("x", "y", "z")[: dimension if dimension <= 3 else 0]]
@@ -64,9 +66,8 @@ def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
         halves = name[:cut], name[cut:]
         if all(half in known or half == "π" or axis_named(half, dimension) is not None for half in halves):
             return f"Did you mean `{halves[0]}*{halves[1]}`?"
-    if name in ("hbar", "ħ", "mass"):
-        key = "mass" if name == "mass" else "hbar"
-        return f"A key is no name. Define `{name}` under `parameters`, and write `{key}: {name}`."
+    if key := KEYS_BY_NAME.get(name):
+        return f"Define `{name}` under `parameters`. To set the equation's {key} too, write `{key}: {name}`."
     if match := closest(name, known):
         return f"Did you mean `{match}`?"
     if re.fullmatch("p_?[0-9xyz]*", name):

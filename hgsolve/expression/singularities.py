@@ -17,6 +17,7 @@ from hgsolve.expression.tree import (
     ZERO,
     Call,
     Constant,
+    Coordinate,
     Expr,
     Power,
     Product,
@@ -25,18 +26,28 @@ from hgsolve.expression.tree import (
     call,
     multiply,
     replace,
+    substitute,
     walk,
     whole_number,
 )
 from hgsolve.runtime.arrays import Array, Reals
+
+TIME = -1
 
 _SAMPLES = 1024
 _STARTS = 8
 _DESCENT_STEPS = 120
 
 
-def find_singularity(expr: Expr, box: Mapping[int, tuple[float, float]], t: float) -> dict[int, float] | None:
-    """A point of the closed box, by axis, at which `expr` is infinite or undefined; or None."""
+def find_singularity(
+    expr: Expr, box: Mapping[int, tuple[float, float]], t: float | tuple[float, float]
+) -> dict[int, float] | None:
+    """A point of the closed box, by axis, at which `expr` is infinite or undefined; or None.
+
+    Given two times, it searches between them, and the point of a timed `expr` has its time under TIME.
+    """
+    if isinstance(t, tuple):
+        expr, box, t = substitute(expr, {}, Coordinate(TIME)), {**box, TIME: (min(t), max(t))}, 0.0
     space = _Space(expr, box, t)
     with np.errstate(all="ignore"):
         for points, form in _suspects(expr, space):

@@ -87,6 +87,8 @@ def _foreign_symbol(text: str, offset: int) -> ExpressionError:
     if symbol == "∞" or text[offset : offset + 4].lower() in (".inf", ".nan"):
         return fault_at(text, offset, "this is no number", "Give a finite number.")
     remedy = next((remedy for symbols, remedy in _REMEDIES.items() if symbol in symbols), "")
+    if symbol == "=" and re.search(r",\s*\w+\s*$", text[:offset][-40:]):  # sum(…, l=1..N)
+        remedy = _REMEDIES["∑"]
     return fault_at(
         text, offset, f"{quoted(symbol)} has no meaning here", remedy or "The operators are + - * / ^."
     )

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -67,6 +68,7 @@ class Spec:
         scope = define(document, _dimension(document, self._field))
         self._keys = keys = validate(document, scope)
         rules.check_keys(keys, document, purpose)
+        scope = replace(scope, times=(keys.t_start, keys.t_start if purpose == "eigen" else keys.t_end))
         scope.parameters.recent.clear()
         self._written = written_potential(keys, document, scope)
         self.problem = assemble.problem_of(keys, self._written, self._field, document, scope)

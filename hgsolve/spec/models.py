@@ -91,9 +91,20 @@ class IndexSetKeys(Section):
         return self
 
 
+# The keys of each type of initial state, beside `state` and `apply`.
+INITIAL_KEYS = {
+    "gaussian": ("position", "momentum", "width"),
+    "hermite": ("k",),
+    "decay": ("beta",),
+    "expression": ("psi",),
+    "eigenstate": ("level",),
+    "file": ("path", "time", "level"),
+}
+
+
 class InitialKeys(Section):
     type: Annotated[
-        str, reads(choice("gaussian", "hermite", "decay", "expression", "eigenstate", "file"))
+        str, reads(choice(*INITIAL_KEYS, remedy="Any function of x is {type: expression, psi: …}."))
     ] = key("`gaussian`, `hermite`, `decay`, `expression`, `eigenstate` or `file`", "gaussian")
     position: Reals = filled("q in Π (π w²)^(−1/4) exp(−(x − q)²/(2w²) + i p (x − q)/ħ), per axis", 0)
     momentum: Reals = filled("p, per axis", 0)
@@ -112,17 +123,6 @@ class InitialKeys(Section):
     apply: Expression = key(
         "an expression, such as a dipole, that multiplies the state before it is normalised"
     )
-
-
-# The keys of each type of initial state, beside `state` and `apply`.
-INITIAL_KEYS = {
-    "gaussian": ("position", "momentum", "width"),
-    "hermite": ("k",),
-    "decay": ("beta",),
-    "expression": ("psi",),
-    "eigenstate": ("level",),
-    "file": ("path", "time", "level"),
-}
 
 
 class OutputKeys(Section):

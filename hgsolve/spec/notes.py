@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from hgsolve.expression.names import KEYS_BY_NAME
 from hgsolve.expression.tokens import canonical_name
 from hgsolve.spec.force_field import ForceField
 from hgsolve.spec.models import SpecKeys
@@ -31,9 +32,10 @@ def notes(
         )
     for name in keys.parameters or ():
         if canonical_name(name) in parameters.used:
-            key = {"ħ": "hbar", "hbar": "hbar", "mass": "mass"}.get(canonical_name(name))
+            key = KEYS_BY_NAME.get(canonical_name(name))
             rivals = ("hbar", "units") if key == "hbar" else ("mass", "frequencies", "force_field")
-            if key and keys.model_fields_set.isdisjoint(rivals):
+            unset = keys.model_fields_set.isdisjoint(rivals) and keys.parameters[name] not in (1, "1")
+            if key and unset:
                 yield (
                     f"parameters.{name}",
                     f"the equation still has {key} = 1; to set it, add `{key}: {name}`",

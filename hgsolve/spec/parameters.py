@@ -44,6 +44,7 @@ class Scope:
     dimension: int
     parameters: Parameters
     folder: Path
+    times: tuple[float, float] = (0.0, 0.0)  # those between which H is needed
 
     def expression(self, value: Any, *, complex_allowed: bool = False) -> Expr:
         """The tree of a number or a text."""

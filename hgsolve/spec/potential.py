@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hgsolve.expression.features import TIME, find_singularity
 from hgsolve.expression.separate import separate
 from hgsolve.expression.tree import ZERO, Expr, add
 from hgsolve.expression.wording import quoted
@@ -14,10 +15,17 @@ Entries = dict[tuple[int, int], Expr]
 
 
 def operator(value: Any, place: Place, document: Document, scope: Scope) -> Expr:
-    """A real expression that is known to separate within the limits."""
+    """A real expression that separates within the limits, with functions of t that are always finite."""
     try:
         expr = scope.expression(value)
-        separate(expr)
+        for function in dict.fromkeys(term.time for term in separate(expr) if term.time is not None):
+            if point := find_singularity(function, {}, scope.times):
+                time = 0 if abs(point[TIME]) < 1e-9 * abs(scope.times[1] - scope.times[0]) else point[TIME]
+                raise InputError(
+                    f"{quoted(function)} is not a finite real number at t = {time:.6g}",
+                    "It must be one from t_start to t_end, even where a factor is zero. "
+                    "Write sqrt(max(u, 0)) for a root, or sqrt(u^2 + 1e-30) for the u in sin(u)/u.",
+                )
     except InputError as error:
         raise document.located(error, place) from None
     return expr

@@ -4,6 +4,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from hgsolve.expression.names import meaning
+from hgsolve.expression.tokens import NAME
 from hgsolve.expression.wording import closest, listed
 from hgsolve.runtime.errors import InputError
 from hgsolve.spec.document import Document, Place, place_of
@@ -79,12 +81,19 @@ def is_key(place: Place) -> bool:
     return len(names) <= (2 if names[0] in ("parameters", "walls", "observables") else 1)
 
 
+def _names_in_potential(document: Document) -> set[str]:
+    names = NAME.findall(str(document.data.get("potential") or ""))
+    return {name for name in names if not meaning(name, 3)}
+
+
 def remedy_for_key(place: Place, document: Document) -> str:
     """What an unknown key may have meant: a key beside it, or one of another level."""
     section = str(place[0]) if len(place) > 1 and place[0] in SECTIONS else None
     name = str(place[1] if section else place[0])
     if not section and isinstance(own := document.data.get("parameters"), dict) and name in own:
         return f"Did you mean `parameters.{name}`?"
+    if not section and name in _names_in_potential(document):
+        return "The potential uses this name: indent it under `parameters`."
     beside = list((SECTIONS[section] if section else SpecKeys).model_fields)
     homes = [home for home, model in SECTIONS.items() if name in model.model_fields]
     bare = name.casefold().replace("_", "")

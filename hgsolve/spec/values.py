@@ -1,6 +1,7 @@
 """The kinds of value that keys take, as pydantic types. Each reads its value in the spec's Scope."""
 
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -81,6 +82,8 @@ def per_axis(entry: Reader) -> Reader:
             remedy = "Give one for each axis, or one number, without brackets, for all."
             if len(value) > scope.dimension:
                 remedy += " Decimals take a point."
+            elif any(isinstance(each, str) for each in value):
+                remedy += " Commas part the entries."
             raise InputError(f"{cause}, and the dimension is {scope.dimension}", remedy)
         return [_entry(entry, each, axis, scope) for axis, each in enumerate(value)]
 
@@ -100,6 +103,10 @@ def _entry(entry: Reader, value: Any, position: int, scope: Scope) -> Any:
 def interval(value: Any, scope: Scope) -> list[float]:
     if not isinstance(value, list) or len(value) != 2:
         raise InputError("takes the two ends of the interval", "For example: walls: {x1: [0, 1]}")
+    if any(re.fullmatch(r"(?i)[-+.]*(inf|infinity|∞)", str(end)) for end in value):
+        raise InputError(
+            "both walls must be finite", "For a half line, put the far wall where ψ has died out."
+        )
     left, right = (_entry(real, end, i, scope) for i, end in enumerate(value))
     if left == right:
         raise InputError(f"both walls stand at {left:g}", "Give an interval with some width.")
@@ -121,9 +128,8 @@ def choice(*options: str, also: Mapping[str, str] | None = None, remedy: str = "
         if not isinstance(value, str | int | float) or value == "":
             raise wrong_shape(value, listed(options))
         if bare(str(value)) not in by_bare_word:
-            raise InputError(
-                f"takes {listed(options)}, not {quoted(value)}", remedy or did_you_mean(str(value), words)
-            )
+            advice = f"{did_you_mean(str(value), words)} {remedy}".strip()
+            raise InputError(f"takes {listed(options)}, not {quoted(value)}", advice)
         return by_bare_word[bare(str(value))]
 
     return read

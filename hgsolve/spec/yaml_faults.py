@@ -78,6 +78,8 @@ def _diagnosis(
     text = source[last].strip()
     if re.match(r"[\w.]+:\s+[-*&!%@`|>[{]", text) or "alias" in context or "block scalar" in context:
         return last, f"YAML gives the first sign of this value a meaning of its own ({problem})", QUOTE_IT
+    if re.match(r"""[\w.]+:\s+("[^"]*"|'[^']*')\s*[^\s#]""", text):
+        return last, "the value goes on after its closing quote", "Put the quotes around all of it."
     if "mapping values" in problem and len(re.findall(r":(?:\s|$)", text)) > 1:
         return last, "two keys share a line", "Give each its own line, or use braces: initial: {position: 1}."
     return last, f"this line does not fit the ones above it ({problem})", _ALIGN

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import gamma
 
 from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.features import landmarks
+from hgsolve.expression.features import find_singularity, landmarks
 from hgsolve.expression.parse import parse
 from hgsolve.runtime.errors import InputError
 
@@ -78,6 +78,11 @@ def pulse(text, c, s):
 @pytest.mark.parametrize(("c", "s"), [(61.803, 1e-2), (50.0, 1e-7), (99.9, 1e-4)])
 def test_landmarks_resolve_a_pulse(text, c, s):
     assert area(pulse(text, c, s), 0, 100) / s == pytest.approx(PULSES[text], rel=1e-3)
+
+
+@pytest.mark.parametrize("text", [*PULSES, "sin(sqrt(u^2 + 1e-30))/sqrt(u^2 + 1e-30)"])
+def test_no_pulse_is_taken_for_a_pole(text):
+    assert find_singularity(pulse(text, 50, 1e-6), {0: (-1, 1)}, (0, 100)) is None
 
 
 @given(st.sampled_from(list(PULSES)), st.floats(0.05, 0.95), st.floats(-8, -3), st.integers(-15, 6))

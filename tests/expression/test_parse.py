@@ -120,6 +120,8 @@ def test_random_expressions_agree_with_numpy_and_survive_printing_and_shifting(f
         ("sum(x[l], l, N, 1)", "runs down from 3 to 1", "Swap"),
         ("sum(x[l], l, 1, N/2)", "whole number, not `1.5`", ""),
         ("sum(x[l], 1, N)", "takes an expression, a name", "sum(x[l]^2, l, 1, N)"),
+        ("sum(x[l], l=1..N)", "`=`", "sum(expression, l, from, to)"),
+        ("sum(x[l] for l in range(N))", "`for`", "sum(expression, l, from, to)"),
         ("sum(t, t, 1, 2)", "cannot count", ""),
         ("w*x", "is a list", "w[1]"),
         ("w[0]", "no entry 0", "1 to 3"),

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hgsolve.expression.features import find_singularity
+from hgsolve.expression.features import TIME, find_singularity
 from hgsolve.expression.parse import parse
 
 BOX = {0: (-7.1, 8.3), 1: (-6.2, 5.9), 2: (-4.0, 4.5)}
@@ -86,6 +86,9 @@ def test_a_finite_expression_has_none(text):
 def test_time_counts():
     assert search("1/(x - t)", t=20.0) is None
     assert search("1/(x - t)", t=2.0) == pytest.approx({0: 2})
+    assert search("1/(x - t)", t=(20.0, 9.0)) is None
+    point = search("1/(x - t)", t=(20.0, 8.0))
+    assert 8 <= point[TIME] == pytest.approx(point[0])
 
 
 @given(st.floats(-0.9, 0.9), st.floats(-0.9, 0.9), st.integers(-12, 6))

@@ -174,6 +174,7 @@ def test_the_fingerprint_changes_with_the_run_alone(save, change, differing):
     ("more", "words"),
     [
         ({"parameters": {"hbar": 0.1}, "potential": "hbar*x"}, "still has hbar = 1"),
+        ({"parameters": {"m": 2}, "potential": "m*x^2/2"}, "add `mass: m`"),
         ({"parameters": {"t_end": 5}}, "remove its indentation"),
         ({"units": "cm-1"}, "fs is used"),
         ({"max_size": 100}, "bounds only"),

@@ -86,6 +86,16 @@ MISTAKES = [
     ("potential: >\n  x^2\n  + lamda*y←\n  + 1\nparameters: {lambda: 1}", "unknown name", "`lambda`"),
     ("potential: x^2\n  + y^2\n  + (x←\n  + 1", "never closed", "`)`"),
     ("potential: x^2 - 1j*y", "complex", "Hermitian"),
+    ("potential: x/(t - 0.4321)^2", "at t = 0.4321", "t_start to t_end"),
+    ("potential: x*tan(2*t)", "at t = 0.785398", "t_start to t_end"),
+    ("observables: {a: x*log(t)}", "at t = 0", "t_start to t_end"),
+    ("potential: omega*x\nomega: 2", "unknown key", "under `parameters`"),
+    ("potential: m*x^2", "unknown name `m`", "`mass: m`"),
+    ('potential: "x^2" + y', "after its closing quote", "around all"),
+    ("K: 10,000", "comma", "`10000`"),
+    ("mass: [1 2]", "1 entry", "Commas"),
+    ("initial: exp(-x^2)", "not `exp(-x^2)`", "psi:"),
+    ("walls: {x: [0, inf]}", "finite", "half line"),
     ("potential: x^200", "degree 200", "`walls`"),
     ("states: 2\npotential: x^2", "2 × 2 matrix", "[["),
     ("potential: [[x, 1], [1, y]]", "2 rows", "`states: 2`"),
@@ -114,6 +124,12 @@ def test_a_missing_key(save, refusal, key, words):
     error = refusal(save("".join(line for other, line in START.items() if other != key)))
     assert words in error.cause
     assert f"{key}: " in error.remedy
+
+
+def test_levels_need_the_potential_only_at_the_start(refusal):
+    spec = {"dimension": 1, "K": 3, "potential": "x^2/(t - 0.5)^2"}
+    assert load_spec(spec, purpose="eigen").problem.potential[0, 0].timed
+    assert "at t = 0" in refusal(spec | {"potential": "x^2/t"}, purpose="eigen").cause
 
 
 def test_each_command_asks_for_its_own_tolerance(refusal):
