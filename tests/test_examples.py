@@ -1,6 +1,8 @@
 """Every spec in configs/ runs, and the README shows what really happens."""
 
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -10,34 +12,52 @@ from hgsolve.spec import load_spec
 
 PROJECT = Path(__file__).resolve().parents[1]
 README = (PROJECT / "README.md").read_text()
+IN_README = PROJECT / "configs/double-well.yaml"
 
 
-@pytest.mark.parametrize("path", sorted((PROJECT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", README, re.S)
+
+
+def assert_sound(output, spec):
+    result = hgsolve.load(output)
+    assert result.time[-1] == spec.problem.t_end
+    assert abs(result.norm[-1] - 1) <= result.error_estimate[-1] + 1e-12
+    assert result.error_estimate[-1] <= (spec.numerics.tolerance or 1e-2)
+
+
+@pytest.mark.parametrize(
+    "path", sorted({*(PROJECT / "configs").glob("*.yaml")} - {IN_README}), ids=lambda path: path.stem
+)
 def test_a_config_runs_cleanly(cli, path):
     spec = load_spec(path, purpose="any")
-    if spec.sweep:
-        outcome = cli("sweep", path, "--json")
-        outputs = [run["output"] for run in outcome.json["runs"]]
-    else:
-        outcome = cli("run", path, "--json")
-        outputs = [outcome.json.get("output")]
+    outcome = cli("sweep" if spec.sweep else "run", path, "--json")
     assert outcome.status == 0, outcome.stderr
     assert "warning" not in outcome.stderr
-    for result in map(hgsolve.load, outputs):
-        assert result.time[-1] == spec.problem.t_end
-        assert abs(result.norm[-1] - 1) <= result.error_estimate[-1] + 1e-12
-        assert result.error_estimate[-1] <= (spec.numerics.tolerance or 1e-2)
+    for run in outcome.json.get("runs", [outcome.json]):
+        assert_sound(run["output"], spec)
 
 
-def test_the_readme_shows_a_real_spec_and_its_output(cli):
-    path = PROJECT / "configs/double-well.yaml"
-    assert re.search(r"```yaml\n(.*?)```", README, re.S)[1] in path.read_text()
+def test_the_readme_shows_a_real_spec_and_commands_that_work(cli, tmp_path):
+    """.ci/run runs the two commands that also install."""
+    assert blocks("yaml")[0] in IN_README.read_text()
+    shutil.copytree(PROJECT / "configs", tmp_path / "configs")
+    lines = [line for line in "".join(blocks("sh")).splitlines() if line.startswith("hgsolve ")]
+    outcomes = [cli(*shlex.split(line, comments=True)[1:]) for line in lines if "bench" not in line]
+    assert [(o.status, o.stderr) for o in outcomes if o.status or "warning" in o.stderr] == []
+    assert_sound("runs/double-well.h5", load_spec(IN_README))
     shown, printed = (
         dict(re.findall(r"^(\w[\w ]*?)  +(\S+)", text, re.M))
-        for text in (re.search(r"```text\n(.*?)```", README, re.S)[1], cli("run", path).stdout)
+        for text in (blocks("text")[0], outcomes[0].stdout)
     )
     assert shown.keys() == printed.keys()
     assert float(shown["energy"]) == pytest.approx(float(printed["energy"]), abs=1e-4)
+    for code in blocks("python"):
+        exec(code, {})
+
+
+def test_the_readme_links_every_page():
+    assert [page.name for page in (PROJECT / "docs").glob("*.md") if f"(docs/{page.name}" not in README] == []
 
 
 @pytest.mark.parametrize(
