@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hgsolve.runtime.exit_status import ExitStatus
+from hgsolve.runtime.exit_status import PARENT_VARIABLE, ExitStatus
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
 
@@ -17,7 +17,8 @@ _first_request: float | None = None
 
 
 def stop_requested() -> bool:
-    return _first_request is not None
+    parent = os.environ.get(PARENT_VARIABLE)
+    return _first_request is not None or (parent is not None and parent != str(os.getppid()))
 
 
 def _note_request(number: int, frame: object) -> None:

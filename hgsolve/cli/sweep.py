@@ -3,6 +3,7 @@
 import shlex
 from collections import Counter
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -87,13 +88,14 @@ def command(
 
     from hgsolve.cluster.prepare import Stopped
 
-    prepare = partial(_prepare, spec_file, overrides or [], output, overwrite, quiet)
     try:
-        if slurm:
-            return _on_slurm(prepare, sbatch_words or [], jobs, threads, dry_run, quiet, as_json)
-        if mpi:
-            return _over_mpi(prepare, threads, quiet, as_json)
-        return _here(prepare(), jobs, threads, quiet, as_json)
+        with ExitStack() as claims:
+            prepare = partial(_prepare, claims, spec_file, overrides or [], output, overwrite, quiet)
+            if slurm:
+                return _on_slurm(prepare, sbatch_words or [], jobs, threads, dry_run, quiet, as_json)
+            if mpi:
+                return _over_mpi(prepare, threads, quiet, as_json)
+            return _here(prepare(), jobs, threads, quiet, as_json)
     except Stopped:
         display.log("stopped by a signal before any run began")
         if as_json:
@@ -102,15 +104,25 @@ def command(
 
 
 def _prepare(
-    spec_file: Path, overrides: list[str], output: Path | None, overwrite: bool, quiet: bool
+    claims: ExitStack,
+    spec_file: Path,
+    overrides: list[str],
+    output: Path | None,
+    overwrite: bool,
+    quiet: bool,
 ) -> "Workload":
+    """The folder stays claimed until the command ends, so that a sweep started twice runs once."""
+    from hgsolve.cluster.folder import MANIFEST
     from hgsolve.cluster.prepare import prepare_sweep
+    from hgsolve.results.lock import claim
     from hgsolve.simulation.outputs import default_output
     from hgsolve.spec import load_spec
 
     spec = load_spec(spec_file, overrides)
+    folder = output or default_output(spec).with_suffix("")
+    claims.enter_context(claim(folder / MANIFEST))
     with monitoring(quiet) as monitor:
-        return prepare_sweep(spec, output or default_output(spec).with_suffix(""), overwrite, monitor)
+        return prepare_sweep(spec, folder, overwrite, monitor)
 
 
 def _here(

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from hgsolve.cluster.folder import SweepRun
-from hgsolve.runtime.exit_status import ExitStatus
+from hgsolve.runtime.exit_status import PARENT_VARIABLE, ExitStatus
 from hgsolve.runtime.machine import MEMORY_VARIABLE, allocated_cores, allowed_threads, memory_limit
 from hgsolve.simulation.reports import Monitor
 
@@ -68,10 +68,14 @@ def run_all(
 
 def _run_one(run: SweepRun, share: Share, stop_requested: Callable[[], bool]) -> ExitStatus:
     command = [*RUN_COMMAND, f"--threads={share.threads}", f"--output={run.result}", "--", str(run.spec)]
-    limits = {"OMP_NUM_THREADS": str(share.threads), MEMORY_VARIABLE: f"{share.memory_bytes // 1024}K"}
+    variables = {
+        "OMP_NUM_THREADS": str(share.threads),
+        MEMORY_VARIABLE: f"{share.memory_bytes // 1024}K",
+        PARENT_VARIABLE: str(os.getpid()),
+    }
     with run.log.open("ab") as log, run.report.open("wb") as report:
         child = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=report, stderr=log, env=os.environ | limits
+            command, stdin=subprocess.DEVNULL, stdout=report, stderr=log, env=os.environ | variables
         )
     while child.returncode is None and not stop_requested():
         with suppress(subprocess.TimeoutExpired):

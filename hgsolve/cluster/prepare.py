@@ -46,7 +46,10 @@ class Workload:
 
 
 def prepare_sweep(spec: Spec, folder: Path, overwrite: bool, monitor: Monitor) -> Workload:
-    """Validate every combination against the machine and against earlier results, and only then write."""
+    """Validate every combination against the machine and against earlier results, and only then write.
+
+    For the holder of the lock on the folder's list of runs.
+    """
     sweep = _number_runs(spec, folder, overwrite)
     texts, finished, unfinished, memory_bytes, grows = {}, {}, [], 0, False
     warned: dict[str, list[SweepRun]] = {}
@@ -138,12 +141,11 @@ def _lay_out(sweep: Sweep, texts: dict[Path, str], overwrite: bool) -> None:
     except OSError as error:
         cause = f"the sweep's folder cannot be made: {error.strerror}"
         raise InputError(cause, "Name another with --output.", file=str(sweep.folder)) from None
-    with claim(sweep.folder / MANIFEST):
-        if overwrite:
-            _delete_runs(sweep.folder)
-        write_sweep(sweep)
-        for path, text in texts.items():
-            replace_text(path, text)
+    if overwrite:
+        _delete_runs(sweep.folder)
+    write_sweep(sweep)
+    for path, text in texts.items():
+        replace_text(path, text)
 
 
 def _delete_runs(folder: Path) -> None:

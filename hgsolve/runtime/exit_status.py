@@ -2,6 +2,9 @@
 
 from enum import IntEnum
 
+# A sweep names its own process here, and its runs stop if that one dies.
+PARENT_VARIABLE = "HGSOLVE_PARENT"
+
 
 class ExitStatus(IntEnum):
     DONE = 0

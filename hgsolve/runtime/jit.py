@@ -94,7 +94,9 @@ class _Cache(caching.FunctionCache):
 
     def _select_files(self, signature: Any, codegen: Any) -> None:
         stamp = self._impl.locator.get_source_stamp()
-        key = repr((self._index_key(signature, codegen), stamp, _borrowed_sources(self._py_func), numba.__version__))
+        key = repr(
+            (self._index_key(signature, codegen), stamp, _borrowed_sources(self._py_func), numba.__version__)
+        )
         name = f"{self._impl.filename_base}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
         self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, stamp)
 

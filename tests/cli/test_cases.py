@@ -38,6 +38,14 @@ def test_a_key_given_twice_is_named_with_both_lines(case):
     assert {"h", "4", "7"} <= set(re.findall(r"\w+", message))
 
 
+@pytest.mark.parametrize("levels", [1, 2, 4, 7, 10, 11, 20])
+def test_degenerate_levels_are_all_found(cli, shared, levels):
+    answer = cli("eigen", shared / "cases/degenerate-levels.yaml", "--levels", levels, "--json").json
+    assert answer["energies"] == pytest.approx(
+        ([1.5] + [2.5] * 3 + [3.5] * 6 + [4.5] * 10)[:levels], abs=1e-8
+    )
+
+
 def test_an_eigenstate_only_turns_its_phase(result_of):
     result = result_of("eigenstate-start")
     assert result.autocorrelation == pytest.approx(np.exp(-3.5j * result.time), abs=1e-12)

@@ -59,9 +59,7 @@ def scan(tmp_path):
 @pytest.fixture
 def long_scan(scan):
     """Its runs take many steps, so that a signal finds them under way, and write a checkpoint early."""
-    return scan(
-        "t_end: 4000\noutput: {every: 100, checkpoint_seconds: 0.05}\nsweep: {parameters.q: [0.5, 1]}"
-    )
+    return scan("t_end: 300\noutput: {every: 50, checkpoint_seconds: 0.05}\nsweep: {parameters.q: [0.5, 1]}")
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 import json
 import math
+import signal
 import sys
 
 import pytest
@@ -23,20 +24,10 @@ def mpi_sweep(need, start):
     (mpiexec,) = need("mpiexec")
     pytest.importorskip("mpi4py", reason="the extra `mpi` is not installed")
 
-    def sweep(spec):
-        job = start(
-            mpiexec,
-            "-n",
-            "3",
-            sys.executable,
-            "-m",
-            "hgsolve",
-            "sweep",
-            spec,
-            "--mpi",
-            "--json",
-            env=ONE_MACHINE,
-        )
+    def sweep(*words, meanwhile=lambda job: None):
+        command = (sys.executable, "-m", "hgsolve", "sweep", "--mpi", "--json", *words)
+        job = start(mpiexec, "-n", "3", *command, env=ONE_MACHINE)
+        meanwhile(job)
         stdout, stderr = job.communicate(timeout=300)
         return job.returncode, json.loads(stdout), stderr
 
@@ -49,6 +40,18 @@ def test_three_ranks_run_a_sweep(mpi_sweep, scan, tmp_path):
     assert "3 of 3 runs to do, 2 at once" in log
     finals = [hgsolve.load(tmp_path / run["output"]).position[-1, 0] for run in answer["runs"]]
     assert finals == pytest.approx([q * math.cos(1) for q in (0.5, 1, 1.5)], abs=1e-8)
+
+
+def test_a_signal_to_mpiexec_checkpoints_every_run(mpi_sweep, long_scan, wait_until, tmp_path):
+    results = [tmp_path / f"runs/scan/run-000{number}.h5" for number in (1, 2)]
+
+    def interrupt(job):
+        wait_until(lambda: all(result.exists() for result in results))
+        job.send_signal(signal.SIGUSR1)
+
+    status, answer, log = mpi_sweep(long_scan, "--set", "t_end=1e6", meanwhile=interrupt)
+    assert (status, answer["status"]) == (75, "interrupted"), log
+    assert [hgsolve.load(result).status for result in results] == ["interrupted"] * 2
 
 
 def test_a_bad_spec_ends_every_rank_with_one_message(mpi_sweep, scan):

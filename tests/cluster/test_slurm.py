@@ -102,7 +102,7 @@ def test_the_script_stops_requeues_and_resumes(cli, long_scan, start, wait_until
     job = start("bash", script, env=variables | {"SLURM_RESTART_COUNT": "1"})
     assert (job.communicate()[0], job.returncode) == ("", 0)
     result = hgsolve.load(second.result)
-    assert result.position[:, 0] == pytest.approx([math.cos(t) for t in range(0, 4001, 100)], abs=1e-6)
+    assert result.position[:, 0] == pytest.approx([math.cos(t) for t in range(0, 301, 50)], abs=1e-6)
     assert not first.result.exists()
 
     cancelled = start("bash", script, env=variables | task(0))

@@ -8,7 +8,9 @@ import pytest
 
 import hgsolve
 from hgsolve.cluster import launch, read_sweep
-from hgsolve.results.lock import claim
+from hgsolve.results.lock import claim, is_being_written
+
+ENDLESS = ("--set", "t_end=1e6")
 
 
 def stamps(folder):
@@ -81,7 +83,7 @@ def test_a_missed_tolerance_is_remembered(cli, scan):
 
 
 def test_a_signal_stops_the_runs_and_starts_no_more(long_scan, start, wait_until, tmp_path):
-    job = start(sys.executable, "-m", "hgsolve", "sweep", long_scan, "--jobs", "1")
+    job = start(sys.executable, "-m", "hgsolve", "sweep", long_scan, "--jobs", "1", *ENDLESS)
     wait_until((tmp_path / "runs/scan/run-0001.h5").exists)
     job.send_signal(signal.SIGTERM)
     assert "2 interrupted" in job.communicate()[0]
@@ -89,6 +91,31 @@ def test_a_signal_stops_the_runs_and_starts_no_more(long_scan, start, wait_until
     first, second = read_sweep(tmp_path / "runs/scan").runs
     assert hgsolve.load(first.result).status == "interrupted"
     assert not second.log.exists()
+
+
+def test_a_second_sweep_is_refused_and_a_killed_one_leaves_no_run_behind(
+    cli, long_scan, start, wait_until, tmp_path
+):
+    job = start(sys.executable, "-m", "hgsolve", "sweep", long_scan, "--jobs", "1", *ENDLESS)
+    result = tmp_path / "runs/scan/run-0001.h5"
+    wait_until(result.exists)
+    second = cli("sweep", long_scan, *ENDLESS)
+    assert second.status == 2
+    assert "another hgsolve is writing" in second.stderr
+    assert is_being_written(result)
+    job.kill()
+    wait_until(lambda: not is_being_written(result))
+    assert hgsolve.load(result).status == "interrupted"
+
+
+def test_files_beside_the_spec_are_found_from_the_sweeps_folder(cli, scan, tmp_path):
+    (tmp_path / "in").mkdir()
+    assert cli("run", scan(""), "--output", "in/first.h5").status == 0
+    (tmp_path / "in/next.yaml").write_text(
+        "dimension: 1\nK: 20\npotential: x^2/2\ninitial: {type: file, path: first.h5}\nsweep: {t_end: [2]}\n"
+    )
+    (run,) = cli("sweep", "in/next.yaml", "--json").json["runs"]
+    assert hgsolve.load(run["output"]).position[-1, 0] == pytest.approx(math.cos(3), abs=1e-7)
 
 
 @pytest.mark.parametrize(
