@@ -33,7 +33,7 @@ def command(
     estimate: Annotated[bool, typer.Option("--estimate", help=_STUDIES["estimate"])] = False,
     dimensions: Annotated[
         list[int] | None,
-        typer.Option("-N", min=1, metavar="N", help="The dimension of the rows. Repeatable."),
+        typer.Option("-N", min=1, max=1000, metavar="N", help="The dimension of the rows. Repeatable."),
     ] = None,
     sizes: Annotated[
         list[int] | None,
@@ -63,7 +63,7 @@ def command(
     """
     wanted = {"basis": basis, "quad": quad, "red": red, "lanczos": lanczos, "time": time}
     studies = [name for name, given in wanted.items() if given]
-    for_paper = {"SPEC": spec_file, "-N": dimensions, "-K": sizes, "--beta": beta}
+    for_paper: dict[str, object] = {"SPEC": spec_file, "-N": dimensions, "-K": sizes, "--beta": beta}
     if not studies and not estimate:
         if any(
             value is not None for value in (*for_paper.values(), overrides, cases, tolerances, output, plot)

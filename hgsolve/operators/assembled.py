@@ -50,22 +50,26 @@ def galerkin_matrix(
 
 def chebyshev_matrix(index_set: IndexSet, series: Mapping[Degrees, float], widths: Reals) -> sparse.csr_array:
     """The exact matrix of Σ α_r Π T_{r_l}(y_l/width_l): the paper's W_pol, with width = S·L."""
+    bands = {
+        (axis, degree): _leading_bands(matrix, index_set.sizes[axis], degree)
+        for axis, degree, matrix in chebyshev_factors(index_set, series, widths)
+    }
+    return _assemble(index_set, _products(series, lambda axis, degree: bands[axis, degree]))
 
-    @cache
-    def polynomial(axis: int, degree: int) -> Bands:
+
+def chebyshev_factors(
+    index_set: IndexSet, terms: Iterable[Degrees], widths: Reals
+) -> Iterator[tuple[int, int, sparse.csr_array]]:
+    """Each axis and degree of the terms, with the exact matrix of T_degree(y/width) on that axis."""
+    wanted = {pair for term in terms for pair in term}
+    for axis, highest in dict(sorted(wanted)).items():
         size = index_set.sizes[axis]
-        return _leading_bands(chebyshev_factor(size, degree, widths[axis]), size, degree)
-
-    return _assemble(index_set, _products(series, polynomial))
-
-
-def chebyshev_factor(size: int, degree: int, width: float) -> sparse.csr_array:
-    """The exact matrix of T_degree(y/width) in the first `size` functions of one axis; degree ≥ 1."""
-    x = _coordinate(size + degree) / width
-    previous, current = sparse.eye_array(size + degree), x
-    for _ in range(degree - 1):
-        previous, current = current, 2 * x @ current - previous
-    return current[:size, :size]
+        x = _coordinate(size + highest) / widths[axis]
+        previous, current = x, sparse.eye_array(size + highest, format="csr")  # T_−1 is T_1
+        for degree in range(1, highest + 1):
+            previous, current = current, 2 * x @ current - previous
+            if (axis, degree) in wanted:
+                yield axis, degree, current[:size, :size]
 
 
 def quadrature_matrix(
@@ -81,17 +85,18 @@ def quadrature_matrix(
     def rule(size: int) -> tuple[Reals, Reals]:
         nodes = roots_hermite(size)[0]
         values = HERMITE.values(nodes, size)
-        return nodes, values / np.linalg.norm(values, axis=0)  # √ω_m φ_k(ξ_m), by Christoffel's formula
+        values /= np.sqrt(np.einsum("km,km->m", values, values))  # √ω_m φ_k(ξ_m), by Christoffel's formula
+        return nodes, values
 
     @cache
-    def polynomial(axis: int, degree: int) -> Bands:
-        size = index_set.sizes[axis]
+    def polynomial(size: int, width: float, degree: int) -> Bands:
         nodes, values = rule(size)
-        weighted = values * chebvander(nodes / widths[axis], degree)[:, degree]
+        weighted = values * chebvander(nodes / width, degree)[:, degree]
         offsets = range(degree % 2, min(degree + 1, size), 2)
         return {d: np.einsum("km,km->k", weighted[: size - d], values[d:]) for d in offsets}
 
-    return _assemble(index_set, _products(series, polynomial))
+    terms = _products(series, lambda axis, degree: polynomial(index_set.sizes[axis], widths[axis], degree))
+    return _assemble(index_set, terms)
 
 
 def _coordinate(size: int) -> sparse.csr_array:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from hgsolve.basis.index_set import IndexSet, count_members
+from hgsolve.operators.neighbours import fibre_order
 from hgsolve.runtime.arrays import Array, Integers, Reals
 
 _CHUNK_ENTRIES = 2**20
@@ -66,11 +67,14 @@ class Interpolation:
         return 0.5 ** (self.degrees == 0).sum(axis=1) / len(self.degrees)
 
     def _cosine_transform(self, values: Array) -> Array:
-        from scipy.fft import dct
-
+        """By NumPy's FFT, as the import of scipy.fft would be a fifth of a small run."""
+        if np.iscomplexobj(values):
+            return self._cosine_transform(values.real) + 1j * self._cosine_transform(values.imag)
         grid = values.reshape(values.shape[:-1] + self._shape)
-        for axis in range(-len(self._shape), 0):
-            grid = dct(grid, axis=axis)
+        for count in reversed(self._shape):
+            shifts = 2 * np.exp(-0.5j * np.pi * np.arange(count) / count)
+            grid = (np.fft.rfft(grid, 2 * count)[..., :count] * shifts).real
+            grid = np.moveaxis(grid, -1, -len(self._shape))
         return grid.reshape(values.shape) * self._normalisation
 
     def _sparse_transform(self, values: Array) -> Array:
@@ -123,17 +127,8 @@ def _leja_factors(count: int) -> tuple[Reals, Reals, Reals]:
 
 def _fibres(index_set: IndexSet, axis: int) -> list[Integers]:
     """The lines of two or more members along `axis`, as one (fibres, length) array for each length."""
-    degree = index_set.multi_index[:, axis]
-    raised = np.flatnonzero(degree)
-    if not len(raised):
-        return []
-    feet = index_set.multi_index[raised]
-    feet[:, axis] = 0
-    foot = index_set.find(feet)
-    order = np.lexsort((degree[raised], foot))
-    raised, foot = raised[order], foot[order]
-    rungs = np.bincount(foot)[foot]
-    return [
-        np.column_stack([foot[rungs == count][::count], raised[rungs == count].reshape(-1, count)])
-        for count in np.unique(rungs)
-    ]
+    members = index_set.multi_index
+    order = fibre_order(index_set, members, axis)
+    starts = np.flatnonzero(members[order, axis] == 0)
+    lengths = np.diff(starts, append=len(order))
+    return [order[starts[lengths == length, None] + np.arange(length)] for length in set(lengths) - {1}]

@@ -1,4 +1,4 @@
-"""Where k − e_l and k + e_l stand in an index set."""
+"""How the members of an index set line up along one axis. `members` is the set's multi_index."""
 
 import numpy as np
 
@@ -6,8 +6,22 @@ from hgsolve.basis.index_set import IndexSet
 from hgsolve.runtime.arrays import Integers
 
 
+def fibre_order(index_set: IndexSet, members: Integers, axis: int) -> Integers:
+    """The positions of the members, such that each line along the axis runs k_l = 0, 1, … without a break."""
+    positions, quanta = np.arange(index_set.size), members[:, axis]
+    raised = np.flatnonzero(quanta)
+    feet = members[raised]
+    feet[:, axis] = 0
+    foot = positions.copy()
+    foot[raised] = index_set.find(feet)
+    lengths = np.bincount(foot)
+    order = np.empty(index_set.size, dtype=np.uint32)
+    order[(lengths.cumsum() - lengths)[foot] + quanta] = positions
+    return order
+
+
 def neighbours(index_set: IndexSet, members: Integers, axis: int) -> tuple[Integers, Integers]:
-    """Where the lower and upper neighbours of `members` (its multi_index) stand; its size for none."""
+    """Where k − e_l and k + e_l stand; the set's size for none."""
     size = index_set.size
     raised = np.flatnonzero(members[:, axis])
     lowered = members[raised]

@@ -1,5 +1,7 @@
 """`product: insertion`: the Hamiltonian as the paper splits it, D + W_pol(X, t)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hgsolve.basis.frame import Frame
@@ -8,8 +10,10 @@ from hgsolve.expression.tree import ZERO, Constant, Coordinate, add, multiply, p
 from hgsolve.operators.insertion import Insertion
 from hgsolve.operators.product import Apply
 from hgsolve.operators.series import ChebyshevSeries
-from hgsolve.runtime.arrays import Complexes, Reals
+from hgsolve.runtime.arrays import Reals
 from hgsolve.spec import Spec
+
+_MOST_DIGITS = 60  # of a term's growth; a commutator squares it, and a norm squares that
 
 
 class SplitHamiltonian:
@@ -20,7 +24,7 @@ class SplitHamiltonian:
     """
 
     def __init__(self, spec: Spec, frame: Frame) -> None:
-        problem, numerics = spec.problem, spec.numerics
+        self._spec, problem, numerics = spec, spec.problem, spec.numerics
         refuse_what_insertion_cannot_do(spec)
         if numerics.R is None or numerics.L is None:
             raise spec.error("product", "insertion needs both R and L", "Give them, as in R: 8 and L: 16.")
@@ -34,6 +38,16 @@ class SplitHamiltonian:
             self.series = ChebyshevSeries(self.rest, numerics.R, numerics.L, numerics.R_set == "hyperbolic")
         self.widths: Reals = frame.scale * numerics.L
 
+    def require_finite(self, sizes: Sequence[float]) -> None:
+        """Outside its box, T_r(y) grows like exp(r arcosh y)."""
+        reach = np.sqrt(2 * np.array(sizes, dtype=float)) / self.widths
+        digits = np.arccosh(np.maximum(reach, 1)) / np.log(10)
+        growth = max((sum(r * digits[axis] for axis, r in term) for term in self.series.degrees), default=0)
+        if growth > _MOST_DIGITS:
+            cause = f"the basis reaches past the box, to where the Chebyshev series grows by 1e{growth:.0f}"
+            least = np.ceil((reach * self._spec.numerics.L).max()) + 1
+            raise self._spec.error("L", cause, f"Raise L to {least:g}, or lower R or K.")
+
     def oscillator(self, index_set: IndexSet) -> Reals:
         """The diagonal of D."""
         return index_set.multi_index @ self.spacings + self.spacings.sum() / 2
@@ -44,27 +58,25 @@ class SplitHamiltonian:
 
 
 class InsertionFamily:
-    """The operators w_0 D + Σ_r w_r T_r(X), with the interface of the exact product's `Family`."""
+    """The operators w_0 D + Σ_r w_r T_r(X), with the interface of the exact product's `Family`.
 
-    def __init__(self, hamiltonian: SplitHamiltonian, index_set: IndexSet) -> None:
+    In their adjoints the last axis acts first.
+    """
+
+    def __init__(self, hamiltonian: SplitHamiltonian, index_set: IndexSet, adjoint: bool = False) -> None:
+        hamiltonian.require_finite(index_set.sizes)
         self.size, self.weights = index_set.size, hamiltonian.weights
         self._oscillator = hamiltonian.oscillator(index_set)
-        self._insertion = Insertion(index_set, hamiltonian.series.degrees, hamiltonian.widths)
+        degrees = [term[::-1] if adjoint else term for term in hamiltonian.series.degrees]
+        self._insertion = Insertion(index_set, degrees, hamiltonian.widths)
         self.table_bytes = self._insertion.table_bytes + self._oscillator.nbytes
 
     def bind(self, weights: Reals) -> Apply:
-        diagonal, coefficients = weights[0] * self._oscillator, np.array(weights[1:], dtype=float)
-
-        def apply(x: Complexes, out: Complexes) -> float:
-            np.multiply(diagonal, x, out=out)
-            self._insertion.add_product(coefficients, x, out)
-            return float(np.vdot(x, out).real)
-
-        return apply
+        return self._insertion.bind(weights[1:], weights[0] * self._oscillator)
 
 
-def insertion_family(spec: Spec, index_set: IndexSet, frame: Frame) -> InsertionFamily:
-    return InsertionFamily(SplitHamiltonian(spec, frame), index_set)
+def insertion_family(spec: Spec, index_set: IndexSet, frame: Frame, adjoint: bool = False) -> InsertionFamily:
+    return InsertionFamily(SplitHamiltonian(spec, frame), index_set, adjoint)
 
 
 def refuse_what_insertion_cannot_do(spec: Spec) -> None:

@@ -20,6 +20,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "curve": {"linestyle": "-", "linewidth": 1},
     "points": {"linestyle": "", "marker": "o", "markersize": 5},
     "crosses": {"linestyle": "", "marker": "x", "markersize": 8},
+    "pluses": {"linestyle": "", "marker": "+", "markersize": 10},
     "guide": {"linestyle": "--", "linewidth": 1, "color": "0.45"},
 }
 
@@ -126,8 +127,8 @@ def _mark_log_axes(axes: "Axes", plot: Plot, x: Array) -> None:
         axes.set_xticks([], minor=True)
 
 
-def _tick_label(value: float, position: int | None) -> str:
-    if 1e-3 <= value < 1e5:
+def _tick_label(value: float, position: float | None) -> str:
+    if 2e-3 <= value < 1e5:
         return f"{value:.5g}"
     return np.format_float_scientific(value, precision=2, trim="-", exp_digits=1).replace("+", "")
 

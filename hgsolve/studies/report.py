@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 Row = dict[str, Any]
-Style = Literal["line", "dashed", "dotted", "curve", "points", "crosses", "guide"]
+Style = Literal["line", "dashed", "dotted", "curve", "points", "crosses", "pluses", "guide"]
 
 
 @dataclass(frozen=True)
@@ -94,4 +94,5 @@ def fitted_exponent(x: Sequence[float], y: Sequence[float]) -> float | None:
     points = [(a, b) for a, b in zip(x, y, strict=True) if a > 0 and b > 0]
     if len({a for a, _ in points}) < 2:
         return None
-    return float(np.polyfit(*np.log(points).T, deg=1)[0])
+    logarithms = np.log(points)
+    return float(np.polyfit(logarithms[:, 0], logarithms[:, 1], deg=1)[0])

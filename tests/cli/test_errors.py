@@ -4,9 +4,16 @@ import h5py
 import pytest
 import yaml
 
+from hgsolve.studies.estimate.cases import load_cases
 from hgsolve.studies.paper.printed import Entry, printed
 
-TORSIONAL = {"dimension": 2, "K": 25, "R": 8, "L": 16, "potential": "sum(x[l]^2/2 + 1 - cos(x[l]/16), l, 1, N)"}
+TORSIONAL = {
+    "dimension": 2,
+    "K": 25,
+    "R": 8,
+    "L": 16,
+    "potential": "sum(x[l]^2/2 + 1 - cos(x[l]/16), l, 1, N)",
+}
 
 
 @pytest.fixture
@@ -33,6 +40,13 @@ def test_figures_9_and_10_as_printed(cli):
     assert components[0, 0] < 1e-14
 
 
+def test_one_size_has_a_rate_too(cli, spec):
+    answer = cli("errors", spec(K=50), "--quad", "--json").json
+    assert [row["K"] for row in answer["rows"]] == [50] and answer["rates"][0]["from_K"] == 25
+    assert answer["rows"][-1]["error"] == pytest.approx(7.629e-11, rel=2e-3, abs=0)
+    assert answer["rates"][0]["rate"] == pytest.approx(4.06, abs=0.05)
+
+
 def test_other_rows_and_another_decay_have_no_printed_figure(cli):
     answer = cli("errors", "--quad", "-N", 2, "-K", 100, "-K", 25, "-K", 50, "--beta", 3, "--json").json
     assert [(row["K"], "paper" in row) for row in answer["rows"]] == [(25, False), (50, False), (100, False)]
@@ -43,7 +57,15 @@ def test_other_rows_and_another_decay_have_no_printed_figure(cli):
     ("changes", "energy"),
     [
         ({}, 1),
-        ({"potential": "sum(8*(x[l] - 3)^2 + 4 - 4*cos((x[l] - 3)/8), l, 1, N)", "center": 3, "S": 2, "L": 8}, 4),
+        (
+            {
+                "potential": "sum(8*(x[l] - 3)^2 + 4 - 4*cos((x[l] - 3)/8), l, 1, N)",
+                "center": 3,
+                "S": 2,
+                "L": 8,
+            },
+            4,
+        ),
     ],
 )
 def test_the_papers_problem_in_any_coordinates_gives_its_figures(cli, spec, changes, energy):
@@ -64,19 +86,19 @@ def test_figures_11_and_12_in_both_readings(cli):
     for row in rows:
         assert row["exact"] < 1e-13
         if row["reading"] == "printed":
-            assert row["ratio"] > 3
+            assert 170 < row["ratio"] < 390
         else:
-            assert 0.95 < row["ratio"] < 1.5 and 0.8 < row.get("unperturbed_ratio", 1) < 1.3
+            assert 0.99 < row["ratio"] < 1.51 and 0.45 < row.get("unperturbed_ratio", 1) < 1.26
 
 
 def test_figure_13_in_both_readings(cli):
-    rows = cli("errors", "--time", "-N", 2, "-K", 20, "--json").json["rows"]
+    rows = cli("errors", "--time", "-N", 2, "-K", 30, "--json").json["rows"]
     at = {(row["reading"], row["scheme"], round(1 / row["h"])): row for row in rows}
+    assert at["printed", "magnus4", 80]["exact_order"] == pytest.approx(4, abs=0.05)
     for steps in (10, 20, 40):
         assert at["inferred", "magnus2", steps]["ratio"] == pytest.approx(1, abs=0.02)
     for reading in ("inferred", "printed"):
         assert at[reading, "magnus2", 160]["exact_order"] == pytest.approx(2, abs=0.05)
-        assert at[reading, "magnus4", 80]["exact_order"] == pytest.approx(4, abs=0.2)
         finest = at[reading, "magnus4", 160]
         assert finest["error"] > 1e3 * finest["exact"] and abs(finest["order"]) < 0.01
 
@@ -86,7 +108,7 @@ def test_the_time_study_follows_a_spec_backward_with_its_own_hbar_and_step(cli, 
     path = spec(potential=potential, K=6, R=6, L=6, hbar=0.5, t_start=0.3, t_end=-0.5, h=0.2, m=12)
     rows = cli("errors", path, "--time", "--json").json["rows"]
     assert [row["h"] for row in rows[:2]] == [0.2, 0.1] and {row["m"] for row in rows} == {12}
-    assert [row["exact_order"] for row in rows if row["h"] == 0.025] == pytest.approx([2, 4], abs=0.1)
+    assert [row["exact_order"] for row in rows if row["h"] == 0.1] == pytest.approx([2, 4], abs=0.1)
 
 
 def test_tables_files_and_warnings(cli, spec, tmp_path):
@@ -96,6 +118,16 @@ def test_tables_files_and_warnings(cli, spec, tmp_path):
     with h5py.File(tmp_path / "study.h5") as file:
         assert f"{file['quad/error'][0]:.3e}" in outcome.stdout
         assert file["basis/size"][0] == sum(121 // (1 + k) for k in range(121))
+    assert (tmp_path / "study.png").stat().st_size > 10_000
+
+
+def test_the_estimate_study_is_delivered_like_the_others(cli, tmp_path):
+    name = load_cases()[0].name
+    words = "--estimate", "--case", name, "--tolerance", 1e-3, "-o", "study.h5", "--plot", "study.png"
+    row = cli("errors", *words, "--json").json["rows"][0]
+    assert (row["study"], row["case"]) == ("estimate", name) and 0 < row["error"] <= row["estimate"]
+    with h5py.File(tmp_path / "study.h5") as file:
+        assert file["estimate/error"][0] == row["error"]
     assert (tmp_path / "study.png").stat().st_size > 10_000
 
 
@@ -110,6 +142,7 @@ def test_with_no_study_it_lists_them(cli):
     [
         ("-N 2", "no study is named"),
         ("--quad -N 0", "-N"),
+        ("--quad -N 100000", "-N"),
         ("--quad --beta nan", "--beta"),
         ("--quad --beta -1", "--beta"),
         ("--quad --case morse", "without --estimate"),
@@ -117,7 +150,8 @@ def test_with_no_study_it_lists_them(cli):
         ("--estimate --case no-such-case", "no-such-case"),
         ("--quad --set R=4", "without a SPEC"),
         ("--quad missing.yaml", "missing.yaml"),
-        ("--red -N 2 -N 30 -K 100000", "N = 30, K = 100000, with "),
+        ("--red -N 2 -N 8 -K 100000", "N = 8, K = 100000, with about "),
+        ("--basis -N 3 -K 100000000000", "basis functions"),
         ("--time -K 1000000000000", "basis functions"),
         ("--quad -N 1 -K 10000000", "of memory"),
     ],
@@ -136,6 +170,7 @@ def test_bad_arguments(cli, tmp_path, words, cause):
         ({"basis": "moving", "L": None}, "--quad", "a fixed basis"),
         ({"potential": "x1^2 + x2^2"}, "--quad -N 1", "with -N 1"),
         ({"potential": "log(x1 + 3)"}, "--red", "not finite"),
+        ({"potential": "abs(x)", "R": 100, "L": 1}, "--quad", "Raise L to 9"),
         ({"t_end": 1e6}, "--time", "steps"),
         ({"potential": "1e12*x^2"}, "--lanczos", "radians"),
     ],

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hgsolve.basis.index_set import IndexSet
-from hgsolve.operators.assembled import quadrature_matrix
+from hgsolve.operators.assembled import galerkin_matrix, quadrature_matrix
 from hgsolve.operators.insertion import Insertion
 
 WIDTHS = np.array([5.0, 6.0, 7.5])
@@ -16,11 +16,20 @@ def sparse_degrees(row):
 
 
 def inserted_matrix(index_set, series):
-    insertion = Insertion(index_set, list(series), WIDTHS)
+    apply = Insertion(index_set, list(series), WIDTHS).bind(list(series.values()), np.zeros(index_set.size))
     columns = np.zeros((index_set.size, index_set.size), dtype=complex)
     for unit, column in zip(np.eye(index_set.size) * (1 + 2j), columns, strict=True):
-        insertion.add_product(np.array(list(series.values())), unit, column)
+        apply(unit, column)
     return columns.T / (1 + 2j)
+
+
+def pseudocode(coordinates, degrees, v):
+    """One term of the paper's Algorithm 1."""
+    for axis, degree in degrees:
+        previous, v = v, coordinates[axis] @ v
+        for _ in range(degree - 1):
+            previous, v = v, 2 * coordinates[axis] @ v - previous
+    return v
 
 
 def random_series(kind, R):
@@ -37,17 +46,27 @@ def random_series(kind, R):
 def test_it_is_the_papers_pseudocode_with_dense_matrices(corners, series):
     index_set = IndexSet.from_members(np.array(corners))
     k, identity = index_set.multi_index, np.eye(index_set.size)
-    expected = 0 * identity
-    for degrees, alpha in series.items():
-        term = identity
-        for axis, degree in degrees:
-            raises = (k[:, None] - k[None] == np.eye(3)[axis]).all(axis=2) * np.sqrt(k[:, [axis]] / 2)
-            x = (raises + raises.T) / WIDTHS[axis]
-            previous, term = term, x @ term
-            for _ in range(degree - 1):
-                previous, term = term, 2 * x @ term - previous
-        expected += alpha * term
+    raising = [(k[:, None] - k == np.eye(3)[l]).all(axis=2) * np.sqrt(k[:, [l]] / 2) for l in range(3)]
+    coordinates = [(matrix + matrix.T) / width for matrix, width in zip(raising, WIDTHS, strict=True)]
+    terms = (alpha * pseudocode(coordinates, degrees, identity) for degrees, alpha in series.items())
+    expected = sum(terms, 0 * identity)
     np.testing.assert_allclose(inserted_matrix(index_set, series), expected, rtol=0, atol=1e-13)
+
+
+def test_a_large_set_with_lines_longer_than_a_chunk():
+    index_set, widths = IndexSet.of_type("hyperbolic", 400, 3), 6 * WIDTHS
+    series, (x, diagonal) = (
+        random_series("full", 3),
+        np.random.default_rng(2).normal(size=(2, index_set.size)),
+    )
+    x, out = x * np.exp(1j * diagonal), np.empty(index_set.size, dtype=complex)
+    coordinates = [galerkin_matrix(index_set, {((axis, 1),): 1 / widths[axis]}) for axis in range(3)]
+    expected = diagonal * x
+    for degrees, alpha in series.items():
+        expected += alpha * pseudocode(coordinates, degrees, x)
+    overlap = Insertion(index_set, list(series), widths).bind(list(series.values()), diagonal)(x, out)
+    np.testing.assert_allclose(out, expected, rtol=0, atol=1e-12)
+    assert overlap == pytest.approx(np.vdot(x, expected).real)
 
 
 @pytest.mark.parametrize(("R_set", "R"), [("full", 4), ("hyperbolic", 11)])

@@ -19,6 +19,8 @@ class BasisStudy:
         if request.N or request.K:
             self._entries = [Entry(N, K) for N in request.N or (2, 3) for K in request.K or (16, 32)]
         self._settings = [request.settings("torsional", entry.N)[0] for entry in self._entries]
+        for entry, setting in zip(self._entries, self._settings, strict=True):
+            setting.require_memory(entry.K, setting.memory(entry.K, 1, matrix=False))
 
     def run(self) -> Report:
         x = np.linspace(-9, 9, 721)

@@ -4,12 +4,22 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from hgsolve.studies.report import Column, Row, Series, Style
 
-PAPER_COLUMNS = Column("paper", format=".3e"), Column("ratio", "ours/paper", "#.4g")
+PAPER_COLUMNS = Column("paper", format=".3e"), Column("ratio", "ours/paper", ".3f")
 
 
 def beside_paper(error: float, paper: float | None, prefix: str = "") -> Row:
     """The keys `paper` and `ratio`, only where the paper prints a figure."""
     return {} if paper is None else {f"{prefix}paper": paper, f"{prefix}ratio": error / paper}
+
+
+def agreement(rows: Iterable[Row], key: str, name: str) -> list[str]:
+    """A note on the range of the ratios under `key`, in each reading."""
+    groups = grouped((row for row in rows if key in row), ["reading"])
+    ranges = [
+        f"{reading} {min(row[key] for row in group):.3g} to {max(row[key] for row in group):.3g}"
+        for reading, group in groups.items()
+    ]
+    return [f"ours/paper, {name}: {'; '.join(ranges)}."] if ranges else []
 
 
 def having(rows: Iterable[Row], **values: object) -> list[Row]:

@@ -8,7 +8,15 @@ from scipy.sparse.linalg import expm_multiply
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.simulation.insertion import InsertionFamily
 from hgsolve.solvers.lanczos import Lanczos
-from hgsolve.studies.paper.curves import PAPER_COLUMNS, beside_paper, crosses_legend, curves, grouped, having
+from hgsolve.studies.paper.curves import (
+    PAPER_COLUMNS,
+    agreement,
+    beside_paper,
+    crosses_legend,
+    curves,
+    grouped,
+    having,
+)
 from hgsolve.studies.paper.printed import Entry, printed
 from hgsolve.studies.paper.request import Request
 from hgsolve.studies.paper.setting import Setting, decaying_vector, distance
@@ -22,7 +30,7 @@ _COLUMNS = (
     Column("exact", "exact product", ".1e"),
     Column("unperturbed", format=".3e"),
     Column("unperturbed_paper", "paper", ".3e"),
-    Column("unperturbed_ratio", "ours/paper", "#.4g"),
+    Column("unperturbed_ratio", "ours/paper", ".3f"),
 )
 _MEANING = (
     "perturbation: m Lanczos steps with the insertion, against the same with the assembled matrix.",
@@ -60,8 +68,12 @@ class LanczosStudy:
             for row in self._rows(setting, entries)
         ]
         notes = [request.describe("lanczos", (row["N"] for row in rows), self._beta), *_MEANING]
+        notes += [] if request.spec else _READINGS
+        notes += agreement(rows, "ratio", "perturbation") + agreement(
+            rows, "unperturbed_ratio", "unperturbed"
+        )
         title = "Perturbation of the Lanczos process (Figures 11 and 12)"
-        table = Table("lanczos", title, _COLUMNS, rows, notes + ([] if request.spec else list(_READINGS)))
+        table = Table("lanczos", title, _COLUMNS, rows, notes)
         return Report(
             [table], [plot for group in grouped(rows, ["reading"]).values() for plot in self._plots(group)]
         )
@@ -70,6 +82,7 @@ class LanczosStudy:
         problem, index_set = setting.spec.problem, setting.index_set(entries[0].K)
         weights = setting.hamiltonian.weights(np.array([problem.t_start]))[0]
         matrix = setting.assembled(index_set, weights)
+        setting.require_moderate_phase(matrix, max(entry.h for entry in entries))
 
         def by_matrix(x: Complexes, out: Complexes) -> float:
             out[:] = matrix @ x
@@ -78,9 +91,9 @@ class LanczosStudy:
         inserted = InsertionFamily(setting.hamiltonian, index_set).bind(weights)
         exact = setting.exact_family(index_set).bind(weights)
         vector, lanczos = decaying_vector(index_set, self._beta), Lanczos(index_set.size)
-        for entry in entries:
+        for done, entry in enumerate(entries):
+            self._request.progress(done / len(entries))
             tau = entry.h / problem.hbar
-            setting.require_moderate_phase(matrix, entry.h)
             reference, by_insertion, by_exact = (
                 lanczos.exponential(apply, vector, tau, steps=entry.m).state.copy()
                 for apply in (by_matrix, inserted, exact)
@@ -101,10 +114,12 @@ class LanczosStudy:
         ladders = [group for group in grouped(having(rows, m=m), ["N", "K"]).values() if len(group) > 1]
         styles: dict[str, Style] = {"error": "line", "paper": "crosses"}
         by_step = curves((row for group in ladders for row in group), ["N", "K"], "h", styles)
-        styles |= {"unperturbed": "dashed", "unperturbed_paper": "crosses"}
-        legend = f"solid: perturbation, dashed: unperturbed{crosses}"
+        styles |= {"unperturbed": "dashed", "unperturbed_paper": "pluses"}
+        legend = "solid: perturbation, dashed: unperturbed" + (", × and +: paper" if crosses else "")
         return [
-            Plot(f"Lanczos, {reading}: m = {m}\nperturbation{crosses}", "h", "error", by_step, [(1, "slope 1")]),
+            Plot(
+                f"Lanczos, {reading}: m = {m}\nperturbation{crosses}", "h", "error", by_step, [(1, "slope 1")]
+            ),
             *(
                 Plot(f"Lanczos, {reading}: {fixed}, h = {h:g}\n{legend}", "K", "error", series)
                 for fixed, series in (

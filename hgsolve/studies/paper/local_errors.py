@@ -31,14 +31,15 @@ class LocalErrorStudy:
     def __init__(self, kind: str, request: Request) -> None:
         self._kind, self._request = kind, request
         self._beta = 5.0 if request.beta is None else request.beta
-        self._entries = [
-            Entry(N, K, self._beta) for N in request.N or (2, 3, 4) for K in request.K or (25, 50, 75)
-        ]
+        self._shown = sizes = request.K or (25, 50, 75)
+        if len(sizes) == 1:  # the rate and the plot need more
+            sizes = sorted({int(sizes[0] / 2), int(0.75 * sizes[0])} - {0} | {sizes[0]})
+        self._entries = [Entry(N, K, self._beta) for N in request.N or (2, 3, 4) for K in sizes]
         request.check_rows("torsional", self._entries, quadrature=True)
 
     def run(self) -> Report:
         kind, request = self._kind, self._request
-        rows = []
+        rows: list[Row] = []
         jobs = [(request.settings("torsional", entry.N)[0], entry) for entry in self._entries]
         for setting, entry in request.tracked(kind, jobs):
             index_set = setting.index_set(entry.K)
@@ -53,9 +54,7 @@ class LocalErrorStudy:
         if noise := [f"N = {row['N']}, K = {row['K']:g}" for row in rows if row["error"] <= row["rounding"]]:
             notes.append(f"Zero to rounding, and left out of the rates: {'; '.join(noise)}.")
         columns = [Column("N"), Column("K"), Column("size"), Column("error", format=".3e"), *PAPER_COLUMNS]
-        rates = self._rates(rows)
-        if not rates.rows:
-            notes.append("A rate needs errors at two or more K: repeat -K.")
+        shown = [row for row in rows if row["K"] in self._shown]
         plot = Plot(
             f"{_NAMES[kind]}{crosses_legend(rows)}",
             "K",
@@ -63,7 +62,8 @@ class LocalErrorStudy:
             curves(rows, ["N"], "K", {"error": "line", "paper": "crosses"}),
             [(-self._beta, f"slope −{self._beta:g}")],
         )
-        return Report([Table(kind, f"{_NAMES[kind]} (Figure 9)", columns, rows, notes), rates], [plot])
+        table = Table(kind, f"{_NAMES[kind]} (Figure 9)", columns, shown, notes)
+        return Report([table, self._rates(rows)], [plot])
 
     def _rates(self, rows: Sequence[Row]) -> Table:
         rates = []
@@ -71,10 +71,11 @@ class LocalErrorStudy:
             K = [row["K"] for row in group]
             if (fitted := fitted_exponent(K, [row["error"] for row in group])) is not None:
                 rates.append({"N": group[0]["N"], "rate": -fitted, "promised": self._beta})
+                rates[-1] |= {"from_K": K[0], "to_K": K[-1]}
                 if all("paper" in row for row in group):
                     rates[-1]["paper"] = -(fitted_exponent(K, [row["paper"] for row in group]) or 0.0)
         columns = [
-            Column("N"),
+            *(Column("N"), Column("from_K", "from K"), Column("to_K", "to K")),
             Column("rate", "fitted p", ".2f"),
             Column("promised", f"p of {_THEOREMS[self._kind]}", "g"),
             Column("paper", "p of the printed table", ".2f"),
@@ -153,8 +154,9 @@ def _error_vector(kind: str, setting: Setting, index_set: IndexSet, beta: float)
     if kind == "quad":
         error = chebyshev_matrix(index_set, series, setting.widths) @ vector.real - by_quadrature
     else:
-        error = -by_quadrature.astype(complex)
-        Insertion(index_set, list(series), setting.widths).add_product(alpha, vector, error)
+        error = np.empty_like(vector)
+        Insertion(index_set, list(series), setting.widths).bind(alpha, np.zeros(len(vector)))(vector, error)
+        error -= by_quadrature
     return np.abs(error), float(_ROUNDING * max(np.abs(alpha).sum(), np.abs(by_quadrature).max()))
 
 

@@ -34,6 +34,7 @@ class Request:
     def __post_init__(self) -> None:
         self._settings: dict[tuple[str, int], list[Setting]] = {}
         self._warned: set[str] = set()
+        self._job = 0, 1, ""
         if self.beta is not None and not 0 <= self.beta < math.inf:
             raise InputError(f"--beta is {self.beta:g}", "Give a finite decay rate, 0 or more.")
         if self.spec:
@@ -90,10 +91,11 @@ class Request:
         return None if self.spec else printed(quantity).get(entry)
 
     def check_rows(self, experiment: str, entries: Iterable[Entry], *, quadrature: bool = False) -> None:
-        """Refuse what does not fit in the memory, and warn of a box that is too small."""
-        for entry in sorted(set(entries), key=lambda entry: -entry.K):
+        """Refuse what cannot be computed, and warn of a box that is too small."""
+        for entry in sorted(set(entries), key=lambda entry: (-entry.K, -entry.N)):
             for setting in self.settings(experiment, entry.N):
-                setting.require_memory(entry.K, 24 + entry.m, quadrature=quadrature)
+                setting.require_memory(entry.K, setting.memory(entry.K, 24 + entry.m, quadrature=quadrature))
+                setting.hamiltonian.require_finite(setting.axis_sizes(entry.K).tolist())
                 if warning := setting.support_warning(entry.K):
                     self.warn(warning)
 
@@ -116,10 +118,14 @@ class Request:
 
     def tracked(self, study: str, jobs: Sequence[tuple[Setting, Item]]) -> Iterator[tuple[Setting, Item]]:
         for done, (setting, item) in enumerate(jobs):
-            self.monitor.progress(
-                done / len(jobs), f"{study}: N = {setting.dimension}, {done + 1} of {len(jobs)}"
-            )
+            self._job = done, len(jobs), f"{study}: N = {setting.dimension}, basis {done + 1} of {len(jobs)}"
+            self.progress(0.0)
             yield setting, item
+
+    def progress(self, fraction: float) -> None:
+        """Of the job that `tracked` gave last."""
+        done, count, detail = self._job
+        self.monitor.progress((done + fraction) / count, detail)
 
 
 def _paper(experiment: str, dimension: int) -> dict[str, Spec]:

@@ -11,7 +11,7 @@ from hgsolve.basis.axes import HERMITE
 from hgsolve.basis.frame import Frame
 from hgsolve.basis.index_set import IndexSet, count_members
 from hgsolve.expression.evaluate import evaluate
-from hgsolve.operators.assembled import chebyshev_factor, chebyshev_matrix
+from hgsolve.operators.assembled import chebyshev_factors, chebyshev_matrix
 from hgsolve.operators.product import Family
 from hgsolve.operators.terms import Factor, Term
 from hgsolve.runtime.arrays import Complexes, Reals
@@ -21,6 +21,8 @@ from hgsolve.spec import Spec
 
 _MOST_DIAGONALS = 5_000_000  # summed over the terms; the assembly lists them one by one
 _MOST_RADIANS = 1_000_000
+
+_count = cache(count_members)
 
 
 class Setting:
@@ -45,7 +47,7 @@ class Setting:
         return IndexSet.of_type(*self._shape(K))
 
     def size(self, K: float) -> float:
-        return count_members(*self._shape(K))
+        return _count(*self._shape(K))
 
     def _shape(self, K: float) -> tuple[str, float, int, tuple[float, ...] | None, tuple[int, ...] | None]:
         if (choice := self.spec.numerics.index_set) is None:
@@ -58,7 +60,7 @@ class Setting:
             axis: (weights and weights[axis : axis + 1], caps and caps[axis : axis + 1])
             for axis in range(self.dimension)
         }
-        counts = {limits: count_members(kind, K, 1, *limits) for limits in set(alone.values())}
+        counts = {limits: _count(kind, K, 1, *limits) for limits in set(alone.values())}
         return np.array([counts[limits] for limits in alone.values()])
 
     def memory(self, K: float, vectors: int, *, matrix: bool = True, quadrature: bool = False) -> float:
@@ -67,11 +69,13 @@ class Setting:
         needed = size * (32.0 * self.dimension + 16 * vectors)
         needed += matrix * size * (200 + 12 * min(self._diagonals, size))
         longest = min(float(self.axis_sizes(K).max()), 1e100)
-        return needed + quadrature * 32 * longest**2
+        bands = sum(min(r + 1, longest) for _, r in {pair for term in self.series.degrees for pair in term})
+        return needed + 24 * bands * longest + quadrature * 24 * longest**2
 
-    def require_memory(self, K: float, vectors: int, *, quadrature: bool = False) -> None:
-        row = f"the row N = {self.dimension}, K = {K:g}, with {self.size(K):,.15g} basis functions,"
-        require_memory(self.memory(K, vectors, quadrature=quadrature), row, "Choose a smaller N or K.")
+    def require_memory(self, K: float, needed: float) -> None:
+        size = f"{self.size(K):,.0f}" if self.size(K) < 1e9 else f"about {self.size(K):.2g}"
+        row = f"the row N = {self.dimension}, K = {K:.15g}, with {size} basis functions,"
+        require_memory(needed, row, "Choose a smaller N or K, or a spec with a lower R.")
 
     def support_warning(self, K: float) -> str | None:
         needed = np.array([HERMITE.extent(int(size)) for size in self.axis_sizes(K)])
@@ -114,19 +118,16 @@ class Setting:
 
     def exact_family(self, index_set: IndexSet) -> Family:
         """The exact matrix-free product of the same polynomial, with the same weights."""
-
-        @cache
-        def factor(axis: int, degree: int) -> Factor:
-            size = index_set.sizes[axis]
-            matrix = chebyshev_factor(size, degree, self.widths[axis]).tocoo()
-            return Factor.from_entries(axis, size, matrix.row, matrix.col, matrix.data)
-
+        factors = {}
+        for axis, degree, matrix in chebyshev_factors(index_set, self.series.degrees, self.widths):
+            size, entries = index_set.sizes[axis], matrix.tocoo()
+            factors[axis, degree] = Factor.from_entries(axis, size, entries.row, entries.col, entries.data)
         terms = []
         for axis, spacing in enumerate(self.hamiltonian.spacings):
             k = np.arange(index_set.sizes[axis])
             terms.append(Term(spacing, 0, (Factor.from_entries(axis, len(k), k, k, k + 0.5),)))
         for group, degrees in enumerate(self.series.degrees, start=1):
-            terms.append(Term(1.0, group, tuple(factor(*pair) for pair in degrees)))
+            terms.append(Term(1.0, group, tuple(factors[pair] for pair in degrees)))
         return Family(index_set, 1, terms, self.hamiltonian.weights)
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -10,19 +10,29 @@ from scipy.integrate import DOP853
 
 from hgsolve.basis.index_set import IndexSet
 from hgsolve.expression.features import landmarks
-from hgsolve.operators.product import Family
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import RunError
 from hgsolve.simulation.insertion import InsertionFamily
 from hgsolve.solvers.lanczos import Lanczos
-from hgsolve.solvers.magnus import SCHEMES
-from hgsolve.studies.paper.curves import PAPER_COLUMNS, beside_paper, crosses_legend, curves, grouped, having
+from hgsolve.solvers.magnus import SCHEMES, Operators
+from hgsolve.studies.paper.curves import (
+    PAPER_COLUMNS,
+    agreement,
+    beside_paper,
+    crosses_legend,
+    curves,
+    grouped,
+    having,
+)
 from hgsolve.studies.paper.printed import Entry, printed
 from hgsolve.studies.paper.request import Request
 from hgsolve.studies.paper.setting import Setting, decaying_vector, distance
 from hgsolve.studies.report import Column, Map, Plot, Report, Row, Style, Table
 
 _MOST_STEPS = 1_000_000
+_MANY_STEPS = 2000
+_RESOLVED = 1e-12  # about the reference's own error, below which an order means nothing
+_REFERENCE_SHARE = 0.3  # of the time for one basis
 _COLUMNS = (
     *map(Column, ("reading", "N", "K", "m", "scheme")),
     Column("h", format="g"),
@@ -36,6 +46,7 @@ _COLUMNS = (
 _MEANING = (
     "insertion, exact product: the error at the end, against DOP853 on the assembled matrices.",
     "order: log₂ of the gain over the row above. perturbation: the distance between the two runs.",
+    "An order near m − 1 is that of the m Lanczos steps, whose error then hides the scheme's.",
 )
 _READINGS = (
     "printed: W = Hénon–Heiles(x/16) − sin²(t) x1 − ½ Σ x², as the paper prints it.",
@@ -63,11 +74,12 @@ class TimeStudy:
             self._entries = list(dict.fromkeys(chosen + in_paper))
         if spec := request.spec:
             steps = abs(spec.problem.t_end - spec.problem.t_start) / min(e.h for e in self._entries)
+            cause = f"the finest row of --time takes {steps:,.7g} steps"
             if not 0 < steps <= _MOST_STEPS:
-                cause = (
-                    f"the finest row of the study takes {steps:.3g} steps; it can take 1 to {_MOST_STEPS:,}"
-                )
-                raise spec.error("t_end", cause, "Change t_end, or give the longest step as h.")
+                remedy = "Change t_end, or give the longest step as h."
+                raise spec.error("t_end", f"{cause}, and it can take 1 to {_MOST_STEPS:,}", remedy)
+            if steps > _MANY_STEPS:
+                request.warn(f"{cause}; for a quicker study, --set an earlier t_end or a longer h")
         request.check_rows("time", self._entries)
 
     def run(self) -> Report:
@@ -79,11 +91,14 @@ class TimeStudy:
         for ladder in grouped(rows, ["reading", "N", "K", "m", "scheme"]).values():
             for coarse, fine in itertools.pairwise(ladder):
                 for key, order in (("error", "order"), ("exact", "exact_order")):
-                    if min(coarse[key], fine[key]) > 0:
+                    if min(coarse[key], fine[key]) > _RESOLVED:
                         fine[order] = math.log2(coarse[key] / fine[key])
         notes = [request.describe("time", (row["N"] for row in rows), self._beta), *_MEANING]
+        if not any(setting.series.varying.any() for setting, _ in jobs):
+            notes.append("W does not depend on t, so the two schemes are one, and neither has an error in h.")
+        notes += [] if request.spec else [*_READINGS, *agreement(rows, "ratio", "insertion")]
         title = "Error of the time integration (Figure 13)"
-        table = Table("time", title, _COLUMNS, rows, notes + ([] if request.spec else list(_READINGS)))
+        table = Table("time", title, _COLUMNS, rows, notes)
         return Report(
             [table], [plot for group in grouped(rows, ["reading"]).values() for plot in self._plots(group)]
         )
@@ -91,10 +106,23 @@ class TimeStudy:
     def _rows(self, setting: Setting, entries: Sequence[Entry]) -> Iterator[Row]:
         index_set = setting.index_set(entries[0].K)
         start = decaying_vector(index_set, self._beta)
-        reference = _reference(setting, index_set, start)
-        families = InsertionFamily(setting.hamiltonian, index_set), setting.exact_family(index_set)
+        progress = self._request.progress
+        reference = _reference(setting, index_set, start, lambda done: progress(_REFERENCE_SHARE * done))
+        families: list[Operators] = [
+            InsertionFamily(setting.hamiltonian, index_set),
+            setting.exact_family(index_set),
+        ]
+        lanczos, hbar = Lanczos(index_set.size), setting.spec.problem.hbar
+        steps, taken = sum(len(_step_times(setting, entry.h)) - 1 for entry in entries), itertools.count(1)
         for entry in entries:
-            by_insertion, by_exact = (self._propagate(setting, family, start, entry) for family in families)
+            scheme, states = SCHEMES[entry.scheme], [start, start]
+            for t, end in itertools.pairwise(_step_times(setting, entry.h)):
+                states = [
+                    scheme.step(family, lanczos, state, t, end - t, hbar, steps=entry.m).state.copy()
+                    for family, state in zip(families, states, strict=True)
+                ]
+                progress(_REFERENCE_SHARE + (1 - _REFERENCE_SHARE) * next(taken) / steps)
+            by_insertion, by_exact = states
             error = distance(by_insertion, reference)
             yield (
                 {"reading": setting.reading, "N": entry.N, "K": entry.K, "beta": self._beta, "m": entry.m}
@@ -103,26 +131,17 @@ class TimeStudy:
                 | {"exact": distance(by_exact, reference), "perturbation": distance(by_insertion, by_exact)}
             )
 
-    def _propagate(
-        self, setting: Setting, family: InsertionFamily | Family, state: Complexes, entry: Entry
-    ) -> Complexes:
-        problem, lanczos = setting.spec.problem, Lanczos(family.size)
-        span = problem.t_end - problem.t_start
-        starts = problem.t_start + math.copysign(entry.h, span) * np.arange(
-            math.ceil(abs(span) / entry.h - 1e-9)
-        )
-        for t, end in itertools.pairwise([*starts, problem.t_end]):
-            step = SCHEMES[entry.scheme].step(family, lanczos, state, t, end - t, problem.hbar, steps=entry.m)
-            state = step.state.copy()
-        return state
-
     def _plots(self, rows: Sequence[Row]) -> list[Plot | Map]:
         N, K, m = rows[0]["N"], max(row["K"] for row in rows), self._request.lanczos_steps(7)
         styles: dict[str, Style] = {"error": "line", "exact": "dashed", "paper": "crosses"}
         legend = f"solid: insertion, dashed: exact product{crosses_legend(rows)}"
         panels = (
             (f"magnus2, N = {N}, m = {m}", having(rows, scheme="magnus2", N=N, m=m), ["K"]),
-            (f"magnus2, N = {N}, K = {K:g}", having(rows, scheme="magnus2", N=N, K=K), ["m"]),
+            (
+                f"magnus2, N = {N}, K = {K:g}",
+                sorted(having(rows, scheme="magnus2", N=N, K=K), key=lambda row: row["m"]),
+                ["m"],
+            ),
             (f"K = {K:g}, m = {m}", having(rows, K=K, m=m), ["N", "scheme"]),
         )
         return [
@@ -138,7 +157,16 @@ class TimeStudy:
         ]
 
 
-def _reference(setting: Setting, index_set: IndexSet, start: Complexes) -> Complexes:
+def _step_times(setting: Setting, h: float) -> list[float]:
+    """The last step is shortened to end on t_end."""
+    start, end = setting.spec.problem.t_start, setting.spec.problem.t_end
+    count = max(math.ceil(abs(end - start) / h - 1e-9), 1)
+    return [*(start + math.copysign(h, end - start) * np.arange(count)), end]
+
+
+def _reference(
+    setting: Setting, index_set: IndexSet, start: Complexes, progress: Callable[[float], None]
+) -> Complexes:
     """The exact flow of D + W_pol(t), by a method that shares nothing with those under study."""
     problem, weights = setting.spec.problem, setting.hamiltonian.weights
     varying = np.append(False, setting.series.varying)
@@ -148,7 +176,7 @@ def _reference(setting: Setting, index_set: IndexSet, start: Complexes) -> Compl
     stacked = sparse.vstack([setting.assembled(index_set, part) for part in parts], format="csr")
 
     def slope(t: float, y: Complexes) -> Complexes:
-        factors = np.append(1.0, weights(np.array([t]))[0, varying])
+        factors = np.append(1.0, weights(np.array([t]))[0, varying] if len(parts) > 1 else [])
         return (-1j / problem.hbar) * (factors @ (stacked @ y).reshape(len(factors), -1))
 
     # The solver is restarted at each feature of W in t, so that it steps over no pulse and no jump.
@@ -160,5 +188,6 @@ def _reference(setting: Setting, index_set: IndexSet, start: Complexes) -> Compl
         while solver.status == "running":
             if message := solver.step():
                 raise RunError(f"the reference solution failed at t = {solver.t:g}: {message}")
+            progress((solver.t - problem.t_start) / (problem.t_end - problem.t_start))
         state = solver.y
     return state

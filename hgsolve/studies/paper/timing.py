@@ -1,5 +1,6 @@
 """The cost of one product: Figure 5 of the paper, on its rows and on larger ones."""
 
+import statistics
 import time
 from collections.abc import Callable, Sequence
 
@@ -10,24 +11,16 @@ from hgsolve.runtime.machine import format_bytes, memory_limit
 from hgsolve.simulation.insertion import InsertionFamily
 from hgsolve.simulation.reports import Monitor
 from hgsolve.studies.bench.clock import interleaved, one_thread
-from hgsolve.studies.paper.curves import curves, grouped
+from hgsolve.studies.paper.curves import curves, grouped, having
 from hgsolve.studies.paper.printed import Entry, printed
 from hgsolve.studies.paper.request import Request
 from hgsolve.studies.paper.setting import Setting
 from hgsolve.studies.report import Column, Plot, Report, Row, Table, fitted_exponent
 
-_LARGER = ((2, 300), (2, 1000), (2, 3000), (3, 1000), (3, 3000), (4, 1000), (4, 3000))
-_LARGEST = (
-    (2, 10**4),
-    (2, 10**5),
-    (3, 10**4),
-    (3, 30000),
-    (4, 10**4),
-    (6, 20),
-    (6, 100),
-    (6, 1000),
-    (6, 3000),
-)
+_LARGER = {2: (300, 1000, 3000), 3: (300, 1000, 3000), 4: (300, 1000, 3000)}  # K by N
+_LARGEST = {2: (10_000, 100_000), 3: (10_000, 30_000), 4: (10_000,), 6: (20, 100, 1000, 3000)}
+_LONGEST_ASSEMBLY = 30  # seconds
+_ROUNDS = 9
 _SMALLEST_FITTED = 1000  # below this many functions the cost of the call itself flatters the exponent
 _VECTORS = 8
 _METHODS = {"assembled": "assemble and multiply", "insertion": "insertion", "exact": "exact product"}
@@ -44,6 +37,7 @@ _COLUMNS = (
 _NOTES = (
     "Seconds on one thread, for D + W_pol with the torsional potential, R = 8, L = 16, on a complex vector.",
     "(1) is the sparse Gauss–Hermite matrix, assembled band by band; the paper computes all of its entries.",
+    "That is why its ratios are larger. With a constant W, a run would assemble only once.",
     "(2) and (3) leave out their set-up, which a run pays once; --json has it.",
 )
 
@@ -51,12 +45,14 @@ _NOTES = (
 @one_thread()
 def timing_study(full: bool, monitor: Monitor) -> Report:
     request = Request(monitor=monitor)
-    bases = sorted(
-        {(entry.N, entry.K) for entry in printed("speedup")}.union(_LARGER, _LARGEST if full else ())
-    )
-    jobs = [(request.settings("torsional", N)[0], K) for N, K in bases]
-    _measure(*jobs[0])  # compiles
-    rows = [_measure(setting, K) for setting, K in request.tracked("the paper's timings", jobs)]
+    bases = {(entry.N, entry.K) for entry in printed("speedup")}
+    for more in (_LARGER, _LARGEST) if full else (_LARGER,):
+        bases |= {(N, K) for N, sizes in more.items() for K in sizes}
+    jobs = [(request.settings("torsional", N)[0], K) for N, K in sorted(bases)]
+    _measure(*jobs[0], [])  # compiles
+    rows: list[Row] = []
+    for setting, K in request.tracked("the paper's timings", jobs):
+        rows.append(_measure(setting, K, having(rows, N=setting.dimension)))
     table = Table("paper_timing", "Cost of one product (Figure 5 of the paper)", _COLUMNS, rows, _NOTES)
     series = curves(
         table.records(), ["N"], "size", {"insertion": "line", "exact": "dashed", "assembled": "dotted"}
@@ -67,7 +63,7 @@ def timing_study(full: bool, monitor: Monitor) -> Report:
     )
 
 
-def _measure(setting: Setting, K: float) -> Row:
+def _measure(setting: Setting, K: float, smaller: Sequence[Row]) -> Row:
     row: Row = {"N": setting.dimension, "K": K, "size": int(setting.size(K))}
     if (needed := setting.memory(K, _VECTORS, matrix=False)) > memory_limit():
         return row | dict.fromkeys(_METHODS, f"needs {format_bytes(needed)}")
@@ -86,22 +82,35 @@ def _measure(setting: Setting, K: float) -> Row:
         "exact": lambda: exact(x, out),
     }
 
-    if (needed := setting.memory(K, _VECTORS, quadrature=True)) > memory_limit():
-        return row | interleaved(tasks, rounds=5) | {"assembled": f"needs {format_bytes(needed)}"}
+    paper = printed("speedup").get(Entry(setting.dimension, K))
+    row |= {} if paper is None else {"paper": paper}
+    if reason := _why_not_assembled(setting, K, smaller):
+        return row | interleaved(tasks, _ROUNDS) | {"assembled": reason}
     series, oscillator = setting.series.at(0.0), setting.hamiltonian.oscillator(index_set)
     seconds: list[float] = []
-    while len(seconds) < 5 and sum(seconds) < 0.2:
+    while len(seconds) < _ROUNDS and sum(seconds) < 0.3:
         start = time.perf_counter()
         matrix = quadrature_matrix(index_set, series, setting.widths)
         seconds.append(time.perf_counter() - start)
     pairs = x.view(float).reshape(-1, 2)  # spares the real matrix a conversion to complex
     row |= interleaved(
-        tasks | {"multiply": lambda: (matrix @ pairs).view(complex).ravel() + oscillator * x}, 5
+        tasks | {"multiply": lambda: (matrix @ pairs).view(complex).ravel() + oscillator * x}, _ROUNDS
     )
-    row["assembled"] = min(seconds) + row["multiply"]
-    row |= {"speedup": row["assembled"] / row["insertion"], "exact_speedup": row["assembled"] / row["exact"]}
-    paper = printed("speedup").get(Entry(setting.dimension, K))
-    return row if paper is None else row | {"paper": paper}
+    row["assembled"] = statistics.median(seconds) + row["multiply"]
+    return row | {
+        "speedup": row["assembled"] / row["insertion"],
+        "exact_speedup": row["assembled"] / row["exact"],
+    }
+
+
+def _why_not_assembled(setting: Setting, K: float, smaller: Sequence[Row]) -> str | None:
+    if (needed := setting.memory(K, _VECTORS, quadrature=True)) > memory_limit():
+        return f"needs {format_bytes(needed)}"
+    # The quadrature takes K + 1 nodes for each of K + 1 functions.
+    guesses = [row["assembled"] * (K / row["K"]) ** 2 for row in smaller if "speedup" in row]
+    if guesses and guesses[-1] > _LONGEST_ASSEMBLY:
+        return f"not run: {guesses[-1]:.0f} s extrapolated"
+    return None
 
 
 def _exponents(rows: Sequence[Row]) -> Table:
