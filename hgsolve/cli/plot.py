@@ -91,9 +91,10 @@ def command(
         raise InputError("the picture would replace the result", "Name another --output.", file=str(output))
 
     from hgsolve.results.pictures import canvas, curves, decay, densities, energies
+    from hgsolve.runtime.threads import single_threaded_blas
 
     index = None if state is None else state - 1
-    with canvas.drawing():
+    with canvas.drawing(), single_threaded_blas():
         if result is None:
             canvas.save_picture(curves.overlay(str(path), _runs_with_rows(path), datasets or ()), output)
         elif animate:
@@ -134,4 +135,4 @@ def _runs_with_rows(folder: Path) -> Iterator[tuple[str, "Result"]]:
             continue
         if result.kind == "run" and len(result):
             unfinished = "" if result.status == "complete" else f" ({result.status})"
-            yield (run.label or run.name) + unfinished, result
+            yield (run.label or run.name).replace("parameters.", "") + unfinished, result

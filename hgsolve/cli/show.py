@@ -127,7 +127,7 @@ def _print_result(result: "Result") -> None:
 
 
 def _last_row(result: "Result") -> dict[str, str]:
-    from hgsolve.results.layout import ERROR_PARTS
+    from hgsolve.results.layout import ERROR_PARTS, unit_of
 
     header = result.header
     span = display.with_unit(f"{result.time[0]:.10g} to {result.time[-1]:.10g}", header.time_unit)
@@ -142,6 +142,7 @@ def _last_row(result: "Result") -> dict[str, str]:
         fields[name] = ", ".join(entries[:_MOST_ENTRIES_IN_A_LINE]) + ", ..." * (
             len(entries) > _MOST_ENTRIES_IN_A_LINE
         )
+        fields[name] = display.with_unit(fields[name], unit_of(header, name))
     fields |= {f"<{name}>": f"{result[name][-1]:.10g}" for name in header.observables}
     tolerance = "" if header.tolerance is None else f" (tolerance {header.tolerance:g})"
     fields["error estimate"] = f"{result.error_estimate[-1]:.2e}{tolerance}"

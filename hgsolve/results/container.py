@@ -9,6 +9,7 @@ import math
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, BinaryIO
 
 import h5py
@@ -20,6 +21,7 @@ BLOCK_BYTES = 1 << 22
 
 # netCDF's own words for a dimension without coordinates.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
+_TEXT, _SCALAR = h5py.string_dtype(), h5py.h5s.create(h5py.h5s.SCALAR)
 
 
 @dataclass(frozen=True)
@@ -61,19 +63,7 @@ def write_container(
 ) -> dict[str, int]:
     """Returns where each dataset's data starts. Data that nobody writes reads as zeros."""
     image = _SparseImage()
-    with h5py.File(image, "w") as hdf:
-        hdf.attrs.update(attributes)
-        datasets = {variable.name: _declare(hdf, variable) for variable in variables}
-        for variable in variables:
-            if variable.dimensions == (variable.name,):
-                label = f"{_BARE_DIMENSION}{variable.shape[0]:10d}" if variable.bare else variable.name
-                h5py.h5ds.set_scale(datasets[variable.name], label.encode())
-        for variable in variables:
-            for position, dimension in enumerate(variable.dimensions):
-                if dimension != variable.name:
-                    h5py.h5ds.attach_scale(datasets[variable.name], datasets[dimension], position)
-        offsets = {name: dataset.get_offset() or 0 for name, dataset in datasets.items()}
-
+    offsets = _lay_out(image, attributes, variables)
     for offset, data in image.writes:
         write_at(file, offset, data)
     for variable in variables:
@@ -90,22 +80,63 @@ def write_at(file: BinaryIO, offset: int, data: bytes | memoryview) -> None:
     file.write(data)
 
 
-def _declare(hdf: h5py.File, variable: Variable) -> h5py.h5d.DatasetID:
-    """Through h5py's low level, which takes a third of the time."""
+def _lay_out(
+    image: "_SparseImage", attributes: Mapping[str, str | float | int], variables: Sequence[Variable]
+) -> dict[str, int]:
+    """Through h5py's low level, which takes half the time. That shows in a run of milliseconds."""
+    access, creation = h5py.h5p.create(h5py.h5p.FILE_ACCESS), h5py.h5p.create(h5py.h5p.FILE_CREATE)
+    access.set_fileobj_driver(h5py.h5fd.fileobj_driver, image)
+    access.set_fclose_degree(h5py.h5f.CLOSE_STRONG)
+    access.set_libver_bounds(h5py.h5f.LIBVER_V18, h5py.h5f.LIBVER_V18)
+    creation.set_obj_track_times(False)
+    # Two open files must not share a name.
+    hdf = h5py.h5f.create(b"%d" % id(image), h5py.h5f.ACC_TRUNC, creation, access)
+    try:
+        for name, value in attributes.items():
+            _set_attribute(hdf, name, value)
+        datasets = {variable.name: _declare(hdf, variable) for variable in variables}
+        for variable in variables:
+            if variable.dimensions == (variable.name,):
+                label = f"{_BARE_DIMENSION}{variable.shape[0]:10d}" if variable.bare else variable.name
+                h5py.h5ds.set_scale(datasets[variable.name], label.encode())
+        for variable in variables:
+            for position, dimension in enumerate(variable.dimensions):
+                if dimension != variable.name:
+                    h5py.h5ds.attach_scale(datasets[variable.name], datasets[dimension], position)
+        return {name: dataset.get_offset() or 0 for name, dataset in datasets.items()}
+    finally:
+        hdf.close()
+
+
+def _declare(hdf: h5py.h5f.FileID, variable: Variable) -> h5py.h5d.DatasetID:
+    space = h5py.h5s.create_simple(variable.shape)
+    options = _dataset_options(has_data=bool(variable.blocks) or not variable.bare)
+    dataset = h5py.h5d.create(hdf, variable.name.encode(), _types(variable.dtype)[0], space, options)
+    _set_attribute(dataset, "units", variable.units)
+    _set_attribute(dataset, "long_name", variable.long_name)
+    return dataset
+
+
+def _set_attribute(owner: h5py.h5f.FileID | h5py.h5d.DatasetID, name: str, value: str | float | int) -> None:
+    array = np.array(value, dtype=_TEXT if isinstance(value, str) else None)
+    stored, in_memory = _types(array.dtype)
+    h5py.h5a.create(owner, name.encode(), stored, _SCALAR).write(array, in_memory)
+
+
+@cache
+def _types(dtype: np.dtype[Any]) -> tuple[h5py.h5t.TypeID, h5py.h5t.TypeID]:
+    """In the file, and in memory."""
+    return h5py.h5t.py_create(dtype, logical=True), h5py.h5t.py_create(dtype)
+
+
+@cache
+def _dataset_options(has_data: bool) -> h5py.h5p.PropDCID:
     options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     options.set_obj_track_times(False)
-    if variable.blocks or not variable.bare:
+    if has_data:
         options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         options.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    space = h5py.h5s.create_simple(variable.shape)
-    dataset = h5py.h5d.create(
-        hdf.id, variable.name.encode(), h5py.h5t.py_create(variable.dtype), space, options
-    )
-    text = h5py.string_dtype()
-    stored, scalar = h5py.h5t.py_create(text, logical=True), h5py.h5s.create(h5py.h5s.SCALAR)
-    for name, value in ((b"units", variable.units), (b"long_name", variable.long_name)):
-        h5py.h5a.create(dataset, name, stored, scalar).write(np.array(value, dtype=text))
-    return dataset
+    return options
 
 
 class _SparseImage(io.RawIOBase):

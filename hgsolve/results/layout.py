@@ -27,7 +27,7 @@ DESCRIPTIONS = {
     "energy": ("energy", "expectation value of H(t)"),
     "energy_spread": ("energy", "standard deviation of H(t)"),
     "position": ("", "expectation value of the position"),
-    "momentum": ("", "expectation value of the momentum"),
+    "momentum": ("action", "expectation value of the momentum"),
     "autocorrelation": ("", "overlap of the initial state with the state"),
     "populations": ("", "population of the electronic state"),
     "error_estimate": ("", "estimate from above of the state's error in L2"),
@@ -53,6 +53,13 @@ DESCRIPTIONS = {
 }
 
 
+def unit_of(header: Header, name: str) -> str:
+    """Positions are pure numbers, with the unit "1", so a momentum has the unit of ħ."""
+    energy, time = header.energy_unit, header.time_unit
+    units = {"time": time, "energy": energy, "action": "1" if energy == "1" else f"{energy} {time}", "": "1"}
+    return units[DESCRIPTIONS[name][0] if name in DESCRIPTIONS else ""]
+
+
 def streamed(
     header: Header,
     name: str,
@@ -61,10 +68,9 @@ def streamed(
     dtype: Any,
     blocks: Callable[[], Iterable[Array]] | None,
 ) -> Variable:
-    kind, long_name = DESCRIPTIONS.get(name, ("", f"expectation value of {name}"))
-    units = {"time": header.time_unit, "energy": header.energy_unit, "": "1"}[kind]
+    long_name = DESCRIPTIONS[name][1] if name in DESCRIPTIONS else f"expectation value of {name}"
     bare = name in ("basis", "checkpoint")
-    return Variable(name, dimensions, shape, np.dtype(dtype), units, long_name, blocks, bare)
+    return Variable(name, dimensions, shape, np.dtype(dtype), unit_of(header, name), long_name, blocks, bare)
 
 
 def held(header: Header, name: str, dimensions: tuple[str, ...], array: Array) -> Variable:

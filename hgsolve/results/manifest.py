@@ -43,8 +43,8 @@ def write_result(
 
     `vectors` has a line for each snapshot or level: its row, its number of columns and its checksum.
     """
-    scalars = {name: _plain(value) for name, value in state.items() if not isinstance(value, np.ndarray)}
-    arrays = {STATE_PREFIX + name: np.asarray(state[name]) for name in sorted(state.keys() - scalars.keys())}
+    scalars = {name: value for name, value in state.items() if not isinstance(value, np.ndarray)}
+    arrays = {STATE_PREFIX + name: state[name] for name in sorted(state.keys() - scalars.keys())}
     arrays["vectors"] = vectors
     starts = np.cumsum([0, *(array.nbytes for array in arrays.values())]).tolist()
     private = layout.streamed(header, "checkpoint", ("checkpoint",), (starts[-1],), np.uint8, arrays.values)
@@ -66,7 +66,7 @@ def write_result(
             "datasets": {v.name: [v.dtype.str, v.shape, v.checksum()] for v in variables if v.blocks},
             **notes,
         },
-        default=_plain,
+        default=lambda value: value.tolist(),
     )
     attributes = {
         **{name: _storable(value) for name, value in {**shown, **origin}.items()},

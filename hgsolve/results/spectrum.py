@@ -25,7 +25,8 @@ WINDOWS: dict[str, Callable[[Reals], Reals]] = {
 }
 
 LEAST_ROWS = 8
-_HARMLESS_FOLDING = 1e-4
+_HARMLESS_FOLDING, _TAILS_OF_A_DRIVEN_RUN = 1e-4, 1e-2
+_LEAK_IN_A_ROW = 0.03
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ def spectrum_of(
     # Rows fix an energy only modulo 2π·unit. The run's own ⟨H⟩ and spread say which band is meant.
     mean, spread = result.energy[0] / result.norm[0] ** 2, result.energy_spread[0] / result.norm[0]
     signal = autocorrelation * np.exp(1j * mean / unit * t)
-    offset, folded = _best_band(signal, spread / unit)
+    # The spread is a guess in a moving basis, and counts what lies outside a basis that is far too small.
+    exact = not result.header.moving and not result.error_basis[1] > _LEAK_IN_A_ROW
+    offset, folded = _best_band(signal, spread / unit if exact else None)
     signal *= np.exp(1j * offset * t)
     centre = mean + offset * unit
 
@@ -64,7 +67,8 @@ def spectrum_of(
     frequencies, weights = find_peaks(signal, weighting, least_weight)
     resolution = line_width(weighting) * unit
 
-    if folded > _HARMLESS_FOLDING:
+    driven = np.ptp(result.energy / result.norm**2) > 0.01 * resolution
+    if folded > (_TAILS_OF_A_DRIVEN_RUN if driven else _HARMLESS_FOLDING):
         finer = min(step / 2, np.pi * result.header.hbar / (6 * spread)) if spread else step / 2
         warnings.append(
             f"the rows are too far apart for the energies present: they cover {energies[0]:.6g} to "
@@ -73,7 +77,7 @@ def spectrum_of(
         )
     if len(weights) == MOST_PEAKS:
         warnings.append(f"only the {MOST_PEAKS} strongest peaks were looked for")
-    warnings += _doubts(result, resolution)
+    warnings += _doubts(result, driven)
     return Spectrum(energies, curve, centre + _principal(frequencies) * unit, weights, resolution, warnings)
 
 
@@ -104,11 +108,12 @@ def _even_rows(result: Result, warnings: list[str]) -> tuple[float, Complexes]:
     )
 
 
-def _best_band(signal: Complexes, spread: float) -> tuple[float, float]:
+def _best_band(signal: Complexes, spread: float | None) -> tuple[float, float]:
     """The middle of the band of 2π that holds the lines (of mean 0), and the weight it misses.
 
     A line from outside folds towards the middle. That moves the mean by a multiple of 2π times its weight,
     and always lowers the second moment about the middle, so comparing both with the true ones shows it.
+    Where the true `spread` is unknown, the weight at the band's ends stands in for the second moment.
     """
     blur = 5.5 / (len(signal) - 1)
     density = transform(signal, np.exp(-0.5 * (blur * np.arange(len(signal))) ** 2))
@@ -118,8 +123,11 @@ def _best_band(signal: Complexes, spread: float) -> tuple[float, float]:
     def folded(middle: float) -> float:
         distance = _principal(frequencies - middle)
         first = density @ distance + middle
-        second = density @ distance**2 - (spread**2 + middle**2 + blur**2)
-        return float(max(abs(first) / (2 * np.pi), abs(second) / (2 * np.pi) ** 2))
+        if spread is None:
+            second = density[abs(distance) > 15 / 16 * np.pi].sum()
+        else:
+            second = (spread**2 + middle**2 + blur**2 - density @ distance**2) / (2 * np.pi) ** 2
+        return float(max(abs(first) / (2 * np.pi), second))
 
     # A spectrum mostly has its long tail upwards, so the middle is sought from the mean up, and then down.
     middles = np.pi / 16 * np.array([*range(16), *range(-1, -16, -1)])
@@ -128,13 +136,13 @@ def _best_band(signal: Complexes, spread: float) -> tuple[float, float]:
     return float(middles[best]), float(misses[best])
 
 
-def _doubts(result: Result, resolution: float) -> list[str]:
+def _doubts(result: Result, driven: bool) -> list[str]:
     doubts = []
     if result.status != "complete":
         doubts.append(
             f"the run is not complete ({result.status}); its rows up to t = {result.time[-1]:.6g} are used"
         )
-    if np.ptp(result.energy / result.norm**2) > 0.01 * resolution:
+    if driven:
         doubts.append(
             "the energy changes during this run: if H depends on time, the peaks are not its levels"
         )

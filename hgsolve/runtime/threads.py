@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 from hgsolve.runtime.machine import allowed_threads
 
@@ -30,11 +31,17 @@ def thread_count() -> int:
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """BLAS threads spin on the cores that our workers need, and their number changes the rounding."""
-    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, and only a loaded one can be limited
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(limits=1, user_api="blas"):
+    with _libraries().limit(limits=1, user_api="blas"):
         yield
+
+
+@cache
+def _libraries() -> Any:
+    """Found once, as the search takes milliseconds."""
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, and only a loaded one can be limited
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 @cache

@@ -73,7 +73,7 @@ def lay_out(files, folder):
 
 
 @contextmanager
-def disk_full_at(number):
+def disk_full_at(number, code=errno.ENOSPC):
     """One operation fails: the first of the number-th run of like operations that need room.
 
     Yields a list that holds the error once it has been raised.
@@ -84,7 +84,7 @@ def disk_full_at(number):
         if name in _NEED_ROOM and names[-1:] != [name]:
             names.append(name)
             if len(names) > number:
-                raised.append(OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)))
+                raised.append(OSError(code, os.strerror(code)))
                 raise raised[0]
 
     with before_each_file_operation(fail):

@@ -60,7 +60,8 @@ def vector(row, states=1):
 
 
 def state(row, states=1):
-    return {"row": row, "coefficients": vector(row, states), "steps": np.arange(3) * row, "note": "ψ"}
+    plain = {"row": row, "note": "ψ", "lists": [[np.int64(row), 0.1 * row], [np.inf, None, np.True_]]}
+    return plain | {"coefficients": vector(row, states), "steps": np.arange(3) * row}
 
 
 def advance(writer, first, stop, states=1, checkpoint_every=5):
@@ -85,18 +86,19 @@ def assert_rows_are_right(result, rows, states=1):
     assert len(result) == rows
     for name in values(0, states=states):
         assert np.array_equal(result[name], [values(row, states=states)[name] for row in range(rows)]), name
-    assert np.array_equal(result.multi_index, members(0, columns(rows - 1)))
+    next_row = result.status == "failed" and len(result.multi_index) == columns(rows)  # had begun
+    assert np.array_equal(result.multi_index, members(0, columns(rows - 1 + next_row)))
     assert np.array_equal(result.snapshot, result.time)
     for row, stored in enumerate(result.coefficients.reshape(rows, states, -1)):
         assert np.array_equal(stored[:, : columns(row)], vector(row, states))
         assert not stored[:, columns(row) :].any()
 
 
-def write_lines(path, energies, weights, times, hbar=1.0):
+def write_lines(path, energies, weights, times, hbar=1.0, moving=False):
     """A run whose initial state has these weights on levels of these energies."""
     mean = weights @ energies
     constant = {"energy": mean, "energy_spread": np.sqrt(weights @ (energies - mean) ** 2)}
-    writer = TrajectoryWriter.start(path, header(hbar=hbar), members(0, 1))
+    writer = TrajectoryWriter.start(path, header(hbar=hbar, moving=moving), members(0, 1))
     for time in times:
         overlap = weights @ np.exp(-1j * energies * (time - times[0]) / hbar)
         writer.add_row(values(0, time=time, autocorrelation=overlap, **constant), frame(), None)

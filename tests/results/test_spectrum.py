@@ -12,8 +12,8 @@ from tests.results import samples
 LADDER = np.arange(30) + 0.5, poisson.pmf(np.arange(30), 1.3)  # a displaced oscillator
 
 
-def spectrum(path, lines, times, hbar=1.0, **options):
-    samples.write_lines(path, *lines, times, hbar)
+def spectrum(path, lines, times, hbar=1.0, moving=False, **options):
+    samples.write_lines(path, *lines, times, hbar, moving)
     return spectrum_of(load(path), **options)
 
 
@@ -50,10 +50,10 @@ def test_energies_are_absolute_far_from_zero_and_on_any_rows(path, times):
 
 
 @settings(max_examples=30)
-@given(st.floats(-60, 60).filter(lambda gap: abs(gap) > 1), st.floats(1e-3, 0.4))
-def test_a_line_is_at_its_place_or_there_is_a_warning(tmp_path_factory, gap, weight):
+@given(st.floats(-60, 60).filter(lambda gap: abs(gap) > 1), st.floats(1e-3, 0.4), st.booleans())
+def test_a_line_is_at_its_place_or_there_is_a_warning(tmp_path_factory, gap, weight, moving):
     lines = np.array([2, 2 + gap]), np.array([1 - weight, weight])
-    found = spectrum(tmp_path_factory.mktemp("lines") / "out.h5", lines, np.arange(100) * 0.4)
+    found = spectrum(tmp_path_factory.mktemp("lines") / "out.h5", lines, np.arange(100) * 0.4, moving=moving)
     if found.warnings:
         assert "too far apart" in found.warnings[0]
         assert abs(gap) > 0.8 * 2 * np.pi / 0.4

@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from hgsolve.results import export
@@ -20,14 +21,14 @@ _STYLE: dict[str, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": "medium",
-    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.limits": (-4, 7),
+    "axes.formatter.useoffset": False,
     "figure.titlesize": "medium",
     "image.cmap": "magma",
     "legend.fontsize": "small",
     "legend.frameon": False,
     "lines.linewidth": 1.3,
 }
-_PRETTY_UNITS = {"cm-1": "cm⁻¹"}
 _LONGEST_LABEL = 70
 _MILLISECONDS_A_FRAME = 80
 
@@ -39,6 +40,7 @@ def drawing() -> Iterator[None]:
     """Pictures are made and saved inside this, so that a user's matplotlibrc cannot break them."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Creating legend with loc")
         yield
 
 
@@ -65,11 +67,17 @@ def literal(text: str) -> str:
 
 
 def labelled(quantity: str, unit: str) -> str:
-    return quantity if unit == "1" else f"{quantity} / {_PRETTY_UNITS.get(unit, unit)}"
+    if unit == "1":
+        return quantity
+    return f"{quantity} / ({_pretty(unit)})" if " " in unit else f"{quantity} / {_pretty(unit)}"
 
 
-def moment(time: float, unit: str) -> str:
-    return f"t = {time:.5g}" + ("" if unit == "1" else f" {unit}")
+def with_unit(number: str, unit: str) -> str:
+    return number if unit == "1" else f"{number} {_pretty(unit)}"
+
+
+def _pretty(unit: str) -> str:
+    return unit.replace("cm-1", "cm⁻¹")
 
 
 def colours(count: int) -> list[Any]:
@@ -101,11 +109,10 @@ def save_animation(figures: Iterable[Figure], path: Path) -> None:
 
     frames = []
     for figure in figures:
-        image = io.BytesIO()
-        figure.savefig(image, format="raw", dpi=80)
+        figure.set_dpi(80)
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
         figure.set_layout_engine("none")  # or the axes would jitter
-        width, height = (figure.get_size_inches() * 80).astype(int)
-        frame = Image.frombytes("RGBA", (width, height), image.getvalue()).convert("RGB")
+        frame = Image.frombytes("RGBA", size, pixels).convert("RGB")
         frames.append(frame.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
     image = io.BytesIO()
     frames[0].save(

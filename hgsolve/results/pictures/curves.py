@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
-from hgsolve.results.layout import ERROR_PARTS
+from hgsolve.results.layout import ERROR_PARTS, unit_of
 from hgsolve.results.pictures import canvas
 from hgsolve.results.result import Result
 from hgsolve.results.table import flat_columns
@@ -17,7 +18,9 @@ from hgsolve.runtime.errors import InputError
 
 _MOST_OBSERVABLES = 9  # in an overview; --dataset reaches the others
 _MOST_OVERLAID_AXES = 2
+_NAMES_IN_A_LINE = 4
 _ERROR_DECADES = 8
+_CONSERVED = 1e-7  # a relative change below this is drawn as none
 
 
 def overview(result: Result, names: Sequence[str] = ()) -> Figure:
@@ -36,9 +39,9 @@ def overview(result: Result, names: Sequence[str] = ()) -> Figure:
                 _draw(
                     axes, result.time, values, color=colours[number], label=label if number in named else ""
                 )
-            if len(family) > 1:
-                axes.legend(ncols=1 + len(named) // 5, frameon=True, edgecolor="none")
         _dress(axes, result, name)
+        if len(family) > 1:
+            _legend_above_curves(axes)
     return figure
 
 
@@ -115,11 +118,18 @@ def _draw_errors(axes: Axes, result: Result) -> None:
     axes.legend(ncols=2, frameon=True, edgecolor="none")
 
 
+def _legend_above_curves(axes: Axes) -> None:
+    count = len(axes.get_legend_handles_labels()[1])
+    lines = -(-count // _NAMES_IN_A_LINE)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.12 * lines * (high - low))
+    axes.legend(loc="upper center", ncols=-(-count // lines), handlelength=1, columnspacing=1, borderpad=0)
+
+
 def _dress(axes: Axes, result: Result, name: str, part: str = "") -> None:
     header = result.header
     title = "|autocorrelation|" if name == "autocorrelation" else canvas.literal(name)
-    if name in ("energy", "energy_spread"):
-        title = canvas.labelled(name, header.energy_unit)
+    title = canvas.labelled(title, unit_of(header, name.partition("[")[0]))
     axes.set(title=f"{title}, {part}" if part else title, xlabel=canvas.labelled("time", header.time_unit))
     axes.margins(x=0)
     values = np.concatenate([np.asarray(line.get_ydata(), dtype=float) for line in axes.lines])
@@ -127,5 +137,8 @@ def _dress(axes: Axes, result: Result, name: str, part: str = "") -> None:
     if name.startswith("error_") and (positive := values[values > 0]).size:
         axes.set_yscale("log", nonpositive="mask")
         axes.set_ylim(max(positive.min(), positive.max() * 10.0**-_ERROR_DECADES) / 3, 3 * positive.max())
-    elif values.size and 0 < np.ptp(values) < 1e-9 * abs(values).max():  # conserved: rounding is no curve
+    elif name == "basis_size":
+        axes.set_ylim(0, 1.05 * values.max())
+        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    elif values.size and 0 < np.ptp(values) < _CONSERVED * abs(values).max():
         axes.set_ylim(np.sort(values[0] * np.array([0.95, 1.05])).tolist())

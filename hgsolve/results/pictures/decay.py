@@ -18,6 +18,7 @@ def decay_picture(result: Result, time: float | None, level: int | None) -> Figu
     for selection in chosen:
         _, multi_index, coefficients = result.state(selection.time, selection.level)
         sizes = np.sort(abs(coefficients), axis=None)[::-1]
+        sizes = sizes[: max(1, np.count_nonzero(sizes > _ROUNDING))]  # a symmetry may empty half of them
         ranks = np.unique(np.geomspace(1, len(sizes), 2000).round().astype(int))
         by_rank.plot(ranks, sizes[ranks - 1], marker="." if len(sizes) < 60 else "", label=selection.label)
     by_rank.set(title="coefficients by size", xlabel="rank", ylabel="|c|")

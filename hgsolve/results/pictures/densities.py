@@ -1,7 +1,6 @@
 """The reduced density of one or two axes: over time, at one time, for levels, or as an animation."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,11 +21,12 @@ _MOST_PANELS = {"run": 6, "eigen": 12}
 _MOST_STATES_TO_SIZE_A_GRID = 60
 _UNSEEN = 2e-4  # of the probability, on each side
 _POINTS = {1: (400, 3000), 2: (140, 400)}  # the least and the most an axis, by the number of axes
+_SMALL, _SPECK = 1 / 5, 1 / 40  # shares of its path: still pictures follow such a packet, and films too
 _GAMMA = 0.6  # of the colour scale, which lets faint parts show
 
 
 class _Densities:
-    """Those of the chosen states, on one grid that holds them all."""
+    """Those of the chosen states. `grids` holds them all."""
 
     def __init__(
         self, result: Result, axes: Sequence[int], state: int | None, chosen: list[Selection]
@@ -43,19 +43,30 @@ class _Densities:
         self._states = slice(None) if state is None else slice(state, state + 1)
         self.names = [f"x{axis + 1}" for axis in axes]
         self.title = canvas.title_of(result) + ("" if state is None else f", state {state + 1}")
-        self.grids = [self._grid(axis, *_POINTS[len(axes)]) for axis in axes]
+        self._marginals = {axis: ReducedDensity(result.multi_index, [axis]) for axis in axes}
+        spans = self._spans([chosen[i] for i in canvas.evenly(len(chosen), _MOST_STATES_TO_SIZE_A_GRID)])
+        self.grids = _grids(spans)
+        # The part of its whole range that a state takes up, on the axis where that is least.
+        self.share = min(np.median(s[:, 1] - s[:, 0]) / np.ptp(s[:, :2]) for s in spans)
 
-    def __iter__(self) -> Iterator[Reals]:
+    def each(self, following: bool = False) -> Iterator[tuple[list[Reals], Reals]]:
+        """Grids and density. When `following`, each state has grids of its own."""
         for selection in self.chosen:
+            grids = _grids(self._spans([selection])) if following else self.grids
             frame, _, coefficients = self._result.state(selection.time, selection.level)
-            yield self._reduced.on(frame, coefficients[self._states], self.grids)
+            yield grids, self._reduced.on(frame, coefficients[self._states], grids)
 
-    def _grid(self, axis: int, least: int, most: int) -> Reals:
-        marginal = ReducedDensity(self._result.multi_index, [axis])
-        samples = (self.chosen[i] for i in canvas.evenly(len(self.chosen), _MOST_STATES_TO_SIZE_A_GRID))
-        spans = np.array([_span(marginal, axis, *self._result.state(s.time, s.level)) for s in samples])
-        low, high = spans[:, 0].min(), spans[:, 1].max()
-        return np.linspace(low, high, int(np.clip((high - low) / spans[:, 2].min(), least, most)))
+    def _spans(self, selections: list[Selection]) -> Reals:
+        """(axis, selection, 3)."""
+        states = (self._result.state(selection.time, selection.level) for selection in selections)
+        spans = [[_span(marginal, axis, *s) for axis, marginal in self._marginals.items()] for s in states]
+        return np.swapaxes(spans, 0, 1)
+
+
+def _grids(spans: Reals) -> list[Reals]:
+    lows, highs, spacings = spans[..., 0].min(axis=1), spans[..., 1].max(axis=1), spans[..., 2].min(axis=1)
+    counts = np.clip((highs - lows) / spacings, *_POINTS[len(spans)]).astype(int)
+    return [np.linspace(*grid) for grid in zip(lows, highs, counts, strict=True)]
 
 
 def _span(
@@ -80,10 +91,11 @@ def density_picture(
     chosen = select(result, time, level, _MOST_TIMES_IN_A_MAP if over_time else _MOST_PANELS[result.kind])
     densities = _Densities(result, axes, state, chosen)
     if over_time and len(chosen) > 3:
-        return _map_over_time(densities, result.header.time_unit)
+        return _map_over_time(densities, result, axes[0])
     figure, panels = canvas.panels(len(chosen), densities.title, (3.7, 2.9))
-    for panel, selection, density in zip(panels, chosen, densities, strict=True):
-        _draw(panel, densities, density, density.max())
+    views = densities.each(following=densities.share < _SMALL)
+    for panel, selection, (grids, density) in zip(panels, chosen, views, strict=True):
+        _draw(panel, densities.names, density.max())(grids, density)
         panel.set_title(selection.label)
     return figure
 
@@ -91,43 +103,48 @@ def density_picture(
 def density_frames(result: Result, axes: Sequence[int], state: int | None) -> Iterator[Figure]:
     """One figure, redrawn for each snapshot or level."""
     densities = _Densities(result, axes, state, select(result, None, None, _MOST_FRAMES))
-    frames = [density.astype(np.float32) for density in densities]
-    top = max(density.max() for density in frames)
+    views = list(densities.each(following=densities.share < _SPECK))
     figure, (panel,) = canvas.panels(1, densities.title, (3.7, 2.9))
-    drawn = _draw(panel, densities, frames[0], top)
-    for selection, density in zip(densities.chosen, frames, strict=True):
-        if density.ndim == 1:
-            drawn.set_ydata(density)
-        else:
-            drawn.set_data(density.T)
+    show = _draw(panel, densities.names, max(density.max() for _, density in views))
+    for selection, view in zip(densities.chosen, views, strict=True):
+        show(*view)
         panel.set_title(selection.label)
         yield figure
 
 
-def _draw(panel: Axes, densities: _Densities, density: Reals, top: float) -> Any:
-    x, top = densities.grids[0], top or 1.0
-    if density.ndim == 1:
-        panel.set(xlabel=densities.names[0], ylabel="density", xlim=(x[0], x[-1]), ylim=(0, 1.05 * top))
-        return panel.plot(x, density)[0]
-    y = densities.grids[1]
-    panel.set(xlabel=densities.names[0], ylabel=densities.names[1])
-    extent, norm = (x[0], x[-1], y[0], y[-1]), PowerNorm(_GAMMA, 0, top)
-    image = panel.imshow(
-        density.T, origin="lower", extent=extent, aspect="auto", norm=norm, interpolation="bilinear"
-    )
-    panel.figure.colorbar(image, ax=panel, label="density")
-    return image
+def _draw(panel: Axes, names: list[str], top: float) -> Callable[[list[Reals], Reals], None]:
+    """Prepares the panel for densities up to `top`, and returns what puts one into it."""
+    top = top or 1.0
+    if len(names) == 1:
+        panel.set(xlabel=names[0], ylabel="density", ylim=(0, 1.05 * top))
+        (curve,) = panel.plot([], [])
+    else:
+        panel.set(xlabel=names[0], ylabel=names[1])
+        norm = PowerNorm(_GAMMA, 0, top)
+        image = panel.imshow([[0]], origin="lower", aspect="auto", norm=norm, interpolation="bilinear")
+        panel.figure.colorbar(image, ax=panel, label="density")
+
+    def show(grids: list[Reals], density: Reals) -> None:
+        x, y = grids[0], grids[-1]
+        if density.ndim == 1:
+            curve.set_data(x, density)
+            panel.set_xlim(x[0], x[-1])
+        else:
+            image.set(data=density.T, extent=(x[0], x[-1], y[0], y[-1]))
+
+    return show
 
 
-def _map_over_time(densities: _Densities, time_unit: str) -> Figure:
+def _map_over_time(densities: _Densities, result: Result, axis: int) -> Figure:
     figure, (panel,) = canvas.panels(1, densities.title, (5, 2.7))
-    times, values = np.array([selection.time for selection in densities.chosen]), np.array(list(densities))
+    times = np.array([selection.time for selection in densities.chosen])
+    (x,), values = densities.grids, np.array([density for _, density in densities.each()])
     norm = PowerNorm(_GAMMA, 0, values.max() or 1.0)
-    mesh = panel.pcolormesh(
-        times, densities.grids[0], values.T, norm=norm, shading="nearest", rasterized=True
-    )
-    panel.set(
-        xlabel=canvas.labelled("time", time_unit), ylabel=densities.names[0], xlim=(min(times), max(times))
-    )
+    mesh = panel.pcolormesh(times, x, values.T, norm=norm, shading="nearest", rasterized=True)
+    if densities.share < _SPECK:
+        panel.plot(result.time, result.position[:, axis] / result.norm**2, "c", label="mean position")
+        panel.legend(labelcolor="white", loc="upper right")
+    label = canvas.labelled("time", result.header.time_unit)
+    panel.set(xlabel=label, ylabel=densities.names[0], xlim=(min(times), max(times)), ylim=(x[0], x[-1]))
     figure.colorbar(mesh, ax=panel, label="density")
     return figure

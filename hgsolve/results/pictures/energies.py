@@ -70,6 +70,6 @@ def spectrum_picture(result: Result, spectrum: Spectrum, zero: float, cropped: b
     unit = result.header.energy_unit
     panel.set_xlabel(canvas.labelled(f"({quantity})" if zero and unit != "1" else quantity, unit))
     panel.set(
-        ylabel="weight per unit of energy", xlim=(low, high), ylim=(min(0, intensities.min()), 1.2 * top)
+        ylabel="weight per unit of energy", xlim=(low, high), ylim=(min(0, intensities.min()), 1.28 * top)
     )
     return figure

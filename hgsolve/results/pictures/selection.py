@@ -21,8 +21,9 @@ def select(result: Result, time: float | None, level: int | None, most: int) -> 
     if result.kind == "eigen":
         result.state(time, level)  # refuses what is not there
         levels = range(min(len(result), most)) if level is None else [level]
+        unit = result.header.energy_unit
         return [
-            Selection(f"level {number}: {result.energies[number]:.7g}", level=number) for number in levels
+            Selection(canvas.with_unit(f"level {n}: {result.energies[n]:.7g}", unit), level=n) for n in levels
         ]
 
     result.state(None, level)
@@ -34,4 +35,6 @@ def select(result: Result, time: float | None, level: int | None, most: int) -> 
         raise InputError(cause, file=str(result.path))
     else:
         times = times[[np.argmin(abs(times - time))]]
-    return [Selection(canvas.moment(t, result.header.time_unit), time=t) for t in times.tolist()]
+    return [
+        Selection(canvas.with_unit(f"t = {t:.5g}", result.header.time_unit), time=t) for t in times.tolist()
+    ]
