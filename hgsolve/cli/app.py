@@ -4,6 +4,7 @@ import io
 import os
 import sys
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -66,6 +67,9 @@ def _build_app(words: list[str]) -> typer.Typer:
 def execute(words: list[str]) -> int:
     """Run a command. Only HGSOLVE_TRACEBACK=1 lets an exception through."""
     words = words or ["--help"]
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # a launcher closed it
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # batch jobs often have an ASCII locale
     try:

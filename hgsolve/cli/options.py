@@ -7,6 +7,14 @@ import typer
 
 from hgsolve.runtime.errors import InputError
 
+
+def _file(text: str) -> Path:
+    """Path would drop the slash that says a folder is meant."""
+    if text.endswith("/"):
+        raise typer.BadParameter(f"{text} names a folder; give a file, as in {text}result.h5")
+    return Path(text)
+
+
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="The YAML spec.", show_default=False)]
 ResultFile = Annotated[
     Path | None,
@@ -14,6 +22,7 @@ ResultFile = Annotated[
         "--output",
         "-o",
         metavar="FILE",
+        parser=_file,
         help="The result file. By default the spec's output.file, or one under runs/.",
     ),
 ]

@@ -54,7 +54,7 @@ def run_all(
             running[executor.submit(_run_one, run, share, stop_requested)] = run
         if not running:
             return ended | {run.name: ExitStatus.INTERRUPTED for run in waiting}
-        monitor.progress(len(ended) / len(runs), f"{len(ended)} of {len(runs)} runs ended")
+        monitor.progress(len(ended) / len(runs), f"runs ended: {len(ended)} of {len(runs)}")
         for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
             run = running.pop(future)
             try:

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -80,14 +81,20 @@ def prepare_sweep(spec: Spec, folder: Path, overwrite: bool, monitor: Monitor) -
 
 def _final_status(spec: Spec, path: Path) -> ExitStatus | None:
     """None where work is left. A finished result may be large, so only its head is read."""
-    if not path.exists():
+    start, end = spec.problem.t_start, spec.problem.t_end
+    try:
+        with load(path) as result:
+            same_run = result.kind == "run" and result.header.fingerprint == spec.fingerprint()
+            reached = result.time[-1] if same_run and len(result.time) else start
+            if same_run and result.status == "complete" and reached == end:
+                return ExitStatus.SHORTFALL if result.attributes.get("shortfall") else ExitStatus.DONE
+    except InputError:  # it is missing, or it is damaged and its own run will say so
         return None
-    with load(path) as result:
-        same_run = result.kind == "run" and result.header.fingerprint == spec.fingerprint()
-        if same_run and result.status == "complete" and result.time[-1] == spec.problem.t_end:
-            return ExitStatus.SHORTFALL if result.attributes.get("shortfall") else ExitStatus.DONE
     if not same_run:
         earlier_work(spec, path, "run", overwrite=False, resume=True)  # refuses, with the keys that differ
+    if (end - reached) * (reached - start) < 0:
+        cause = f"{path} has reached t = {reached:.10g}, and a run cannot be cut back"
+        raise spec.error("t_end", cause, "Give a later t_end, or name another folder with --output.")
     return None
 
 
@@ -98,14 +105,17 @@ def _number_runs(spec: Spec, folder: Path, overwrite: bool) -> Sweep:
         cause = f"the sweep has {count:,} combinations, and at most {MOST_RUNS:,} are allowed"
         raise spec.error("sweep", cause, "Take fewer values, or split it into several specs.")
     keys = tuple(spec.sweep)
-    earlier = {} if overwrite else {_identity(run.values): run for run in _earlier_runs(folder, keys)}
-    free_numbers = itertools.count(1 + max((run.number for run in earlier.values()), default=0))
+    earlier = () if overwrite else _earlier_runs(folder, keys)
+    free_numbers = itertools.count(1 + max((run.number for run in earlier), default=0))
+    unused: dict[str, list[SweepRun]] = defaultdict(list)  # a value may be listed twice
+    for run in earlier:
+        unused[_identity(run.values)].append(run)
     runs = []
     for combination in itertools.product(*spec.sweep.values()):
         values = dict(zip(keys, combination, strict=True))
-        known = earlier.pop(_identity(values), None)
-        runs.append(SweepRun(folder, known.number if known else next(free_numbers), values))
-    return Sweep(folder, spec.name, keys, tuple(runs), tuple(earlier.values()))
+        known = unused[_identity(values)]
+        runs.append(SweepRun(folder, known.pop(0).number if known else next(free_numbers), values))
+    return Sweep(folder, spec.name, keys, tuple(runs), tuple(itertools.chain(*unused.values())))
 
 
 def _earlier_runs(folder: Path, keys: tuple[str, ...]) -> tuple[SweepRun, ...]:

@@ -31,6 +31,11 @@ def test_every_option_is_in_the_manual(cli, project, name):
     assert [flag for flag in flags if flag.startswith("--") and flag not in manual] == []
 
 
+def test_closed_streams_are_no_failure(start, tmp_path):
+    assert start("sh", "-c", '"$0" -m hgsolve init >&- 2>&-', sys.executable).wait() == 0
+    assert (tmp_path / "example.yaml").exists()
+
+
 def test_version(cli):
     assert cli("--version").stdout == f"hgsolve {hgsolve.__version__}\n"
 
@@ -43,6 +48,7 @@ def test_version(cli):
         (["run", "a.yaml", "--resum"], "--resume"),
         (["run", "a.yaml", "--threads", "0"], "--threads"),
         (["run", "a.yaml", "--overwrite", "--resume"], "exclude each other"),
+        (["run", "a.yaml", "--output", "new/"], "names a folder"),
         (["run", "missing.yaml"], "missing.yaml"),
         (["sweep", "a.yaml", "--slurm", "--mpi"], "exclude each other"),
         (["sweep", "a.yaml", "--dry-run"], "--slurm"),

@@ -101,12 +101,22 @@ def test_a_run_stopped_again_and_again_equals_an_unbroken_one(cli, spec, signal_
         assert outcome.json[field] == unbroken.json[field]
 
 
+def test_a_level_search_stops_and_resumes(cli, spec, signal_after):
+    words = ("eigen", spec("growing basis", energy_tolerance=1e-9), "--levels", 6, "--json")
+    unbroken = cli(*words, "--output", "unbroken.h5").json
+    signal_after(1)
+    assert cli(*words).status == 75
+    signal_after(10**9)
+    assert cli(*words, "--resume").json["energies"] == pytest.approx(unbroken["energies"], abs=1e-9)
+
+
 def test_a_killed_run_resumes_and_a_second_writer_harms_nothing(cli, spec, start, wait_until, tmp_path):
-    path = spec("growing basis", t_end=12, output={"every": 0.1, "checkpoint_seconds": 0.01})
+    path = spec("growing basis", t_end=20, output={"every": 0.1, "checkpoint_seconds": 0.01})
     result = tmp_path / "runs/driven.h5"
     job = start(*HGSOLVE, "run", path)
     wait_until(lambda: result.exists() and len(hgsolve.load(result).time) > 5)
     job.send_signal(signal.SIGSTOP)
+    os.waitpid(job.pid, os.WUNTRACED)
     before = result.read_bytes()
     for flag in ("--resume", "--overwrite"):
         second = cli("run", path, flag)

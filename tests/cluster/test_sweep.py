@@ -46,6 +46,7 @@ def test_a_sweep_through_its_life(cli, scan, tmp_path):
     other_problem, other_keys = sweep(two, "--set", "mass=2"), sweep("sweep: {K: [20]}")
     assert (other_problem.status, other_keys.status) == (2, 2)
     assert "mass" in other_problem.stderr
+    assert sweep(two, "--set", "t_end=0.5").status == 2
     with claim(folder / "run-0002.h5"):
         assert sweep(two, "--overwrite").status == 2
     assert stamps(folder) == before
@@ -58,14 +59,21 @@ def test_a_sweep_through_its_life(cli, scan, tmp_path):
     assert list(stamps(folder)) == ["run-0001.h5"]
 
 
+def test_a_value_listed_twice_keeps_both_of_its_runs(cli, scan):
+    for _ in range(2):
+        assert cli("sweep", scan("sweep: {t_end: [1, 2, 1.0]}"), "--slurm", "--dry-run").status == 0
+        assert [run.number for run in read_sweep("runs/scan").runs] == [1, 2, 3]
+
+
 def test_one_failure_does_not_stop_the_rest(cli, scan, tmp_path):
     spec = scan("sweep: {parameters.q: [0.5, 1]}")
     (tmp_path / "runs/scan").mkdir(parents=True)
-    with claim(tmp_path / "runs/scan/run-0001.h5"):
-        outcome = cli("sweep", spec, "--jobs", 1, "--json")
+    (tmp_path / "runs/scan/run-0001.h5").write_text("damaged")
+    outcome = cli("sweep", spec, "--jobs", 1, "--json")
     assert outcome.status == 1
     assert [run["exit_status"] for run in outcome.json["runs"]] == [1, 0]
     failed, complete = read_sweep("runs/scan").runs
+    assert "run-0001.h5" in failed.failure()
     assert failed.failure() in outcome.stderr
     assert complete.failure() is None
 
