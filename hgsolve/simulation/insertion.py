@@ -1,6 +1,6 @@
 """`product: insertion`: the Hamiltonian as the paper splits it, D + W_pol(X, t)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -65,7 +65,8 @@ class InsertionFamily:
 
     def __init__(self, hamiltonian: SplitHamiltonian, index_set: IndexSet, adjoint: bool = False) -> None:
         hamiltonian.require_finite(index_set.sizes)
-        self.size, self.weights = index_set.size, hamiltonian.weights
+        self.size = index_set.size
+        self.weights: Callable[[Reals], Reals] = hamiltonian.weights
         self._oscillator = hamiltonian.oscillator(index_set)
         degrees = [term[::-1] if adjoint else term for term in hamiltonian.series.degrees]
         self._insertion = Insertion(index_set, degrees, hamiltonian.widths)

@@ -65,7 +65,7 @@ def as_picture(report: Report, kind: str) -> bytes:
     columns = 2 if count in (2, 4) else min(count, 3)
     rows = math.ceil(count / columns)
     image = io.BytesIO()
-    with rc_context({"text.parse_math": False, "font.size": 9}):
+    with rc_context({"text.parse_math": False, "font.size": 9, "axes.titlesize": "medium"}):
         figure = Figure(figsize=(5 * columns, 4.2 * rows), layout="constrained")
         if not report.plots:
             figure.text(0.5, 0.5, "This study has no plot.", ha="center")

@@ -116,15 +116,17 @@ class LanczosStudy:
         by_step = curves((row for group in ladders for row in group), ["N", "K"], "h", styles)
         styles |= {"unperturbed": "dashed", "unperturbed_paper": "pluses"}
         legend = "solid: perturbation, dashed: unperturbed" + (", × and +: paper" if crosses else "")
+        panels = [
+            (f"N = {N}", "K", curves(having(rows, N=N, h=h), ["m"], "K", styles)),
+            (f"m = {m}", "K", curves(having(rows, m=m, h=h), ["N"], "K", styles)),
+        ]
+        if len(grouped(rows, ["K"])) == 1:
+            panels = [(f"K = {rows[0]['K']:g}", "m", curves(having(rows, h=h), ["N"], "m", styles))]
+        title = f"Lanczos, {reading}"
         return [
-            Plot(
-                f"Lanczos, {reading}: m = {m}\nperturbation{crosses}", "h", "error", by_step, [(1, "slope 1")]
-            ),
+            Plot(f"{title}: m = {m}\nperturbation{crosses}", "h", "error", by_step, [(1, "slope 1")]),
             *(
-                Plot(f"Lanczos, {reading}: {fixed}, h = {h:g}\n{legend}", "K", "error", series)
-                for fixed, series in (
-                    (f"N = {N}", curves(having(rows, N=N, h=h), ["m"], "K", styles)),
-                    (f"m = {m}", curves(having(rows, m=m, h=h), ["N"], "K", styles)),
-                )
+                Plot(f"{title}: {fixed}, h = {h:g}\n{legend}", x, "error", series)
+                for fixed, x, series in panels
             ),
         ]

@@ -38,9 +38,9 @@ _COLUMNS = (
     Column("h", format="g"),
     Column("error", "insertion", ".3e"),
     *PAPER_COLUMNS,
-    Column("order", format=".2f"),
+    Column("order", format="z.2f"),
     Column("exact", "exact product", ".3e"),
-    Column("exact_order", "order", ".2f"),
+    Column("exact_order", "order", "z.2f"),
     Column("perturbation", format=".3e"),
 )
 _MEANING = (
@@ -133,8 +133,13 @@ class TimeStudy:
 
     def _plots(self, rows: Sequence[Row]) -> list[Plot | Map]:
         N, K, m = rows[0]["N"], max(row["K"] for row in rows), self._request.lanczos_steps(7)
-        styles: dict[str, Style] = {"error": "line", "exact": "dashed", "paper": "crosses"}
-        legend = f"solid: insertion, dashed: exact product{crosses_legend(rows)}"
+        styles: dict[str, Style] = {
+            "error": "line",
+            "exact": "dashed",
+            "paper": "crosses",
+            "perturbation": "pluses",
+        }
+        legend = f"solid: insertion, dashed: exact, +: perturbation{crosses_legend(rows)}"
         panels = (
             (f"magnus2, N = {N}, m = {m}", having(rows, scheme="magnus2", N=N, m=m), ["K"]),
             (
