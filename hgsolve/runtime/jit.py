@@ -48,7 +48,7 @@ def _borrowed_sources(function: Callable[..., Any]) -> list[bytes]:
     imported = (getattr(value, "py_func", value) for value in function.__globals__.values())
     files = {value.__code__.co_filename if isfunction(value) else vars(value).get("__file__")
              for value in imported if isfunction(value) or ismodule(value)}  # fmt: skip
-    return sorted(_part_sources[file] for file in files & _part_sources.keys())
+    return sorted(digest for file, digest in _part_sources.items() if file in files)
 
 
 @contextmanager
