@@ -32,6 +32,10 @@ class Box:
     def middle(self) -> float:
         return (self.low + self.high) / 2
 
+    def joined(self, other: "Box") -> "Box":
+        low, high = min(self.low, other.low), max(self.high, other.high)
+        return Box(low, high, max(self.wavenumber, other.wavenumber), self.well)
+
     def reach(self, center: float) -> float:
         return max(self.high - center, center - self.low)
 
@@ -52,25 +56,32 @@ class Cuts:
         point = [sum(problem.walls.get(axis, (0, 0))) / 2 for axis in range(problem.dimension)]
         cuts = cls(problem, np.array(point))
         for _ in range(1 if problem.dimension == 1 else 25):
-            before = np.array(list(cuts._point.values()))
+            before = cuts.point
             for axis in range(problem.dimension):
                 cuts._point[axis] = cuts._bottom(axis)
-            if np.allclose(before, list(cuts._point.values()), rtol=1e-3, atol=0):
+            if np.allclose(before, cuts.point, rtol=1e-3, atol=0):
                 break
         return cuts
 
-    def of_levels(self, axis: int, quanta: float, depth: float) -> Box | None:
-        """For the level with that many quanta (½ for the lowest), and `depth` e-folds of its tails."""
+    @property
+    def point(self) -> Reals:
+        return np.array(list(self._point.values()))
+
+    def of_levels(self, axis: int, quanta: float, depth: float, alone: bool) -> Box | None:
+        """For the level with that many quanta (½ for the lowest), and `depth` e-folds of its tails.
+
+        With `alone`, other wells along the axis are left out.
+        """
         kinetic, t = self._problem.kinetic[axis], self._problem.t_start
-        surfaces = range(self._problem.states)
-        state = min(surfaces, key=lambda state: float(evaluate(self._surfaces[state], self._point, t)))
-        cut = self._cut(axis, state)
-        width = self._natural_width(axis, cut)
+        cut, width = self._lowest_cut(axis), self.width(axis)
         if width is None:
             return None
         x = self._point[axis] + width * _OFFSETS
         v = _confined(self._values(cut, axis, x, t), -np.inf)
         bottom, steps = v[_MIDDLE], np.gradient(x)
+        if alone:
+            for side in (v[_MIDDLE::-1], v[_MIDDLE:]):
+                side[1:][np.logical_or.accumulate(np.diff(side) < -1e-3 * kinetic / width**2)] = side.max()
         # Bohr and Sommerfeld: ∫ k dx = π quanta. A well too shallow for that is filled to near its rim.
         rim = min(v[:_MIDDLE].max(), v[_MIDDLE:].max()) - bottom
         heights = np.minimum(kinetic / width**2 * np.logspace(-1, 7, 65), 0.95 * rim)[:, None]
@@ -151,6 +162,12 @@ class Cuts:
     def _cut(self, axis: int, state: int) -> Expr:
         return add(*(term for term in self._terms[state] if axis in term.axes))
 
+    def _lowest_cut(self, axis: int) -> Expr:
+        if len(self._surfaces) == 1:
+            return self._cut(axis, 0)
+        heights = [evaluate(surface, self._point, self._problem.t_start).real for surface in self._surfaces]
+        return self._cut(axis, int(np.argmin(heights)))
+
     def _values(self, cut: Expr, axis: int, x: Reals, t: Array | float) -> Reals:
         values = evaluate(cut, {**self._point, axis: x}, t).real
         finite = np.clip(np.nan_to_num(values, nan=_FORBIDDEN), -_FORBIDDEN, _FORBIDDEN)
@@ -159,15 +176,7 @@ class Cuts:
     def _bottom(self, axis: int) -> float:
         """The lowest local minimum along an axis; of equals, the nearest. Normal modes keep their well."""
         problem, here = self._problem, self._point[axis]
-        state = (
-            min(
-                range(problem.states),
-                key=lambda s: float(evaluate(self._surfaces[s], self._point, problem.t_start)),
-            )
-            if problem.states > 1
-            else 0
-        )
-        cut = self._cut(axis, state)
+        cut = self._lowest_cut(axis)
 
         def height(x: Reals) -> Reals:
             return -self._values(cut, axis, x, problem.t_start)
@@ -187,7 +196,8 @@ class Cuts:
         brackets = [scan[[changes[top], changes[top + 1] + 1]] for top in tops]
         brackets.sort(key=lambda ends: abs(np.clip(here, *ends) - here))
         found = [
-            summit(height, np.linspace(*ends, 65)) for ends in brackets[: 1 if problem.normal_modes else 4]
+            summit(height, np.linspace(low, high, 65))
+            for low, high in brackets[: 1 if problem.normal_modes else 4]
         ]
         if not found:
             return here
@@ -196,9 +206,9 @@ class Cuts:
         unmoved = height(np.array([here]))[0] >= depths.max() - 1e-13 * abs(depths.max())
         return here if unmoved and brackets[0][0] <= here <= brackets[0][1] else best
 
-    def _natural_width(self, axis: int, cut: Expr) -> float | None:
+    def width(self, axis: int) -> float | None:
         """The distance d at which the mean rise of the potential equals kinetic/d²: an oscillator's width."""
-        here, t = self._point[axis], self._problem.t_start
+        here, t, cut = self._point[axis], self._problem.t_start, self._lowest_cut(axis)
         d = WHOLE_LINE[WHOLE_LINE > 0]
         left, right, bottom = (self._values(cut, axis, here + offset, t) for offset in (-d, d, np.zeros(1)))
         ratio = np.maximum((left + right) / 2 - bottom, 0) * d**2 / self._problem.kinetic[axis]

@@ -6,6 +6,7 @@ each axis gets the box that its motion stays in, from a cut of the potential, an
 
 import math
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hgsolve.simulation.cuts import Box, Cuts
 from hgsolve.simulation.initial.kinds import spreads, stored_state
 from hgsolve.simulation.initial.profile import Spread
 from hgsolve.simulation.initial.walls import fitted_frame
+from hgsolve.simulation.wells import landscape
 from hgsolve.spec import Spec
 
 _SIMPLE_FRAME_MARGIN = 1.15  # a frame that holds the state, or the well, exactly may cost this much more
@@ -49,10 +51,15 @@ def frame_for_levels(spec: Spec, levels: int) -> Frame:
 
 def _for_levels(spec: Spec, levels: int) -> Frame:
     problem = spec.problem
-    cuts = Cuts.at_minimum(problem)
+    terrain = landscape(spec)
+    ceiling = min(well.highest(levels) for well in terrain.wells)
+    wells = [well for well in terrain.wells if well.lowest <= ceiling]
     quanta = levels ** (1 / problem.dimension) - 0.5
     depth = _depth(spec, spec.numerics.tolerance or 1e-5)
-    boxes = {axis: cuts.of_levels(axis, quanta, depth) for axis in _open_axes(spec)}
+    boxes: dict[int, Box | None] = {}
+    for axis in _open_axes(spec):
+        found = [box for well in wells if (box := well.cuts.of_levels(axis, quanta, depth, terrain.periodic))]
+        boxes[axis] = reduce(Box.joined, found) if found else None
     return _covering(spec, boxes, _standard(spec) if problem.normal_modes else None, None)
 
 

@@ -6,7 +6,7 @@ from hgsolve.simulation.eigen.stage import Stage
 
 
 def make_canonical(stage: Stage) -> None:
-    """Within a degenerate level, diagonalise a sum of the quantum numbers. Make the leading entry positive."""
+    """Diagonalise a sum of the quantum numbers in each degenerate level; make leading entries positive."""
     vectors, index_set = stage.vectors, stage.index_set
     blur = 4 * np.minimum(stage.floors, 1e-13 * abs(stage.energies).max())
     apart = np.diff(stage.energies) > blur[1:]

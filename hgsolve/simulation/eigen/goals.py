@@ -20,7 +20,7 @@ class Goal(ABC):
 
     @property
     def wanted(self) -> str:
-        return f"{self.levels:,} are"
+        return f"{self.levels:,} levels are"
 
     @abstractmethod
     def accuracy(self, gap: float) -> float:
@@ -71,7 +71,8 @@ class Eigenfunction(Goal):
 
     def partners(self, stage: Stage) -> Array:
         """The levels that cannot be told from this one, and itself."""
-        blur = stage.truncation + stage.floors
+        # In a poor basis the errors span distinct levels, which does not make them one.
+        blur = np.minimum(stage.truncation, 0.005 * np.ptp(stage.energies)) + stage.floors
         return abs(stage.energies - stage.energies[self.levels - 1]) <= blur + blur[self.levels - 1]
 
     def distance(self, stage: Stage) -> float:
@@ -88,9 +89,11 @@ class Eigenfunction(Goal):
         gaps = np.where(
             self.partners(stage) | stage.spurious, np.inf, abs(stage.energies - stage.energies[level])
         )
-        return np.sqrt(stage.truncation * stage.truncation[level]) / gaps, float(
-            stage.floors[level] / gaps.min()
+        # A level further up cannot be mixed in by more than the error of this one's energy pays for.
+        others = np.where(
+            stage.energies > stage.energies[level], np.minimum(stage.truncation, gaps), stage.truncation
         )
+        return np.sqrt(others * stage.truncation[level]) / gaps, float(stage.floors[level] / gaps.min())
 
     def _excess(self, stage: Stage, tolerance: float) -> Reals:
         level, (mixing, _) = self.levels - 1, self._parts(stage)

@@ -3,6 +3,7 @@
 import operator
 import os
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,13 +11,14 @@ import numpy as np
 
 from hgsolve.results.checkpoint import Checkpoint
 from hgsolve.results.lock import claim
+from hgsolve.results.manifest import Summary
 from hgsolve.results.result import load
 from hgsolve.runtime.arrays import Array, Integers
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.threads import single_threaded_blas
 from hgsolve.simulation.eigen import saved
-from hgsolve.simulation.eigen.canonical import make_canonical
-from hgsolve.simulation.eigen.goals import Energies
+from hgsolve.simulation.eigen.goals import Energies, Goal
+from hgsolve.simulation.eigen.outcome import Outcome, complete
 from hgsolve.simulation.eigen.search import Search, Stopped
 from hgsolve.simulation.eigen.stage import Stage
 from hgsolve.simulation.outputs import earlier_work, header_of
@@ -38,7 +40,7 @@ def find_levels(
     resume: bool = False,
     monitor: Monitor = Monitor(),  # noqa: B008
 ) -> EigenReport:
-    """With `resume`, a result that holds at least these levels is left alone, and one with fewer is redone."""
+    """With `resume`, a result that holds these levels is left alone, and one with fewer is redone."""
     if isinstance(levels, bool) or not hasattr(levels, "__index__") or (levels := operator.index(levels)) < 1:
         raise InputError(f"the number of levels must be a whole number from 1, not {levels!r}")
     if spec.numerics.product == "insertion":
@@ -78,13 +80,18 @@ class _Job:
     def run(self) -> None:
         search = self._search
         try:
-            stage = search.run()
+            outcome = complete(search)
         except Stopped:
             self._save("interrupted")
-        else:
-            make_canonical(stage)
-            self._warn([*search.warnings, *_spurious_warning(stage.spurious[: search.goal.levels])])
-            self._save("complete", stage)
+            return
+        self._warn(
+            [
+                *search.support_warnings(outcome.stage),
+                *outcome.doubts,
+                *_level_warnings(outcome.stage, search.goal),
+            ]
+        )
+        self._save("complete", outcome)
 
     def _warn(self, messages: list[str]) -> None:
         self._warnings += messages
@@ -98,23 +105,23 @@ class _Job:
             if self._spec.output.checkpoint_seconds is None:
                 self._interval = max(_CHECKPOINT_SECONDS, (self._saved_at - now) / _CHECKPOINT_SHARE)
 
-    def _save(self, status: str, stage: Stage | None = None) -> None:
+    def _save(self, status: str, outcome: Outcome | None = None) -> None:
         search = self._search
-        stage = stage or (search.draft() if search.draft else search.stage)
+        stage = outcome.stage if outcome else search.draft() if search.draft else search.stage
         assert stage is not None
         header = replace(
             header_of(self._spec, self._spec.to_yaml()), moving=False, tolerance=search.goal.tolerance
         )
-        summary = {
+        summary: Summary = {
             "products": search.products,
             "seconds": time.monotonic() - self._began,
             "warnings": "\n".join(self._warnings),
-            "shortfall": self._shortfall(stage) if status == "complete" else "",
+            "shortfall": self._shortfall(outcome) if outcome else "",
         }
         saved.save(self._path, header, status, search, stage, summary)
 
-    def _shortfall(self, stage: Stage) -> str:
-        goal, reason = self._search.goal, self._search.limited_by
+    def _shortfall(self, outcome: Outcome) -> str:
+        goal, stage, reason = self._search.goal, outcome.stage, outcome.obstacle
         worst = int(np.argmax(stage.errors[: goal.levels]))
         if goal.tolerance is None or (stage.errors[worst] <= goal.tolerance and not reason):
             return ""
@@ -127,14 +134,20 @@ class _Job:
         return f"energy_tolerance is {goal.tolerance:g}, and {fault}: {reason}"
 
 
-def _spurious_warning(spurious: Array) -> list[str]:
-    if not (count := np.count_nonzero(spurious)):
-        return []
-    which = f"level {np.argmax(spurious)} is" if count == 1 else f"{count} of these levels are"
-    return [
-        f"{which} spurious: the potential is unbounded below, and the basis reaches past its barrier. "
-        "Lower K, set index_set.caps, or give energy_tolerance in place of K"
-    ]
+def _level_warnings(stage: Stage, goal: Goal) -> Iterator[str]:
+    spurious = stage.spurious[: goal.levels]
+    if count := np.count_nonzero(spurious):
+        which = f"level {np.argmax(spurious)} is" if count == 1 else f"{count} of these levels are"
+        yield (
+            f"{which} spurious: the potential is unbounded below, and the basis reaches past its barrier. "
+            "Lower K, set index_set.caps, or confine the potential"
+        )
+    genuine, errors = stage.energies[~stage.spurious], np.where(spurious, 0.0, stage.errors[: goal.levels])
+    if goal.tolerance is None and len(genuine) and errors.max() > np.ptp(genuine) / len(genuine):
+        yield (
+            f"level {np.argmax(errors)} has an estimated error of {errors.max():.2g}, more than the levels' "
+            "spacing. Raise K, change S and center, or give energy_tolerance in place of K"
+        )
 
 
 def _report(path: Path, count: int) -> EigenReport:

@@ -6,8 +6,8 @@ import numpy as np
 
 from hgsolve.basis.index_set import IndexSet, count_members
 from hgsolve.basis.lookup import Lookup
-from hgsolve.operators.margin import Margin
-from hgsolve.runtime.arrays import Integers, Reals
+from hgsolve.operators.margin import Survey
+from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.simulation.eigen.stage import Stage
 from hgsolve.solvers.eigenpairs import in_pairs
 from hgsolve.spec.problem import IndexSetChoice
@@ -49,37 +49,29 @@ def interior(index_set: IndexSet) -> IndexSet | None:
 
 
 def frontier(stage: Stage, levels: int) -> Integers:
-    """What the set lacks of one more quantum on top of each level.
+    """The leading functions of each level, with one more quantum on any axis.
 
     No residual leads to a level of another symmetry, or to the next of an axis that nothing couples to.
     """
     heavy: dict[int, None] = {}
-    for level in np.flatnonzero(~stage.spurious[:levels]):
+    for level in np.flatnonzero(~stage.spurious[:levels]).tolist():
         weights = stage.weights(level)
         found = np.flatnonzero(weights >= _HEAVY * weights.max())
         heavy |= dict.fromkeys(found[np.argsort(-weights[found], kind="stable")[:_MOST_HEAVY]].tolist())
     dimension = stage.index_set.dimension
     raised = stage.index_set.multi_index[list(heavy)][:, None] + np.eye(dimension, dtype=np.int32)
-    raised = Lookup(raised.reshape(-1, dimension)).rows
-    return raised[stage.index_set.find(raised) < 0]
+    return Lookup(raised.reshape(-1, dimension)).rows
 
 
 def candidates(
-    stage: Stage,
-    margin: Margin,
-    weights: Reals,
-    urgency: Reals,
-    most: int,
-    gap: float,
-    pause: Callable[[], None],
+    stage: Stage, urgency: Reals, most: int, surveyor: Callable[[Complexes, list[float]], Survey]
 ) -> Integers:
-    """About `most` functions outside the set, best first. A level's scores are made to sum to its `urgency`."""
+    """About `most` functions outside the set, best first. Each level's scores sum to its `urgency`."""
     levels = np.flatnonzero((urgency > 0) & (stage.shifts > 0))
     scales = np.sqrt(urgency[levels] / stage.shifts[levels])
     known, scores = Lookup(np.zeros((0, stage.index_set.dimension), np.int32)), np.zeros(0)
     for pair, x in in_pairs(stage.vectors, levels, scales):
-        pause()
-        survey = margin.survey(x, weights, most, stage.energies[pair[[0, -1]]].tolist(), gap)
+        survey = surveyor(x, stage.energies[pair[[0, -1]]].tolist())
         places = known.add(survey.members)
         scores = np.pad(scores, (0, known.count - len(scores))) + np.bincount(
             places, survey.scores, known.count
@@ -88,11 +80,13 @@ def candidates(
             kept = np.sort(np.argsort(-scores, kind="stable")[: 3 * most])
             known, scores = Lookup(known.rows[kept]), scores[kept]
     best = known.rows[np.argsort(-scores, kind="stable")[:most]]
-    best = np.minimum(best, np.array(stage.index_set.sizes) * 3 // 2 + 5)
+    # Between walls the margin reaches far out, and one such function would take up all the room.
+    growth, sizes = 1 + most / stage.index_set.size, np.array(stage.index_set.sizes)
+    best = np.minimum(best, np.maximum(sizes * min(growth, 1.5) - 1, sizes + 2).astype(np.int32))
     if len(best) == most or not len(best):
         return best
     # With few axes the margin is a thin shell, so go on in the directions in which it points.
-    stretch = (1 + most / stage.index_set.size) ** (1 / stage.index_set.dimension)
+    stretch = growth ** (1 / stage.index_set.dimension)
     return np.vstack([best * factor for factor in np.linspace(1, stretch, 8)]).astype(np.int32)
 
 

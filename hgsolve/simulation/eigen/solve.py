@@ -36,7 +36,7 @@ def solve(
     count: int,
     tolerances: Callable[[Reals], Reals],
     earlier: Stage | None,
-    newcomers: Integers,
+    newcomers: Integers | None,
     report: Report,
 ) -> Eigenpairs:
     """`earlier` is on a subset. `newcomers` are the multi-indices near which it may have lacked a level."""
@@ -61,7 +61,7 @@ def solve(
 
 
 def _core(
-    family: Family, weights: Reals, diagonal: Reals, known: Reals, newcomers: Integers, count: int
+    family: Family, weights: Reals, diagonal: Reals, known: Reals, newcomers: Integers | None, count: int
 ) -> Core:
     """On the functions that are lowest, or heaviest in what is known, or newcomers."""
     index_set, states = family.index_set, family.states
@@ -69,9 +69,9 @@ def _core(
     if len(known):
         heaviness = np.einsum("ij,ij->j", known, known).reshape(states, -1).sum(axis=0)
         rank = np.minimum(rank, inverse_order(np.argsort(-heaviness, kind="stable")))
-    found = index_set.find(newcomers)
-    found = found[found >= 0]
-    rank[found] = np.minimum(rank[found], np.arange(len(found)))
+    if newcomers is not None:
+        found = index_set.find(newcomers)
+        rank[found[found >= 0]] = np.minimum(rank[found], np.arange(len(found)))[found >= 0]
     size = max(min(_DENSE, family.size // 8), 3 * count) // states + 1
     best = index_set.multi_index[np.argsort(rank, kind="stable")[:size]]
     subset = extended(origin_only(index_set.dimension), best, size)

@@ -1,12 +1,14 @@
 """Levels that exist only because the basis reaches where the potential falls without bound."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hgsolve.basis.frame import Frame
 from hgsolve.basis.index_set import IndexSet
 from hgsolve.basis.lookup import Lookup
-from hgsolve.expression.evaluate import evaluate
 from hgsolve.runtime.arrays import Array, Integers, Reals
+from hgsolve.simulation.wells import lowest_surface
 from hgsolve.solvers.eigenpairs import Eigenpairs
 from hgsolve.spec.problem import Problem
 
@@ -38,16 +40,14 @@ def find_spurious(
     return spurious
 
 
-def lowest_surface(problem: Problem, points: Reals) -> Reals:
-    """The lowest eigenvalue of V(t_start) at (…, dimension) points. It is high where V is undefined."""
-    x = {axis: points[..., axis] for axis in range(problem.dimension)}
-    matrix = np.zeros((*points.shape[:-1], problem.states, problem.states))
-    for (a, b), entry in problem.potential.items():
-        matrix[..., b, a] = evaluate(entry, x, problem.t_start).real
-    return np.linalg.eigvalsh(np.clip(np.nan_to_num(matrix, nan=1e150), -1e150, 1e150))[..., 0]
+def escape_energy(problem: Problem, frame: Frame) -> float:
+    """The least height at which the potential ends along an axis: no level above it need be bound."""
+    rays = np.diag(1 / frame.scale)[~np.array(frame.walled)]
+    points = frame.center + 30 * _STRETCHES[:, None, None] * np.vstack([rays, -rays])
+    return float(lowest_surface(problem, points).max(axis=0).min(initial=np.inf))
 
 
-def _likely_place(vector: Reals, members: Integers, grids: list[tuple[Reals, Reals]]) -> Reals:
+def _likely_place(vector: Reals, members: Integers, grids: Sequence[tuple[Reals, Reals]]) -> Reals:
     """Each axis in turn goes to the peak of its density, given the axes before it."""
     heaviest = np.argpartition(-abs(vector), min(_COEFFICIENTS, len(vector) - 1))[:_COEFFICIENTS]
     state, member = np.divmod(heaviest, len(members))

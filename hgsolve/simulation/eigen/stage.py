@@ -60,3 +60,8 @@ def overtaken(energies: Reals, falls: Reals) -> Reals:
 def quanta_of(problem: Problem, frame: Frame) -> Reals:
     """The lowest excitation of each axis, in the oscillator or the box that its basis suits."""
     return problem.kinetic * frame.scale**2 * np.where(frame.walled, 0.75 * np.pi**2, 2.0)
+
+
+def gap_of(problem: Problem, frame: Frame) -> float:
+    """A small excitation energy: the unit of residuals, and the least that a denominator may be."""
+    return float(quanta_of(problem, frame).min()) / 4

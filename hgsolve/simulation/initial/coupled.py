@@ -1,6 +1,7 @@
 """A factor that couples several axes: sampled on a grid of those axes alone, in a basis fitted to it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -93,7 +94,7 @@ def coupled_factor(expr: Expr, walls: Walls, accuracy: float) -> Factor:
     return Factor(profiles, train, log_norm, error)
 
 
-def _coefficients(expr: Expr, axes: list[int], frame: Frame, size: int) -> tuple[Complexes, float]:
+def _coefficients(expr: Expr, axes: list[int], frame: Frame, size: int) -> tuple[Array, float]:
     rules = [gauss_rule(frame, index, size) for index in range(len(axes))]
     values = on_grid(expr, {axis: x for axis, (x, _, _) in zip(axes, rules, strict=True)})
     largest = float(abs(values).max())
@@ -124,11 +125,15 @@ def _around_peak(expr: Expr, axes: list[int], walls: Walls) -> list[Spread]:
         )
         for axis in axes
     }
+
+    def height(axis: int, x: Reals) -> Reals:
+        return log_magnitude(expr, {**point, axis: x})
+
     best = -np.inf
     for _ in range(30):
         for axis in axes:
             scan = scan_of(axis, walls)
-            point[axis] = np.array(summit(lambda x, axis=axis: log_magnitude(expr, {**point, axis: x}), scan))
+            point[axis] = np.array(summit(partial(height, axis), scan))
         best, before = float(log_magnitude(expr, point)), best
         if not best > before + 0.01:
             break

@@ -4,8 +4,8 @@ import numpy as np
 
 from hgsolve.basis.frame import Frame
 from hgsolve.runtime.threads import single_threaded_blas
-from hgsolve.simulation.eigen.canonical import make_canonical
 from hgsolve.simulation.eigen.goals import Eigenfunction
+from hgsolve.simulation.eigen.outcome import complete
 from hgsolve.simulation.eigen.search import Search
 from hgsolve.simulation.initial.listed import ListedState
 from hgsolve.simulation.reports import Monitor
@@ -20,18 +20,22 @@ def eigenstate(spec: Spec, frame: Frame, monitor: Monitor) -> ListedState:
     goal = Eigenfunction(level + 1, tolerance and tolerance * _SHARE / (1 if initial.apply is None else 3))
     still = Frame.at_rest(frame.walled, frame.center, frame.scale)
     with single_threaded_blas():
-        stage = Search(spec, still, goal, monitor).run()
-        make_canonical(stage)
+        outcome = complete(Search(spec, still, goal, monitor))
+    stage = outcome.stage
     if stage.spurious[: level + 1].any():
         cause = (
             f"level {np.argmax(stage.spurious)} is spurious: the potential is unbounded below, "
             "and the basis reaches past its barrier"
         )
         raise spec.error("initial", cause, "Lower K, or confine the potential.")
+    for doubt in outcome.doubts:
+        monitor.warn(doubt)
+    if outcome.obstacle:
+        monitor.warn(f"the search for the initial eigenstate stopped early: {outcome.obstacle}")
     if len(partners := np.flatnonzero(goal.partners(stage))) > 1:
         monitor.warn(
-            f"level {level} is degenerate: levels {partners[0]} to {partners[-1]} agree within their errors, so "
-            "the initial state is one of many. To choose, add a small term that splits them"
+            f"level {level} is degenerate: levels {partners[0]} to {partners[-1]} agree within their errors, "
+            "so the initial state is one of many. To choose, add a small term that splits them"
         )
     coefficients = stage.vectors[level].reshape(spec.problem.states, -1).astype(complex)
     state = ListedState(still, stage.index_set.multi_index, coefficients, goal.distance(stage))

@@ -76,7 +76,7 @@ def refuse_pole(axis: int, x: Reals, weights: Reals, sizes: Reals) -> None:
     order = np.argsort(weights)
     held = np.cumsum((weights * (sizes / sizes.max()) ** 2)[order])
     slight = order[np.searchsorted(held, 1e-4 * held[-1])]
-    if weights[slight] < 1e-12 * abs(x[slight]) or weights[slight] < 1e-24 * min(np.ptp(x), 1e6):
+    if weights[slight] < 1e-12 * abs(x[slight]) or weights[slight] < 1e-24 * min(float(np.ptp(x)), 1e6):
         place = x[slight] if abs(x[slight]) > 1e-20 else 0.0
         cause = f"the initial state cannot be normalised: it is infinite at x{axis + 1} = {place:.6g}"
         raise InputError(cause, "Remove the pole.")

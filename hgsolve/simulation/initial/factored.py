@@ -7,7 +7,7 @@ import numpy as np
 from hgsolve.basis.index_set import IndexSet
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 from hgsolve.simulation.initial.state import InitialState
-from hgsolve.simulation.initial.tensors import Train, reductions
+from hgsolve.simulation.initial.tensors import Train, reductions, triangle
 
 _BLOCK = 1 << 20  # rows handled at a time, which bounds the temporaries
 
@@ -86,9 +86,9 @@ class FactoredState(InitialState):
 
 def _tails(core: Array, size: int) -> list[Array]:
     """For m ≤ size, a matrix T such that ‖w T‖² is the weight of the rows from m on, below a node w."""
-    tails = [np.linalg.qr(core[:, size:].reshape(len(core), -1).T, mode="r").T]
+    tails = [triangle(core[:, size:].reshape(len(core), -1).T).T]
     for k in reversed(range(size)):
-        tails.append(np.linalg.qr(np.hstack([core[:, k], tails[-1]]).T, mode="r").T)
+        tails.append(triangle(np.hstack([core[:, k], tails[-1]]).T).T)
     return tails[::-1]
 
 

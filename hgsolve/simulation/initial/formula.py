@@ -45,7 +45,7 @@ class Formula:
             elif log_magnitude(part, {}) == -np.inf:
                 raise vanishing_state()
             else:
-                self._phase = np.exp(1j * np.angle(evaluate(part, {})))
+                self._phase = complex(np.exp(1j * np.angle(evaluate(part, {}))))
         parts += [[(1, [factor(Constant(1.0), axis)])] for axis in range(dimension) if axis not in expr.axes]
         self._parts = [_Part(products) for products in parts]
         self.error = sum(part.error for part in self._parts)

@@ -119,8 +119,8 @@ def _decay(spec: Spec, frame: Frame) -> InitialState:
 def _gaussian_train(spec: Spec, frame: Frame, sizes: Sequence[int]) -> Train:
     initial, train = spec.problem.initial, {}
     for axis, size in enumerate(sizes):
-        packet = initial.position[axis], initial.momentum[axis] / spec.problem.hbar, initial.width[axis]
-        train[axis] = gaussian_series(frame, axis, *map(float, packet), size)[None, :, None]
+        q, p, w = (float(values[axis]) for values in (initial.position, initial.momentum, initial.width))
+        train[axis] = gaussian_series(frame, axis, q, p / spec.problem.hbar, w, size)[None, :, None]
     train[0] = train[0] * np.exp(-1j * frame.phase)
     return train
 

@@ -13,6 +13,7 @@ from hgsolve.basis.lookup import Lookup
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 from hgsolve.simulation.initial.profile import Profile
 from hgsolve.simulation.initial.state import InitialState
+from hgsolve.simulation.initial.tensors import triangle
 
 _BLOCK = 1 << 21  # numbers in a temporary
 _MOST_ENTRIES = 1 << 22  # past this, or twice what it had, a list sheds its smallest entries
@@ -54,7 +55,7 @@ class ListedState(InitialState):
         size = self.size(axis)
         few = np.zeros((0, size))
         for _, block in self._blocks([axis], size):
-            few = np.linalg.qr(np.vstack([few, block.reshape(-1, size)]), mode="r")
+            few = triangle(np.vstack([few, block.reshape(-1, size)]))
         return Profile.of_basis(self.frame, axis, size).mixed(few)
 
     def carried_to(self, frame: Frame, accuracy: float) -> "ListedState":
@@ -95,11 +96,11 @@ class ListedState(InitialState):
         for others, block in self._blocks(axes, width):
             block, lacking = image(block)
             weights = (abs(block) ** 2).sum(axis=0)
-            group, *orders = kept = np.nonzero(weights > threshold)
+            group, *orders = np.nonzero(weights > threshold)
             lost += lacking**2 + float(weights[weights <= threshold].sum())
             rows.append(others[group])
             rows[-1][:, axes] = np.column_stack(orders)
-            values.append(block[(slice(None), *kept)])
+            values.append(block[:, weights > threshold])
             if (count := count + len(group)) > 1.5 * limit:
                 state = ListedState(self.frame, np.concatenate(rows), np.hstack(values))._pruned(0.0, limit)
                 rows, values, count = [state.rows], [state.coefficients], len(state.rows)
@@ -141,7 +142,7 @@ class ListedState(InitialState):
             entries, shared = order[ends[index] : ends[index + 1]], groups.rows[start : start + step]
             block = np.zeros((len(self.coefficients), len(shared), *sizes), dtype=complex)
             places = (group[entries] - start, *self.rows[entries][:, axes].T)
-            block[(slice(None), *places)] = self.coefficients[:, entries]
+            block[:, *places] = self.coefficients[:, entries]
             yield shared, block
 
 

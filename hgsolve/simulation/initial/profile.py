@@ -12,6 +12,7 @@ import numpy as np
 from hgsolve.basis.axes import HERMITE
 from hgsolve.basis.frame import Frame
 from hgsolve.runtime.arrays import Array, Complexes, Reals
+from hgsolve.simulation.initial.tensors import triangle
 
 ORDER = 24  # nodes on a panel
 _MOST_PANELS = 4000
@@ -72,13 +73,13 @@ class Profile:
 
     def mixed(self, rows: Array) -> "Profile":
         """Functions with the same summed density as the combinations in `rows`."""
-        few = np.linalg.qr(rows, mode="r")
+        few = triangle(rows)
         return Profile(lambda x: few @ self.functions(x), self.edges)
 
     def orthonormal(self) -> Array:
         """The coefficients in some orthonormal basis, as (basis, functions)."""
         x, weights = rule(self.edges)
-        return np.linalg.qr((self.at(x) * np.sqrt(weights)).T, mode="r")
+        return triangle((self.at(x) * np.sqrt(weights)).T)
 
     def expand(self, frame: Frame, axis: int, size: int) -> Complexes:
         """The coefficients as (size + extra, functions); the extra rows hold what the basis leaves out."""
@@ -95,10 +96,10 @@ class Profile:
         for block in blocks[1:]:
             functions, values = sampled(block)
             coefficients += functions.conj() @ values
-        rest = np.linalg.qr(first[1] - first[0].T @ coefficients, mode="r")
+        rest = triangle(first[1] - first[0].T @ coefficients)
         for block in blocks[1:]:
             functions, values = sampled(block)
-            rest = np.linalg.qr(np.vstack([rest, values - functions.T @ coefficients]), mode="r")
+            rest = triangle(np.vstack([rest, values - functions.T @ coefficients]))
         return np.vstack([coefficients, rest])
 
     def spread(self) -> Spread:

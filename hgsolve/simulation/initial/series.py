@@ -26,7 +26,8 @@ def gaussian_series(
     exponent -= 1j * shift * wavenumber * width
     # The magnitude is carried apart, as c_0 underflows for a packet far from the centre.
     previous, current = 0j, cmath.sqrt(2 / (ratio * (1 + a))) * cmath.exp(1j * exponent.imag)
-    logarithm, series, held, rest = exponent.real, [], 0.0, 0.0
+    series: list[complex] = []
+    logarithm, held, rest = exponent.real, 0.0, 0.0
     while True:
         k = len(series)
         if k == size and held < 0.9999:

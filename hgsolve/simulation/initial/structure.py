@@ -36,7 +36,11 @@ def _factors(expr: Expr) -> Iterator[Expr]:
     elif isinstance(expr, Call) and expr.name == "exp" and len(expr.axes) > 1:
         for group in _connected(summands(expr.arguments[0])):
             yield Call("exp", (add(*group),))
-    elif isinstance(expr, Power) and isinstance(expr.exponent, Constant) and expr.exponent.value % 1 == 0:
+    elif (
+        isinstance(expr, Power)
+        and isinstance(expr.exponent, Constant)
+        and expr.exponent.value == round(expr.exponent.value.real)
+    ):
         yield from (Power(factor, expr.exponent) for factor in _factors(expr.base))
     else:
         yield expr

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hgsolve.runtime.arrays import Array, Complexes
+from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.machine import require_memory
 
 Train = dict[int, Array]
@@ -84,13 +84,18 @@ def norm(train: Train) -> float:
     return float(np.linalg.norm(next(iter(right_orthogonal(train).values()))))
 
 
-def reductions(train: Train) -> Iterator[tuple[int, Complexes]]:
+def triangle(rows: Array) -> Array:
+    """No more rows than columns, with the same sum of outer products."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+def reductions(train: Train) -> Iterator[tuple[int, Array]]:
     """For each axis of a right-orthogonal train, rows whose outer products sum to its reduced density."""
     carried = np.ones((1, 1))
     for axis, core in train.items():
         block = np.tensordot(carried, core, 1)
         yield axis, block.transpose(0, 2, 1).reshape(-1, core.shape[1])
-        carried = np.linalg.qr(block.reshape(-1, core.shape[2]), mode="r")
+        carried = triangle(block.reshape(-1, core.shape[2]))
 
 
 def _split(matrix: Array, accuracy: float) -> tuple[Array, Array]:
