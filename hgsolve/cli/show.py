@@ -1,5 +1,6 @@
 """`hgsolve show`: what a result or a sweep holds, finished or not."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -131,6 +132,8 @@ def _last_row(result: "Result") -> dict[str, str]:
 
     header = result.header
     span = display.with_unit(f"{result.time[0]:.10g} to {result.time[-1]:.10g}", header.time_unit)
+    if result.status != "complete" and (end := re.search(r"^t_end: (\S+)$", result.spec, re.MULTILINE)):
+        span += f" (t_end is {float(end[1]):.10g})"
     counts = display.counted(len(result), "row"), display.counted(len(result.snapshot), "snapshot")
     fields = {
         "time": f"{span}, in {counts[0]} and {counts[1]}",

@@ -25,6 +25,8 @@ WINDOWS: dict[str, Callable[[Reals], Reals]] = {
 }
 
 LEAST_ROWS = 8
+_LEAST_WEIGHT = 1e-4  # weaker lines hardly disturb the fit of others
+_RESOLVED = 0.98  # of the weight; a peak of merged lines is lower than their sum
 _HARMLESS_FOLDING, _TAILS_OF_A_DRIVEN_RUN = 1e-4, 1e-2
 _LEAK_IN_A_ROW = 0.03
 
@@ -40,7 +42,7 @@ class Spectrum:
 
 
 def spectrum_of(
-    result: Result, window: str = "hann", damping: float | None = None, least_weight: float = 1e-4
+    result: Result, window: str = "hann", damping: float | None = None, least_weight: float = _LEAST_WEIGHT
 ) -> Spectrum:
     """`damping` is the time τ of a factor exp(−|t|/τ)."""
     if result.kind != "run":
@@ -64,7 +66,7 @@ def spectrum_of(
     weighting = WINDOWS[window](t / t[-1]) * np.exp(-t * step / (damping or np.inf))
     curve = np.fft.fftshift(transform(signal, weighting)) / (2 * np.pi * unit)
     energies = centre + 2 * np.pi * unit * np.fft.fftshift(np.fft.fftfreq(len(curve)))
-    frequencies, weights = find_peaks(signal, weighting, least_weight)
+    frequencies, weights = find_peaks(signal, weighting, min(least_weight, _LEAST_WEIGHT))
     resolution = line_width(weighting) * unit
 
     driven = np.ptp(result.energy / result.norm**2) > 0.01 * resolution
@@ -77,8 +79,15 @@ def spectrum_of(
         )
     if len(weights) == MOST_PEAKS:
         warnings.append(f"only the {MOST_PEAKS} strongest peaks were looked for")
+    elif (share := weights.sum() / signal[0].real) < _RESOLVED and not driven:
+        warnings.append(
+            f"the peaks hold only {share:.0%} of the weight: lines overlap, so a peak need not stand at a "
+            "level. A later t_end, or less damping, parts them"
+        )
     warnings += _doubts(result, driven)
-    return Spectrum(energies, curve, centre + _principal(frequencies) * unit, weights, resolution, warnings)
+    wanted = weights >= least_weight
+    peaks = centre + _principal(frequencies[wanted]) * unit, weights[wanted]
+    return Spectrum(energies, curve, *peaks, resolution, warnings)
 
 
 def _principal(angle: Reals) -> Reals:

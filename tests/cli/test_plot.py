@@ -2,6 +2,7 @@
 
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 from PIL import Image
@@ -63,6 +64,18 @@ def test_the_density_of_a_coherent_state(plot, basis, hbar):
     (panel,) = plot("out.h5", "--density", 1)
     assert panel.collections[0].get_array().shape[1] == 5
     assert len(panel.lines) == (hbar < 1)  # the mean position, where the packet is too thin to see
+
+
+def test_the_overview_maps_the_axis_that_moves_and_outlives_damaged_snapshots(plot):
+    hgsolve.run(
+        OSCILLATOR | {"initial": {"type": "gaussian", "position": [0, 1]}, "K": 12, "t_end": 5}, "a.h5"
+    )
+    density = plot("a.h5")[0]
+    assert (density.get_ylabel(), density.collections[0].get_array().shape[1]) == ("x2", 11)
+    with h5py.File("a.h5", "r+") as file:
+        file["coefficients"][3] = 0
+    density, position, *_ = plot("a.h5")
+    assert "damaged" in density.texts[0].get_text() and len(position.lines) == 2
 
 
 def test_the_density_between_walls_of_a_killed_run(plot):

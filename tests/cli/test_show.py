@@ -53,6 +53,7 @@ def test_the_stored_spec_reruns_the_run(cli, spec, tmp_path):
 def test_a_killed_run_is_told_from_one_that_is_going(cli, project, tmp_path):
     shutil.copytree(project / "tests/results/format1", tmp_path, dirs_exist_ok=True)
     assert "--resume continues" in cli("show", "killed.h5").stdout
+    assert "(t_end is 1)" in cli("show", "killed.h5").stdout
     with claim("killed.h5"):
         assert "killed.h5 (running)" in cli("show", "killed.h5").stdout
         assert cli("show", "killed.h5", "--json").json["killed"] is False

@@ -61,6 +61,12 @@ def test_a_line_is_at_its_place_or_there_is_a_warning(tmp_path_factory, gap, wei
         assert_finds(found, lines, 2, 1e-5)
 
 
+def test_lines_that_overlap_are_a_warning_and_lines_left_out_are_none(path):
+    assert "overlap" in spectrum(path, LADDER, np.arange(25) * 0.2).warnings[0]
+    found = spectrum(path, LADDER, np.arange(300) * 0.2, least_weight=0.2)
+    assert (len(found.peak_weights), found.warnings) == (3, [])
+
+
 def test_damping_gives_a_lorentzian(path):
     found = spectrum(path, (np.array([3.0]), np.array([1.0])), np.arange(800) * 0.1, window="none", damping=5)
     assert found.resolution == pytest.approx(2 / 5, rel=0.01)

@@ -1,5 +1,7 @@
 """Rows against time: the overview of one run, and the runs of a sweep laid over each other."""
 
+import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -11,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hgsolve.results.layout import ERROR_PARTS, unit_of
 from hgsolve.results.pictures import canvas
+from hgsolve.results.pictures.densities import draw_map
 from hgsolve.results.result import Result
 from hgsolve.results.table import flat_columns
 from hgsolve.runtime.arrays import Array
@@ -18,6 +21,7 @@ from hgsolve.runtime.errors import InputError
 
 _MOST_OBSERVABLES = 9  # in an overview; --dataset reaches the others
 _MOST_OVERLAID_AXES = 2
+_LEAST_SNAPSHOTS_IN_A_MAP, _MOST_COEFFICIENTS_IN_A_MAP = 10, 2_000_000  # an overview must be quick
 _NAMES_IN_A_LINE = 4
 _ERROR_DECADES = 8
 _CONSERVED = 1e-7  # a relative change below this is drawn as none
@@ -27,9 +31,12 @@ def overview(result: Result, names: Sequence[str] = ()) -> Figure:
     """A panel for each dataset of `names`, or for those that say most."""
     if result.kind != "run" or not len(result):
         raise InputError("this result has no rows over time", file=str(result.path))
-    names = names or _telling(result)
+    mapped = not names and _is_worth_a_map(result)
+    names = names or _telling(result, mapped)
     curves = [_curves(result, name) for name in names]
-    figure, panels = canvas.panels(len(names), canvas.title_of(result))
+    figure, panels = canvas.panels(mapped + len(names), canvas.title_of(result))
+    if mapped:
+        _draw_density(panels.pop(0), result)
     for axes, name, family in zip(panels, names, curves, strict=True):
         if name == "error_estimate":
             _draw_errors(axes, result)
@@ -78,12 +85,28 @@ def overlay(title: str, runs: Iterable[tuple[str, Result]], names: Sequence[str]
     return figure
 
 
-def _telling(result: Result) -> list[str]:
+def _is_worth_a_map(result: Result) -> bool:
+    shape = result.datasets["coefficients"]
+    return shape[0] >= _LEAST_SNAPSHOTS_IN_A_MAP and math.prod(shape) <= _MOST_COEFFICIENTS_IN_A_MAP
+
+
+def _draw_density(axes: Axes, result: Result) -> None:
+    """Of the first axis along which the packet moves about as far as along any."""
+    travel = np.ptp(result.position, axis=0) + 1e-6 / result.basis_scale.max()  # rounding is no motion
+    axes.set_title("density")
+    try:
+        draw_map(axes, result, int(np.argmax(travel >= travel.max() / 2)))
+    except InputError as error:  # the rows are good without the snapshots
+        axes.set_axis_off()
+        axes.text(0, 0.5, textwrap.fill(error.cause, 45).replace("$", r"\$"), fontsize="small")
+
+
+def _telling(result: Result, other_panels: int = 0) -> list[str]:
     names = ["populations", *result.header.observables[:_MOST_OBSERVABLES], "position"]
     names = [name for name in names if name in result] + ["autocorrelation", "energy", "error_estimate"]
-    if len(names) in (4, 5, 7, 8):  # fill the last line of panels
-        names += ["basis_size", "momentum"][: -len(names) % 3]
-    elif np.ptp(result.basis_size):
+    if (count := len(names) + other_panels) in (4, 5, 7, 8):  # fill the last line of panels
+        names += ["basis_size", "momentum"][: -count % 3]
+    elif np.ptp(result.basis_size) and count > 9:
         names.append("basis_size")
     return names
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
@@ -42,7 +43,6 @@ class _Densities:
         self._result, self._reduced, self.chosen = result, ReducedDensity(result.multi_index, axes), chosen
         self._states = slice(None) if state is None else slice(state, state + 1)
         self.names = [f"x{axis + 1}" for axis in axes]
-        self.title = canvas.title_of(result) + ("" if state is None else f", state {state + 1}")
         self._marginals = {axis: ReducedDensity(result.multi_index, [axis]) for axis in axes}
         spans = self._spans([chosen[i] for i in canvas.evenly(len(chosen), _MOST_STATES_TO_SIZE_A_GRID)])
         self.grids = _grids(spans)
@@ -87,12 +87,13 @@ def _span(
 def density_picture(
     result: Result, axes: Sequence[int], state: int | None, time: float | None, level: int | None
 ) -> Figure:
-    over_time = len(axes) == 1 and result.kind == "run"
-    chosen = select(result, time, level, _MOST_TIMES_IN_A_MAP if over_time else _MOST_PANELS[result.kind])
+    chosen = select(result, time, level, _MOST_PANELS[result.kind])
+    if len(axes) == 1 and result.kind == "run" and len(chosen) > 3:
+        figure, (panel,) = canvas.panels(1, _title(result, state), (5, 2.7))
+        figure.colorbar(draw_map(panel, result, axes[0], state), ax=panel, label="density")
+        return figure
     densities = _Densities(result, axes, state, chosen)
-    if over_time and len(chosen) > 3:
-        return _map_over_time(densities, result, axes[0])
-    figure, panels = canvas.panels(len(chosen), densities.title, (3.7, 2.9))
+    figure, panels = canvas.panels(len(chosen), _title(result, state), (3.7, 2.9))
     views = densities.each(following=densities.share < _SMALL)
     for panel, selection, (grids, density) in zip(panels, chosen, views, strict=True):
         _draw(panel, densities.names, density.max())(grids, density)
@@ -104,7 +105,7 @@ def density_frames(result: Result, axes: Sequence[int], state: int | None) -> It
     """One figure, redrawn for each snapshot or level."""
     densities = _Densities(result, axes, state, select(result, None, None, _MOST_FRAMES))
     views = list(densities.each(following=densities.share < _SPECK))
-    figure, (panel,) = canvas.panels(1, densities.title, (3.7, 2.9))
+    figure, (panel,) = canvas.panels(1, _title(result, state), (3.7, 2.9))
     show = _draw(panel, densities.names, max(density.max() for _, density in views))
     for selection, view in zip(densities.chosen, views, strict=True):
         show(*view)
@@ -135,8 +136,13 @@ def _draw(panel: Axes, names: list[str], top: float) -> Callable[[list[Reals], R
     return show
 
 
-def _map_over_time(densities: _Densities, result: Result, axis: int) -> Figure:
-    figure, (panel,) = canvas.panels(1, densities.title, (5, 2.7))
+def _title(result: Result, state: int | None) -> str:
+    return canvas.title_of(result) + ("" if state is None else f", state {state + 1}")
+
+
+def draw_map(panel: Axes, result: Result, axis: int, state: int | None = None) -> QuadMesh:
+    """The density of one axis over time."""
+    densities = _Densities(result, [axis], state, select(result, None, None, _MOST_TIMES_IN_A_MAP))
     times = np.array([selection.time for selection in densities.chosen])
     (x,), values = densities.grids, np.array([density for _, density in densities.each()])
     norm = PowerNorm(_GAMMA, 0, values.max() or 1.0)
@@ -146,5 +152,4 @@ def _map_over_time(densities: _Densities, result: Result, axis: int) -> Figure:
         panel.legend(labelcolor="white", loc="upper right")
     label = canvas.labelled("time", result.header.time_unit)
     panel.set(xlabel=label, ylabel=densities.names[0], xlim=(min(times), max(times)), ylim=(x[0], x[-1]))
-    figure.colorbar(mesh, ax=panel, label="density")
-    return figure
+    return mesh
