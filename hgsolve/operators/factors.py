@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 
 from hgsolve.basis.axes import Axis
 from hgsolve.operators.terms import Factor
@@ -13,6 +14,7 @@ from hgsolve.runtime.machine import require_memory
 
 _NOISE = 4e-15  # of an entry, relative to the norm of its column
 _FIRST_POINTS = 1024  # enough to notice a feature a hundredth as wide as the ground state
+_PANEL_POINTS = 24
 _MOST_SAMPLES = 2**23  # functions times points
 
 
@@ -37,9 +39,17 @@ def kinetic_factor(axis: int, kind: Axis, size: int) -> Factor:
 
 
 def function_factor(
-    axis: int, kind: Axis, size: int, function: Callable[[Reals], Reals], degree: int | None = None
+    axis: int,
+    kind: Axis,
+    size: int,
+    function: Callable[[Reals], Reals],
+    degree: int | None = None,
+    edges: tuple[float, ...] = (),
 ) -> Factor:
-    """A function of y, by quadrature that is refined until it settles, or once if it is of a known degree."""
+    """A function of y, by quadrature that is refined until it settles, or once if it is of a known degree.
+
+    With `edges`, which are its jumps, kinks and narrow features, the quadrature is on panels that end there.
+    """
     rows = _rows(size)
     points = kind.least_points(rows + (degree or 0))
     if degree is None:
@@ -47,10 +57,10 @@ def function_factor(
     require_memory(
         100.0 * rows * points, f"a term that is no polynomial on {size:,} functions", "Lower K.", "K"
     )
-    coarse = _integrals(kind, size, function, points)[0]
+    coarse = _integrals(kind, size, function, points, edges)[0]
     while True:
         points *= 2
-        matrix, images, values = _integrals(kind, size, function, points)
+        matrix, images, values = _integrals(kind, size, function, points, edges)
         norms, change = np.linalg.norm(images, axis=1), np.linalg.norm(matrix - coarse, axis=0)
         if degree is not None or (change <= 100 * _NOISE * norms).all() or 2 * points * rows > _MOST_SAMPLES:
             break
@@ -75,16 +85,25 @@ def _rows(size: int) -> int:
 
 
 def _integrals(
-    kind: Axis, size: int, function: Callable[[Reals], Reals], points: int
+    kind: Axis, size: int, function: Callable[[Reals], Reals], points: int, edges: tuple[float, ...]
 ) -> tuple[Reals, Reals, Reals]:
-    y, values = _weighted_values(kind, _rows(size), points)
+    y, values = _weighted_values(kind, _rows(size), points, edges)
     images = values[:size] * function(y)
     return values @ images.T, images, values
 
 
 @lru_cache(maxsize=6)
-def _weighted_values(kind: Axis, rows: int, points: int) -> tuple[Reals, Reals]:
+def _weighted_values(
+    kind: Axis, rows: int, points: int, edges: tuple[float, ...] = ()
+) -> tuple[Reals, Reals]:
     y, weights = kind.quadrature(rows, points)
+    if edges:
+        reach, (nodes, shares) = kind.far_extent(rows), leggauss(_PANEL_POINTS)
+        ends = np.union1d(
+            y[_PANEL_POINTS // 4 :: _PANEL_POINTS // 2], np.clip([-reach, reach, *edges], -reach, reach)
+        )
+        halves = np.diff(ends)[:, None] / 2
+        y, weights = (ends[:-1, None] + halves * (1 + nodes)).ravel(), (halves * shares).ravel()
     values = kind.values(y, rows) * np.sqrt(weights)
     values[abs(values) < 1e-150] = 0  # subnormal products are slow
     return y, values

@@ -11,6 +11,7 @@ from hgsolve.spec import Spec
 DEFAULT_TOLERANCE = 1e-8  # for an adaptive h or m, where the spec has none
 INITIAL_SHARE = 0.05
 _TIME_SHARE, _LANCZOS_SHARE, _BASIS_SHARE = 0.25, 0.03, 0.8
+_LOOSEST_STEPS = 3e-4
 _USED = 0.9  # of what is left when a run begins or is extended; the rest is for the next extension
 
 
@@ -39,6 +40,8 @@ class Budget:
 
     def for_steps(self, t: float, errors: Mapping[str, float]) -> Allowance:
         rate, numerics = self._rate(t, errors), self._numerics
+        # The steps' error enters expectation values in first order, and that of the basis only in second.
+        rate = min(rate, _LOOSEST_STEPS / self._duration)
         exact_m = numerics.m is not None and numerics.h is not None
         share = _TIME_SHARE if numerics.tolerance else _BASIS_SHARE
         return Allowance(share * rate, 0.0 if exact_m else _LANCZOS_SHARE * rate)

@@ -8,14 +8,18 @@ from functools import partial
 import numpy as np
 from numpy.polynomial.chebyshev import chebval
 
+from hgsolve.basis.axes import Axis
 from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.tree import Coordinate, Expr, substitute
+from hgsolve.expression.features import landmarks
+from hgsolve.expression.tree import Coordinate, Expr, Time, substitute
 from hgsolve.operators import fitting
 from hgsolve.operators.factors import column_norms, function_factor, kinetic_factor, power_factor
 from hgsolve.operators.terms import Factor, Monomial
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
 from hgsolve.simulation.paths import Path
+
+_NARROW = 0.02  # of the first basis function's width
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +95,7 @@ class Expander:
         if len(axes) == 1 and not varies and wanted.R is None and wanted.L is None:
             scale = float(self._scale[axes[0]])
             name = substitute(expr, {axes[0]: Coordinate(0)}), scale
-            return Expansion.of(self._shared(axes[0], name, function_factor, partial(_bounded, *name)))
+            return Expansion.of(self._shared(axes[0], name, _sampled_factor, *name))
         fit, box = self._fit(expr, axes, self._times if varies else self._times[:1], accuracy)
         for axis, degree, half_width in zip(axes, fit.interpolation.degrees.max(axis=0), box, strict=True):
             self.degrees[axis] = max(self.degrees.get(axis, 0), int(degree))
@@ -191,6 +195,15 @@ class Expander:
         return {
             a: column_norms(self._kinds[a], self._sizes[a], partial(profile, width)) for a, width in endless
         }
+
+
+def _sampled_factor(axis: int, kind: Axis, size: int, expr: Expr, scale: float) -> Factor:
+    """The search that finds pulses and jumps in time finds those along the axis too."""
+    reach = kind.far_extent(2 * size + 32) / scale
+    points, breaks = (scale * found for found in landmarks(substitute(expr, {0: Time()}), -reach, reach))
+    sharp = len(breaks) or (np.diff(points) < _NARROW).any()
+    edges = tuple(np.union1d(points, breaks).tolist()) if sharp else ()
+    return function_factor(axis, kind, size, partial(_bounded, expr, scale), edges=edges)
 
 
 def _bounded(expr: Expr, scale: float, y: Reals) -> Reals:

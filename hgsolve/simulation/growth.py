@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,13 +12,15 @@ from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.machine import format_bytes, memory_limit
 from hgsolve.simulation.hopeless import Attempt, why_hopeless
 from hgsolve.simulation.sets import named_set_above, size_limit
-from hgsolve.simulation.stage import Stage
+from hgsolve.simulation.stage import Sample, Stage
 from hgsolve.spec import Spec
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 3.0
 _CHEAP = 2000  # functions that cost less than choosing them
-_LEFT_OVER = 0.2  # of the allowed residual, by the candidates that are not taken
-_LOOK_AHEAD = ((0.25, 1e-2), (0.6, 1e-5))  # how far past a candidate, and at what share of its score
+_NEEDED = 0.2  # of the allowed residual may be left to the functions that are not taken
+_WORTHWHILE = 0.01  # and below this share, they are not taken even if there is room
+_EARNED = 0.3  # of it, by the functions past an axis's highest
+_LOOK_AHEAD = (0.12, 0.25, 0.5)  # past a candidate, as shares of its quantum numbers
 
 
 class CannotGrow(Exception):
@@ -25,49 +28,40 @@ class CannotGrow(Exception):
 
 
 def larger_set(
-    stage: Stage, x: Complexes, t: float, allowed_rate: float, attempts: Sequence[Attempt]
+    stage: Stage, x: Complexes, sample: Sample, allowed_rate: float, attempts: Sequence[Attempt]
 ) -> IndexSet:
     """The last of the `attempts` is this one."""
     spec, index_set = stage.model.spec, stage.index_set
     limit, size = size_limit(spec), index_set.size
     if index_set.hull_size >= limit:
         raise CannotGrow(_limit_reached(spec, limit))
-    weights = stage.family.weights(np.array([t]))[0]
-    survey = stage.discretisation.margin.survey(x, weights, size // 2 + 256)
-    if reason := why_hopeless(stage, survey.members[:16], attempts):
-        raise CannotGrow(reason)
-    if spec.numerics.index_set is not None:
-        if (named := named_set_above(spec, size, limit)) is None:
-            capped = named_set_above(spec, size, 2**62 if spec.numerics.index_set.caps else 0) is None
-            raise CannotGrow(
-                "index_set.caps allows no more"
-                if capped and spec.numerics.index_set.caps
-                else _limit_reached(spec, limit)
-            )
-        return named
-    if not len(survey.members):
+    members, scores, total = stage.lacking(x, sample)
+    if not len(members):
         raise CannotGrow("the potential is too rough for this basis")
+    if reason := why_hopeless(stage, members[:16], attempts):
+        raise CannotGrow(reason)
+    if (shape := spec.numerics.index_set) is not None:
+        if (named := named_set_above(spec, size, limit)) is not None:
+            return named
+        capped = shape.caps is not None and size == math.prod(cap + 1 for cap in shape.caps)
+        raise CannotGrow("index_set.caps allows no more" if capped else _limit_reached(spec, limit))
 
-    allowed = (allowed_rate * spec.problem.hbar) ** 2
-    missing = survey.squares.sum() - np.cumsum(survey.scores)
-    last_needed = min(int(np.count_nonzero(missing > _LEFT_OVER**2 * allowed)), len(missing) - 1)
-    candidates, scores = _with_look_ahead(survey.members, survey.scores)
-    worthwhile = int(np.count_nonzero(scores >= 1e-6 * min(allowed, scores[0]) / len(scores)))
-    extension = Extension(index_set.hull(), candidates[:worthwhile])
-    cheap = min(size + 16, _CHEAP) if len(index_set.sizes) > 1 else 16
-
-    def within(most: float) -> int:
-        return _last_true(lambda count: extension.with_first(count).size <= min(most, limit), worthwhile)
-
-    count = min(int(np.count_nonzero(scores >= survey.scores[last_needed])), worthwhile)
-    reached = extension.with_first(count).size
-    if reached > min(_MOST_GROWTH * size + cheap, limit):
-        count = within(_MOST_GROWTH * size + cheap)
-    elif reached < _LEAST_GROWTH * size + cheap / 2:
-        count = min(max(count, within(_LEAST_GROWTH * size + cheap / 2)) + 1, worthwhile)
-    larger = extension.with_first(max(count, 1))
-    if larger.size > limit:
-        larger = extension.with_first(within(limit))
+    allowed = min((allowed_rate * spec.problem.hbar) ** 2, total)
+    missing = total - np.cumsum(scores)
+    # A higher order on an axis makes H stiffer, and every step dearer, so it has to be earned.
+    earned = scores @ (members >= index_set.sizes) > _EARNED**2 * allowed / index_set.dimension
+    ceiling = np.where(earned, np.iinfo(np.int32).max, np.subtract(index_set.sizes, 1))
+    needed, worthwhile = (
+        scores[min(np.count_nonzero(missing > share**2 * allowed), len(scores) - 1)]
+        for share in (_NEEDED, _WORTHWHILE)
+    )
+    amplitude = min(sample.basis_rate * stage.sampling_interval(sample), 0.01)
+    members, scores = _with_look_ahead(
+        members, scores, amplitude, min(worthwhile, _WORTHWHILE**2 * allowed * 10)
+    )
+    larger = _extended(
+        index_set.hull(), np.minimum(members, ceiling), int(np.count_nonzero(scores >= needed)), limit
+    )
     if larger.size <= size * (1.02 if larger.size > 0.9 * limit else 1):
         raise CannotGrow(_limit_reached(spec, limit))
     if is_lopsided(larger) and (balanced := IndexSet.from_members(larger.multi_index).hull()).size <= limit:
@@ -75,22 +69,49 @@ def larger_set(
     return larger
 
 
-def _with_look_ahead(members: Integers, scores: Reals) -> tuple[Integers, Reals]:
-    """The margin is only a few functions deep, and a packet that travels needs more before the next look."""
+def _with_look_ahead(
+    members: Integers, scores: Reals, amplitude: float, least: float
+) -> tuple[Integers, Reals]:
+    """The margin is only a few functions deep, and a packet that travels needs more before the next look.
+
+    The coefficients fall from 1 to `amplitude` on the way to the margin, and are taken to go on like that.
+    """
+    members, scores = members[scores >= least], scores[scores >= least]
     excited = np.maximum(np.count_nonzero(members, axis=1, keepdims=True), 1)
     all_members, all_scores = [members], [scores]
-    for distance, share in _LOOK_AHEAD:
-        steps = (members * (distance / excited)).astype(np.int32)
-        moved = steps.any(axis=1)
+    for nearer, distance in pairwise((0.05, *_LOOK_AHEAD)):
+        steps, expected = (
+            ((members + 3.0 * (members > 0)) * (distance / excited)).astype(np.int32),
+            scores * amplitude ** (2 * nearer),
+        )
+        moved = steps.any(axis=1) & (expected >= least)
         all_members.append(members[moved] + steps[moved])
-        all_scores.append(share * scores[moved])
+        all_scores.append(expected[moved])
     order = np.argsort(-np.concatenate(all_scores), kind="stable")
     return np.concatenate(all_members)[order], np.concatenate(all_scores)[order]
 
 
+def _extended(index_set: IndexSet, candidates: Integers, needed: int, limit: int) -> IndexSet:
+    """With the first `needed` candidates; with more or fewer where the step would be too small or too large."""
+    extension, size = Extension(index_set, candidates), index_set.size
+    cheap = min(size + 16, _CHEAP)
+    least, most = min(_LEAST_GROWTH * size + cheap / 2, limit), min(_MOST_GROWTH * size + cheap, limit)
+
+    def within(bound: float) -> int:
+        return _last_true(lambda count: extension.with_first(count).size <= bound, len(candidates))
+
+    if (larger := extension.with_first(needed)).size < least:
+        larger = extension.with_first(max(needed, within(least) + 1))
+    if larger.size > most:
+        larger = extension.with_first(within(most) or (1 if most < limit else 0))
+    return larger if larger.size <= limit else index_set
+
+
 def _last_true(holds: Callable[[int], bool], most: int) -> int:
     """About the largest count up to `most` for which it holds."""
-    good, bad = 0, most + 1
+    if holds(most):
+        return most
+    good, bad = 0, most
     while bad - good > 1 + good // 16:
         middle = max(math.isqrt(max(good, bad // 16) * bad), good + 1)
         good, bad = (middle, bad) if holds(middle) else (good, middle)

@@ -18,18 +18,18 @@ from hgsolve.spec import Spec
 class Hamiltonian(LinearOperator):
     """It is real. With several electronic states, a vector holds one block of `multi_index` for each."""
 
-    def __init__(self, spec: Spec, t: float) -> None:
+    def __init__(self, spec: Spec, t: float, adjoint: bool = False) -> None:
         if spec.numerics.basis == "moving":
             raise spec.error(
                 "basis", "a moving basis has no Hamiltonian of its own at one time", "Use basis: fixed."
             )
-        frame = choose_frame(spec)
+        self._spec, self._t, self._is_adjoint, frame = spec, t, adjoint, choose_frame(spec)
         self._index_set = index_set = given_set(spec) or starting_set(spec, initial_state(spec, frame))
         self._hermitian = spec.numerics.product == "galerkin"
         family = (
             Model(spec, frame, at=t).on(index_set).family
             if self._hermitian
-            else insertion_family(spec, index_set, frame)
+            else insertion_family(spec, index_set, frame, adjoint)
         )
         weights = family.weights(np.array([t]))[0]
         if not np.isfinite(weights).all():
@@ -50,6 +50,8 @@ class Hamiltonian(LinearOperator):
         return out
 
     def _adjoint(self) -> LinearOperator:
-        if not self._hermitian:
-            raise NotImplementedError("the insertion product is not Hermitian, and has no adjoint here")
-        return self
+        return self if self._hermitian else self._mirrored
+
+    @cached_property
+    def _mirrored(self) -> "Hamiltonian":
+        return Hamiltonian(self._spec, self._t, not self._is_adjoint)

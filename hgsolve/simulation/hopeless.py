@@ -11,7 +11,7 @@ from hgsolve.runtime.arrays import Integers
 from hgsolve.simulation.stage import Stage
 
 # On one axis, without `max_size`. Where V is no polynomial, or there are walls, the axis's matrices are full.
-HIGHEST_ORDER = {"polynomial": 16384, "other": 2048, "walled": 384}
+HIGHEST_ORDER = {"polynomial": 16384, "other": 2048, "walled": 384, "moving": 128}
 _INSIST = "; a max_size makes the solver go further"
 
 
@@ -22,6 +22,7 @@ class Attempt(NamedTuple):
     order: int  # the most functions on one axis
     excess: float  # the residual over what was allowed
     energy: float
+    repeated: bool  # whether an interval is taken again
 
 
 def why_hopeless(stage: Stage, wanted: Integers, attempts: Sequence[Attempt]) -> str | None:
@@ -34,7 +35,10 @@ def why_hopeless(stage: Stage, wanted: Integers, attempts: Sequence[Attempt]) ->
     highest = max(HIGHEST_ORDER[kind], 3 * attempts[0].order)
     if len(attempts) > 3 and _falls_away(stage, wanted, attempts[-1]):
         return "the packet escapes, down a potential that is unbounded below, and no basis can follow it"
-    if kind != "polynomial" and _extrapolated_order(attempts, 32 if kind == "walled" else 128) > 4 * highest:
+    if (
+        kind in ("other", "walled")
+        and _extrapolated_order(attempts, 32 if kind == "walled" else 128) > 4 * highest
+    ):
         where = (
             "ψ is not smooth at a wall"
             if kind == "walled"
@@ -42,13 +46,15 @@ def why_hopeless(stage: Stage, wanted: Integers, attempts: Sequence[Attempt]) ->
         )
         return f"the error falls too slowly with the functions on {name}, as it does where {where}"
     if sizes[axis] > highest and spec.numerics.max_size is None:
-        return f"{name} has {sizes[axis]:,} functions and needs more, as where a packet escapes{_INSIST}"
+        return f"{name} has {sizes[axis]:,} functions and needs more, as where a packet escapes or splits{_INSIST}"
     return None
 
 
 def _kind(stage: Stage, axis: int) -> str:
     if stage.model.path.start.walled[axis]:
         return "walled"
+    if stage.model.path.moving:
+        return "moving"
     rough = any(
         factor.axis == axis and factor.tail.any() for term in stage.family.terms for factor in term.factors
     )
@@ -58,7 +64,7 @@ def _kind(stage: Stage, axis: int) -> str:
 def _extrapolated_order(attempts: Sequence[Attempt], least: int) -> float:
     """From the power law that repeated attempts at one interval show. Zero while they show none."""
     last = attempts[-1]
-    earlier = [a for a in attempts if a.t == last.t and 3 * a.order <= last.order]
+    earlier = [a for a in attempts if a.repeated and a.t == last.t and 2.5 * a.order <= last.order]
     if last.order < least or not earlier or last.excess <= 1:
         return 0.0
     slope = math.log(earlier[-1].excess / last.excess) / math.log(last.order / earlier[-1].order)

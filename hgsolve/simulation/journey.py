@@ -54,9 +54,7 @@ class Journey:
         index_set = given or starting_set(spec, state)
 
         def first_point(stage: Stage, x: Complexes, loss: float) -> Point:
-            return Point(
-                t, x, dict.fromkeys(ERROR_PARTS, 0.0) | {"error_initial": loss}, t, stage.sample(x, t)
-            )
+            return Point(t, x, dict.fromkeys(ERROR_PARTS, 0.0) | {"error_initial": loss}, stage.sample(x, t))
 
         x, loss = projected(spec, state, index_set)
         stage = Stage(model, index_set, work)
@@ -84,7 +82,7 @@ class Journey:
         errors["error_time"] += _distance(reached, model.path.frame(saved["t"]), index_set)
         h, *control = saved["control"]
         point = Point(
-            saved["t"], x.ravel(), errors, saved["sampled"], Sample(*saved["sample"]),
+            saved["t"], x.ravel(), errors, Sample(*saved["sample"]),
             Control(h or np.inf, *control), *saved["counts"],
         )  # fmt: skip
         stretch = tuple(saved["stretch"])
@@ -109,10 +107,9 @@ class Journey:
             "t_end": self.spec.problem.t_end,
             "coefficients": self.in_columns(point.x),
             "errors": [point.errors[part] for part in ERROR_PARTS],
-            "sampled": point.sampled,
             "sample": list(point.sample),
             "control": [h if h < np.inf else 0.0, *control],
-            "counts": [point.steps, point.unsampled_steps, point.variation],
+            "counts": [point.steps, point.unsampled_steps],
             "products": march.work.products,
             "attempts": [list(attempt) for attempt in march.attempts],
             "stunted": march.stunted,
@@ -149,9 +146,13 @@ class Journey:
         coefficients = x.reshape(self.spec.problem.states, -1)
         return coefficients if self.columns is None else coefficients.take(self.columns, axis=1)
 
-    def row(self) -> tuple[dict[str, Any], Frame]:
+    def row(self, warn: Callable[[str], None]) -> tuple[dict[str, Any], Frame]:
         stage, point = self.march.stage, self.march.point
-        values, quanta = measure(stage, point.x, point.t, point.sample)
+        values, quanta, rough = measure(stage, point.x, point.t, point.sample)
+        for name in rough:
+            warn(
+                f"the observable `{name}` is not smooth enough to be interpolated well, and may be less accurate than ψ"
+            )
         frame, x = stage.model.path.frame(point.t), point.x.reshape(len(self.initial), -1)
         if stage.model.path.moving and self.rows:
             values["autocorrelation"] = np.vdot(self._start_in(frame, stage.index_set), x)

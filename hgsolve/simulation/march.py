@@ -3,23 +3,28 @@
 import math
 import time
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from hgsolve.basis.index_set import IndexSet
 from hgsolve.runtime.arrays import Complexes
-from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.simulation.budget import Budget
 from hgsolve.simulation.growth import CannotGrow, larger_set
 from hgsolve.simulation.hopeless import Attempt
 from hgsolve.simulation.schedule import pieces
 from hgsolve.simulation.sets import may_grow
 from hgsolve.simulation.stage import Sample, Stage
+from hgsolve.simulation.timeline import between
 from hgsolve.solvers.stepping import Control, Step, Work
 
-_STEPS_PER_SAMPLE = {True: 6, False: 32}  # at most, by whether h is adaptive
+_STEPS_PER_SAMPLE = {True: 6, False: 32}  # at most, by whether h is adaptive or the basis may grow
 _MOST_EXTRA_SAMPLES = 64  # within one fixed step
+_CRAWL, _MOST_CRAWLING = 1e-11, 5000  # a step as a share of the run, and how many such in a row
 _OVERDRAFT = 3.0  # an interval may cost this many times its allowance before it is taken again
+
+Seen = tuple[Complexes, Sample]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +33,11 @@ class Point:
 
     t: float
     x: Complexes
-    errors: dict[str, float]  # basis and potential are counted up to `sampled`
-    sampled: float
-    sample: Sample
+    errors: dict[str, float]  # basis and potential are counted up to the sample
+    sample: Sample  # the last one
     control: Control = field(default_factory=Control)
     steps: int = 0
     unsampled_steps: int = 0
-    variation: float = 0.0  # of the weights since the sample
 
 
 class March:
@@ -46,7 +49,7 @@ class March:
         self.stunted: str | None = None  # why the basis stopped growing
         self.sampling_seconds = 0.0
         self._spec, self._timeline = stage.model.spec, stage.model.timeline
-        self._growing = may_grow(self._spec)
+        self._growing, self._crawling = may_grow(self._spec), 0
 
     @property
     def growing(self) -> bool:
@@ -54,37 +57,49 @@ class March:
 
     def advance(self, row: float) -> None:
         """One step toward the next row. The point may instead go back to `settled`, on a larger basis."""
-        point, h = self.point, self._spec.numerics.h
-        interval = self.stage.sampling_interval(point.sampled, point.sample)
+        point, interval = self.point, self.stage.sampling_interval(self.point.sample)
         stop = self._timeline.next_break(point.t, row)
-        step = self._step(stop, interval)
-        errors = point.errors | {
-            "error_time": point.errors["error_time"] + step.time_error,
-            "error_lanczos": point.errors["error_lanczos"] + step.lanczos_error,
-        }
-        moved = replace(
-            point, t=step.end, x=step.state, errors=errors, control=step.control, steps=point.steps + 1,
-            unsampled_steps=point.unsampled_steps + 1, variation=point.variation + step.variation,
-        )  # fmt: skip
-        elapsed, coming = abs(moved.t - point.sampled), h or min(step.control.h, abs(step.end - point.t))
-        if not (
-            moved.t == stop
-            or elapsed + coming > 1.3 * interval
-            or moved.variation >= 0.8
-            or moved.unsampled_steps >= _STEPS_PER_SAMPLE[h is None or self.growing]
-            or (h is None and elapsed > 8 * coming)
-        ):
-            self.point = moved
-            self.settled = self.settled if self.growing else moved
+        step, errors = self._step(stop, interval), dict(point.errors)
+        self._watch_progress(step.end)
+        errors["error_time"] += step.time_error
+        errors["error_lanczos"] += step.lanczos_error
+        counts = point.steps + 1, point.unsampled_steps + 1
+        moved = Point(step.end, step.state, errors, point.sample, step.control, *counts)
+        if moved.t != stop and not self._sample_is_due(moved, interval):
+            self.point, self.settled = moved, self.settled if self.growing else moved
             return
         began = time.perf_counter()
-        moved = self._sampled(moved, interval, step.variation)
+        moved, worst = self._sampled(moved, interval)
         self.sampling_seconds += time.perf_counter() - began
-        self._settle(moved)
+        if not (
+            self.growing
+            and self._too_costly(moved, worst[1])
+            and self._grow(worst, self.settled, repeated=True)
+        ):
+            self.point = self.settled = moved
+
+    def grow_ahead(self) -> bool:
+        """At a sample, enlarge the basis if its residual is above what the rest of the run allows."""
+        point = self.point
+        if not self.growing or point.unsampled_steps:
+            return False
+        lacking = point.sample.basis_rate > self.budget.for_basis(point.t, point.errors)
+        return lacking and self._grow((point.x, point.sample), point, repeated=False)
+
+    def _watch_progress(self, t: float) -> None:
+        problem = self._spec.problem
+        crawls = abs(t - self.point.t) < _CRAWL * abs(problem.t_end - problem.t_start)
+        self._crawling = self._crawling + 1 if crawls and self._spec.numerics.h is None else 0
+        if self._crawling > _MOST_CRAWLING:
+            raise RunError(
+                f"the steps shrink to nothing at t = {t:.9g}: the potential is not smooth in time there"
+            )
 
     def _step(self, stop: float, interval: float) -> Step:
         point, stepper, h = self.point, self.stage.stepper, self._spec.numerics.h
         allowed, pace = self.budget.for_steps(point.t, point.errors), self.stage.pace(point.t)
+        if allowed.lanczos:
+            allowed = allowed._replace(lanczos=allowed.lanczos / self.stage.noise_gain(point.sample))
         if h is not None:
             # Counted from the start, so that rounding does not pile up.
             start = self._spec.problem.t_start
@@ -95,69 +110,67 @@ class March:
         limit = stop if parts == 1 else point.t + (stop - point.t) / parts
         return stepper.adaptive(point.x, point.t, limit, point.control, allowed, pace)
 
-    def _sampled(self, moved: Point, interval: float, variation: float) -> Point:
-        """Each rate is integrated by the larger of its values at the two ends of the interval."""
-        t, before = moved.t, self.point
-        sample = arriving = self.stage.sample(moved.x, t)
-        if self._timeline.breaks_at(t):
-            nudge = math.copysign(max(1e-9 * abs(t - before.t), 16 * math.ulp(t)), t - before.t)
-            arriving = self.stage.sample(moved.x, t - nudge)
-            if t != self._spec.problem.t_end:
-                sample = self.stage.sample(moved.x, t + nudge)._replace(energy=sample.energy)
-        samples = [moved.sample, arriving]
-        if self._spec.numerics.h is not None:
-            samples += self._within_step(
-                before, t, math.floor(max(abs(t - before.t) / (1.5 * interval), variation))
-            )
-        elapsed = abs(t - moved.sampled)
-        errors = moved.errors | {
-            "error_basis": moved.errors["error_basis"] + elapsed * max(s.basis_rate for s in samples),
-            "error_potential": moved.errors["error_potential"]
-            + elapsed * max(s.potential_rate for s in samples),
-        }
-        return replace(moved, errors=errors, sampled=t, sample=sample, unsampled_steps=0, variation=0.0)
-
-    def _within_step(self, before: Point, end: float, count: int) -> list[Sample]:
-        """A long fixed step may leave the basis and come back, unseen by its ends."""
-        times = np.linspace(before.t, end, min(2 * count, _MOST_EXTRA_SAMPLES) + 2).tolist()
-        x, samples = before.x, []
-        for t, later in zip(times[:-2], times[1:-1], strict=True):
-            x = self.stage.stepper.plain(x, t, later, 1e-10 / abs(end - before.t)).state
-            samples.append(self.stage.sample(x, later))
-        return samples
-
-    def _settle(self, moved: Point) -> None:
-        if self.growing:
-            settled = self.settled
-            allowed, left = self.budget.for_basis(settled.t, settled.errors), self.budget.left(settled.errors)
-            fair = allowed * abs(moved.t - settled.t)
-            cost = moved.errors["error_basis"] - settled.errors["error_basis"]
-            if cost > max(fair, min(max(_OVERDRAFT * fair, 0.02 * left), 0.7 * left)) and self.grow(
-                moved, settled
-            ):
-                return
-        self.point = self.settled = moved
-
-    def grow_ahead(self) -> bool:
-        """At a sample, enlarge the basis if its residual is above what the rest of the run allows."""
-        point = self.point
-        if not self.growing or point.unsampled_steps:
-            return False
-        return point.sample.basis_rate > self.budget.for_basis(point.t, point.errors) and self.grow(
-            point, point
+    def _sample_is_due(self, moved: Point, interval: float) -> bool:
+        """Intervals are kept short around a pulse, or its height would be charged for all their length."""
+        h, last = self._spec.numerics.h, moved.t - self.point.t
+        elapsed, coming = abs(moved.t - moved.sample.t), h or min(moved.control.h, abs(last))
+        return (
+            elapsed + coming > 1.3 * interval
+            or moved.unsampled_steps >= _STEPS_PER_SAMPLE[h is None or self.growing]
+            or (h is None and elapsed > 8 * coming)
+            or len(between(self._timeline.points, self.point.t, moved.t + 1.01 * last)) > 0
         )
 
-    def grow(self, seen: Point, resumed: Point) -> bool:
-        """Give `resumed` the functions that `seen` lacks."""
+    def _sampled(self, moved: Point, interval: float) -> tuple[Point, Seen]:
+        """Each rate is integrated by the largest of its samples in the interval."""
+        stage, t, before = self.stage, moved.t, self.point
+        sample = arriving = stage.sample(moved.x, t)
+        if self._timeline.breaks_at(t):
+            nudge = math.copysign(max(1e-9 * abs(t - before.t), 16 * math.ulp(t)), t - before.t)
+            arriving = stage.sample(moved.x, t - nudge)
+            if t != self._spec.problem.t_end:
+                sample = stage.sample(moved.x, t + nudge)._replace(energy=sample.energy)
+        seen = [(moved.x, arriving)]
+        if (crest := stage.crest(moved.sample.t, t)) is not None:
+            seen.append((moved.x, stage.sample(moved.x, crest)))
+        if self._spec.numerics.h is not None and (count := int(abs(t - before.t) / (1.5 * interval))):
+            seen.append(self._worst_within_step(before, t, min(2 * count, _MOST_EXTRA_SAMPLES)))
+        samples = [moved.sample, *(sample for _, sample in seen)]
+        errors, elapsed = dict(moved.errors), abs(t - moved.sample.t)
+        errors["error_potential"] += elapsed * max(s.potential_rate for s in samples)
+        errors["error_basis"] += elapsed * max(s.basis_rate for s in samples)
+        errors["error_basis"] = max(errors["error_basis"], *(2 * s.unresolved for s in samples))
+        worst = max(seen, key=lambda pair: pair[1].basis_rate)
+        return replace(moved, errors=errors, sample=sample, unsampled_steps=0), worst
+
+    def _worst_within_step(self, before: Point, end: float, count: int) -> Seen:
+        """A long fixed step may leave the basis and come back, unseen by its ends."""
+        x, worst = before.x, (before.x, before.sample)
+        for t, later in pairwise(np.linspace(before.t, end, count + 2)[:-1].tolist()):
+            x = self.stage.stepper.plain(x, t, later, 1e-10 / abs(end - before.t)).state
+            sample = self.stage.sample(x, later)
+            worst = max(worst, (x, sample), key=lambda pair: pair[1].basis_rate + pair[1].potential_rate)
+        return worst
+
+    def _too_costly(self, moved: Point, worst: Sample) -> bool:
+        settled = self.settled
+        fair = self.budget.for_basis(settled.t, settled.errors) * abs(moved.t - settled.t)
+        cost, left = worst.basis_rate * abs(moved.t - settled.t), self.budget.left(settled.errors)
+        return cost > max(fair, min(max(_OVERDRAFT * fair, 0.02 * left), 0.7 * left))
+
+    def _grow(self, seen: Seen, resumed: Point, repeated: bool) -> bool:
+        """Give `resumed` the functions that the state in `seen` lacks."""
         allowed, old = self.budget.for_basis(resumed.t, resumed.errors), self.stage.index_set
-        attempt = Attempt(resumed.t, max(old.sizes), seen.sample.basis_rate / allowed, seen.sample.energy)
-        self.attempts.append(attempt)
+        x, sample = seen
+        self.attempts.append(
+            Attempt(resumed.t, max(old.sizes), sample.basis_rate / allowed, sample.energy, repeated)
+        )
         try:
             stage = Stage(
-                self.stage.model, larger_set(self.stage, seen.x, seen.t, allowed, self.attempts), self.work
+                self.stage.model, larger_set(self.stage, x, sample, allowed, self.attempts), self.work
             )
             x = embedded(resumed.x, old, stage.index_set)
-            sample = stage.sample(x, resumed.t)
+            sample = stage.sample(x, resumed.sample.t)
         except CannotGrow as reason:
             self.stunted = str(reason)
         except InputError as error:

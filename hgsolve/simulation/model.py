@@ -9,8 +9,7 @@ import numpy as np
 
 from hgsolve.basis.frame import Frame
 from hgsolve.basis.index_set import IndexSet
-from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.features import find_singularity
+from hgsolve.expression.features import TIME, find_singularity
 from hgsolve.expression.separate import Term as Separated
 from hgsolve.expression.separate import separate
 from hgsolve.expression.tree import Expr, shift
@@ -49,8 +48,6 @@ class Model:
         self.accuracy = _POTENTIAL_SHARE * min(energies, default=0.0)
         self.interpolating = Interpolating(numerics.R, numerics.L, numerics.R_set, numerics.tolerance)
         self._separated = self._blaming("potential", self._separate_potential)
-        if at is None:
-            self._check_functions_of_time()
 
     def _blaming(self, key: str, work: Callable[[], _Result]) -> _Result:
         with self.spec.locating():
@@ -79,35 +76,29 @@ class Model:
             separated += [(term, electronic) for term, _ in terms if a != b or term not in common]
         return separated
 
-    def _check_functions_of_time(self) -> None:
-        times = np.concatenate([self.times, self.timeline.probes])
-        for function in {term.time for term, _ in self._separated if term.time is not None}:
-            if not (finite := np.isfinite(evaluate(function, {}, times))).all():
-                cause = f"{function} is not a finite real number at t = {times[~finite][0]:.6g}"
-                raise self.spec.error("potential", cause, "It must be one from t_start to t_end.")
-
     def _check_domain(self, separated: Sequence[tuple[Separated, Monomial]], sizes: Sequence[int]) -> None:
-        factors = dict.fromkeys(factor for term, _ in separated for factor in term.factors)
-        offsets, widths = self.path.placement(self.times[:1])
-        reach = widths[0] * [
-            kind.extent(size) for kind, size in zip(self.path.start.axes, sizes, strict=True)
+        start, problem = self.path.start, self.spec.problem
+        # ψ vanishes on a wall, so V need not be finite there.
+        extents = [
+            kind.extent(n) * (1 if kind.endless else 1 - 1e-9)
+            for kind, n in zip(start.axes, sizes, strict=True)
         ]
-        reach *= 1 - 1e-9 * np.array(
-            self.path.start.walled
-        )  # ψ vanishes on a wall, so V need not be finite there
-        for factor in factors:
-            box = {
-                axis: (offsets[0, axis] - reach[axis], offsets[0, axis] + reach[axis]) for axis in factor.axes
-            }
-            if (point := find_singularity(factor, box, float(self.times[0]))) is not None:
-                x = {axis: value + self.path.origin[axis] for axis, value in sorted(point.items())}
-                where = ", ".join(
-                    f"x{axis + 1} = {round(value / reach[axis], 9) * reach[axis] + 0:.6g}"
-                    for axis, value in x.items()
-                )
+        reach, t = extents / start.scale, float(self.times[0])
+        span = t if self.path.moving or len(self.times) == 1 else (problem.t_start, problem.t_end)
+        for factor in dict.fromkeys(factor for term, _ in separated for factor in term.factors):
+            point = find_singularity(
+                factor, {axis: (-reach[axis], reach[axis]) for axis in factor.axes}, span
+            )
+            if point is not None:
+                when = [f"t = {point.pop(TIME):.6g}"] if TIME in point else []
+                x = {
+                    a: round((d + start.center[a]) / reach[a], 9) * reach[a] + 0
+                    for a, d in sorted(point.items())
+                }
+                where = ", ".join([*(f"x{axis + 1} = {value:.6g}" for axis, value in x.items()), *when])
                 raise InputError(
                     f"it is complex or not finite at {where}, where the basis lives",
-                    "Smooth it there, or keep the basis away with `walls`, or with `center`, `S` and a smaller K.",
+                    "Smooth it there, or keep the basis away: with `walls`, or `center`, `S` and a smaller K.",
                 )
 
     def assemble(self, sizes: Sequence[int]) -> Assembly:
@@ -149,9 +140,10 @@ class Model:
     def on(self, index_set: IndexSet) -> "Discretisation":
         return Discretisation(self, index_set)
 
-    def observable(self, name: str, index_set: IndexSet) -> Family:
+    def observable(self, name: str, index_set: IndexSet) -> tuple[Family, DefectNorm]:
         assembly = self.observable_terms(name, index_set.sizes)
-        return Family(index_set, self.spec.problem.states, assembly.terms, assembly.weights())
+        family = Family(index_set, self.spec.problem.states, assembly.terms, assembly.weights())
+        return family, _misfit(assembly, index_set.sizes)
 
     def observable_terms(self, name: str, sizes: Sequence[int]) -> Assembly:
         def work() -> Assembly:
@@ -166,9 +158,8 @@ class Model:
     def support_warnings(self, assembly: Assembly, sizes: Sequence[int]) -> list[str]:
         """The paper's support condition, on each axis whose box was given and is used."""
         frame, L = self.path.start, self.spec.numerics.L
-        needed = {
-            axis: frame.axes[axis].extent(sizes[axis]) / frame.scale[axis] for axis in assembly.expander.boxes
-        }
+        boxed = range(len(sizes)) if self.spec.numerics.product == "insertion" else assembly.expander.boxes
+        needed = {axis: frame.axes[axis].extent(sizes[axis]) / frame.scale[axis] for axis in boxed}
         short = [a for a in sorted(needed) if L is not None and not frame.walled[a] and L[a] < needed[a]]
         if not short:
             return []
@@ -179,6 +170,10 @@ class Model:
             f"the support condition S·L ≥ √(2(K + 1)) + 1 fails on {names}: the basis reaches past the box, where "
             f"the Chebyshev polynomial grows fast. L = {math.ceil(least / unit) * unit:.4g} meets it"
         ]
+
+
+def _misfit(assembly: Assembly, sizes: Sequence[int]) -> DefectNorm:
+    return DefectNorm([*assembly.defects, *defects_of(assembly.terms, "misfit")], sizes)
 
 
 def _finite(assembly: Assembly) -> Assembly:
@@ -199,7 +194,7 @@ class Discretisation:
     """A model on one index set. `margin` and the two norms are built when first used."""
 
     def __init__(self, model: Model, index_set: IndexSet) -> None:
-        self.index_set = index_set
+        self.index_set, self._walls = index_set, model.spec.problem.walls
         self._assembly = assembly = model.assemble(index_set.sizes)
         self.warnings = model.support_warnings(assembly, index_set.sizes)
         weights = assembly.weights()
@@ -242,6 +237,13 @@ class Discretisation:
         return Margin(self.family, self._margin_terms)
 
     @cached_property
+    def margin_of_potential(self) -> Margin:
+        """Without the kinetic energy between walls, which a run judges by its modes."""
+        stiff = {self._assembly.expander.kinetic(axis) for axis in self._walls}
+        terms = [term for term in self._margin_terms if stiff.isdisjoint(term.factors)]
+        return Margin(self.family, terms) if stiff else self.margin
+
+    @cached_property
     def left_out(self) -> DefectNorm:
         """Of H ψ, what neither the product nor the margin holds."""
         return DefectNorm(defects_of(self._margin_terms, "tail"), self.index_set.sizes)
@@ -249,5 +251,4 @@ class Discretisation:
     @cached_property
     def misfit(self) -> DefectNorm:
         """‖(V − its approximation) ψ‖."""
-        defects = [*self._assembly.defects, *defects_of(self._assembly.terms, "misfit")]
-        return DefectNorm(defects, self.index_set.sizes)
+        return _misfit(self._assembly, self.index_set.sizes)

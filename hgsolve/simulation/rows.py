@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,21 @@ from hgsolve.simulation.stage import Sample, Stage
 from hgsolve.solvers.lanczos import norm
 from hgsolve.spec import Spec
 
+_GOOD_ENOUGH = 1e-6  # for an observable's approximation, where the spec has no tolerance
 
-def measure(stage: Stage, x: Complexes, t: float, sample: Sample) -> tuple[dict[str, Any], Reals]:
-    """The expectation values, and for each axis the quanta in the packet's displacement and in its shape."""
+
+class Measured(NamedTuple):
+    values: dict[str, Any]
+    quanta: Reals  # for each axis, those in the packet's displacement, and those in its shape
+    rough: list[str]  # the observables that could not be approximated well enough
+
+
+def measure(stage: Stage, x: Complexes, t: float, sample: Sample) -> Measured:
     problem, path = stage.model.spec.problem, stage.model.path
     frame, weight = path.frame(t), norm(x) ** 2
     y, p = stage.moments.means(x)
-    quanta = np.array([np.arange(len(weights)) @ weights for weights in stage.moments.occupations(x)])
+    occupations, rough = stage.moments.occupations(x), []
+    quanta = np.array([np.arange(len(weights)) @ weights for weights in occupations])
     d = y / frame.scale
     values: dict[str, Any] = {
         "time": t,
@@ -52,10 +60,16 @@ def measure(stage: Stage, x: Complexes, t: float, sample: Sample) -> tuple[dict[
         values["energy_spread"] = (sample.spread**2 + added) ** 0.5
     if problem.states > 1:
         values["populations"] = np.array([norm(part) ** 2 for part in x.reshape(problem.states, -1)])
-    for name, family in stage.observables.items():
-        values[name] = family.bind(family.weights(np.array([t]))[0])(x, np.empty_like(x))
+    for name, (family, misfit) in stage.observables.items():
+        weights, image = family.weights(np.array([t]))[0], np.empty_like(x)
+        values[name] = family.bind(weights)(x, image)
+        if (
+            misfit(occupations, weights)
+            > (stage.model.spec.numerics.tolerance or _GOOD_ENOUGH) * norm(image) + 1e-11
+        ):
+            rough.append(name)
     displaced = (y**2 + p**2) / 2
-    return values, np.where(frame.walled, 0.0, [displaced, quanta - displaced])
+    return Measured(values, np.where(frame.walled, 0.0, [displaced, quanta - displaced]), rough)
 
 
 def start_in_moving_frame(spec: Spec, start: ListedState) -> Callable[[Frame, IndexSet], Complexes]:

@@ -126,7 +126,7 @@ class _Recorder:
     def _add_row(self) -> None:
         journey, point = self.journey, self.journey.march.point
         kept = journey.schedule.keeps(journey.rows, point.t == self._spec.problem.t_end)
-        self.writer.add_row(*journey.row(), journey.in_columns(point.x) if kept else None)
+        self.writer.add_row(*journey.row(self._warn), journey.in_columns(point.x) if kept else None)
 
     def _state(self) -> dict[str, Any]:
         return self.journey.state() | {

@@ -18,7 +18,10 @@ def memory_needed(spec: Spec, size: float) -> float:
     problem = spec.problem
     length = size * problem.states
     vectors = (spec.numerics.m or most_vectors(length)) + _OTHER_VECTORS
-    return 16 * length * min(vectors, length + _OTHER_VECTORS) + size * (_TABLE_BYTES + 8 * problem.dimension)
+    tables = _TABLE_BYTES + 8 * problem.dimension
+    if spec.numerics.product == "insertion":
+        tables += 8 * problem.dimension + 88
+    return 16 * length * min(vectors, length + _OTHER_VECTORS) + size * tables
 
 
 def program_memory() -> float:

@@ -8,26 +8,30 @@ import numpy as np
 
 from hgsolve.basis.index_set import IndexSet
 from hgsolve.operators.moments import Moments
-from hgsolve.runtime.arrays import Complexes
+from hgsolve.operators.wall_modes import WallModes
+from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.errors import RunError
 from hgsolve.simulation.budget import DEFAULT_TOLERANCE
 from hgsolve.simulation.model import Model
 from hgsolve.simulation.timeline import between
 from hgsolve.solvers.lanczos import Lanczos, norm
-from hgsolve.solvers.magnus import SCHEMES, Operators
+from hgsolve.solvers.magnus import NODES, SCHEMES, Operators
 from hgsolve.solvers.stepping import Stepper, Work
 from hgsolve.spec import Spec
 
 _SIXTH_ORDER_FROM = 1e-7
+_BETWEEN = np.array([1e-9, 1 - 1e-9, *NODES])  # just inside both ends, as a jump may be at either
 
 
 class Sample(NamedTuple):
     """Of one state at one time. In a moving basis, energies are those that the frame sees."""
 
+    t: float  # at which H is taken
     energy: float
     spread: float
     basis_rate: float  # ‖(1 − P) H ψ‖ / ħ
     potential_rate: float  # ‖(H − the operator that the steps use) ψ‖ / ħ
+    unresolved: float  # the part of ψ that the basis between walls cannot propagate
 
 
 def integrator_of(spec: Spec) -> str:
@@ -50,22 +54,20 @@ class Stage:
         self.family = self.discretisation.family
         self.moments = Moments(self.family, model.path.start.axes)
         self.observables = {name: model.observable(name, index_set) for name in spec.problem.observables}
+        stiffness = spec.problem.kinetic * model.path.start.scale**2
+        self._walls = [WallModes(index_set, axis, stiffness[axis]) for axis in spec.problem.walls]
 
     @cached_property
     def stepper(self) -> Stepper:
-        spec, norms, largest = (
-            self.model.spec,
-            self.discretisation.group_norms,
-            self.discretisation.largest_weights,
-        )
+        spec = self.model.spec
+        norms = self.discretisation.group_norms
         if self._inserted is not None:
-            largest = abs(self._inserted.weights(self.model.times)).max(axis=0)
-            norms = np.ones(len(largest))
+            norms = np.ones(self._inserted.weights(self.model.times[:1]).size)
         lanczos = Lanczos(self.family.size, hermitian=self._inserted is None)
         probes = partial(between, self.model.timeline.probes)
         return Stepper(
             self._inserted or self.family, lanczos, SCHEMES[integrator_of(spec)], spec.numerics.m,
-            spec.problem.hbar, norms, largest, probes, self._work,
+            spec.problem.hbar, norms, probes, self._work,
         )  # fmt: skip
 
     def sample(self, x: Complexes, t: float) -> Sample:
@@ -74,7 +76,7 @@ class Stage:
         energy = self.family.bind(weights)(x, image)
         if not math.isfinite(energy):
             raise RunError(f"the energy is not a finite number at t = {t:.6g}")
-        outside, missed = math.sqrt(discretisation.margin.residuals(x, weights).sum()), 0.0
+        outside, missed = math.sqrt(discretisation.margin_of_potential.residuals(x, weights).sum()), 0.0
         if discretisation.left_out or discretisation.misfit:
             occupations = self.moments.occupations(x)
             outside += discretisation.left_out(occupations, weights)
@@ -85,13 +87,64 @@ class Stage:
             missed += norm(inserted - image)
         image -= energy / max(norm(x) ** 2, 1e-300) * x
         self._work.products += 2
-        return Sample(energy, math.hypot(norm(image), outside), outside / hbar, missed / hbar)
+        spread, unresolved = math.hypot(norm(image), outside), 0.0
+        for wall in self._walls:
+            squares, part = wall.defects(x, self._exchange(t, spread))
+            outside, unresolved = outside + math.sqrt(squares.sum()), unresolved + part
+        return Sample(t, energy, spread, outside / hbar, missed / hbar, unresolved)
+
+    def lacking(self, x: Complexes, sample: Sample) -> tuple[Integers, Reals, float]:
+        """The functions that x lacks most, their squared residuals, and the sum of those over all functions."""
+        t, most = sample.t, self.index_set.size // 2 + 256
+        weights = self.family.weights(np.array([t]))[0]
+        survey = self.discretisation.margin_of_potential.survey(x, weights, most)
+        between_walls = [wall.defects(x, self._exchange(t, sample.spread))[0] for wall in self._walls]
+        members = np.concatenate([survey.members, *(wall.next_functions for wall in self._walls)])
+        scores = np.concatenate([survey.scores, *between_walls])
+        order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]
+        return members[order], scores[order], float(survey.squares.sum() + sum(map(np.sum, between_walls)))
+
+    def _exchange(self, t: float, spread: float) -> float:
+        problem = self.model.spec.problem
+        return max(
+            spread, problem.hbar * max(self.pace(t), 2 / (abs(problem.t_end - problem.t_start) or math.inf))
+        )
+
+    def crest(self, first: float, last: float) -> float | None:
+        """The time between these two at which H strays furthest from what it is at both, if it does."""
+        if self.model.steady:
+            return None
+        landmarks = between(self.model.timeline.probes, first, last)
+        times = np.concatenate([first + (last - first) * _BETWEEN, landmarks])
+        weights = self.family.weights(times)
+        beyond = np.maximum(weights - weights[:2].max(axis=0), weights[:2].min(axis=0) - weights)
+        strays = np.maximum(beyond - 1e-13 * abs(weights), 0) @ self.discretisation.group_norms
+        return float(times[np.argmax(strays)]) if strays.any() else None
+
+    def noise_gain(self, sample: Sample) -> float:
+        """Lanczos' error settles in the highest functions, where this many times as much passes for a lack of basis."""
+        problem = self.model.spec.problem
+        gain = self._noise_rate * self.sampling_interval(sample)
+        if self._walls:
+            gain += (
+                self._exchange(sample.t, sample.spread) * abs(problem.t_end - problem.t_start) / problem.hbar
+            )
+        return max(gain, 1.0)
+
+    @cached_property
+    def _noise_rate(self) -> float:
+        """The basis rate of a state that is all noise."""
+        noise = np.random.default_rng(0).standard_normal(2 * self.family.size).view(complex)
+        squares = self.discretisation.margin_of_potential.residuals(
+            noise, self.discretisation.largest_weights
+        ).sum()
+        return math.sqrt(squares) / norm(noise) / self.model.spec.problem.hbar
 
     def pace(self, t: float) -> float:
         """The highest frequency of the basis's oscillators."""
         problem = self.model.spec.problem
         return float((2 * problem.kinetic * self.model.path.frame(t).scale ** 2).max() / problem.hbar)
 
-    def sampling_interval(self, t: float, sample: Sample) -> float:
+    def sampling_interval(self, sample: Sample) -> float:
         """Within this time, neither the basis's oscillators nor the state's own phases turn far."""
-        return 1 / max(self.pace(t) / 0.7, sample.spread / (2 * self.model.spec.problem.hbar))
+        return 1 / max(self.pace(sample.t) / 0.7, sample.spread / (2 * self.model.spec.problem.hbar))

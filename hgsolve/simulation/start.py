@@ -17,6 +17,8 @@ def starting_set(spec: Spec, state: InitialState) -> IndexSet:
     if (given := given_set(spec)) is not None:
         return given
     allowed, limit = INITIAL_SHARE * (spec.numerics.tolerance or 1e-6), size_limit(spec)
+    if spec.problem.walls:
+        allowed /= 30  # the edge of a cut series would count as unresolved all through the run
     if spec.numerics.index_set is None:
         chosen = IndexSet.from_members(state.members(allowed, limit))
         return chosen.hull() if chosen.hull_size <= limit else chosen

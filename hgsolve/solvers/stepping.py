@@ -23,7 +23,6 @@ _AIM = 0.7  # of the allowed error
 _TRUSTED_RISE = 3.0  # of the indicator over its value at the last checks
 _LONGEST_GAP = {True: 8, False: 20}  # steps between checks, by whether h is adaptive
 _HALVES_GAIN = {2: 1.5, 4: 4.0, 6: 16.0}  # the asymptotic gains are 3, 15 and 63
-_MOST_VARIATION = 1.5  # in one adaptive step, so that its ends see what a weight does
 _ROUNDING = 64 * 2.0**-52
 
 
@@ -51,7 +50,6 @@ class Step(NamedTuple):
     state: Complexes
     time_error: float
     lanczos_error: float
-    variation: float  # the most that a weight changed, relative to its largest size
     control: Control
 
 
@@ -61,7 +59,6 @@ class _Look(NamedTuple):
     bound: float  # of freezing H at its mean
     unresolved: float  # of what the scheme's nodes do not see
     indicator: float
-    variation: float
     mean: Reals
 
 
@@ -72,19 +69,14 @@ class Work:
 
 
 class Stepper:
-    """`norms` are those of the groups' operators, `largest` the weights' sizes over the run, and `probes(a, b)` the
-    times between a and b at which a weight may do something sudden."""
+    """`norms` are those of the groups' operators. `probes(a, b)` are times at which a weight may be sudden."""
 
     def __init__(
         self, family: Operators, lanczos: Lanczos, scheme: Scheme, m: int | None, hbar: float,
-        norms: Reals, largest: Reals, probes: Callable[[float, float], Reals], work: Work,
+        norms: Reals, probes: Callable[[float, float], Reals], work: Work,
     ) -> None:  # fmt: skip
         self._family, self._lanczos, self._scheme, self._m, self._hbar = family, lanczos, scheme, m, hbar
         self._norms, self._probes, self._work = norms / hbar, probes, work
-        sizes = norms * largest
-        self._inverse_sizes = np.divide(
-            1, largest, out=np.zeros(len(sizes)), where=sizes > 1e-9 * sizes[1:].sum()
-        )
         self._powers = np.maximum(scheme.order - np.arange(1, len(NODES)), 0)
 
     def fixed(
@@ -104,7 +96,7 @@ class Stepper:
             error = min(self._whole_error(difference), look.bound)
             arrears, control = _calibrated(look, control, error, adaptive=False)
             error += arrears
-        return Step(end, whole.state, error + look.unresolved, whole.error, look.variation, control)
+        return Step(end, whole.state, error + look.unresolved, whole.error, control)
 
     def adaptive(
         self, x: Complexes, t: float, limit: float, control: Control, allowed: Allowance, pace: float
@@ -118,7 +110,7 @@ class Stepper:
             most, stuck = max(allowed.time * h, _ROUNDING / 16), h <= 2 * shortest
             if look.bound <= _AIM * most:
                 return self._frozen(x, t, end, look, replace(control, h=_next_length(control, h, 4)), allowed)
-            if not stuck and (look.unresolved > most / 2 or look.variation > _MOST_VARIATION):
+            if not stuck and look.unresolved > most / 2:
                 h, control = h * (0.3 if look.unresolved > 100 * most else 0.7), replace(control, h=0.0)
                 continue
             whole = self.plain(x, t, end, allowed.lanczos)
@@ -126,7 +118,7 @@ class Stepper:
                 control = replace(
                     _skipped(look, control), h=_next_length(control, h, self._change(error, most))
                 )
-                return Step(end, whole.state, error + look.unresolved, whole.error, look.variation, control)
+                return Step(end, whole.state, error + look.unresolved, whole.error, control)
             halves, difference = self._halves(x, t, end, whole, allowed)
             error = difference / _HALVES_GAIN[self._scheme.order]
             change = self._change(self._whole_error(difference), most)
@@ -136,7 +128,7 @@ class Stepper:
                     control, h=_next_length(control, h, change if difference > _ROUNDING / 4 else 1.2)
                 )
                 error += arrears + look.unresolved
-                return Step(end, halves.state, error, halves.error, look.variation, control)
+                return Step(end, halves.state, error, halves.error, control)
             h, control = h * change, replace(control, h=0.0)
 
     def plain(self, x: Complexes, t: float, end: float, lanczos_rate: float) -> Exponential:
@@ -153,7 +145,7 @@ class Stepper:
         apply, h = self._family.bind(look.mean), end - t
         step = self._lanczos.exponential(apply, x, h / self._hbar, self._m, allowed.lanczos * abs(h))
         self._work.products += step.products
-        return Step(end, step.state, look.bound, step.error, 0.0, control)
+        return Step(end, step.state, look.bound, step.error, control)
 
     def _halves(
         self, x: Complexes, t: float, end: float, whole: Exponential, allowed: Allowance
@@ -179,7 +171,7 @@ class Stepper:
 
     def _look(self, t: float, h: float, pace: float) -> _Look:
         if len(self._norms) == 1:
-            return _Look(0.0, 0.0, 0.0, 0.0, np.ones(1))
+            return _Look(0.0, 0.0, 0.0, np.ones(1))
         probes = self._probes(t, t + h)
         weights = self._family.weights(np.concatenate([t + h * NODES, probes]))
         if not np.isfinite(weights).all():
@@ -194,10 +186,7 @@ class Stepper:
             noise = _ROUNDING * (abs(weights[0]) + abs(series[1]) * (1 + abs(t / h)))
             unresolved += float(np.maximum(misses.max(axis=0) - noise, 0) @ self._norms) * abs(h)
         indicator = float(sizes @ min(abs(h) * pace, 1.0) ** self._powers)
-        variation = float((np.ptp(changes, axis=0) * self._inverse_sizes).max())
-        return _Look(
-            2 * float(sizes.sum()) + unresolved, unresolved, indicator, variation, weights[0] + series[0]
-        )
+        return _Look(2 * float(sizes.sum()) + unresolved, unresolved, indicator, weights[0] + series[0])
 
 
 def _next_length(control: Control, h: float, change: float) -> float:

@@ -11,7 +11,7 @@ from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.separate import separate
 from hgsolve.expression.tree import Expr, shift
 from hgsolve.operators.assembled import galerkin_matrix
-from hgsolve.operators.expansion import Degrees
+from hgsolve.operators.series import Degrees
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import require_memory
 from hgsolve.spec.problem import Problem
