@@ -13,7 +13,7 @@ from hgsolve.runtime.machine import require_memory
 Function = Callable[[Reals, Reals], Reals]
 
 _ROUNDING = 4e-15
-_HIGHEST_DEGREE = 1024
+_HIGHEST_DEGREE = {True: (1024, 320), False: (160, 64)}  # by smoothness, on one axis and on several
 _MOST_VALUES = 2**22  # nodes times sample times
 _MOST_SPARSE_NODES = 20_000
 _TEST_POINTS = 4096
@@ -90,7 +90,13 @@ def prefers_hyperbolic(degrees: tuple[int, ...], samples: int) -> bool:
 
 
 def fit_to(
-    function: Function, times: Reals, dimension: int, accuracy: float, kind: str | None, hold: bool
+    function: Function,
+    times: Reals,
+    dimension: int,
+    accuracy: float,
+    kind: str | None,
+    hold: bool,
+    smooth: bool,
 ) -> Fit:
     """Raise the degrees until the measured error is below `accuracy`, or at rounding, or they cost too much."""
     degrees = np.full(dimension, 6)
@@ -109,7 +115,7 @@ def fit_to(
             rough[:] = True
         degrees = np.where(rough, degrees + degrees // 2 + 1, degrees)
         nodes = Interpolation.count(tuple(degrees.tolist()), hyperbolic)
-        if degrees.max() > _HIGHEST_DEGREE or nodes > (
+        if degrees.max() > _HIGHEST_DEGREE[smooth][dimension > 1] or nodes > (
             _MOST_SPARSE_NODES if hyperbolic else _MOST_VALUES / len(times)
         ):
             return fit

@@ -88,7 +88,10 @@ class Family:
 
         def apply(x: Complexes, out: Complexes) -> float:
             counter[0] = 0
-            run_on_threads(lambda worker: _multiply(x, out, *arguments, *buffers[worker]), workers)
+            if workers == 1:
+                _multiply(x, out, *arguments, *buffers[0])
+            else:
+                run_on_threads(lambda worker: _multiply(x, out, *arguments, *buffers[worker]), workers)
             return sum(partial_sums.tolist())
 
         return apply

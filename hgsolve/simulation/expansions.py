@@ -11,7 +11,7 @@ from numpy.polynomial.chebyshev import chebval
 from hgsolve.basis.axes import Axis
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.features import landmarks
-from hgsolve.expression.tree import Coordinate, Expr, Time, substitute
+from hgsolve.expression.tree import Call, Coordinate, Expr, Time, substitute, walk
 from hgsolve.operators import fitting
 from hgsolve.operators.factors import column_norms, function_factor, kinetic_factor, power_factor
 from hgsolve.operators.terms import Factor, Monomial
@@ -19,6 +19,7 @@ from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
 from hgsolve.simulation.paths import Path
 
+_KINKED = ("abs", "step", "min", "max")
 _NARROW = 0.02  # of the first basis function's width
 
 
@@ -112,7 +113,9 @@ class Expander:
             box = np.array([self._half_width(axis, generous) for axis in axes])
             function = partial(self._values, expr, axes, box)
             if wanted.R is None:
-                fit = fitting.fit_to(function, times, len(axes), accuracy, wanted.R_set, hold)
+                fit = fitting.fit_to(
+                    function, times, len(axes), accuracy, wanted.R_set, hold, _is_smooth(expr)
+                )
             else:
                 degrees = tuple(wanted.R[axis] for axis in axes)
                 hyperbolic = fitting.prefers_hyperbolic(degrees, len(times))
@@ -150,7 +153,10 @@ class Expander:
 
     def _series(self, axis: int, series: Reals, half_width: float, hold: float) -> Factor:
         def polynomial(y: Reals) -> Reals:
-            return chebval(np.clip(y / half_width, -hold, hold), series)
+            u = np.clip(y / half_width, -hold, hold)
+            if series[:-1].any():
+                return chebval(u, series)
+            return series[-1] * np.cos((len(series) - 1) * np.arccos(u + 0j)).real
 
         return self._shared(
             axis, (series.tobytes(), half_width, hold), function_factor, polynomial, len(series)
@@ -195,6 +201,11 @@ class Expander:
         return {
             a: column_norms(self._kinds[a], self._sizes[a], partial(profile, width)) for a, width in endless
         }
+
+
+def _is_smooth(expr: Expr) -> bool:
+    """At a kink, a higher degree costs much and gains little."""
+    return not any(isinstance(node, Call) and node.name in _KINKED and node.axes for node in walk(expr))
 
 
 def _sampled_factor(axis: int, kind: Axis, size: int, expr: Expr, scale: float) -> Factor:

@@ -57,7 +57,7 @@ def larger_set(
     )
     amplitude = min(sample.basis_rate * stage.sampling_interval(sample), 0.01)
     members, scores = _with_look_ahead(
-        members, scores, amplitude, min(worthwhile, _WORTHWHILE**2 * allowed * 10)
+        members[scores >= worthwhile], scores[scores >= worthwhile], amplitude, allowed
     )
     larger = _extended(
         index_set.hull(), np.minimum(members, ceiling), int(np.count_nonzero(scores >= needed)), limit
@@ -70,21 +70,20 @@ def larger_set(
 
 
 def _with_look_ahead(
-    members: Integers, scores: Reals, amplitude: float, least: float
+    members: Integers, scores: Reals, amplitude: float, allowed: float
 ) -> tuple[Integers, Reals]:
     """The margin is only a few functions deep, and a packet that travels needs more before the next look.
 
     The coefficients fall from 1 to `amplitude` on the way to the margin, and are taken to go on like that.
     """
-    members, scores = members[scores >= least], scores[scores >= least]
     excited = np.maximum(np.count_nonzero(members, axis=1, keepdims=True), 1)
     all_members, all_scores = [members], [scores]
     for nearer, distance in pairwise((0.05, *_LOOK_AHEAD)):
-        steps, expected = (
-            ((members + 3.0 * (members > 0)) * (distance / excited)).astype(np.int32),
-            scores * amplitude ** (2 * nearer),
-        )
-        moved = steps.any(axis=1) & (expected >= least)
+        expected = scores * amplitude ** (2 * nearer)
+        if expected.sum() < _NEEDED**2 * allowed:
+            break
+        steps = ((members + 3.0 * (members > 0)) * (distance / excited)).astype(np.int32)
+        moved = steps.any(axis=1) & (expected >= min(scores[-1], expected[0] / 2))
         all_members.append(members[moved] + steps[moved])
         all_scores.append(expected[moved])
     order = np.argsort(-np.concatenate(all_scores), kind="stable")

@@ -9,9 +9,11 @@ import numpy as np
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.runtime.arrays import Integers
 from hgsolve.simulation.stage import Stage
+from hgsolve.solvers.lanczos import EPSILON
 
 # On one axis, without `max_size`. Where V is no polynomial, or there are walls, the axis's matrices are full.
 HIGHEST_ORDER = {"polynomial": 16384, "other": 2048, "walled": 384, "moving": 128}
+_MOST_PRODUCTS = 1e6  # that a stiff H may force on a run
 _INSIST = "; a max_size makes the solver go further"
 
 
@@ -32,22 +34,37 @@ def why_hopeless(stage: Stage, wanted: Integers, attempts: Sequence[Attempt]) ->
     spec, sizes = stage.model.spec, stage.index_set.sizes
     axis = int(np.argmax(wanted[0] + (wanted[0] >= sizes) * max(sizes)))
     name, kind = f"x{axis + 1}", _kind(stage, axis)
-    highest = max(HIGHEST_ORDER[kind], 3 * attempts[0].order)
+    highest = HIGHEST_ORDER[kind]
+    if kind == "moving":  # each Chebyshev degree has a full matrix of its own there
+        highest = min(highest, max(12_000 // len(stage.family.terms), 24))
+    highest = max(highest, 3 * attempts[0].order)
     if len(attempts) > 3 and _falls_away(stage, wanted, attempts[-1]):
         return "the packet escapes, down a potential that is unbounded below, and no basis can follow it"
     if (
         kind in ("other", "walled")
-        and _extrapolated_order(attempts, 32 if kind == "walled" else 128) > 4 * highest
+        and _order_by_residual(attempts, 32 if kind == "walled" else 100) > highest
     ):
-        where = (
-            "ψ is not smooth at a wall"
-            if kind == "walled"
-            else "the potential or the state has a kink or a jump"
-        )
+        where = "ψ is not smooth at a wall" if kind == "walled" else "V or the state has a kink or a jump"
         return f"the error falls too slowly with the functions on {name}, as it does where {where}"
-    if sizes[axis] > highest and spec.numerics.max_size is None:
-        return f"{name} has {sizes[axis]:,} functions and needs more, as where a packet escapes or splits{_INSIST}"
+    if (
+        spec.numerics.max_size is None
+        and max(sizes[axis], _order_by_time(stage, attempts, highest) / 8) > highest
+    ):
+        return f"{name} has {sizes[axis]:,} functions and needs far more, as where a packet escapes or splits{_INSIST}"
     return None
+
+
+def why_too_stiff(old: Stage, new: Stage) -> str | None:
+    if new.model.spec.numerics.max_size is not None or new.stiffness < 2 * old.stiffness:
+        return None
+    if new.stiffness < (
+        _MOST_PRODUCTS if not new.is_diagonalised else (new.model.spec.numerics.tolerance or 1) / EPSILON
+    ):
+        return None
+    return (
+        "a larger one would reach where V is enormous, and no step could be taken there; `walls` keep "
+        f"the basis out of a steep wall{_INSIST}"
+    )
 
 
 def _kind(stage: Stage, axis: int) -> str:
@@ -61,14 +78,30 @@ def _kind(stage: Stage, axis: int) -> str:
     return "other" if rough else "polynomial"
 
 
-def _extrapolated_order(attempts: Sequence[Attempt], least: int) -> float:
-    """From the power law that repeated attempts at one interval show. Zero while they show none."""
+def _order_by_residual(attempts: Sequence[Attempt], least: int) -> float:
+    """The order needed, by the power law that attempts at one time show. Zero while they show none."""
     last = attempts[-1]
-    earlier = [a for a in attempts if a.repeated and a.t == last.t and 2.5 * a.order <= last.order]
+    earlier = [
+        a for a in attempts if (a.repeated, a.t) == (last.repeated, last.t) and 2.4 * a.order <= last.order
+    ]
     if last.order < least or not earlier or last.excess <= 1:
         return 0.0
     slope = math.log(earlier[-1].excess / last.excess) / math.log(last.order / earlier[-1].order)
-    return last.order * math.exp(min(math.log(last.excess) / max(slope, 1e-3), 100))
+    # A steep law is the beginning of an exponential, which gets there sooner.
+    return (
+        last.order * math.exp(min(math.log(last.excess) / max(slope, 1e-3), 100)) / (4 if slope > 2.5 else 1)
+    )
+
+
+def _order_by_time(stage: Stage, attempts: Sequence[Attempt], highest: int) -> float:
+    """The order at t_end, if it keeps rising with the same power of time."""
+    problem, last = stage.model.spec.problem, attempts[-1]
+    earlier = [a for a in attempts if 8 * a.order <= last.order and a.t not in (problem.t_start, last.t)]
+    if last.order < max(highest / 12, 128) or not earlier:
+        return 0.0
+    first, now, end = (abs(t - problem.t_start) for t in (earlier[-1].t, last.t, problem.t_end))
+    power = math.log(last.order / earlier[-1].order) / math.log(now / first)
+    return last.order * (end / now) ** min(power, 4)
 
 
 def _falls_away(stage: Stage, wanted: Integers, attempt: Attempt) -> bool:

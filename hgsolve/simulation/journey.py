@@ -59,7 +59,7 @@ class Journey:
         x, loss = projected(spec, state, index_set)
         stage = Stage(model, index_set, work)
         march = March(stage, first_point(stage, x, loss), Budget(spec, t, 0.0), work)
-        while t != spec.problem.t_end and march.grow_ahead():
+        while t != spec.problem.t_end and march.grow_ahead(may_filter=False):
             march.point = march.settled = first_point(
                 march.stage, *projected(spec, state, march.stage.index_set)
             )
@@ -109,7 +109,7 @@ class Journey:
             "errors": [point.errors[part] for part in ERROR_PARTS],
             "sample": list(point.sample),
             "control": [h if h < np.inf else 0.0, *control],
-            "counts": [point.steps, point.unsampled_steps],
+            "counts": [point.steps, point.unsampled_steps, point.filtered],
             "products": march.work.products,
             "attempts": [list(attempt) for attempt in march.attempts],
             "stunted": march.stunted,

@@ -12,16 +12,22 @@ from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.simulation.budget import Budget
 from hgsolve.simulation.growth import CannotGrow, larger_set
-from hgsolve.simulation.hopeless import Attempt
+from hgsolve.simulation.hopeless import Attempt, why_too_stiff
 from hgsolve.simulation.schedule import pieces
 from hgsolve.simulation.sets import may_grow
 from hgsolve.simulation.stage import Sample, Stage
 from hgsolve.simulation.timeline import between
+from hgsolve.solvers.lanczos import norm
 from hgsolve.solvers.stepping import Control, Step, Work
 
 _STEPS_PER_SAMPLE = {True: 6, False: 32}  # at most, by whether h is adaptive or the basis may grow
 _MOST_EXTRA_SAMPLES = 64  # within one fixed step
 _CRAWL, _MOST_CRAWLING = 1e-11, 5000  # a step as a share of the run, and how many such in a row
+_STEEP, _FILTER_SHARE = (
+    5.0,
+    0.15,
+)  # the noise gain from which to filter, and the most it may cost of what is left
+_WORTHLESS = 2.0  # no two states are further apart, so an estimate beyond this needs no care
 _OVERDRAFT = 3.0  # an interval may cost this many times its allowance before it is taken again
 
 Seen = tuple[Complexes, Sample]
@@ -38,6 +44,7 @@ class Point:
     control: Control = field(default_factory=Control)
     steps: int = 0
     unsampled_steps: int = 0
+    filtered: float | None = None  # when the highest energies were last taken out
 
 
 class March:
@@ -58,12 +65,14 @@ class March:
     def advance(self, row: float) -> None:
         """One step toward the next row. The point may instead go back to `settled`, on a larger basis."""
         point, interval = self.point, self.stage.sampling_interval(self.point.sample)
+        if sum(point.errors.values()) > _WORTHLESS:
+            interval = math.inf
         stop = self._timeline.next_break(point.t, row)
         step, errors = self._step(stop, interval), dict(point.errors)
         self._watch_progress(step.end)
         errors["error_time"] += step.time_error
         errors["error_lanczos"] += step.lanczos_error
-        counts = point.steps + 1, point.unsampled_steps + 1
+        counts = point.steps + 1, point.unsampled_steps + 1, point.filtered
         moved = Point(step.end, step.state, errors, point.sample, step.control, *counts)
         if moved.t != stop and not self._sample_is_due(moved, interval):
             self.point, self.settled = moved, self.settled if self.growing else moved
@@ -74,17 +83,19 @@ class March:
         if not (
             self.growing
             and self._too_costly(moved, worst[1])
-            and self._grow(worst, self.settled, repeated=True)
+            and self._relieve(worst, self.settled, repeated=True)
         ):
             self.point = self.settled = moved
 
-    def grow_ahead(self) -> bool:
+    def grow_ahead(self, may_filter: bool = True) -> bool:
         """At a sample, enlarge the basis if its residual is above what the rest of the run allows."""
         point = self.point
         if not self.growing or point.unsampled_steps:
             return False
         lacking = point.sample.basis_rate > self.budget.for_basis(point.t, point.errors)
-        return lacking and self._grow((point.x, point.sample), point, repeated=False)
+        return lacking and (self._relieve if may_filter else self._grow)(
+            (point.x, point.sample), point, False
+        )
 
     def _watch_progress(self, t: float) -> None:
         problem = self._spec.problem
@@ -158,6 +169,41 @@ class March:
         cost, left = worst.basis_rate * abs(moved.t - settled.t), self.budget.left(settled.errors)
         return cost > max(fair, min(max(_OVERDRAFT * fair, 0.02 * left), 0.7 * left))
 
+    def _relieve(self, seen: Seen, resumed: Point, repeated: bool) -> bool:
+        return self._filter(seen, resumed) or self._grow(seen, resumed, repeated)
+
+    def _filter(self, seen: Seen, resumed: Point) -> bool:
+        """Drop a trace of very high energy, at the price of its norm, if that brings the residual down.
+
+        Where V is steep, such a trace leaves a larger residual with every function that is added for it.
+        """
+        stage, (x, sample) = self.stage, seen
+        allowed, most = (
+            self.budget.for_basis(resumed.t, resumed.errors),
+            _FILTER_SHARE * self.budget.left(resumed.errors),
+        )
+        if resumed.filtered is not None:
+            most = min(most, allowed * abs(resumed.t - resumed.filtered) / 2)
+        if most <= 0 or stage.noise_gain(sample) < _STEEP:
+            return False
+        losses = [most / 16, most / 4, most]
+        rates = [
+            stage.sample(calmer, sample.t).basis_rate for calmer in stage.low_passed(x, sample.t, losses)
+        ]
+        lasting = abs(self._spec.problem.t_end - resumed.t) / 3
+        profit, loss, rate = max(
+            ((sample.basis_rate - r) * lasting - c, c, r) for c, r in zip(losses, rates, strict=True)
+        )
+        if profit <= 0 or rate > (0.8 * sample.basis_rate if x is resumed.x else allowed):
+            return False
+        (calmer,) = stage.low_passed(resumed.x, resumed.sample.t, [loss])
+        errors = resumed.errors | {"error_basis": resumed.errors["error_basis"] + norm(resumed.x - calmer)}
+        sample = stage.sample(calmer, resumed.sample.t)
+        self.point = self.settled = replace(
+            resumed, x=calmer, errors=errors, sample=sample, filtered=resumed.t
+        )
+        return True
+
     def _grow(self, seen: Seen, resumed: Point, repeated: bool) -> bool:
         """Give `resumed` the functions that the state in `seen` lacks."""
         allowed, old = self.budget.for_basis(resumed.t, resumed.errors), self.stage.index_set
@@ -169,6 +215,8 @@ class March:
             stage = Stage(
                 self.stage.model, larger_set(self.stage, x, sample, allowed, self.attempts), self.work
             )
+            if reason := why_too_stiff(self.stage, stage):
+                raise CannotGrow(reason)
             x = embedded(resumed.x, old, stage.index_set)
             sample = stage.sample(x, resumed.sample.t)
         except CannotGrow as reason:

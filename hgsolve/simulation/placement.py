@@ -19,6 +19,9 @@ from hgsolve.simulation.wells import landscape
 from hgsolve.spec import Spec
 
 _SIMPLE_FRAME_MARGIN = 1.15  # a frame that holds the state, or the well, exactly may cost this much more
+_AFFORDABLE, _BEYOND_REACH = 400.0, 50_000  # functions on one axis
+_LEAST_DEPTH = 1.5
+_STEEPEST = 1e6  # an ellipse around a box that ends at an exponential wall reaches far into it
 _KEPT_FRAME_MARGIN = 2.0  # and so may that of normal modes or of an earlier result
 
 
@@ -40,8 +43,29 @@ def choose_frame(spec: Spec) -> Frame:
         return _with_given(spec, fitted_frame(moments, spec.problem.walls))
     cuts = Cuts(spec.problem, np.array([spread.position for spread in moments]))
     depth = _depth(spec, numerics.tolerance or 1e-6)
-    boxes = {axis: cuts.of_motion(axis, moments[axis], depth) for axis in _open_axes(spec)}
+    boxes = {axis: _box_of_motion(cuts, axis, moments[axis], depth) for axis in _open_axes(spec)}
     return _covering(spec, boxes, kept, moments)
+
+
+def _box_of_motion(cuts: Cuts, axis: int, spread: Spread, depth: float) -> Box | None:
+    """Tails that fly off must not spoil the basis for the bulk; where all of it does, it starts where it is."""
+
+    def cost(box: Box | None) -> float:
+        return box.wavenumber * box.reach(box.middle) / 2 if box else math.inf
+
+    box, most = cuts.of_motion(axis, spread, depth), _AFFORDABLE
+    if cost(box) > most:
+        most += 4 * cost(cuts.of_motion(axis, spread, _LEAST_DEPTH))
+    while depth > _LEAST_DEPTH and box and (cost(box) > most or cuts.steepness(axis, box) > _STEEPEST):
+        depth = max(0.8 * depth, _LEAST_DEPTH)
+        box = cuts.of_motion(axis, spread, depth)
+    if cost(box) > _BEYOND_REACH:
+        reach = 2 * math.sqrt(depth)
+        width, wavenumber = reach * spread.position_deviation, reach * spread.wavenumber_deviation
+        return Box(
+            spread.position - width, spread.position + width, abs(spread.wavenumber) + wavenumber, None
+        )
+    return box
 
 
 def frame_for_levels(spec: Spec, levels: int) -> Frame:
@@ -94,7 +118,7 @@ def _covering(
 
 def _depth(spec: Spec, accuracy: float) -> float:
     """How many e-folds of a state's tail shape the basis. With many axes the bulk counts for more."""
-    return max(0.8 * math.log(1 / accuracy) / math.sqrt(spec.problem.dimension), 1.5)
+    return max(0.8 * math.log(1 / accuracy) / math.sqrt(spec.problem.dimension), _LEAST_DEPTH)
 
 
 def _is_free(spec: Spec) -> bool:

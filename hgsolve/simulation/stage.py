@@ -1,6 +1,7 @@
 """All that a run needs while its index set stays the same: the stepper, and the rates at which errors arise."""
 
 import math
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -14,12 +15,13 @@ from hgsolve.runtime.errors import RunError
 from hgsolve.simulation.budget import DEFAULT_TOLERANCE
 from hgsolve.simulation.model import Model
 from hgsolve.simulation.timeline import between
-from hgsolve.solvers.lanczos import Lanczos, norm
+from hgsolve.solvers.lanczos import Lanczos, WholeSpace, most_vectors, norm, whole_space_products
 from hgsolve.solvers.magnus import NODES, SCHEMES, Operators
 from hgsolve.solvers.stepping import Stepper, Work
 from hgsolve.spec import Spec
 
 _SIXTH_ORDER_FROM = 1e-7
+_STIFF = 2000  # products in a run
 _BETWEEN = np.array([1e-9, 1 - 1e-9, *NODES])  # just inside both ends, as a jump may be at either
 
 
@@ -54,6 +56,7 @@ class Stage:
         self.family = self.discretisation.family
         self.moments = Moments(self.family, model.path.start.axes)
         self.observables = {name: model.observable(name, index_set) for name in spec.problem.observables}
+        self._lanczos = Lanczos(self.family.size, hermitian=self._inserted is None)
         stiffness = spec.problem.kinetic * model.path.start.scale**2
         self._walls = [WallModes(index_set, axis, stiffness[axis]) for axis in spec.problem.walls]
 
@@ -63,12 +66,30 @@ class Stage:
         norms = self.discretisation.group_norms
         if self._inserted is not None:
             norms = np.ones(self._inserted.weights(self.model.times[:1]).size)
-        lanczos = Lanczos(self.family.size, hermitian=self._inserted is None)
+        whole = WholeSpace(self.family.bind(np.ones(1)), self.family.size) if self.is_diagonalised else None
         probes = partial(between, self.model.timeline.probes)
         return Stepper(
-            self._inserted or self.family, lanczos, SCHEMES[integrator_of(spec)], spec.numerics.m,
-            spec.problem.hbar, norms, probes, self._work,
+            self._inserted or self.family, self._lanczos, SCHEMES[integrator_of(spec)], spec.numerics.m,
+            spec.problem.hbar, norms, probes, self._work, whole,
         )  # fmt: skip
+
+    @cached_property
+    def stiffness(self) -> float:
+        """About the products that the whole run would take, from the range of H's diagonal."""
+        problem, weights = self.model.spec.problem, self.family.weights(self.model.times[:3])
+        widest = max(float(np.ptp(self.family.diagonal(w))) for w in weights[: 1 if self.model.steady else 3])
+        return widest * abs(problem.t_end - problem.t_start) / problem.hbar
+
+    @property
+    def is_diagonalised(self) -> bool:
+        if not self.model.steady or self._inserted is not None or self.model.spec.numerics.m is not None:
+            return False
+        cost = whole_space_products(self.family.size)
+        return cost < math.inf and self.stiffness > max(cost, _STIFF)
+
+    def low_passed(self, x: Complexes, t: float, losses: Sequence[float]) -> Iterator[Complexes]:
+        self._work.products += most_vectors(self.family.size)
+        return self._lanczos.low_passed(self.family.bind(self.family.weights(np.array([t]))[0]), x, losses)
 
     def sample(self, x: Complexes, t: float) -> Sample:
         discretisation, hbar, times = self.discretisation, self.model.spec.problem.hbar, np.array([t])

@@ -5,21 +5,21 @@ at most β_1 ⋯ β_m τ^m / m! ‖x‖ (Jawecki, Auzinger and Koch, BIT 60, 202
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hgsolve.runtime.arrays import Complexes, Reals
+from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import RunError
 from hgsolve.solvers import vectors
 
 Apply = Callable[[Complexes, Complexes], float]
 
-_EPSILON = 2.0**-52
-_REORTHOGONALISED = 300  # up to this size the whole space is within reach, however stiff H is
-_VECTOR_BYTES = 160e6
-_MOST_SUBSTEPS = 100_000
+EPSILON = 2.0**-52
+LARGEST_WHOLE_SPACE = 2500
+_VECTOR_BYTES = 240e6
+_MOST_STAGES = 100_000
 
 
 class Exponential(NamedTuple):
@@ -30,7 +30,36 @@ class Exponential(NamedTuple):
 
 def most_vectors(size: float) -> int:
     """Longer recurrences need fewer products in all, and more memory."""
-    return int(size) if size <= _REORTHOGONALISED else int(min(max(_VECTOR_BYTES / (16 * size), 9), 60))
+    return int(min(max(_VECTOR_BYTES / (16 * size), 10), 64, size))
+
+
+def whole_space_products(size: int) -> float:
+    """The number of products that take as long as a `WholeSpace`."""
+    return size + 2e-5 * size**3 / (1 + size / 1500) if size <= LARGEST_WHOLE_SPACE else math.inf
+
+
+class WholeSpace:
+    """The eigenvectors of a small H, for when it is so stiff that the recurrence would span the space many times."""
+
+    def __init__(self, apply: Apply, size: int) -> None:
+        images: Array = np.empty((size, size), complex)
+        for k, image in enumerate(images):
+            apply(np.eye(1, size, k, dtype=complex)[0], image)
+        if not np.isfinite(images).all():
+            raise _overflow()
+        images = images.T if images.imag.any() else images.real.T
+        self._modes = np.linalg.eigh(images)[1]
+        # Rayleigh quotients keep the digits of small energies; what is left of H shows the vectors' rounding.
+        left = self._modes.conj().T @ (images @ self._modes)
+        self._energies = left.diagonal().real.copy()
+        left.flat[:: size + 1] = EPSILON * abs(self._energies)
+        self._drifts = np.linalg.norm(left, axis=0)
+
+    def exponential(self, x: Complexes, tau: float) -> Exponential:
+        amplitudes = _times(self._modes.T, x.conj()).conj()
+        state = _times(self._modes, np.exp(-1j * tau * self._energies) * amplitudes)
+        error = abs(tau) * norm(self._drifts * amplitudes) + EPSILON * math.sqrt(len(x))
+        return Exponential(state, error, 1)
 
 
 class Lanczos:
@@ -38,59 +67,65 @@ class Lanczos:
 
     def __init__(self, size: int, hermitian: bool = True) -> None:
         self._size, self._hermitian = size, hermitian
-        self._vectors = np.empty((0, size), complex)
         self._passes = vectors.Passes(size)
 
     def exponential(
         self, apply: Apply, x: Complexes, tau: float, steps: int | None = None, tolerance: float = 0.0
     ) -> Exponential:
         """With `steps` alone, exactly that many. A `tolerance` is met, in several stages where one is too few."""
-        most = min(steps or most_vectors(self._size), self._size if self._hermitian else steps or 60)
-        if len(self._vectors) <= most:
-            self._vectors = np.empty((most + 1, self._size), complex)
         fixed = steps is not None
+        most = steps or most_vectors(self._size if self._hermitian else max(self._size, 64))
+        most = min(most, self._size) if self._hermitian else most
         rate = max(tolerance / abs(tau), 0.0) if tau else 0.0
         left, error, products = tau, 0.0, 0
         while True:
-            krylov = self._recurrence(
-                apply, x, abs(left), most, 0.0 if fixed else rate, reorthogonalise=not fixed
-            )
-            length = abs(left)
-            if tolerance or not fixed:
-                length = krylov.longest(length, rate, shortest=abs(tau) / (1000 if fixed else _MOST_SUBSTEPS))
-            stage = math.copysign(length, tau)
-            x = self._passes.combine(self._vectors, krylov.coefficients(stage))
-            error, products, left = error + krylov.error(length), products + len(krylov.betas), left - stage
+            krylov = self._recurrence(apply, x, abs(left), most, 0.0 if fixed else rate)
+            length, truncation = krylov.stage(abs(left), rate if tolerance or not fixed else math.inf)
+            if length < (shortest := min(abs(tau) / (1000 if fixed else _MOST_STAGES), abs(left))):
+                length, truncation = krylov.stage(shortest, math.inf)
+            products += len(krylov.betas)
+            if (
+                not fixed
+                and self._hermitian
+                and (abs(left) / (length or 1) - 1) * most > whole_space_products(self._size)
+            ):
+                whole = WholeSpace(apply, self._size).exponential(x, left)
+                return Exponential(whole.state, error + whole.error, products + self._size)
+            stage = left if length == abs(left) else math.copysign(length, tau)
+            x = self._passes.combine(krylov.coefficients(stage))
+            error, left = error + krylov.error(length, truncation), left - stage
             if left == 0:
                 return Exponential(x, error, products)
 
-    def _recurrence(
-        self, apply: Apply, x: Complexes, tau: float, most: int, rate: float, reorthogonalise: bool
-    ) -> "_Krylov":
-        u, passes = self._vectors, self._passes
+    def low_passed(self, apply: Apply, x: Complexes, losses: Sequence[float]) -> Iterator[Complexes]:
+        """For each loss, x without as many of its highest Ritz vectors as weigh about that much together."""
+        krylov = self._recurrence(apply, x, math.inf, most_vectors(self._size), 0.0)
+        for loss in losses:
+            yield x - self._passes.combine(krylov.highest(loss))
+
+    def _recurrence(self, apply: Apply, x: Complexes, tau: float, most: int, rate: float) -> "_Krylov":
+        passes = self._passes
+        u = passes.vectors(most + 1)
         alphas: list[float] = []
-        norms = [passes.copy(x, u[0])]
-        reorthogonalise &= self._hermitian and self._size <= _REORTHOGONALISED
-        log_bound, enough = 0.0, math.log(max(rate * tau, _EPSILON))
+        norms = [passes.start(x)]
+        log_bound, enough, log_tau = 0.0, math.log(max(rate and rate * tau, EPSILON)), math.log(tau or 1e-300)
         for j in range(most):
             norm = norms[j] or 1.0
             alpha = apply(u[j], u[j + 1]) / norm / norm
-            beta = passes.orthogonalise(u, j, 1 / norm, alpha / norm, norm / norms[j - 1] if j else 0.0)
-            if reorthogonalise and j >= 8:
-                u[j + 1] -= (u[: j + 1] @ u[j + 1].conj() / np.square(norms)).conj() @ u[: j + 1]
-                beta = math.sqrt(np.vdot(u[j + 1], u[j + 1]).real)
+            beta = passes.orthogonalise(j, 1 / norm, alpha / norm, norm / norms[j - 1] if j else 0.0)
             if not math.isfinite(beta):
-                raise RunError("the state is no longer finite: the potential overflows where the basis lives")
+                raise _overflow()
             alphas.append(alpha)
             norms.append(beta)
-            log_bound += math.log(tau * beta / (j + 1)) if tau * beta else -math.inf
+            log_bound += log_tau + math.log(beta / (j + 1)) if beta else -math.inf
             if log_bound <= enough:
-                break
-            if j >= 20 and j % (j // 20 * 6) == 2:
+                return _Krylov(alphas, norms, math.exp(log_bound))
+            # The integral is the sharper bound, but too dear to look at unless the other is near or products are slow.
+            if log_bound < enough + 0.25 * j and self._size * j > 20_000 and j + 1 < most:
                 krylov = _Krylov(alphas, norms)
-                if krylov.truncation(tau) <= math.exp(enough):
+                if krylov.stage(tau, rate)[0] == tau:
                     return krylov
-        return _Krylov(alphas, norms, math.exp(log_bound) if log_bound <= enough else None)
+        return _Krylov(alphas, norms)
 
 
 class _Krylov:
@@ -108,37 +143,52 @@ class _Krylov:
         phases = np.exp(-1j * tau * self._energies) * (self._modes[0] * np.exp(-1j * tau * self._mean))
         return self._modes @ phases * (self._norms[0] / self._norms if self._norms[0] else 0.0)
 
-    def truncation(self, tau: float) -> float:
+    def highest(self, loss: float) -> Complexes:
+        weights = self._modes[0] * (np.cumsum(self._modes[0, ::-1] ** 2)[::-1] <= loss**2)
+        return (self._modes @ weights * self._norms[0] / self._norms).astype(complex)
+
+    def error(self, tau: float, truncation: float) -> float:
+        return (truncation + EPSILON * (2 + tau * (abs(self._mean) + self.betas[0]))) * float(self._norms[0])
+
+    def stage(self, tau: float, rate: float) -> tuple[float, float]:
+        """The longest stage up to τ whose bound is within `rate` times its length, and that bound."""
         if self._converged is not None:
-            return self._converged
-        size = len(self.betas)
-        log_bound = float(np.log(np.multiply(self.betas, tau / np.arange(1, size + 1))).sum())
-        weights = self._modes[0] * self._modes[-1]
-        bounds = [math.exp(min(log_bound, 1.0)), self.betas[-1] * tau * float(abs(weights).sum())]
-        # The upper sum of the integral, where few enough points resolve its integrand.
-        points = int(size + tau * (self._energies[-1] - self._energies[0]))
-        if points <= 1024:
-            heights = abs(np.exp(-1j * np.outer(np.linspace(0, tau, points + 1), self._energies)) @ weights)
-            bounds.append(self.betas[-1] * tau * float(np.maximum(heights[1:], heights[:-1]).mean()))
-        return min(bounds)
+            return tau, self._converged
+        size, weights = len(self.betas), self._modes[0] * self._modes[-1] * self.betas[-1]
+        if (steepest := float(abs(weights).sum())) <= max(rate if rate < math.inf else 0.0, EPSILON / tau):
+            return tau, steepest * tau
+        # The upper sum of the integral, on points that resolve its integrand, as far as a stage can reach.
+        width = float(self._energies[-1] - self._energies[0])
+        reach = min(tau, 4 * size / (width or 1e-300))
+        points = 16 + int(reach * width)
+        lengths = np.arange(1, points + 1) * (reach / points)
+        lengths[-1] = reach
+        turns = np.broadcast_to(np.exp(-1j * lengths[0] * self._energies), (points, size))
+        heights = abs(np.cumprod(turns, axis=0) @ weights)
+        bounds = np.cumsum(np.maximum(heights, np.append(abs(weights.sum()), heights[:-1]))) * lengths[0]
+        if reach < tau:
+            lengths, bounds = (
+                np.append(lengths, tau),
+                np.append(bounds, bounds[-1] + steepest * (tau - reach)),
+            )
+        log_product = float(np.log(np.divide(self.betas, np.arange(1, size + 1))).sum())
+        bounds = np.minimum(bounds, np.exp(np.minimum(log_product + size * np.log(lengths), 1.0)))
+        if len(fitting := np.flatnonzero(bounds <= np.maximum(rate * lengths, EPSILON))):
+            return float(lengths[fitting[-1]]), float(bounds[fitting[-1]])
+        length = math.exp((math.log(max(rate * lengths[0], EPSILON)) - log_product) / size)
+        length *= min(length / lengths[0], 1.0) ** (1 / max(size - 1, 1))
+        return length, math.exp(log_product + size * math.log(length or 1e-300))
 
-    def error(self, tau: float) -> float:
-        rounding = _EPSILON * (2 + tau * (abs(self._mean) + self.betas[0]))
-        return (self.truncation(tau) + rounding) * float(self._norms[0])
 
-    def longest(self, tau: float, rate: float, shortest: float) -> float:
-        """The longest stage up to τ whose error is within `rate` times its length."""
+def _times(matrix: Array, x: Complexes) -> Complexes:
+    """A real matrix is not made complex for this."""
+    if np.iscomplexobj(matrix):
+        return matrix @ x
+    return (matrix @ x.view(float).reshape(-1, 2)).view(complex).ravel()
 
-        def fits(length: float) -> bool:
-            return self.truncation(length) <= max(rate * length, _EPSILON)
 
-        if tau <= shortest or self._converged is not None or fits(tau):
-            return tau
-        good, bad = shortest, tau
-        while bad > 1.03 * good:
-            middle = math.sqrt(good * bad)
-            good, bad = (middle, bad) if fits(middle) else (good, middle)
-        return good
+def _overflow() -> RunError:
+    return RunError("the state is no longer finite: the potential overflows where the basis lives")
 
 
 def norm(x: Complexes | Reals) -> float:

@@ -15,7 +15,7 @@ from numpy.polynomial.legendre import legvander
 
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.errors import RunError
-from hgsolve.solvers.lanczos import Exponential, Lanczos, norm
+from hgsolve.solvers.lanczos import Exponential, Lanczos, WholeSpace, norm
 from hgsolve.solvers.magnus import NODES, TO_LEGENDRE, Operators, Scheme
 
 _SAFETY = 1.5
@@ -69,14 +69,18 @@ class Work:
 
 
 class Stepper:
-    """`norms` are those of the groups' operators. `probes(a, b)` are times at which a weight may be sudden."""
+    """`norms` are those of the groups' operators. `probes(a, b)` are times at which a weight may be sudden.
+
+    `whole` takes Lanczos' place where H is constant.
+    """
 
     def __init__(
         self, family: Operators, lanczos: Lanczos, scheme: Scheme, m: int | None, hbar: float,
-        norms: Reals, probes: Callable[[float, float], Reals], work: Work,
+        norms: Reals, probes: Callable[[float, float], Reals], work: Work, whole: WholeSpace | None = None,
     ) -> None:  # fmt: skip
         self._family, self._lanczos, self._scheme, self._m, self._hbar = family, lanczos, scheme, m, hbar
         self._norms, self._probes, self._work = norms / hbar, probes, work
+        self._whole = whole
         self._powers = np.maximum(scheme.order - np.arange(1, len(NODES)), 0)
 
     def fixed(
@@ -142,8 +146,11 @@ class Stepper:
     def _frozen(
         self, x: Complexes, t: float, end: float, look: _Look, control: Control, allowed: Allowance
     ) -> Step:
-        apply, h = self._family.bind(look.mean), end - t
-        step = self._lanczos.exponential(apply, x, h / self._hbar, self._m, allowed.lanczos * abs(h))
+        tau, tolerance = (end - t) / self._hbar, allowed.lanczos * abs(end - t)
+        if self._whole is not None:
+            step = self._whole.exponential(x, tau)
+        else:
+            step = self._lanczos.exponential(self._family.bind(look.mean), x, tau, self._m, tolerance)
         self._work.products += step.products
         return Step(end, step.state, look.bound, step.error, control)
 

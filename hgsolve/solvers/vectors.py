@@ -14,28 +14,43 @@ _CHUNKS_PER_THREAD = 40
 
 
 class Passes:
+    """Holds the vectors u[0], u[1], … of the recurrence."""
+
     def __init__(self, size: int) -> None:
         self._size = size
+        self._u: Complexes = np.empty((0, size), complex)
+        self._parts: Reals = self._u.view(float)
+        self._rows: list[Complexes] = []
         self._squares = np.zeros(-(-size // _CHUNK))
         self._workers = max(1, min(thread_count(), len(self._squares) // _CHUNKS_PER_THREAD))
         self._bounds = [len(self._squares) * worker // self._workers for worker in range(self._workers + 1)]
 
-    def _share(self, work: Callable[..., None], *arguments: object) -> None:
-        run_on_threads(lambda n: work(self._bounds[n], self._bounds[n + 1], *arguments), self._workers)
+    def vectors(self, count: int) -> list[Complexes]:
+        """Memory that is never written costs nothing."""
+        if len(self._u) < count:
+            self._u = np.empty((count, self._size), complex)
+            self._parts, self._rows = self._u.view(float), list(self._u)
+        return self._rows
 
-    def copy(self, x: Complexes, out: Complexes) -> float:
-        """out = x. Returns its norm."""
-        self._share(_copy, np.require(x, complex, "CW").view(float), out.view(float), self._squares)
+    def _share(self, work: Callable[..., None], *arguments: object) -> None:
+        if self._workers == 1:
+            work(0, len(self._squares), *arguments)
+        else:
+            run_on_threads(lambda n: work(self._bounds[n], self._bounds[n + 1], *arguments), self._workers)
+
+    def start(self, x: Complexes) -> float:
+        """u[0] = x. Returns its norm."""
+        self._share(_copy, np.require(x, complex, "CW").view(float), self._parts[0], self._squares)
         return math.sqrt(math.fsum(self._squares.tolist()))
 
-    def orthogonalise(self, u: Complexes, j: int, own: float, last: float, earlier: float) -> float:
+    def orthogonalise(self, j: int, own: float, last: float, earlier: float) -> float:
         """u[j + 1] = own · u[j + 1] − last · u[j] − earlier · u[j − 1]. Returns its norm."""
-        self._share(_orthogonalise, u.view(float), j, own, last, earlier, self._squares)
+        self._share(_orthogonalise, self._parts, j, own, last, earlier, self._squares)
         return math.sqrt(sum(self._squares.tolist()))
 
-    def combine(self, u: Complexes, coefficients: Complexes) -> Complexes:
+    def combine(self, coefficients: Complexes) -> Complexes:
         out = np.empty(self._size, complex)
-        self._share(_combine, u, coefficients, out)
+        self._share(_combine, self._u, coefficients, out)
         return out
 
 
