@@ -23,7 +23,6 @@ class Eigenpairs:
     values: Reals
     vectors: Reals
     residuals: Reals  # ‖(H − value) vector‖
-    converged: bool
     products: int
 
 
@@ -34,6 +33,9 @@ class Core:
     positions: Integers
     values: Reals
     vectors: Reals
+
+
+Report = Callable[[int, Callable[[], Eigenpairs]], None]
 
 
 def in_pairs(
@@ -74,7 +76,7 @@ def all_eigenpairs(apply: Apply, size: int, count: int) -> Eigenpairs:
     values = np.einsum("ij,ij->i", vectors, images)
     residuals = np.linalg.norm(images - values[:, None] * vectors, axis=1)
     order = np.argsort(values, kind="stable")
-    return Eigenpairs(values[order] + offset, vectors[order], residuals[order], True, products)
+    return Eigenpairs(values[order] + offset, vectors[order], residuals[order], products)
 
 
 def working_vectors(count: int) -> int:
@@ -93,12 +95,12 @@ def lowest_eigenpairs(
     start: Reals,
     tolerances: Callable[[Reals], Reals],
     core: Core | None = None,
-    report: Callable[[int, Callable[[], Eigenpairs]], bool] = lambda unsettled, pairs: False,
+    report: Report = lambda unsettled, pairs: None,
 ) -> Eigenpairs:
     """`count` pairs, each with a residual within `tolerances(values)`, from up to 2 `count` starting vectors.
 
     After each iteration `report` is told how many pairs are unsettled, and how to get them all as they
-    stand. If it returns True, the search ends there.
+    stand. A tolerance that rounding does not allow ends the search with the residuals reached.
     """
     size = len(diagonal)
     space = _Space(apply, diagonal, count)
@@ -110,9 +112,9 @@ def lowest_eigenpairs(
     residuals, excess = np.zeros(count), np.zeros(count)
     best, lowest, waited = np.inf, np.inf, 0
 
-    def pairs(converged: bool = False) -> Eigenpairs:
+    def pairs() -> Eigenpairs:
         vectors = space.ritz @ space.vectors[: space.used]
-        return Eigenpairs(space.values + space.offset, vectors, residuals.copy(), converged, space.products)
+        return Eigenpairs(space.values + space.offset, vectors, residuals.copy(), space.products)
 
     while True:
         values = space.values
@@ -122,7 +124,7 @@ def lowest_eigenpairs(
         if not unsettled.size:
             if len(rows) == count:
                 del corrections
-                return pairs(converged=True)
+                return pairs()
             rows = everything  # a pair that had settled may have given its place to a newcomer
             continue
         progress = np.log(np.maximum(excess, 1)).sum()
@@ -130,8 +132,9 @@ def lowest_eigenpairs(
             best, lowest, waited = progress, values.sum(), 0
         waited += 1
         rows = rows[unsettled]
-        if waited > _PATIENCE or report(len(rows), pairs):
+        if waited > _PATIENCE:
             break
+        report(len(rows), pairs)
         for place, (source, row) in enumerate(zip(unsettled, rows, strict=True)):
             gap = max(values[-1] - values[row], np.ptp(values) / 4, residuals[row])
             value = values[row] + space.offset

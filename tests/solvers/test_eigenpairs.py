@@ -38,7 +38,7 @@ def search(matrix, count, tolerance, **options):
 def test_every_copy_of_an_eigenvalue_is_found_at_any_magnitude(count, copies, unit, seed):
     matrix = unit * np.kron(np.eye(copies), banded(60, seed))
     pairs = search(matrix, count, 1e-9 * unit)
-    assert pairs.converged
+    assert pairs.residuals.max() <= 1e-9 * unit
     np.testing.assert_allclose(pairs.values, np.linalg.eigvalsh(matrix)[:count], atol=1e-11 * unit, rtol=0)
     np.testing.assert_allclose(pairs.vectors @ pairs.vectors.T, np.eye(count), atol=1e-12)
     true = np.linalg.norm(pairs.vectors @ matrix - pairs.values[:, None] * pairs.vectors, axis=1)
@@ -64,10 +64,11 @@ def test_an_impossible_tolerance_ends_at_rounding():
     assert search(banded(150, 0), 4, 0.0).residuals.max() < 1e-11
 
 
-def test_a_report_can_end_the_search():
-    pairs = search(banded(150, 0), 4, 1e-9, report=lambda unsettled, pairs: pairs().products > 4)
-    assert not pairs.converged
-    assert pairs.products == 6
+def test_each_iteration_is_reported_with_pairs_that_only_fall():
+    seen = []
+    search(banded(150, 0), 4, 1e-9, report=lambda unsettled, pairs: seen.append(pairs().values))
+    assert len(seen) > 3
+    assert np.diff(seen, axis=0).max() < 1e-12
 
 
 def test_the_dense_route_takes_an_odd_size():

@@ -22,11 +22,12 @@ def neglected(
 ) -> Iterator[tuple[Well, FactoredState]]:
     """The low wells that no level lives in, and of whose packet the set loses more than `loss`."""
     for well in wells:
-        if well.quanta.any() and well.lowest < stage.energies[levels - 1]:
+        central = (abs(well.cuts.point - frame.center) * frame.scale < 0.1).all()  # φ_0 lives there
+        if well.quanta.any() and not central and well.lowest < stage.energies[levels - 1]:
             packet = _packet(well, frame)
             coefficients, lost = packet.project(stage.index_set)
             overlaps = stage.vectors.reshape(-1, stage.index_set.size) @ coefficients[0].real
-            if lost > loss and overlaps @ overlaps < _INHABITED:
+            if lost > loss and overlaps @ overlaps < min(_INHABITED, lost):
                 yield well, packet
 
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.simulation.eigen.spurious import find_spurious
-from hgsolve.simulation.eigen.stage import Stage, gap_of, overtaken, quanta_of
+from hgsolve.simulation.eigen.stage import Stage, gap_of, quanta_of
 from hgsolve.simulation.model import Discretisation, Model
 from hgsolve.solvers.eigenpairs import Eigenpairs, in_pairs
 
 _ROUNDING = 2e-15
-_UNSEEN_GAIN = 3.0
+_UNSEEN_GAIN, _MOST_GAIN = 3.0, 1e6
 _REMAINDER = 0.15  # of a level's last fall, which is taken to be left whatever the shift says
 _LEAST_FALL = 0.3  # of a shift, below which a step says little about the gain
 
@@ -42,13 +42,8 @@ class Assessor:
         spurious = find_spurious(
             self._problem, self._frame, index_set, pairs, squares > (0.1 * self._gap) ** 2
         )
-        gains, turns, falls = np.full((3, len(shifts)), np.nan)
-        if earlier is not None:
-            now, before = np.flatnonzero(~spurious), np.flatnonzero(~earlier.spurious)
-            now, before = now[: len(before)], before[: len(now)]
-            gains[now], turns[now], falls[now] = self._observed(
-                now, shifts[now], floors[now], earlier, before
-            )
+        unknown = np.full(len(shifts), np.nan)
+        gains, turns, falls = self._observed(shifts, floors, earlier) if earlier else (unknown,) * 3
         # With few axes the shift rests on few coefficients, any of which may pass through zero.
         safety = 1.25 + 3 / index_set.dimension
         basis = np.fmax(safety * np.nan_to_num(gains, nan=_UNSEEN_GAIN) * shifts, _REMAINDER * falls)
@@ -90,21 +85,26 @@ class Assessor:
         )
         return floors + np.minimum(unheld, self._model.accuracy), unheld**2 / heights.min()
 
-    def _observed(
-        self, now: Array, shifts: Reals, floors: Reals, earlier: Stage, before: Array
-    ) -> tuple[Reals, Reals, Reals]:
-        """Per unit of shift removed, the energy's fall and the vector's squared turn; and the fall."""
-        energies, vectors = self._pairs.values[now], self._pairs.vectors
-        old, new = overtaken(earlier.energies[before], earlier.shifts[before]), overtaken(energies, shifts)
-        removed = np.maximum(np.maximum(old - new, _LEAST_FALL * old), 1e-200)
-        noise = floors + earlier.floors[before]
-        fall = earlier.energies[before] - energies - noise
-        telling = (new < (1 - _LEAST_FALL) * old) & (fall > noise)
-        gains = np.fmax(np.maximum(fall / removed, 1), np.where(telling, np.nan, earlier.gains[before]))
+    def _observed(self, shifts: Reals, floors: Reals, earlier: Stage) -> tuple[Reals, Reals, Reals]:
+        """Per unit of shift removed, the energy's fall and the vector's squared turn; and the fall.
+
+        Levels cross and mix on the way, so each is traced by its overlaps. One that is new gets NaN.
+        """
+        energies, vectors = self._pairs.values, self._pairs.vectors
+        moved = earlier.vectors_on(self._index_set, len(earlier.vectors))
+        overlaps = vectors @ moved.T
+        moved -= overlaps.T @ vectors
+        ancestry = np.where(overlaps**2 > 0.01, overlaps**2, 0.0)
+        known = ancestry.sum(axis=1, keepdims=True)
+        ancestry /= np.where(known > 0.3, known, np.nan)
+        old, noise = ancestry @ earlier.shifts, floors + ancestry @ earlier.floors
+        falls = (ancestry * (earlier.energies - energies[:, None])).sum(axis=1) - noise
+        removed = np.maximum(np.maximum(old - shifts, _LEAST_FALL * old), 1e-200)
+        telling = (shifts < (1 - _LEAST_FALL) * old) & (falls > noise)
+        inherited = ancestry @ np.nan_to_num(earlier.gains, nan=1.0)
+        gains = np.clip(falls / removed, np.where(telling, 1.0, inherited), _MOST_GAIN)
         if self._frame.walled == (True,):
             # Where V is infinite on a wall, its residual cancels the kinetic one in rows that the margin
             # lacks. A single axis is refined by every step, so there the fall itself can be believed.
-            gains = np.where(new < old / 2, np.minimum(gains, 10 * (abs(fall) + noise) / removed), gains)
-        moved = earlier.vectors_on(self._index_set, len(earlier.vectors))
-        moved -= (moved @ vectors.T) @ vectors
-        return np.minimum(gains, 1e6), np.einsum("ij,ij->i", moved, moved)[before] / removed, fall
+            gains = np.where(shifts < old / 2, np.minimum(gains, 10 * (abs(falls) + noise) / removed), gains)
+        return gains, ancestry @ np.einsum("ij,ij->i", moved, moved) / removed, falls

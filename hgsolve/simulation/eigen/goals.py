@@ -8,8 +8,6 @@ import numpy as np
 from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.simulation.eigen.stage import Stage
 
-_POTENTIAL_SHARE = 0.003
-
 
 @dataclass(frozen=True)
 class Goal(ABC):
@@ -23,8 +21,8 @@ class Goal(ABC):
         return f"{self.levels:,} levels are"
 
     @abstractmethod
-    def accuracy(self, gap: float) -> float:
-        """The energy within which the potential may be approximated."""
+    def energy(self, gap: float) -> float:
+        """The tolerance as an energy, or 0."""
 
     @abstractmethod
     def _excess(self, stage: Stage, tolerance: float) -> Reals: ...
@@ -46,8 +44,8 @@ class Goal(ABC):
 
 
 class Energies(Goal):
-    def accuracy(self, gap: float) -> float:
-        return _POTENTIAL_SHARE * (self.tolerance or 0.0)
+    def energy(self, gap: float) -> float:
+        return self.tolerance or 0.0
 
     def _excess(self, stage: Stage, tolerance: float) -> Reals:
         return stage.errors / tolerance
@@ -66,8 +64,8 @@ class Eigenfunction(Goal):
     def wanted(self) -> str:
         return f"level {self.levels - 1:,} is"
 
-    def accuracy(self, gap: float) -> float:
-        return _POTENTIAL_SHARE * (self.tolerance or 0.0) * gap
+    def energy(self, gap: float) -> float:
+        return (self.tolerance or 0.0) * gap
 
     def partners(self, stage: Stage) -> Array:
         """The levels that cannot be told from this one, and itself."""

@@ -21,7 +21,7 @@ from hgsolve.spec.problem import IndexSetChoice
 _CHEAP_SIZE = 5000  # up to which the block stays wide
 _LEAST_GROWTH, _MOST_GROWTH = 1.2, 2.5
 _LONG_AXIS, _LONGEST_AXIS = 400, 2000
-_PACKET_LOSS = 0.05
+_PACKET_LOSS = 0.2
 _MEMORY_SHARE = 0.8
 
 
@@ -59,7 +59,7 @@ class Growth:
             except InputError as error:
                 return stage, f"a larger basis is refused: {error.cause}"
             if not grown.spurious[: self._levels].any():
-                stage = search.accept(grown)
+                stage, caution = search.accept(grown), 1.0
             elif (caution := caution / 3) < 0.1:
                 return stage, "the potential is unbounded below, and a larger basis has spurious levels"
         return stage, "the potential is unbounded below"

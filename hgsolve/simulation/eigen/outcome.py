@@ -31,10 +31,18 @@ class Outcome:
 
 def complete(search: Search) -> Outcome:
     """Raises Stopped."""
-    index_set = given_set(search.spec)
-    stage, obstacle = Growth(search).run() if index_set is None else (_in_given_set(search, index_set), None)
+    if (index_set := given_set(search.spec)) is None:
+        stage, obstacle = Growth(search).run()
+        stage = search.polished(stage)
+    else:
+        stage, obstacle = _in_given_set(search, index_set), None
     make_canonical(stage)
     terrain, doubts = landscape(search.spec), []
+    if terrain.wells[0].quanta.any():  # no level lies below the bottom of the deepest well
+        heights = stage.energies - terrain.wells[0].bottom
+        stage = replace(
+            stage, truncation=np.where(heights > 0, np.minimum(stage.truncation, heights), stage.truncation)
+        )
     for well, _ in neglected(terrain.wells, search.frame, stage, search.goal.levels, _PACKET_LOSS):
         place = ", ".join(f"{value:.5g}" for value in well.rounded_place)
         doubts.append(

@@ -1,6 +1,7 @@
 """The levels on one index set after another, and all that a checkpoint must keep of them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from hgsolve.solvers.eigenpairs import Eigenpairs
 from hgsolve.spec import Spec
 
 _PRECISION = 1e-9  # of a residual in a given set, in units of the gap
+_POTENTIAL_SHARE = 0.003
+_CHEAP_NUMBERS = 500_000  # in a block, up to which a grown set is solved as a given one
 _SOLVER_SHARE = 0.02  # of a level's error, in any other set
 
 
@@ -39,7 +42,7 @@ class Search:
         self.on_progress: Callable[[], None] = lambda: None
         self.gap = gap_of(spec.problem, frame)
         self._model = Model(spec, frame, at=spec.problem.t_start)
-        self._model.accuracy = goal.accuracy(self.gap)
+        self._model.accuracy = _POTENTIAL_SHARE * goal.energy(self.gap)
         self._latest: Discretisation | None = None
 
     def on(self, index_set: IndexSet) -> tuple[Discretisation, Reals]:
@@ -65,27 +68,65 @@ class Search:
         newcomers: Integers | None = None,
     ) -> Stage:
         """`earlier` is on a subset. A set that is `given` is solved to rounding."""
-        discretisation, weights = self.on(index_set)
-        block = min(block, discretisation.family.size)
-        start = self.draft() if given and self.draft else earlier
+        block = min(block, index_set.size * self.spec.problem.states)
+        errors = np.full(block, 1e-6 * self.gap)
+        if earlier is not None:
+            expected = earlier.truncation / np.clip(self.goal.excess(earlier), 1, 4)
+            errors[: len(expected)] = np.minimum(expected[:block], self.gap)
 
-        def report(unsettled: int, pairs: Callable[[], Eigenpairs]) -> bool:
-            if given:
+        def residuals(values: Reals) -> Reals | float:
+            headroom = np.maximum(values[-1] - values, self.gap)
+            return _PRECISION * self.gap if given else np.sqrt(_SOLVER_SHARE * errors * headroom)
+
+        start = self.draft() if given and self.draft else earlier
+        pairs = self._pairs(index_set, block, residuals, start, newcomers, drafting=given)
+        return self._assessed(index_set, pairs, earlier)
+
+    def polished(self, stage: Stage) -> Stage:
+        """A growing set is solved only as well as its energies need. Its last vectors deserve better."""
+        levels, cheap = self.goal.levels, stage.vectors.size <= _CHEAP_NUMBERS
+        residual = max(_PRECISION * self.gap, 0.0 if cheap else self.goal.energy(self.gap))
+        if stage.residuals[:levels].max() <= residual:
+            return stage
+        pairs = self._pairs(stage.index_set, len(stage.energies), lambda values: residual, stage)
+        if (stage.energies - pairs.values <= stage.errors)[:levels].all():
+            return replace(stage, energies=pairs.values, vectors=pairs.vectors, residuals=pairs.residuals)
+        revised = self._assessed(stage.index_set, pairs, None)  # a level had been overlooked
+        return stage if revised.spurious[:levels].any() else revised
+
+    def _pairs(
+        self,
+        index_set: IndexSet,
+        block: int,
+        residuals: Callable[[Reals], Reals | float],
+        start: Stage | None,
+        newcomers: Integers | None = None,
+        drafting: bool = False,
+    ) -> Eigenpairs:
+        discretisation, weights = self.on(index_set)
+
+        def tolerances(values: Reals) -> Reals:
+            """A guard need only be known to lie above the levels asked for."""
+            return np.maximum(residuals(values), 0.03 * (values - values[: self.goal.levels][-1]))
+
+        def report(unsettled: int, pairs: Callable[[], Eigenpairs]) -> None:
+            if drafting:
                 self.draft = lambda: Stage.unassessed(index_set, pairs())
                 self.on_progress()
             self.pause(f"{index_set.size:,} functions, {unsettled} of {block} levels unsettled")
-            return False
 
-        tolerances = self._tolerances(block, earlier, given)
         pairs = solve(discretisation.family, weights, block, tolerances, start, newcomers, report)
         self.products += pairs.products
         if (pairs.residuals > np.maximum(10 * tolerances(pairs.values), self.gap))[: self.goal.levels].any():
             cause = "the potential is so large at the edge of the basis that rounding drowns the levels"
             with self.spec.locating():
                 raise InputError(cause, "Lower K, or raise S, or move center.", key="potential")
-        if given:
+        if drafting:
             self.draft = lambda: Stage.unassessed(index_set, pairs)
-        assessor = Assessor(self._model, discretisation, weights, pairs)
+        return pairs
+
+    def _assessed(self, index_set: IndexSet, pairs: Eigenpairs, earlier: Stage | None) -> Stage:
+        assessor = Assessor(self._model, *self.on(index_set), pairs)
         return assessor.stage(earlier, lambda: self.pause(f"{index_set.size:,} functions, estimating errors"))
 
     def candidates(self, stage: Stage, urgency: Reals, most: int) -> Integers:
@@ -96,21 +137,6 @@ class Search:
             return discretisation.margin.survey(x, weights, most, energies, self.gap)
 
         return sets.candidates(stage, urgency, most, survey)
-
-    def _tolerances(self, block: int, earlier: Stage | None, given: bool) -> Callable[[Reals], Reals]:
-        """Of the residuals. A guard need only be known to lie above the levels asked for."""
-        errors = np.full(block, 1e-6 * self.gap)
-        if earlier is not None:
-            expected = earlier.truncation / np.clip(self.goal.excess(earlier), 1, 4)
-            errors[: len(expected)] = np.minimum(expected[:block], self.gap)
-
-        def tolerances(values: Reals) -> Reals:
-            headroom = np.maximum(values[-1] - values, self.gap)
-            above = np.maximum(values - values[: self.goal.levels][-1], 0)
-            own = _PRECISION * self.gap if given else np.sqrt(_SOLVER_SHARE * errors * headroom)
-            return np.maximum(own, 0.03 * above)
-
-        return tolerances
 
     def accept(self, stage: Stage) -> Stage:
         self.stage, size, levels = stage, stage.index_set.size, self.goal.levels

@@ -9,14 +9,19 @@ from hgsolve.operators.product import Family
 from hgsolve.runtime.arrays import Integers, Reals
 from hgsolve.simulation.eigen.sets import extended, origin_only
 from hgsolve.simulation.eigen.stage import Stage
-from hgsolve.solvers.eigenpairs import Core, Eigenpairs, all_eigenpairs, lowest_eigenpairs, working_vectors
+from hgsolve.solvers.eigenpairs import (
+    Core,
+    Eigenpairs,
+    Report,
+    all_eigenpairs,
+    lowest_eigenpairs,
+    working_vectors,
+)
 
 _DENSE = 1200  # coefficients up to which the whole matrix is quickest
 _DENSE_ON_ONE_AXIS = 5000  # there the diagonal is a poor preconditioner
 _NOISE = 1e-4  # the norm of the random part of a starting vector, through which no symmetry class is missed
 _TABLE_BYTES = 600  # for each function, with the margin and the hull
-
-Report = Callable[[int, Callable[[], Eigenpairs]], bool]
 
 
 def _is_dense(length: float, dimension: int, count: int) -> bool:

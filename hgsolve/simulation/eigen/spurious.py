@@ -12,7 +12,7 @@ from hgsolve.simulation.wells import lowest_surface
 from hgsolve.solvers.eigenpairs import Eigenpairs
 from hgsolve.spec.problem import Problem
 
-_COEFFICIENTS = 2000  # enough to tell where a state lives
+_COEFFICIENTS = 1000  # enough to tell where a state lives
 _STRETCHES = np.geomspace(1, 1e3, 60)
 
 
@@ -21,10 +21,13 @@ def find_spurious(
 ) -> Array:
     """Such a level is `leaking` into the margin, and from where it lives the way out leads down for good."""
     spurious = np.zeros(len(pairs.values), bool)
-    suspects = [level for level in np.flatnonzero(leaking) if abs(pairs.vectors[level]).max() ** 2 < 0.5]
+    members, grids = index_set.multi_index, []
+    degrees = np.tile(members.sum(axis=1), problem.states)
+    weights = ((level, np.square(pairs.vectors[level])) for level in np.flatnonzero(leaking))
+    # A state that one function nearly holds, or a few low ones, lies where the basis is centred.
+    suspects = [level for level, weight in weights if weight.max() < 0.5 and weight @ degrees > 1.5]
     if not suspects:
         return spurious
-    members, grids = index_set.multi_index, []
     for kind, size in zip(frame.axes, index_set.sizes, strict=True):
         y = kind.extent(size) * np.linspace(-1, 1, min(2 * size + 31, 401))
         grids.append((y, kind.values(y, size)))

@@ -36,7 +36,9 @@ class Stage:
         """A level from further up may be the one that ends in this place, hence the sort."""
         errors, genuine = np.full(len(self.energies), np.inf), ~self.spurious
         energies, truncation = self.energies[genuine], self.truncation[genuine]
-        errors[genuine] = np.maximum(truncation, overtaken(energies, truncation)) + self.floors[genuine]
+        order = np.argsort(energies - truncation, kind="stable")
+        overtaken = energies - energies[order] + truncation[order]
+        errors[genuine] = np.maximum(truncation, overtaken) + self.floors[genuine]
         return errors
 
     def weights(self, level: int) -> Reals:
@@ -49,12 +51,6 @@ class Stage:
         spread = np.zeros((*own.shape[:2], index_set.size))
         spread[:, :, index_set.positions_of(self.index_set)] = own
         return spread.reshape(len(own), -1)
-
-
-def overtaken(energies: Reals, falls: Reals) -> Reals:
-    """How far each place in the order falls, if each level falls by its own amount."""
-    order = np.argsort(energies - falls, kind="stable")
-    return energies - energies[order] + falls[order]
 
 
 def quanta_of(problem: Problem, frame: Frame) -> Reals:

@@ -26,6 +26,7 @@ def assert_holds(found, exact, tolerance):
     assert report.shortfall is None
     assert not report.warnings
     assert errors.max() <= tolerance
+    assert max(level.residual for level in report.levels) <= max(tolerance, 1e-8)
     assert (abs(energies - exact[: len(energies)]) <= errors + 2e-11).all()
 
 

@@ -35,6 +35,13 @@ def test_acetonitrile_in_its_listed_basis(search, shared):
     assert energies == pytest.approx(listed(shared, "ch3cn", "levels-total-quanta-7.txt")[:3], abs=1e-8)
 
 
+def test_levels_that_a_smaller_basis_lacks_do_not_blur_those_below(search, shared):
+    _, energies, errors = search(22, **field(shared, "ch3cn"), K=6, index_set="total_degree")
+    true = energies - listed(shared, "ch3cn")[:22]
+    assert (true < errors).all()
+    assert (errors < 20 * true)[:7].all()
+
+
 def test_acetonitrile_to_a_tolerance(search, shared):
     _, energies, errors = search(7, **field(shared, "ch3cn"), energy_tolerance=0.5)
     assert errors.max() <= 0.5
