@@ -1,5 +1,6 @@
 """The Galerkin matrices of one axis, in its reference coordinate y."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -14,7 +15,7 @@ from hgsolve.runtime.machine import require_memory
 
 _NOISE = 4e-15  # of an entry, relative to the norm of its column
 _FIRST_POINTS = 1024  # enough to notice a feature a hundredth as wide as the ground state
-_PANEL_POINTS = 24
+_PANEL_POINTS, _PANEL_WIDTH = 48, 16  # Gauss's nodes in place of so many even ones
 _MOST_SAMPLES = 2**23  # functions times points
 
 
@@ -45,10 +46,12 @@ def function_factor(
     function: Callable[[Reals], Reals],
     degree: int | None = None,
     edges: tuple[float, ...] = (),
+    trusted: tuple[float, float] | None = None,
 ) -> Factor:
     """A function of y, by quadrature that is refined until it settles, or once if it is of a known degree.
 
     With `edges`, which are its jumps, kinks and narrow features, the quadrature is on panels that end there.
+    Outside the range `trusted`, all of f ψ counts as leaving the basis.
     """
     rows = _rows(size)
     points = kind.least_points(rows + (degree or 0))
@@ -58,19 +61,31 @@ def function_factor(
         100.0 * rows * points, f"a term that is no polynomial on {size:,} functions", "Lower K.", "K"
     )
     coarse = _integrals(kind, size, function, points, edges)[0]
-    while True:
-        points *= 2
-        matrix, images, values = _integrals(kind, size, function, points, edges)
+    for refinement in itertools.chain([1.25 if edges else 2.0], itertools.repeat(2.0)):
+        points = int(points * refinement)
+        matrix, images, values, y = _integrals(kind, size, function, points, edges)
         norms, change = np.linalg.norm(images, axis=1), np.linalg.norm(matrix - coarse, axis=0)
         if degree is not None or (change <= 100 * _NOISE * norms).all() or 2 * points * rows > _MOST_SAMPLES:
             break
         coarse = matrix
     matrix[:size] = (matrix[:size] + matrix[:size].T) / 2
-    tail = np.linalg.norm(images - matrix.T @ values, axis=1)
-    # An error that falls only as 1/points is as large as the change. The ends show a growth that outruns φ.
-    misfit = 2 * change + abs(images[:, 0]) * kind.endless + abs(images[:, -1]) * kind.endless
+    rest = images - matrix.T @ values
+    if trusted is not None:
+        # The rest is large in each column and small for a state, so it gets rows with the same norm for any state.
+        doubted = images[:, (y < trusted[0]) | (y > trusted[1])]
+        stand_ins = np.linalg.qr(np.hstack([rest, doubted]).T, mode="r")
+        matrix, rest = np.vstack([matrix, stand_ins]), _NOISE / 40 * images
+    tail = np.linalg.norm(rest, axis=1)
+    # An error that falls only as 1/points is as large as the change at a doubling. The ends show a growth that outruns φ.
+    misfit = (
+        2 * change / (refinement - 1) + abs(images[:, 0]) * kind.endless + abs(images[:, -1]) * kind.endless
+    )
     factor = replace(Factor.from_dense(axis, matrix), tail=tail, misfit=misfit)
-    floor = _NOISE * np.concatenate([norms, np.full(rows - size, np.inf)])
+    floor = (
+        _NOISE
+        / (1 if trusted is None else 100)
+        * np.concatenate([norms, np.full(len(matrix) - size, np.inf)])
+    )
     return factor.without(abs(factor.values) <= np.minimum(floor[factor.rows], floor[factor.columns]))
 
 
@@ -86,10 +101,10 @@ def _rows(size: int) -> int:
 
 def _integrals(
     kind: Axis, size: int, function: Callable[[Reals], Reals], points: int, edges: tuple[float, ...]
-) -> tuple[Reals, Reals, Reals]:
+) -> tuple[Reals, Reals, Reals, Reals]:
     y, values = _weighted_values(kind, _rows(size), points, edges)
     images = values[:size] * function(y)
-    return values @ images.T, images, values
+    return values @ images.T, images, values, y
 
 
 @lru_cache(maxsize=6)
@@ -100,7 +115,7 @@ def _weighted_values(
     if edges:
         reach, (nodes, shares) = kind.far_extent(rows), leggauss(_PANEL_POINTS)
         ends = np.union1d(
-            y[_PANEL_POINTS // 4 :: _PANEL_POINTS // 2], np.clip([-reach, reach, *edges], -reach, reach)
+            y[_PANEL_WIDTH // 2 :: _PANEL_WIDTH], np.clip([-reach, reach, *edges], -reach, reach)
         )
         halves = np.diff(ends)[:, None] / 2
         y, weights = (ends[:-1, None] + halves * (1 + nodes)).ravel(), (halves * shares).ravel()

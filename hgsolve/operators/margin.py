@@ -62,6 +62,7 @@ class Margin:
         widths = rows.lengths[np.minimum(longest_source[order[::LANES]], inside - 1)]
         self._tasks = cut_into_tasks(len(lefts) * LANES * (widths + 4.0))
         self._buffers: list[tuple[Array, ...]] = []
+        self._known_energies: tuple[bytes, Reals, Reals] = b"", np.zeros(0), np.zeros(0)
 
     def residuals(self, x: Complexes, weights: Reals) -> Reals:
         """‖(1 − P) H Re x‖² and ‖(1 − P) H Im x‖²."""
@@ -87,7 +88,9 @@ class Margin:
         x = self._family.spread(x)
         sides = np.zeros(len(self._row_lengths)), np.zeros(len(self._right_members))
         if energies is not None:
-            left, right = self._energies(weights)
+            if self._known_energies[0] != weights.tobytes():
+                self._known_energies = weights.tobytes(), *self._energies(weights)
+            _, left, right = self._known_energies
             sides[0][: len(left)], sides[1][:] = left, right
         shifts = np.zeros(2) if energies is None else np.array(energies, dtype=float)
         sums, counts, places, scores = self._scan(x, weights, sides, (*shifts, gap, np.inf))

@@ -1,6 +1,6 @@
 """How well the basis between walls resolves a state.
 
-The kinetic energy's residual is a poor guide there: it weighs each unresolved mode by its huge energy, although such
+The kinetic energy's residual alone is a poor guide there: it weighs each unresolved mode by its huge energy, although such
 a mode can be wrong by no more than twice its amplitude. So each fibre along the axis is taken apart into the
 eigenvectors of its own kinetic matrix, and each of those is set beside the sine that it stands for.
 """
@@ -20,7 +20,7 @@ _RESOLVED = 1e-7  # below this, the distance of a computed eigenvector from its 
 class _Modes(NamedTuple):
     vectors: Reals
     distances: Reals  # from the sines
-    residuals: Reals
+    residuals: Reals  # (parities, modes)
 
 
 class WallModes:
@@ -48,12 +48,27 @@ class WallModes:
         """
         squares, unresolved = [], 0.0
         for group in self._groups:
-            vectors, distances, residuals = _modes(group.shape[1])
-            weights = (abs(x.reshape(-1, self._size)[:, group] @ vectors) ** 2).sum(axis=0)
-            rates = np.minimum(distances * (exchange + self._stiffness * residuals), 2 * exchange)
-            squares.append(weights @ rates**2)
-            unresolved += float(weights.sum(axis=0) @ distances**2)
+            size = group.shape[1]
+            vectors, distances, residuals = _modes(size)
+            amplitudes = x.reshape(-1, self._size)[:, group] @ vectors
+            weights, drifts = (
+                (abs(amplitudes) ** 2).sum(axis=0),
+                self._stiffness * np.linalg.norm(residuals, axis=0),
+            )
+            rates = np.minimum(distances * (exchange + drifts), 2 * exchange)
+            # In a smooth state the modes' residuals cancel, so the lower ones may be judged together, by the bound.
+            cuts = np.arange(size) < np.array([0, size - 8, size - 2, size])[:, None]
+            together = np.linalg.norm((amplitudes[:, :, None] * cuts) @ residuals.T, axis=(0, 3))
+            totals = self._stiffness * together + np.sqrt(weights * rates**2 @ ~cuts.T)
+            squares.append(totals.min(axis=1) ** 2)
+            unresolved += float((weights * ~cuts[totals.argmin(axis=1)]).sum(axis=0) @ distances**2)
         return np.concatenate(squares), unresolved**0.5
+
+    @property
+    def noise_residual(self) -> float:
+        """That of a state that is all noise."""
+        size = self._groups[-1].shape[1]
+        return self._stiffness * float(np.linalg.norm(_modes(size).residuals)) / size**0.5
 
 
 @lru_cache(maxsize=256)
@@ -69,4 +84,4 @@ def _modes(size: int) -> _Modes:
     tails = np.linalg.norm(sines[size:], axis=0)
     inside = np.linalg.norm(sines[:size] - vectors * np.sign((sines[:size] * vectors).sum(axis=0)), axis=0)
     distances = np.where(tails > _RESOLVED, np.hypot(inside, tails), 3 * tails)
-    return _Modes(vectors, distances, np.linalg.norm(kinetic[size:] @ vectors, axis=0))
+    return _Modes(vectors, distances, kinetic[size:] @ vectors)

@@ -122,16 +122,6 @@ class Cuts:
         box = Box(float(lows.min()), float(highs.max()), float(wavenumbers.max()), well)
         return box if math.isfinite(box.cost(box.middle, 1 / width)) else None
 
-    def steepness(self, axis: int, box: Box) -> float:
-        """V where the ellipse around the box ends, over the box's kinetic energy."""
-        problem, x = self._problem, box.middle + box.reach(box.middle) * np.array([-1.6, 0, 1.6])
-        v = self._values(self._cut(axis, problem.initial.state), axis, x, problem.t_start)
-        return (
-            float(np.ptp(v[v < _FORBIDDEN / 2])) / (problem.kinetic[axis] * box.wavenumber**2)
-            if v[1] < _FORBIDDEN / 2
-            else 0.0
-        )
-
     def _swept(
         self, axis: int, x: Reals, v: Reals, rim_x: Reals, rim_k: Reals, spread: Spread, depth: float
     ) -> tuple[float, float, float]:

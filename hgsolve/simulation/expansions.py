@@ -1,7 +1,7 @@
 """Each factor of a separated expression as a sum of products of one-axis matrices."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -18,6 +18,8 @@ from hgsolve.operators.terms import Factor, Monomial
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
 from hgsolve.simulation.paths import Path
+
+Range = tuple[float, float]
 
 _KINKED = ("abs", "step", "min", "max")
 _NARROW = 0.02  # of the first basis function's width
@@ -52,9 +54,17 @@ class Interpolating:
 class Expander:
     """For the first `sizes` functions along a path. Expressions are in x − path.origin."""
 
-    def __init__(self, path: Path, sizes: Sequence[int], times: Reals, interpolating: Interpolating) -> None:
+    def __init__(
+        self,
+        path: Path,
+        sizes: Sequence[int],
+        times: Reals,
+        interpolating: Interpolating,
+        plateaus: Mapping[int, Range] | None = None,
+    ) -> None:
         self._path, self._sizes, self._times, self._wanted = path, sizes, times, interpolating
         self._kinds, self._scale = path.start.axes, path.start.scale
+        self._plateaus = plateaus or {}
         self._factors: dict[Hashable, Factor] = {}
         self.degrees: dict[int, int] = {}  # R and L as used, by axis
         self.boxes: dict[int, float] = {}
@@ -95,7 +105,7 @@ class Expander:
         varies = expr.timed or self._path.moving
         if len(axes) == 1 and not varies and wanted.R is None and wanted.L is None:
             scale = float(self._scale[axes[0]])
-            name = substitute(expr, {axes[0]: Coordinate(0)}), scale
+            name = substitute(expr, {axes[0]: Coordinate(0)}), scale, self._plateaus.get(axes[0])
             return Expansion.of(self._shared(axes[0], name, _sampled_factor, *name))
         fit, box = self._fit(expr, axes, self._times if varies else self._times[:1], accuracy)
         for axis, degree, half_width in zip(axes, fit.interpolation.degrees.max(axis=0), box, strict=True):
@@ -208,13 +218,27 @@ def _is_smooth(expr: Expr) -> bool:
     return not any(isinstance(node, Call) and node.name in _KINKED and node.axes for node in walk(expr))
 
 
-def _sampled_factor(axis: int, kind: Axis, size: int, expr: Expr, scale: float) -> Factor:
+def _sampled_factor(
+    axis: int, kind: Axis, size: int, expr: Expr, scale: float, plateau: Range | None
+) -> Factor:
     """The search that finds pulses and jumps in time finds those along the axis too."""
     reach = kind.far_extent(2 * size + 32) / scale
     points, breaks = (scale * found for found in landmarks(substitute(expr, {0: Time()}), -reach, reach))
     sharp = len(breaks) or (np.diff(points) < _NARROW).any()
     edges = tuple(np.union1d(points, breaks).tolist()) if sharp else ()
-    return function_factor(axis, kind, size, partial(_bounded, expr, scale), edges=edges)
+    function = partial(_bounded, expr, scale)
+    if plateau is None or (kept := _unless_bounded(function, plateau, kind.far_extent(size))) is None:
+        return function_factor(axis, kind, size, function, edges=edges)
+    return function_factor(axis, kind, size, lambda y: function(np.clip(y, *kept)), None, edges + kept, kept)
+
+
+def _unless_bounded(function: Callable[[Reals], Reals], plateau: Range, reach: float) -> Range | None:
+    """The plateau on those sides where this function outgrows what it is between them."""
+    y = np.linspace(-reach, reach, 256)
+    sizes = abs(function(y))
+    grows = sizes[[0, -1]] > 1.5 * sizes[(y >= plateau[0]) & (y <= plateau[1])].max(initial=0.0)
+    low, high = np.where(grows & np.isfinite(plateau), plateau, [-np.inf, np.inf]).tolist()
+    return (low, high) if math.isfinite(low) or math.isfinite(high) else None
 
 
 def _bounded(expr: Expr, scale: float, y: Reals) -> Reals:

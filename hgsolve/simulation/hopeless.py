@@ -14,6 +14,7 @@ from hgsolve.solvers.lanczos import EPSILON
 # On one axis, without `max_size`. Where V is no polynomial, or there are walls, the axis's matrices are full.
 HIGHEST_ORDER = {"polynomial": 16384, "other": 2048, "walled": 384, "moving": 128}
 _MOST_PRODUCTS = 1e6  # that a stiff H may force on a run
+_ROUNDING = 30 * EPSILON
 _INSIST = "; a max_size makes the solver go further"
 
 
@@ -22,6 +23,7 @@ class Attempt(NamedTuple):
 
     t: float
     order: int  # the most functions on one axis
+    rate: float  # of the basis's error
     excess: float  # the residual over what was allowed
     energy: float
     repeated: bool  # whether an interval is taken again
@@ -40,6 +42,8 @@ def why_hopeless(stage: Stage, wanted: Integers, attempts: Sequence[Attempt]) ->
     highest = max(highest, 3 * attempts[0].order)
     if len(attempts) > 3 and _falls_away(stage, wanted, attempts[-1]):
         return "the packet escapes, down a potential that is unbounded below, and no basis can follow it"
+    if attempts[-1].rate < _ROUNDING * stage.noise_rate:
+        return "its residual is no more than the rounding of double precision"
     if (
         kind in ("other", "walled")
         and _order_by_residual(attempts, 32 if kind == "walled" else 100) > highest

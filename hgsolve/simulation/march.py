@@ -178,25 +178,28 @@ class March:
         Where V is steep, such a trace leaves a larger residual with every function that is added for it.
         """
         stage, (x, sample) = self.stage, seen
-        allowed, most = (
-            self.budget.for_basis(resumed.t, resumed.errors),
-            _FILTER_SHARE * self.budget.left(resumed.errors),
-        )
+        allowed, left = self.budget.for_basis(resumed.t, resumed.errors), self.budget.left(resumed.errors)
+        most = _FILTER_SHARE * left
         if resumed.filtered is not None:
-            most = min(most, allowed * abs(resumed.t - resumed.filtered) / 2)
-        if most <= 0 or stage.noise_gain(sample) < _STEEP:
+            most = min(most, max(allowed * abs(resumed.t - resumed.filtered) / 2, most / 8))
+        if (
+            most <= 0
+            or stage.noise_gain(sample) < _STEEP
+            or (x is not resumed.x and resumed.filtered == resumed.t)
+        ):
             return False
-        losses = [most / 16, most / 4, most]
-        rates = [
-            stage.sample(calmer, sample.t).basis_rate for calmer in stage.low_passed(x, sample.t, losses)
-        ]
-        lasting = abs(self._spec.problem.t_end - resumed.t) / 3
-        profit, loss, rate = max(
-            ((sample.basis_rate - r) * lasting - c, c, r) for c, r in zip(losses, rates, strict=True)
+        losses, lasting = [most / 64, most / 8, most], abs(self._spec.problem.t_end - resumed.t)
+        calmed = list(stage.low_passed(x, sample.t, losses))
+        rates = [stage.sample(calmer, sample.t).basis_rate for calmer in calmed]
+        best = min(range(len(losses)), key=lambda n: rates[n] * lasting + losses[n])
+        profit = (sample.basis_rate - rates[best]) * lasting - norm(x - calmed[best])
+        if profit <= 0 or rates[best] > (0.7 * sample.basis_rate if x is resumed.x else allowed):
+            return False
+        calmer = (
+            calmed[best]
+            if x is resumed.x
+            else next(stage.low_passed(resumed.x, resumed.sample.t, [losses[best]]))
         )
-        if profit <= 0 or rate > (0.8 * sample.basis_rate if x is resumed.x else allowed):
-            return False
-        (calmer,) = stage.low_passed(resumed.x, resumed.sample.t, [loss])
         errors = resumed.errors | {"error_basis": resumed.errors["error_basis"] + norm(resumed.x - calmer)}
         sample = stage.sample(calmer, resumed.sample.t)
         self.point = self.settled = replace(
@@ -209,7 +212,14 @@ class March:
         allowed, old = self.budget.for_basis(resumed.t, resumed.errors), self.stage.index_set
         x, sample = seen
         self.attempts.append(
-            Attempt(resumed.t, max(old.sizes), sample.basis_rate / allowed, sample.energy, repeated)
+            Attempt(
+                resumed.t,
+                max(old.sizes),
+                sample.basis_rate,
+                sample.basis_rate / allowed,
+                sample.energy,
+                repeated,
+            )
         )
         try:
             stage = Stage(

@@ -22,6 +22,8 @@ from hgsolve.runtime.errors import InputError
 from hgsolve.simulation.assembly import Assembly
 from hgsolve.simulation.expansions import Expander, Expansion, Interpolating
 from hgsolve.simulation.paths import MovingPath, Path
+from hgsolve.simulation.plateaus import find_plateaus
+from hgsolve.simulation.sets import may_grow
 from hgsolve.simulation.timeline import Timeline
 from hgsolve.spec import Spec
 
@@ -42,6 +44,7 @@ class Model:
             moving = numerics.basis == "moving" and at is None
             self.path = MovingPath(frame, problem, self.timeline) if moving else Path(frame)
         self.steady = not moving and not any(entry.timed for entry in problem.potential.values())
+        self._levels_walls = at is None and not moving and may_grow(spec)
         duration = abs(problem.t_end - problem.t_start)
         energies = [numerics.tolerance * problem.hbar / duration] if numerics.tolerance and duration else []
         energies += [numerics.energy_tolerance] if numerics.energy_tolerance else []
@@ -106,9 +109,10 @@ class Model:
 
         def work() -> Assembly:
             self._check_domain(self._separated, sizes)
-            assembly = Assembly(
-                Expander(self.path, sizes, self.times, self.interpolating), self.times, self.accuracy
-            )
+            kinetic, start = self.spec.problem.kinetic, self.path.start
+            plateaus = find_plateaus(self._separated, start, sizes, kinetic) if self._levels_walls else None
+            expander = Expander(self.path, sizes, self.times, self.interpolating, plateaus)
+            assembly = Assembly(expander, self.times, self.accuracy)
             self._add_kinetic_energy(assembly)
             assembly.add_expression(self._separated)
             return _finite(assembly)

@@ -21,7 +21,6 @@ from hgsolve.spec import Spec
 _SIMPLE_FRAME_MARGIN = 1.15  # a frame that holds the state, or the well, exactly may cost this much more
 _AFFORDABLE, _BEYOND_REACH = 400.0, 50_000  # functions on one axis
 _LEAST_DEPTH = 1.5
-_STEEPEST = 1e6  # an ellipse around a box that ends at an exponential wall reaches far into it
 _KEPT_FRAME_MARGIN = 2.0  # and so may that of normal modes or of an earlier result
 
 
@@ -56,7 +55,7 @@ def _box_of_motion(cuts: Cuts, axis: int, spread: Spread, depth: float) -> Box |
     box, most = cuts.of_motion(axis, spread, depth), _AFFORDABLE
     if cost(box) > most:
         most += 4 * cost(cuts.of_motion(axis, spread, _LEAST_DEPTH))
-    while depth > _LEAST_DEPTH and box and (cost(box) > most or cuts.steepness(axis, box) > _STEEPEST):
+    while depth > _LEAST_DEPTH and box and cost(box) > most:
         depth = max(0.8 * depth, _LEAST_DEPTH)
         box = cuts.of_motion(axis, spread, depth)
     if cost(box) > _BEYOND_REACH:

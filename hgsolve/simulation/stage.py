@@ -66,7 +66,7 @@ class Stage:
         norms = self.discretisation.group_norms
         if self._inserted is not None:
             norms = np.ones(self._inserted.weights(self.model.times[:1]).size)
-        whole = WholeSpace(self.family.bind(np.ones(1)), self.family.size) if self.is_diagonalised else None
+        whole = self._constant if self.is_diagonalised else None
         probes = partial(between, self.model.timeline.probes)
         return Stepper(
             self._inserted or self.family, self._lanczos, SCHEMES[integrator_of(spec)], spec.numerics.m,
@@ -87,9 +87,20 @@ class Stage:
         cost = whole_space_products(self.family.size)
         return cost < math.inf and self.stiffness > max(cost, _STIFF)
 
+    @cached_property
+    def _constant(self) -> WholeSpace:
+        return WholeSpace(self.family.bind(np.ones(1)), self.family.size)
+
     def low_passed(self, x: Complexes, t: float, losses: Sequence[float]) -> Iterator[Complexes]:
-        self._work.products += most_vectors(self.family.size)
-        return self._lanczos.low_passed(self.family.bind(self.family.weights(np.array([t]))[0]), x, losses)
+        """For each loss, x without its highest energies. In a small basis the cut is sharp."""
+        if self.is_diagonalised:
+            return self._constant.low_passed(x, losses)
+        apply, size = self.family.bind(self.family.weights(np.array([t]))[0]), self.family.size
+        if whole_space_products(size) < self.stiffness / 8:
+            self._work.products += size
+            return WholeSpace(apply, size).low_passed(x, losses)
+        self._work.products += most_vectors(size)
+        return self._lanczos.low_passed(apply, x, losses)
 
     def sample(self, x: Complexes, t: float) -> Sample:
         discretisation, hbar, times = self.discretisation, self.model.spec.problem.hbar, np.array([t])
@@ -120,7 +131,9 @@ class Stage:
         weights = self.family.weights(np.array([t]))[0]
         survey = self.discretisation.margin_of_potential.survey(x, weights, most)
         between_walls = [wall.defects(x, self._exchange(t, sample.spread))[0] for wall in self._walls]
-        members = np.concatenate([survey.members, *(wall.next_functions for wall in self._walls)])
+        # Rows that stand for all the rest of an axis ask for more of it, not for themselves.
+        near = np.minimum(survey.members, 1.25 * np.array(self.index_set.sizes) + 8).astype(np.int32)
+        members = np.concatenate([near, *(wall.next_functions for wall in self._walls)])
         scores = np.concatenate([survey.scores, *between_walls])
         order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]
         return members[order], scores[order], float(survey.squares.sum() + sum(map(np.sum, between_walls)))
@@ -144,22 +157,17 @@ class Stage:
 
     def noise_gain(self, sample: Sample) -> float:
         """Lanczos' error settles in the highest functions, where this many times as much passes for a lack of basis."""
-        problem = self.model.spec.problem
-        gain = self._noise_rate * self.sampling_interval(sample)
-        if self._walls:
-            gain += (
-                self._exchange(sample.t, sample.spread) * abs(problem.t_end - problem.t_start) / problem.hbar
-            )
-        return max(gain, 1.0)
+        return max(self.noise_rate * self.sampling_interval(sample), 1.0)
 
     @cached_property
-    def _noise_rate(self) -> float:
+    def noise_rate(self) -> float:
         """The basis rate of a state that is all noise."""
         noise = np.random.default_rng(0).standard_normal(2 * self.family.size).view(complex)
         squares = self.discretisation.margin_of_potential.residuals(
             noise, self.discretisation.largest_weights
         ).sum()
-        return math.sqrt(squares) / norm(noise) / self.model.spec.problem.hbar
+        walls = sum(wall.noise_residual for wall in self._walls)
+        return (math.sqrt(squares) / norm(noise) + walls) / self.model.spec.problem.hbar
 
     def pace(self, t: float) -> float:
         """The highest frequency of the basis's oscillators."""

@@ -61,6 +61,12 @@ class WholeSpace:
         error = abs(tau) * norm(self._drifts * amplitudes) + EPSILON * math.sqrt(len(x))
         return Exponential(state, error, 1)
 
+    def low_passed(self, x: Complexes, losses: Sequence[float]) -> Iterator[Complexes]:
+        amplitudes = _times(self._modes.T, x.conj()).conj()
+        above = np.cumsum(abs(amplitudes[::-1]) ** 2)[::-1]
+        for loss in losses:
+            yield x - _times(self._modes, amplitudes * (above <= loss**2))
+
 
 class Lanczos:
     """Keeps its vectors between calls. They are stored without being normalised."""
