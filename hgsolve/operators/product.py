@@ -155,23 +155,14 @@ def _multiply(
                             total, right_values[entry], simd.load(gathered, LANES * source)
                         )
                     simd.store(summed, LANES * column, total)
-            for column in range(0, length, LANES):
-                for row in range(first_row, first_row + LANES):
-                    count = row_lengths[row] - column
-                    if count <= 0:
-                        break
-                    begin, end = left_starts[0, row], left_starts[0, row + 1]
-                    total = combine_rows(
-                        x, row_starts, row_lengths, left_sources, left_values, begin, end, column
-                    )
-                    total = simd.add(total, simd.load_strided(summed, LANES * column + row - first_row))
-                    position = row_starts[row] + column
-                    if count >= LANES:
-                        simd.store(out, position, total)
-                        overlap = simd.add_products(overlap, total, simd.load(x, position))
-                    else:
-                        simd.store_first(out, position, count, total)
-                        total = simd.keep_first(total, count)
-                        overlap = simd.add_products(overlap, total, simd.load_first(x, position, count))
+            for row in range(first_row, first_row + LANES):
+                begin, end = left_starts[0, row], left_starts[0, row + 1]
+                start, lane, length = row_starts[row], row - first_row, row_lengths[row]
+                for column in range(0, length, LANES):
+                    count = length - column
+                    total = combine_rows(x, row_starts, row_lengths, left_sources, left_values, begin, end, column)
+                    total = simd.keep_first(simd.add(total, simd.load_strided(summed, LANES * column + lane)), count)
+                    simd.store_first(out, start + column, count, total)
+                    overlap = simd.add_products(overlap, total, simd.load_first(x, start + column, count))
         parts = simd.sum_lanes(overlap)
         partial_sums[task] = parts.real + parts.imag
