@@ -1,7 +1,7 @@
 """The time-dependent Schrödinger equation in many dimensions, with an error estimate.
 
 A `spec` is the path of a YAML file, or a mapping with the same keys. Bad input raises a ValueError, and a
-failure on the way a RuntimeError. The libraries are imported by the first call, so that the command starts fast.
+failure on the way a RuntimeError. The first call imports the libraries, so that the command starts fast.
 """
 
 from __future__ import annotations

@@ -136,7 +136,7 @@ class WallAxis(Axis):
         """φ_k is N_k (1 − y²) P″ with P the Legendre polynomial of degree k + 2.
 
         Two integrations by parts leave only boundary terms, so below the diagonal the matrix has rank one
-        for each parity. One row for each parity therefore holds the norm of the endless rest: Σ N² telescopes.
+        for each parity. So one row for each parity holds the norm of the endless rest: Σ N² telescopes.
         """
         eigenvalue, norm = self._legendre(rows + 2)
         degree = np.arange(rows, rows + 2) + 2

@@ -7,7 +7,7 @@ from hgsolve.basis.lookup import Lookup
 from hgsolve.runtime.arrays import Integers
 from hgsolve.runtime.jit import kernel
 
-_LOPSIDED = 2.5  # the sides may be this much longer than those of the best split
+_LOPSIDED = 1.8  # the sides may be this much longer than those of the best split
 
 
 class _Side:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from hgsolve.runtime.arrays import Integers, Reals
+from hgsolve.runtime.arrays import Integers, Reals, totals
 
 # Costs are whole numbers, so that their sums do not depend on the order of the axes.
 _UNIT = 2**48
@@ -46,7 +46,7 @@ class Shape:
             spent = spent[parent] + costs[k]
             levels.append((parent, k))
         members = np.empty((len(spent), len(levels)), np.int32)
-        ancestor = np.arange(len(spent))
+        ancestor: Integers = np.arange(len(spent))
         for column, (parent, k) in reversed(list(enumerate(levels))):
             members[:, column], ancestor = k[ancestor], parent[ancestor]
         return members, spent
@@ -56,17 +56,18 @@ class Shape:
 
         Exact, until there are too many different costs; sets of that size are only ever refused.
         """
-        spent, counts = np.zeros(1, np.int64), np.ones(1)
-        totals = [1.0]
+        spent: Integers = np.zeros(1, np.int64)
+        counts: Reals = np.ones(1)
+        running = [1.0]
         for axis in axes:
             size = float(self._highest(axis, 1.0)) + 1
-            if self._type == "full" or totals[-1] > 1e200:
-                totals.append(min(totals[-1] * size, 1e300))
+            if self._type == "full" or running[-1] > 1e200:
+                running.append(min(running[-1] * size, 1e300))
                 continue
             if size <= _MOST_PAIRS:
                 costs, copies = self._costs(axis), np.ones(int(size))
                 fitting = np.searchsorted(costs, BUDGET - spent, side="right")
-                totals.append(float(counts @ fitting))
+                running.append(float(counts @ fitting))
             if size > _MOST_PAIRS or fitting.sum() > _MOST_PAIRS:
                 spent, counts = _merge_close(spent, counts, _UNIT // _COARSE_CLASSES)
                 shares = np.linspace(0, 1, _COARSE_CLASSES + 1)
@@ -75,8 +76,8 @@ class Shape:
             parent, k = _affordable_pairs(spent, costs)
             spent, counts = _merge_close(spent[parent] + costs[k], counts[parent] * copies[k], 2**8)
             if size > _MOST_PAIRS:
-                totals.append(float(counts.sum()))
-        return totals
+                running.append(float(counts.sum()))
+        return running
 
 
 def _affordable_pairs(spent: Integers, costs: Integers) -> tuple[Integers, Integers]:
@@ -92,4 +93,4 @@ def ragged_pairs(lengths: Integers) -> tuple[Integers, Integers]:
 
 def _merge_close(spent: Integers, counts: Reals, resolution: int) -> tuple[Integers, Reals]:
     _, first, position = np.unique(spent // resolution, return_index=True, return_inverse=True)
-    return spent[first], np.bincount(position, counts)
+    return spent[first], totals(position, counts)

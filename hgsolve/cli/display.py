@@ -76,6 +76,29 @@ def warn(message: str) -> None:
     log(f"warning: {message}")
 
 
+def print_levels(
+    rows: Iterable[tuple[float, float, float, str]], ground: float, unit: str, last: str
+) -> None:
+    """A row is a level's energy, residual and error, and its text for the column `last`."""
+    columns = "level", labelled("energy", unit), "excitation", "residual", "error", last
+    cells = (
+        (number, f"{energy:#.12g}", f"{energy - ground:#.10g}", f"{residual:.1e}", f"{error:.1e}", text)
+        for number, (energy, residual, error, text) in enumerate(rows)
+    )
+    print_table(columns, cells)
+    print_text()
+
+
+def error_fields(estimate: float, parts: Mapping[str, float], tolerance: float | None) -> dict[str, str]:
+    wanted = "" if tolerance is None else f" (tolerance {tolerance:g})"
+    listed = (f"{name.removeprefix('error_')} {part:.1e}" for name, part in parts.items())
+    return {"error estimate": f"{estimate:.2e}{wanted}", "its parts": ", ".join(listed)}
+
+
+def labelled(quantity: str, unit: str) -> str:
+    return quantity if unit == "1" else f"{quantity}/{unit}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

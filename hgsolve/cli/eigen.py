@@ -55,20 +55,8 @@ def command(
 def _print_levels(report: EigenReport, unit: str, states: int) -> None:
     if report.levels:
         ground = next((level for level in report.levels if not level.spurious), report.levels[0]).energy
-        rows = (
-            (
-                number,
-                f"{level.energy:#.12g}",
-                f"{level.energy - ground:#.10g}",
-                f"{level.residual:.1e}",
-                f"{level.error:.1e}",
-                _composition(level, states),
-            )
-            for number, level in enumerate(report.levels)
-        )
-        energy = "energy" if unit == "1" else f"energy/{unit}"
-        display.print_table(("level", energy, "excitation", "residual", "error", "leading functions"), rows)
-        display.print_text()
+        rows = ((l.energy, l.residual, l.error, _composition(l, states)) for l in report.levels)
+        display.print_levels(rows, ground, unit, "leading functions")
     seconds = display.format_seconds(report.seconds)
     display.print_fields(
         {

@@ -1,6 +1,5 @@
 """`hgsolve run`: propagate a spec, and summarise the result."""
 
-import math
 from dataclasses import asdict
 
 from hgsolve.cli import display, options
@@ -48,25 +47,16 @@ def command(
 
 
 def _summary(report: RunReport, energy_unit: str, time_unit: str) -> dict[str, str]:
+    steps, products = display.counted(report.steps, "step"), display.counted(report.products, "product")
     fields = {
         "result": f"{report.output} ({report.status})",
         "time": display.with_unit(f"{report.time:.10g}", time_unit),
         "basis": display.counted(report.size, "function"),
-        "work": ", ".join(
-            (
-                display.counted(report.steps, "step"),
-                display.counted(report.products, "product"),
-                display.format_seconds(report.seconds),
-            )
-        ),
+        "work": f"{steps}, {products}, {display.format_seconds(report.seconds)}",
         "norm": f"{report.norm:.10f}",
         "energy": display.with_unit(f"{report.energy:.10g}", energy_unit),
+        **display.error_fields(report.error_estimate, report.error_parts, report.tolerance),
     }
-    if not math.isnan(report.error_estimate):
-        verdict = "" if report.tolerance is None else f" (tolerance {report.tolerance:g})"
-        parts = (f"{name.removeprefix('error_')} {part:.1e}" for name, part in report.error_parts.items())
-        fields["error estimate"] = f"{report.error_estimate:.2e}{verdict}"
-        fields["its parts"] = ", ".join(parts)
     if report.advice:
         fields["advice"] = report.advice
     return fields

@@ -142,43 +142,18 @@ def _last_row(result: "Result") -> dict[str, str]:
     }
     for name in filter(result.__contains__, ("populations", "position", "momentum")):
         entries = [f"{value:.6g}" for value in result[name][-1]]
-        fields[name] = ", ".join(entries[:_MOST_ENTRIES_IN_A_LINE]) + ", ..." * (
-            len(entries) > _MOST_ENTRIES_IN_A_LINE
-        )
-        fields[name] = display.with_unit(fields[name], unit_of(header, name))
+        if len(entries) > _MOST_ENTRIES_IN_A_LINE:
+            entries[_MOST_ENTRIES_IN_A_LINE:] = ["..."]
+        fields[name] = display.with_unit(", ".join(entries), unit_of(header, name))
     fields |= {f"<{name}>": f"{result[name][-1]:.10g}" for name in header.observables}
-    tolerance = "" if header.tolerance is None else f" (tolerance {header.tolerance:g})"
-    fields["error estimate"] = f"{result.error_estimate[-1]:.2e}{tolerance}"
-    fields["its parts"] = ", ".join(
-        f"{name.removeprefix('error_')} {result[name][-1]:.1e}" for name in ERROR_PARTS
-    )
-    return fields
+    parts = {name: result[name][-1] for name in ERROR_PARTS}
+    return fields | display.error_fields(result.error_estimate[-1], parts, header.tolerance)
 
 
 def _print_levels(result: "Result") -> None:
-    ground, unit = result.energies[result.spurious.argmin()], result.header.energy_unit
-    rows = (
-        (
-            level,
-            f"{energy:#.12g}",
-            f"{energy - ground:#.10g}",
-            f"{residual:.1e}",
-            f"{error:.1e}",
-            "SPURIOUS" * bad,
-        )
-        for level, energy, residual, error, bad in zip(
-            result.level,
-            result.energies,
-            result.residuals,
-            result.errors,
-            result.spurious.tolist(),
-            strict=True,
-        )
-    )
-    display.print_table(
-        ("level", "energy" if unit == "1" else f"energy/{unit}", "excitation", "residual", "error", ""), rows
-    )
-    display.print_text()
+    marks = ("SPURIOUS" if spurious else "" for spurious in result.spurious)
+    rows = zip(result.energies, result.residuals, result.errors, marks, strict=True)
+    display.print_levels(rows, result.energies[result.spurious.argmin()], result.header.energy_unit, "")
 
 
 def _show_sweep(folder: Path, as_json: bool, quiet: bool) -> tuple[list[str], Any]:

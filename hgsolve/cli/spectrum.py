@@ -117,7 +117,7 @@ def _cropped(spectrum: "Spectrum", low: float, high: float, zero: float) -> "Spe
 def _print_peaks(spectrum: "Spectrum", most: int, zero: float, unit: str) -> None:
     digits = 4 - math.floor(math.log10(spectrum.resolution))
     style = f"z.{max(digits, 0)}f" if digits < 12 else ".7e"
-    columns = ["energy" if unit == "1" else f"energy/{unit}", *(["from zero"] if zero else []), "weight"]
+    columns = [display.labelled("energy", unit), *(["from zero"] if zero else []), "weight"]
     rows = [
         [f"{energy:{style}}", *([f"{energy - zero:{style}}"] if zero else []), f"{weight:#.4g}"]
         for energy, weight in zip(spectrum.peak_energies[:most], spectrum.peak_weights, strict=False)
@@ -125,15 +125,14 @@ def _print_peaks(spectrum: "Spectrum", most: int, zero: float, unit: str) -> Non
     display.print_table(columns, rows)
     display.print_text()
     found = len(spectrum.peak_weights)
-    display.print_fields(
-        {
-            "peaks": f"{found}, of weight {spectrum.peak_weights.sum():.4f} together"
-            + (f"; --peaks {found} lists all" if found > most else ""),
-            "resolution": display.with_unit(f"{spectrum.resolution:.3g}", unit)
-            + " (full width at half height)",
-            "range": display.with_unit(f"{spectrum.energies[0]:.6g} to {spectrum.energies[-1]:.6g}", unit),
-        }
-    )
+    more = f"; --peaks {found} lists all" if found > most else ""
+    resolution = display.with_unit(f"{spectrum.resolution:.3g}", unit)
+    fields = {
+        "peaks": f"{found}, of weight {spectrum.peak_weights.sum():.4f} together{more}",
+        "resolution": f"{resolution} (full width at half height)",
+        "range": display.with_unit(f"{spectrum.energies[0]:.6g} to {spectrum.energies[-1]:.6g}", unit),
+    }
+    display.print_fields(fields)
 
 
 def _save(result: "Result", spectrum: "Spectrum", output: Path, zero: float, cropped: bool) -> None:

@@ -1,7 +1,5 @@
 """How the commands that run studies print a report, save it and plot it."""
 
-import os
-import secrets
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from hgsolve.cli import display
-from hgsolve.runtime.errors import InputError, RunError
+from hgsolve.runtime.errors import InputError
 from hgsolve.studies.report import Column, Report, Row
 
 OutputFile = Annotated[
@@ -18,8 +16,6 @@ OutputFile = Annotated[
 PlotFile = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Also draw the plots: .png, .pdf or .svg.")
 ]
-
-_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
 
 @dataclass(frozen=True)
@@ -32,13 +28,14 @@ class Delivery:
     overwrite: bool = False
 
     def __post_init__(self) -> None:
-        if self.plot and self.plot.suffix.lower() not in _PICTURES:
-            raise InputError(f"{self.plot} names no kind of picture", f"End it in {', '.join(_PICTURES)}.")
+        from hgsolve.results.export import PICTURES, check_target
+
         if self.output and self.plot and self.output.resolve() == self.plot.resolve():
             raise InputError(f"--output and --plot both name {self.output}", "Give each its own file.")
-        for path in (self.output, self.plot):
-            if path:
-                _require_writable(path)
+        if self.plot:
+            check_target(self.plot, PICTURES)
+        if self.output:
+            check_target(self.output)
         if self.output and self.output.exists() and not self.overwrite:
             raise InputError(f"{self.output} exists", "Pass --overwrite to replace it, or name another file.")
 
@@ -49,9 +46,9 @@ class Delivery:
         if not self.json:
             _print_tables(report)
         if self.output:
-            _replace(self.output, export.as_hdf5(report))
+            _save(self.output, export.as_hdf5(report))
         if self.plot:
-            _replace(self.plot, export.as_picture(report, self.plot.suffix[1:].lower()))
+            _save(self.plot, export.as_picture(report, self.plot.suffix[1:].lower()))
         if self.json:
             files = {key: path for key, path in (("output", self.output), ("plot", self.plot)) if path}
             display.print_json(_sections(report) | report.facts | files)
@@ -83,27 +80,8 @@ def _cell(row: Row, column: Column) -> str:
     return value if isinstance(value, str) else format(value, column.format)
 
 
-def _require_writable(path: Path) -> None:
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is a folder or a device", "Name a file.")
-    folder = next(parent for parent in path.resolve().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
-        raise InputError(f"{path} cannot be written: {folder} is no writable folder", "Name another file.")
+def _save(path: Path, content: bytes) -> None:
+    from hgsolve.results.export import save
 
-
-def _replace(path: Path, content: bytes) -> None:
-    """By a rename, so that a failed write leaves an earlier file whole."""
-    target = path.resolve()
-    draft = target.with_name(f".hgsolve-{secrets.token_hex(6)}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise RunError(f"{path} could not be written: {error.strerror or error}") from error
-    finally:
-        draft.unlink(missing_ok=True)
+    save(path, content)
     display.log(f"wrote {path}")

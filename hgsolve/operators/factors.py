@@ -69,23 +69,20 @@ def function_factor(
             break
         coarse = matrix
     matrix[:size] = (matrix[:size] + matrix[:size].T) / 2
-    rest = images - matrix.T @ values
+    rest: Reals = images - matrix.T @ values
     if trusted is not None:
-        # The rest is large in each column and small for a state, so it gets rows with the same norm for any state.
+        # The rest is large in each column and small for a state,
+        # so it gets rows with the same norm for any state.
         doubted = images[:, (y < trusted[0]) | (y > trusted[1])]
         stand_ins = np.linalg.qr(np.hstack([rest, doubted]).T, mode="r")
         matrix, rest = np.vstack([matrix, stand_ins]), _NOISE / 40 * images
     tail = np.linalg.norm(rest, axis=1)
-    # An error that falls only as 1/points is as large as the change at a doubling. The ends show a growth that outruns φ.
-    misfit = (
-        2 * change / (refinement - 1) + abs(images[:, 0]) * kind.endless + abs(images[:, -1]) * kind.endless
-    )
+    # An error that falls only as 1/points is as large as the change at a doubling.
+    # The ends show a growth that outruns φ.
+    misfit = 2 * change / (refinement - 1) + (abs(images[:, 0]) + abs(images[:, -1])) * kind.endless
     factor = replace(Factor.from_dense(axis, matrix), tail=tail, misfit=misfit)
-    floor = (
-        _NOISE
-        / (1 if trusted is None else 100)
-        * np.concatenate([norms, np.full(len(matrix) - size, np.inf)])
-    )
+    noise = _NOISE if trusted is None else _NOISE / 100
+    floor = noise * np.concatenate([norms, np.full(len(matrix) - size, np.inf)])
     return factor.without(abs(factor.values) <= np.minimum(floor[factor.rows], floor[factor.columns]))
 
 

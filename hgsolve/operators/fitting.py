@@ -1,4 +1,4 @@
-"""Chebyshev approximations whose error is measured, and their compression into products of one-axis series."""
+"""Chebyshev approximations with a measured error, and their compression into products of one-axis series."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgsolve.operators.chebyshev import Interpolation
-from hgsolve.runtime.arrays import Integers, Reals
+from hgsolve.runtime.arrays import Integers, Reals, totals
 from hgsolve.runtime.machine import require_memory
 
 # Points (P, d) of the unit box and times (T,) give values (T, P).
@@ -98,7 +98,7 @@ def fit_to(
     hold: bool,
     smooth: bool,
 ) -> Fit:
-    """Raise the degrees until the measured error is below `accuracy`, or at rounding, or they cost too much."""
+    """Raise the degrees until the error is below `accuracy` or at rounding, or they cost too much."""
     degrees = np.full(dimension, 6)
     hyperbolic = kind == "hyperbolic" or (kind is None and prefers_hyperbolic((12,) * dimension, len(times)))
     while True:
@@ -127,7 +127,7 @@ def compress(degrees: Integers, coefficients: Reals, allowance: float) -> Iterat
     A pair without series is the bound of something that was left out. Together they are within `allowance`.
     """
     if degrees.shape[1] == 1:
-        yield 1.0, [np.bincount(degrees[:, 0], coefficients)]
+        yield 1.0, [totals(degrees[:, 0], coefficients)]
         return
     rest, column = np.unique(degrees[:, 1:], axis=0, return_inverse=True)
     matrix = np.zeros((degrees[:, 0].max() + 1, len(rest)))

@@ -189,8 +189,9 @@ def _scan(
     left_starts: Integers, left_sources: Integers, left_values: Reals,
     right_starts: Integers, right_targets: Integers, right_values: Reals, reach: Integers,
     tasks: Integers, counter: Integers, sums: Reals,
-    row_energies: Reals, column_energies: Reals, scoring: Reals, found: Integers, places: Integers, scores: Reals,
-    counts: Integers, gathered: Complexes, summed: Complexes, marked: Integers, touched: Integers,
+    row_energies: Reals, column_energies: Reals, scoring: Reals,
+    found: Integers, places: Integers, scores: Reals, counts: Integers,
+    gathered: Complexes, summed: Complexes, marked: Integers, touched: Integers,
 ) -> None:  # fmt: skip
     """Like the product, but B_j pushes to its targets: those of one panel are few among many.
 

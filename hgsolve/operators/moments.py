@@ -12,7 +12,7 @@ from hgsolve.basis.shapes import ragged_pairs
 from hgsolve.operators import simd
 from hgsolve.operators.product import Family
 from hgsolve.operators.simd import LANES
-from hgsolve.runtime.arrays import Complexes, Integers, Reals
+from hgsolve.runtime.arrays import Complexes, Integers, Reals, totals
 from hgsolve.runtime.jit import kernel
 
 
@@ -65,7 +65,7 @@ class _Bands:
         return entries
 
     def by_axis(self, values: Reals) -> Reals:
-        return np.bincount(self._axis, values, self._dimension)
+        return totals(self._axis, values, self._dimension).astype(float)
 
 
 class Moments:
@@ -80,8 +80,8 @@ class Moments:
         same = [(np.arange(len(side)),) * 2 for side in (members, right)]
         rows, columns = _correlate_pairs(self._family, x, *same)
         return [
-            *(np.bincount(k, rows.real) for k in members.T[1:]),
-            *(np.bincount(k, columns.real) for k in right.T),
+            *(totals(k, rows.real) for k in members.T[1:]),
+            *(totals(k, columns.real) for k in right.T),
         ]
 
     def means(self, x: Complexes) -> tuple[Reals, Reals]:

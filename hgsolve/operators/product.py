@@ -58,14 +58,14 @@ class Family:
 
     def bind(self, weights: Reals) -> Apply:
         on_hull = self.bind_on_hull(weights)
-        if self.slots is None:
+        if (slots := self.slots) is None:
             return on_hull
         spread, image = self.spread(np.zeros(self.size, complex)), self.spread(np.zeros(self.size, complex))
 
         def apply(x: Complexes, out: Complexes) -> float:
-            spread[self.slots] = x
+            spread[slots] = x
             expectation = on_hull(spread, image)
-            image.take(self.slots, out=out, mode="clip")
+            image.take(slots, out=out, mode="clip")
             return expectation
 
         return apply
@@ -160,8 +160,12 @@ def _multiply(
                 start, lane, length = row_starts[row], row - first_row, row_lengths[row]
                 for column in range(0, length, LANES):
                     count = length - column
-                    total = combine_rows(x, row_starts, row_lengths, left_sources, left_values, begin, end, column)
-                    total = simd.keep_first(simd.add(total, simd.load_strided(summed, LANES * column + lane)), count)
+                    total = combine_rows(
+                        x, row_starts, row_lengths, left_sources, left_values, begin, end, column
+                    )
+                    total = simd.keep_first(
+                        simd.add(total, simd.load_strided(summed, LANES * column + lane)), count
+                    )
                     simd.store_first(out, start + column, count, total)
                     overlap = simd.add_products(overlap, total, simd.load_first(x, start + column, count))
         parts = simd.sum_lanes(overlap)

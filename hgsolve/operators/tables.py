@@ -81,7 +81,9 @@ def tabulate(sums: Sequence[Sequence[Term]], members: Lookup, first_axis: int, e
     flat_factors, flat_terms = _flatten(sums, first_axis)
     starts = np.zeros((len(sums), sources + 1), np.uint32)
     room = 1024 + 16 * sources
-    arrays = [np.empty(0, kind) for kind in (np.uint32, np.float64, np.uint32, np.uint32, np.float64)]
+    arrays: list[Array] = [
+        np.empty(0, kind) for kind in (np.uint32, np.float64, np.uint32, np.uint32, np.float64)
+    ]
     # The next column of all matrices, the entries, the varying entries, and the members.
     progress = np.array([0, 0, 0, sources])
     width = members.storage.shape[1]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hgsolve.runtime.arrays import Integers, Reals
+from hgsolve.runtime.arrays import Integers, Reals, totals
 
 ELECTRONIC = -1  # the axis of the electronic states
 UNWEIGHTED = -1  # the group of a factor whose weight stands on the other side of the ⊗
@@ -51,15 +51,15 @@ class Factor:
     @cached_property
     def norms(self) -> Reals:
         """‖f φ_k‖."""
-        return np.sqrt(np.bincount(self.columns, self.values**2, self.size) + self.tail**2)
+        return np.sqrt(totals(self.columns, self.values**2, self.size) + self.tail**2)
 
     @cached_property
     def diagonal(self) -> Reals:
-        return np.bincount(self.columns, self.values * (self.rows == self.columns), self.size)
+        return totals(self.columns, self.values * (self.rows == self.columns), self.size)
 
     def without(self, dropped: np.ndarray) -> "Factor":
         """Leave out the entries marked in `dropped`, and count them in the tail."""
-        lost = np.bincount(self.columns, self.values**2 * dropped, self.size)
+        lost = totals(self.columns, self.values**2 * dropped, self.size)
         starts = np.concatenate([[0], np.cumsum(~dropped)])[self.starts]
         kept = ~dropped
         return Factor(

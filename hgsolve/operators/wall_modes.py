@@ -1,8 +1,8 @@
 """How well the basis between walls resolves a state.
 
-The kinetic energy's residual alone is a poor guide there: it weighs each unresolved mode by its huge energy, although such
-a mode can be wrong by no more than twice its amplitude. So each fibre along the axis is taken apart into the
-eigenvectors of its own kinetic matrix, and each of those is set beside the sine that it stands for.
+The kinetic energy's residual alone is a poor guide there: it weighs each unresolved mode by its huge energy,
+although such a mode can be wrong by no more than twice its amplitude. So each fibre along the axis is taken
+apart into the eigenvectors of its own kinetic matrix, and each is set beside the sine that it stands for.
 """
 
 from functools import lru_cache
@@ -41,7 +41,7 @@ class WallModes:
         self.next_functions[:, axis] = np.concatenate([np.full(len(g), g.shape[1] + 1) for g in self._groups])
 
     def defects(self, x: Complexes, exchange: float) -> tuple[Reals, float]:
-        """For each fibre the square of ħ times its error's rate, and the norm of what is unresolved at present.
+        """For each fibre the square of ħ times its error's rate, and the norm of what is unresolved now.
 
         `exchange` is ħ times the rate at which amplitude may come and go. A mode's phase drifts by at most
         its residual times its distance.
@@ -51,12 +51,10 @@ class WallModes:
             size = group.shape[1]
             vectors, distances, residuals = _modes(size)
             amplitudes = x.reshape(-1, self._size)[:, group] @ vectors
-            weights, drifts = (
-                (abs(amplitudes) ** 2).sum(axis=0),
-                self._stiffness * np.linalg.norm(residuals, axis=0),
-            )
+            weights = (abs(amplitudes) ** 2).sum(axis=0)
+            drifts = self._stiffness * np.linalg.norm(residuals, axis=0)
             rates = np.minimum(distances * (exchange + drifts), 2 * exchange)
-            # In a smooth state the modes' residuals cancel, so the lower ones may be judged together, by the bound.
+            # In a smooth state the residuals cancel, so the lower modes may be judged together, by the bound.
             cuts = np.arange(size) < np.array([0, size - 8, size - 2, size])[:, None]
             together = np.linalg.norm((amplitudes[:, :, None] * cuts) @ residuals.T, axis=(0, 3))
             totals = self._stiffness * together + np.sqrt(weights * rates**2 @ ~cuts.T)

@@ -43,7 +43,10 @@ def _remedy(spec: Spec, part: str, stunted: str | None) -> str:
             return "a larger K and R shrink it, and `product: galerkin` takes the insertion's own error away"
         if numerics.R is not None or numerics.L is not None:
             return "a larger R shrinks it, or a larger L if the packet leaves the box"
-        return "the potential is not smooth enough to be approximated better; smooth its kinks, or give a larger R"
+        return (
+            "the potential is not smooth enough to be approximated better; "
+            "smooth its kinks, or give a larger R"
+        )
     if part == "error_time":
         return tighter if numerics.h is None else "a smaller h shrinks it, or an integrator of higher order"
     if numerics.m is not None:
@@ -52,19 +55,21 @@ def _remedy(spec: Spec, part: str, stunted: str | None) -> str:
 
 
 def basis_notes(
-    spec: Spec, errors: Mapping[str, float], first: Reals, highest: Reals, stunted: str | None
+    spec: Spec, errors: Mapping[str, float], quanta: Reals, stunted: str | None
 ) -> list[str]:
     """From the quanta of each axis, as `measure` gives them, in the first row and at their highest."""
+    first, highest = quanta
     displaced, shaped = highest
     if spec.numerics.basis == "moving":
         gained = (highest.sum(axis=0) - first.sum(axis=0)).max()
         if gained > _SPLIT or errors["error_basis"] > max(0.1, spec.numerics.tolerance or 0) or stunted:
             return [
-                "the packet has split or lost its shape, and outgrows a moving basis, which follows one compact "
-                "packet; `basis: fixed` may do better"
+                "the packet has split or lost its shape, and outgrows a moving basis, which follows one "
+                "compact packet; `basis: fixed` may do better"
             ]
     elif ((displaced > _FAR) & (shaped < displaced / 4)).any() and spec.numerics.product == "galerkin":
         return [
-            "the basis is large because the packet travels; `basis: moving` would follow it with fewer functions"
+            "the basis is large because the packet travels; "
+            "`basis: moving` would follow it with fewer functions"
         ]
     return []

@@ -1,7 +1,6 @@
 """`hgsolve.run` and `hgsolve.eigen`: where their results go, and how they warn."""
 
 import itertools
-import numbers
 import os
 import shutil
 import tempfile
@@ -31,10 +30,8 @@ def run(source: Any, output: File | None, overwrite: bool, resume: bool) -> Resu
 def eigen(source: Any, levels: int, output: File | None, overwrite: bool, resume: bool) -> Result:
     from hgsolve.simulation.eigen import find_levels
 
-    if not isinstance(levels, numbers.Integral) or levels < 1:
-        raise InputError(f"levels is {levels!r}", "Give a whole number from 1.")
     spec = load_spec(source, purpose="eigen")
-    return _result_of(partial(find_levels, spec, int(levels)), spec, output, overwrite, resume)
+    return _result_of(partial(find_levels, spec, levels), spec, output, overwrite, resume)
 
 
 def _result_of(
@@ -63,9 +60,7 @@ def _result_of(
         raise
     if scratch:
         weakref.finalize(result, shutil.rmtree, scratch, ignore_errors=True)
-    for message in (
-        *report.warnings,
-        *([f"tolerance not met: {report.shortfall}"] if report.shortfall else ()),
-    ):
+    missed = [f"tolerance not met: {report.shortfall}"] if report.shortfall else []
+    for message in (*report.warnings, *missed):
         warnings.warn(message, stacklevel=4)
     return result

@@ -82,7 +82,8 @@ class Assembly:
         self._note_errors(abs(coefficient), time_group, expansions)
         count = math.prod(len(expansion.monomials) for expansion in expansions)
         if len(self.terms) + count > _MOST_TERMS:
-            cause = f"in this basis it has over {len(self.terms) + count:,} terms, and {_MOST_TERMS:,} is the limit"
+            total = len(self.terms) + count
+            cause = f"in this basis it has over {total:,} terms, and {_MOST_TERMS:,} is the limit"
             raise InputError(cause, "Lower R, or couple fewer axes in one term.")
         picks = list(itertools.product(*(range(len(expansion.monomials)) for expansion in expansions)))
         steady = [n for n, expansion in enumerate(expansions) if expansion.varying is None]

@@ -10,7 +10,7 @@ from numpy.polynomial.chebyshev import chebval
 
 from hgsolve.basis.axes import Axis
 from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.features import landmarks
+from hgsolve.expression.landmarks import landmarks
 from hgsolve.expression.tree import Call, Coordinate, Expr, Time, substitute, walk
 from hgsolve.operators import fitting
 from hgsolve.operators.factors import column_norms, function_factor, kinetic_factor, power_factor
@@ -88,7 +88,7 @@ class Expander:
     def power(self, axis: int, power: int) -> Expansion:
         if not self._path.moving:
             with np.errstate(over="ignore"):
-                return Expansion.of(*self.monomial(axis, power), self._scale[axis] ** -power)
+                return Expansion.of(self.monomial(axis, power)[0], self._scale[axis] ** -power)
         orders = np.arange(power + 1)
         binomials = np.array([float(math.comb(power, order)) for order in orders])
 
@@ -138,7 +138,8 @@ class Expander:
         x = self._path.origin[axes] + offsets + widths * box * fit.interpolation.nodes[node]
         point = ", ".join(f"x{axis + 1} = {value:.6g}" for axis, value in zip(axes, x, strict=True))
         raise InputError(
-            f"it is not a finite real number at {point}, t = {times[sample]:.6g}, a node of the interpolation",
+            f"it is not a finite real number at {point}, t = {times[sample]:.6g}, "
+            "a node of the interpolation",
             "Choose L, S and center so that the box stays where it is defined.",
         )
 
@@ -179,7 +180,7 @@ class Expander:
         return Expansion(monomials, np.ones(len(monomials)), (fit.largest, ()), error=dropped)
 
     def _varying(self, fit: fitting.Fit, axes: list[int], box: Reals, allowance: float) -> Expansion:
-        """A degree goes only with all above it: one that is small at the sample times may not be at others."""
+        """A degree goes only with all above it: one that is small at the sample times may not stay so."""
         degrees, largest = fit.interpolation.degrees, abs(fit.coefficients).max(axis=0)
         totals = degrees.sum(axis=1)
         remainders = np.cumsum(np.bincount(totals, largest)[::-1])[::-1]

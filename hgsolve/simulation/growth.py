@@ -17,9 +17,10 @@ from hgsolve.spec import Spec
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 3.0
 _CHEAP = 2000  # functions that cost less than choosing them
-_NEEDED = 0.2  # of the allowed residual may be left to the functions that are not taken
+_NEEDED = 0.6  # of the allowed residual may be left to the functions that are not taken
 _WORTHWHILE = 0.01  # and below this share, they are not taken even if there is room
 _EARNED = 0.3  # of it, by the functions past an axis's highest
+_FORESEEN = 0.2  # of it, by the functions beyond the margin
 _LOOK_AHEAD = (0.12, 0.25, 0.5)  # past a candidate, as shares of its quantum numbers
 
 
@@ -52,7 +53,7 @@ def larger_set(
     earned = scores @ (members >= index_set.sizes) > _EARNED**2 * allowed / index_set.dimension
     ceiling = np.where(earned, np.iinfo(np.int32).max, np.subtract(index_set.sizes, 1))
     needed, worthwhile = (
-        scores[min(np.count_nonzero(missing > share**2 * allowed), len(scores) - 1)]
+        scores[min(int((missing > share**2 * allowed).sum()), len(scores) - 1)]
         for share in (_NEEDED, _WORTHWHILE)
     )
     amplitude = min(sample.basis_rate * stage.sampling_interval(sample), 0.01)
@@ -80,7 +81,7 @@ def _with_look_ahead(
     all_members, all_scores = [members], [scores]
     for nearer, distance in pairwise((0.05, *_LOOK_AHEAD)):
         expected = scores * amplitude ** (2 * nearer)
-        if expected.sum() < _NEEDED**2 * allowed:
+        if expected.sum() < _FORESEEN**2 * allowed:
             break
         steps = ((members + 3.0 * (members > 0)) * (distance / excited)).astype(np.int32)
         moved = steps.any(axis=1) & (expected >= min(scores[-1], expected[0] / 2))
@@ -91,7 +92,7 @@ def _with_look_ahead(
 
 
 def _extended(index_set: IndexSet, candidates: Integers, needed: int, limit: int) -> IndexSet:
-    """With the first `needed` candidates; with more or fewer where the step would be too small or too large."""
+    """With the first `needed` candidates, or more or fewer if the step would be too small or large."""
     extension, size = Extension(index_set, candidates), index_set.size
     cheap = min(size + 16, _CHEAP)
     least, most = min(_LEAST_GROWTH * size + cheap / 2, limit), min(_MOST_GROWTH * size + cheap, limit)

@@ -46,7 +46,7 @@ class Hamiltonian(LinearOperator):
 
     def _matvec(self, x: Array) -> Array:
         out = np.empty(self.shape[0], complex)
-        self.apply(np.require(np.ravel(x), complex, "CW"), out)
+        self.apply(np.require(np.ravel(x), complex, ["C", "W"]), out)
         return out
 
     def _adjoint(self) -> LinearOperator:

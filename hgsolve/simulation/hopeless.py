@@ -44,26 +44,22 @@ def why_hopeless(stage: Stage, wanted: Integers, attempts: Sequence[Attempt]) ->
         return "the packet escapes, down a potential that is unbounded below, and no basis can follow it"
     if attempts[-1].rate < _ROUNDING * stage.noise_rate:
         return "its residual is no more than the rounding of double precision"
-    if (
-        kind in ("other", "walled")
-        and _order_by_residual(attempts, 32 if kind == "walled" else 100) > highest
-    ):
+    needed = _order_by_residual(attempts, 32 if kind == "walled" else 100)
+    if kind in ("other", "walled") and needed > highest:
         where = "ψ is not smooth at a wall" if kind == "walled" else "V or the state has a kink or a jump"
         return f"the error falls too slowly with the functions on {name}, as it does where {where}"
-    if (
-        spec.numerics.max_size is None
-        and max(sizes[axis], _order_by_time(stage, attempts, highest) / 8) > highest
-    ):
-        return f"{name} has {sizes[axis]:,} functions and needs far more, as where a packet escapes or splits{_INSIST}"
+    too_long = max(sizes[axis], _order_by_time(stage, attempts, highest) / 8) > highest
+    if too_long and spec.numerics.max_size is None:
+        where = "a packet escapes or splits"
+        return f"{name} has {sizes[axis]:,} functions and needs far more, as where {where}{_INSIST}"
     return None
 
 
 def why_too_stiff(old: Stage, new: Stage) -> str | None:
     if new.model.spec.numerics.max_size is not None or new.stiffness < 2 * old.stiffness:
         return None
-    if new.stiffness < (
-        _MOST_PRODUCTS if not new.is_diagonalised else (new.model.spec.numerics.tolerance or 1) / EPSILON
-    ):
+    most = (new.model.spec.numerics.tolerance or 1) / EPSILON if new.is_diagonalised else _MOST_PRODUCTS
+    if new.stiffness < most:
         return None
     return (
         "a larger one would reach where V is enormous, and no step could be taken there; `walls` keep "
@@ -92,9 +88,8 @@ def _order_by_residual(attempts: Sequence[Attempt], least: int) -> float:
         return 0.0
     slope = math.log(earlier[-1].excess / last.excess) / math.log(last.order / earlier[-1].order)
     # A steep law is the beginning of an exponential, which gets there sooner.
-    return (
-        last.order * math.exp(min(math.log(last.excess) / max(slope, 1e-3), 100)) / (4 if slope > 2.5 else 1)
-    )
+    factor = math.exp(min(math.log(last.excess) / max(slope, 1e-3), 100))
+    return last.order * factor / (4 if slope > 2.5 else 1)
 
 
 def _order_by_time(stage: Stage, attempts: Sequence[Attempt], highest: int) -> float:
@@ -109,12 +104,11 @@ def _order_by_time(stage: Stage, attempts: Sequence[Attempt], highest: int) -> f
 
 
 def _falls_away(stage: Stage, wanted: Integers, attempt: Attempt) -> bool:
-    """Whether, from where these functions reach, V falls so fast that a particle is at infinity before t_end."""
+    """Whether V falls so fast, from where these functions reach, that a particle is at infinity by t_end."""
     problem, frame = stage.model.spec.problem, stage.model.path.frame(attempt.t)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (32, 1, problem.dimension))
-    reach = (signs * np.sqrt(2.0 * wanted) * ~np.array(frame.walled) / frame.scale).reshape(
-        -1, problem.dimension
-    )
+    reach = signs * np.sqrt(2.0 * wanted) * ~np.array(frame.walled) / frame.scale
+    reach = reach.reshape(-1, problem.dimension)
     points = frame.center + np.array([1, 2, 4, 64, 1024])[:, None, None] * reach
     for (a, b), potential in problem.potential.items():
         if a != b:
@@ -122,9 +116,8 @@ def _falls_away(stage: Stage, wanted: Integers, attempt: Attempt) -> bool:
         with np.errstate(all="ignore"):
             values = evaluate(potential, dict(enumerate(np.moveaxis(points, 2, 0))), attempt.t)
             depths = attempt.energy - np.broadcast_to(values, points.shape[:2])
-            steep = (depths[0] > 0) & (depths[1:] > [[4.5], [4.5], [16**2.2], [16**2.2]] * depths[:-1]).all(
-                axis=0
-            )
+            deepens = depths[1:] > [[4.5], [4.5], [16**2.2], [16**2.2]] * depths[:-1]
+            steep = (depths[0] > 0) & deepens.all(axis=0)
             flight = 2 * problem.hbar * np.sqrt((reach**2 @ (1 / problem.kinetic)) / depths[1])
         if (steep & (2 * flight < abs(problem.t_end - attempt.t))).any():
             return True

@@ -1,7 +1,7 @@
 """A run in progress: how it begins, what its rows hold, and what a checkpoint must keep of it."""
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,13 +16,14 @@ from hgsolve.simulation.budget import Budget
 from hgsolve.simulation.hopeless import Attempt
 from hgsolve.simulation.initial import initial_state
 from hgsolve.simulation.initial.listed import ListedState
-from hgsolve.simulation.march import March, Point
+from hgsolve.simulation.march import March
 from hgsolve.simulation.model import Model
 from hgsolve.simulation.placement import choose_frame
 from hgsolve.simulation.reports import Monitor
 from hgsolve.simulation.rows import measure, start_in_moving_frame
+from hgsolve.simulation.sampling import Point
 from hgsolve.simulation.schedule import Schedule
-from hgsolve.simulation.sets import given_set, may_grow
+from hgsolve.simulation.sets import given_set, may_grow, size_limit
 from hgsolve.simulation.stage import Sample, Stage
 from hgsolve.simulation.start import projected, starting_set
 from hgsolve.solvers.stepping import Control, Work
@@ -60,19 +61,16 @@ class Journey:
         stage = Stage(model, index_set, work)
         march = March(stage, first_point(stage, x, loss), Budget(spec, t, 0.0), work)
         while t != spec.problem.t_end and march.grow_ahead(may_filter=False):
-            march.point = march.settled = first_point(
-                march.stage, *projected(spec, state, march.stage.index_set)
-            )
+            x, loss = projected(spec, state, march.stage.index_set)
+            march.point = march.settled = first_point(march.stage, x, loss)
         initial = march.point.x.reshape(spec.problem.states, -1)
         return cls(spec, march, schedule, initial, (t, 0.0), march.stage.index_set)
 
     @classmethod
-    def resume(cls, spec: Spec, checkpoint: Checkpoint) -> "Journey":
+    def resume(cls, spec: Spec, checkpoint: Checkpoint, monitor: Monitor) -> "Journey":
         saved, work = checkpoint.state, Work(checkpoint.state["products"])
         walled = checkpoint.header.walled
-        start, reached = (
-            Frame(walled, *np.array(saved[key][:4]), saved[key][4]) for key in ("start", "frame")
-        )
+        start, reached = (_frame(walled, *saved[key]) for key in ("start", "frame"))
         index_set = IndexSet(saved["left"], saved["right"], saved["lengths"], saved.get("slots"))
         columns = index_set.find(checkpoint.multi_index) if saved["reordered"] else None
         x = np.array(saved["coefficients"])
@@ -90,10 +88,16 @@ class Journey:
             stretch = point.t, Budget(spec, *stretch).spent(errors)
         march = March(Stage(model, index_set, work), point, Budget(spec, *stretch), work)
         march.attempts, march.stunted = [Attempt(*attempt) for attempt in saved["attempts"]], saved["stunted"]
+        if march.stunted and _has_more_room(spec, saved):
+            monitor.warn(
+                f"the basis had stopped growing, because {march.stunted}. It may grow again from "
+                f"t = {point.t:.6g}, but the error made until then stays"
+            )
+            march.stunted = None
+            march.point = march.settled = _charged_to_date(march.stage, point)
         initial = saved["initial"] if "initial" in saved else initial_state(spec, start).project(index_set)[0]
-        schedule = Schedule.of(
-            spec, saved["every"] if saved["rows"] > 1 or spec.problem.t_end == saved["t_end"] else None
-        )
+        keeps_interval = saved["rows"] > 1 or spec.problem.t_end == saved["t_end"]
+        schedule = Schedule.of(spec, saved["every"] if keeps_interval else None)
         rest = saved["rows"], tuple(saved["last_row"]), np.array(saved["quanta"])
         return cls(spec, march, schedule, initial, stretch, index_set, columns, *rest)
 
@@ -113,6 +117,8 @@ class Journey:
             "products": march.work.products,
             "attempts": [list(attempt) for attempt in march.attempts],
             "stunted": march.stunted,
+            "size_limit": size_limit(self.spec),
+            "max_size": self.spec.numerics.max_size,
             "stretch": list(self.stretch),
             "every": self.schedule.every,
             "rows": self.rows,
@@ -151,7 +157,8 @@ class Journey:
         values, quanta, rough = measure(stage, point.x, point.t, point.sample)
         for name in rough:
             warn(
-                f"the observable `{name}` is not smooth enough to be interpolated well, and may be less accurate than ψ"
+                f"the observable `{name}` is not smooth enough to be interpolated well, "
+                "and may be less accurate than ψ"
             )
         frame, x = stage.model.path.frame(point.t), point.x.reshape(len(self.initial), -1)
         if stage.model.path.moving and self.rows:
@@ -174,17 +181,37 @@ class Journey:
         )
 
 
+def _frame(walled: tuple[bool, ...], *fields: Any) -> Frame:
+    center, scale, wavenumber, chirp = np.array(fields[:4])
+    return Frame(walled, center, scale, wavenumber, chirp, fields[4])
+
+
+def _has_more_room(spec: Spec, saved: dict[str, Any]) -> bool:
+    """A max_size that is new counts too, as it overrules the solver's own reasons to stop."""
+    insists = spec.numerics.max_size is not None and saved.get("max_size") is None
+    return insists or size_limit(spec) > saved.get("size_limit", 0)
+
+
+def _charged_to_date(stage: Stage, point: Point) -> Point:
+    """Steps since the last sample are charged on the basis that took them, before a larger one hides that."""
+    if not point.unsampled_steps:
+        return point
+    sample, crest = stage.sample(point.x, point.t), stage.crest(point.sample.t, point.t)
+    samples = [point.sample, sample, *([] if crest is None else [stage.sample(point.x, crest)])]
+    errors, elapsed = dict(point.errors), abs(point.t - point.sample.t)
+    errors["error_basis"] += elapsed * max(s.basis_rate for s in samples)
+    errors["error_potential"] += elapsed * max(s.potential_rate for s in samples)
+    return replace(point, errors=errors, sample=sample, unsampled_steps=0)
+
+
 def _distance(first: Frame, second: Frame, index_set: IndexSet) -> float:
     """About how far apart the same coefficients are in two close frames.
 
     A moving basis's path is computed anew for a later t_end, or on another machine, and rounds differently.
     """
     extent, scale = np.sqrt(2.0 * np.array(index_set.sizes)), first.scale
-    center, width, wavenumber, chirp, phase = (
-        abs(getattr(first, n) - getattr(second, n)) for n in FRAME_FIELDS
-    )
-    shifts = (
-        center * (abs(first.wavenumber) + extent * (scale + abs(first.chirp) / scale))
-        + wavenumber * extent / scale
-    )
+    changes = (abs(getattr(first, name) - getattr(second, name)) for name in FRAME_FIELDS)
+    center, width, wavenumber, chirp, phase = changes
+    shifts = center * (abs(first.wavenumber) + extent * (scale + abs(first.chirp) / scale))
+    shifts += wavenumber * extent / scale
     return float(phase + (shifts + extent**2 * (width / scale + chirp / scale**2)).sum())

@@ -1,25 +1,25 @@
 """The Hamiltonian of a spec, on any index set."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from hgsolve.basis.frame import Frame
 from hgsolve.basis.index_set import IndexSet
-from hgsolve.expression.features import TIME, find_singularity
 from hgsolve.expression.separate import Term as Separated
 from hgsolve.expression.separate import separate
+from hgsolve.expression.singularities import TIME, find_singularity
 from hgsolve.expression.tree import Expr, shift
 from hgsolve.operators.defects import DefectNorm, defects_of, margin_entries, thinned
 from hgsolve.operators.margin import Margin
 from hgsolve.operators.product import Family
 from hgsolve.operators.terms import ELECTRONIC, Factor, Monomial, Term
-from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.arrays import Reals, totals
 from hgsolve.runtime.errors import InputError
 from hgsolve.simulation.assembly import Assembly
+from hgsolve.simulation.budget import POTENTIAL_SHARE
 from hgsolve.simulation.expansions import Expander, Expansion, Interpolating
 from hgsolve.simulation.paths import MovingPath, Path
 from hgsolve.simulation.plateaus import find_plateaus
@@ -27,10 +27,7 @@ from hgsolve.simulation.sets import may_grow
 from hgsolve.simulation.timeline import Timeline
 from hgsolve.spec import Spec
 
-_POTENTIAL_SHARE = 0.003  # of the tolerance, for each of interpolation and entries left out
 _MARGIN_ENTRIES = 3e7
-
-_Result = TypeVar("_Result")
 
 
 class Model:
@@ -48,17 +45,10 @@ class Model:
         duration = abs(problem.t_end - problem.t_start)
         energies = [numerics.tolerance * problem.hbar / duration] if numerics.tolerance and duration else []
         energies += [numerics.energy_tolerance] if numerics.energy_tolerance else []
-        self.accuracy = _POTENTIAL_SHARE * min(energies, default=0.0)
+        self.accuracy = POTENTIAL_SHARE * min(energies, default=0.0)
         self.interpolating = Interpolating(numerics.R, numerics.L, numerics.R_set, numerics.tolerance)
-        self._separated = self._blaming("potential", self._separate_potential)
-
-    def _blaming(self, key: str, work: Callable[[], _Result]) -> _Result:
-        with self.spec.locating():
-            try:
-                return work()
-            except InputError as error:
-                error.key = error.key or key
-                raise
+        with spec.locating("potential"):
+            self._separated = self._separate_potential()
 
     def _separate(self, expr: Expr, electronic: Monomial = ()) -> list[tuple[Separated, Monomial]]:
         """About the basis's centre, so that a well far from the origin cancels nothing."""
@@ -101,13 +91,13 @@ class Model:
                 where = ", ".join([*(f"x{axis + 1} = {value:.6g}" for axis, value in x.items()), *when])
                 raise InputError(
                     f"it is complex or not finite at {where}, where the basis lives",
-                    "Smooth it there, or keep the basis away: with `walls`, or `center`, `S` and a smaller K.",
+                    "Smooth it there, or keep the basis away: "
+                    "with `walls`, or `center`, `S` and a smaller K.",
                 )
 
     def assemble(self, sizes: Sequence[int]) -> Assembly:
         """The Hamiltonian, as the moving frame sees it, for the first `sizes` functions of each axis."""
-
-        def work() -> Assembly:
+        with self.spec.locating("potential"):
             self._check_domain(self._separated, sizes)
             kinetic, start = self.spec.problem.kinetic, self.path.start
             plateaus = find_plateaus(self._separated, start, sizes, kinetic) if self._levels_walls else None
@@ -117,16 +107,13 @@ class Model:
             assembly.add_expression(self._separated)
             return _finite(assembly)
 
-        return self._blaming("potential", work)
-
     def _add_kinetic_energy(self, assembly: Assembly) -> None:
         kinetic, path, expander = self.spec.problem.kinetic, self.path, assembly.expander
         axes = range(len(kinetic))
         if not isinstance(path, MovingPath):
             for axis in axes:
-                assembly.add(
-                    kinetic[axis] * path.start.scale[axis] ** 2, None, [Expansion.of(expander.kinetic(axis))]
-                )
+                stiffness = kinetic[axis] * path.start.scale[axis] ** 2
+                assembly.add(stiffness, None, [Expansion.of(expander.kinetic(axis))])
             return
 
         def varying(times: Reals) -> Reals:
@@ -137,9 +124,8 @@ class Model:
 
         monomials: list[Monomial] = [*((expander.kinetic(axis),) for axis in axes), ()]
         monomials += [expander.monomial(axis, power) for power in (1, 2) for axis in axes]
-        assembly.add(
-            1.0, None, [Expansion(monomials, abs(varying(self.times)).max(axis=0), (1.0, ()), varying)]
-        )
+        largest = abs(varying(self.times)).max(axis=0)
+        assembly.add(1.0, None, [Expansion(monomials, largest, (1.0, ()), varying)])
 
     def on(self, index_set: IndexSet) -> "Discretisation":
         return Discretisation(self, index_set)
@@ -150,14 +136,12 @@ class Model:
         return family, _misfit(assembly, index_set.sizes)
 
     def observable_terms(self, name: str, sizes: Sequence[int]) -> Assembly:
-        def work() -> Assembly:
+        with self.spec.locating(f"observables.{name}"):
             separated = self._separate(self.spec.problem.observables[name])
             self._check_domain(separated, sizes)
             assembly = Assembly(Expander(self.path, sizes, self.times, Interpolating()), self.times, 0.0)
             assembly.add_expression(separated)
             return _finite(assembly)
-
-        return self._blaming(f"observables.{name}", work)
 
     def support_warnings(self, assembly: Assembly, sizes: Sequence[int]) -> list[str]:
         """The paper's support condition, on each axis whose box was given and is used."""
@@ -170,9 +154,10 @@ class Model:
         names = ", ".join(f"x{axis + 1}" for axis in short)
         least = max(needed[axis] for axis in short)
         unit = 10 ** (math.floor(math.log10(least)) - 3)
+        enough = math.ceil(least / unit) * unit
         return [
-            f"the support condition S·L ≥ √(2(K + 1)) + 1 fails on {names}: the basis reaches past the box, where "
-            f"the Chebyshev polynomial grows fast. L = {math.ceil(least / unit) * unit:.4g} meets it"
+            f"the support condition S·L ≥ √(2(K + 1)) + 1 fails on {names}: the basis reaches past "
+            f"the box, where the Chebyshev polynomial grows fast. L = {enough:.4g} meets it"
         ]
 
 
@@ -182,12 +167,8 @@ def _misfit(assembly: Assembly, sizes: Sequence[int]) -> DefectNorm:
 
 def _finite(assembly: Assembly) -> Assembly:
     with np.errstate(over="ignore", invalid="ignore"):
-        largest = {
-            factor: float(factor.norms.max()) for factor in {f for t in assembly.terms for f in t.factors}
-        }
-        sizes = [
-            term.coefficient * math.prod(map(largest.__getitem__, term.factors)) for term in assembly.terms
-        ]
+        largest = {f: float(f.norms.max()) for f in {f for t in assembly.terms for f in t.factors}}
+        sizes = [t.coefficient * math.prod(largest[f] for f in t.factors) for t in assembly.terms]
     if not (np.abs(sizes) < 1e140).all():
         cause = "it is too large for double precision where the basis lives"
         raise InputError(cause, "Lower the powers or K, or raise S, so that the basis is narrower.")
@@ -204,11 +185,9 @@ class Discretisation:
         weights = assembly.weights()
         self.largest_weights = abs(weights(model.times)).max(axis=0)
         self._threshold = model.accuracy / (10 * len(assembly.terms))
-        terms = (
-            thinned(assembly.terms, self.largest_weights, self._threshold)
-            if model.accuracy
-            else assembly.terms
-        )
+        terms = assembly.terms
+        if model.accuracy:
+            terms = thinned(terms, self.largest_weights, self._threshold)
         with model.spec.locating():
             self.family = Family(index_set, model.spec.problem.states, terms, weights)
 
@@ -220,7 +199,7 @@ class Discretisation:
             abs(term.coefficient) * math.prod(2 * factor.norms.max() for factor in term.factors)
             for term in terms
         ]
-        return np.bincount([term.group for term in terms], sizes, len(self.largest_weights))
+        return totals([term.group for term in terms], sizes, len(self.largest_weights)).astype(float)
 
     @cached_property
     def _margin_terms(self) -> Sequence[Term]:

@@ -14,10 +14,17 @@ from hgsolve.spec import Spec
 from hgsolve.spec.resolved import to_yaml
 
 _COMMANDS = {"run": "a run", "eigen": "a level search"}
+_CHECKPOINT_SECONDS = 60.0
+_CHECKPOINT_SHARE = 0.04  # of the time between checkpoints, at most, goes into writing one
 
 
 def default_output(spec: Spec) -> Path:
     return spec.output.file or Path("runs", f"{spec.name}.h5")
+
+
+def checkpoint_interval(spec: Spec, last_took: float = 0.0) -> float:
+    given = spec.output.checkpoint_seconds
+    return max(_CHECKPOINT_SECONDS, last_took / _CHECKPOINT_SHARE) if given is None else given
 
 
 def stored_spec(spec: Spec, frame: Frame) -> str:
@@ -69,9 +76,9 @@ def earlier_work(spec: Spec, path: Path, kind: str, *, overwrite: bool, resume: 
     keys = sorted(key for key in stored.keys() | given.keys() if stored.get(key) != given.get(key))
     # The stored text has the solver's S and center, which the spec that began the run may have left out.
     chosen = yaml.safe_load(checkpoint.header.spec) if {"S", "center"} & set(keys) else {}
-    if keys := [
-        key for key in keys if key not in ("S", "center") or spec.resolved().get(key, 0j) != chosen.get(key)
-    ]:
+    resolved = spec.resolved() if chosen else {}
+    keys = [key for key in keys if key not in ("S", "center") or resolved.get(key, 0j) != chosen.get(key)]
+    if keys:
         changes = "; ".join(_change(key, stored.get(key), given.get(key)) for key in keys)
         raise InputError(f"the spec differs from the one stored here: {changes}", remedy, file=str(path))
     return checkpoint if checkpoint.state or checkpoint.status == "complete" else None

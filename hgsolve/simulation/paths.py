@@ -81,7 +81,8 @@ class MovingPath(Path):
         place = np.array([np.zeros(problem.dimension), 1 / start.scale])
         velocity = problem.hbar / self.masses * np.array([start.wavenumber, start.chirp / start.scale])
         length = float(np.min(self.masses * place[1] ** 2 / problem.hbar)) / 4
-        edges, panels = [t], []
+        edges = [t]
+        panels: list[Reals] = []
         while not panels or t != problem.t_end:
             end = timeline.next_landmark(t, t + self._sign * length) if t != problem.t_end else t + length
             series, settled = self._panel(t, end, place, velocity, phase)
@@ -176,7 +177,7 @@ class MovingPath(Path):
         )
 
     def inertia(self, times: Reals) -> tuple[Reals, Reals]:
-        """What the frame's motion adds to V: a constant (times,), and the factors of y and y², (times, 2, axes)."""
+        """What the motion adds to V: a constant (times,), and the factors of y and y², (times, 2, axes)."""
         motion = self.motion(times)
         constant = self._problem.hbar * motion.phase_rate - motion.velocity[:, 0] ** 2 @ self.masses / 2
         return constant, self.masses * motion.acceleration * motion.place[:, 1:] * [[1], [0.5]]

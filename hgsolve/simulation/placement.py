@@ -47,7 +47,7 @@ def choose_frame(spec: Spec) -> Frame:
 
 
 def _box_of_motion(cuts: Cuts, axis: int, spread: Spread, depth: float) -> Box | None:
-    """Tails that fly off must not spoil the basis for the bulk; where all of it does, it starts where it is."""
+    """Tails that fly off must not spoil the basis for the bulk; if all flies off, it stays at the start."""
 
     def cost(box: Box | None) -> float:
         return box.wavenumber * box.reach(box.middle) / 2 if box else math.inf

@@ -7,6 +7,7 @@ from hgsolve.basis.index_set import IndexSet
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.threads import single_threaded_blas
 from hgsolve.simulation.budget import DEFAULT_TOLERANCE
+from hgsolve.simulation.eigen.outcome import memory_for_search
 from hgsolve.simulation.initial import initial_state
 from hgsolve.simulation.insertion import SplitHamiltonian
 from hgsolve.simulation.model import Model
@@ -29,16 +30,12 @@ def plan(spec: Spec) -> Plan:
     index_set, warnings = given_set(spec), list(spec.warnings)
     runs = index_set is not None or numerics.tolerance is not None
     if not runs and numerics.energy_tolerance is None:
-        raise spec.error(
-            "K", "this key is required", "Give K, or a tolerance (for eigen, an energy_tolerance)."
-        )
+        remedy = "Give K, or a tolerance (for eigen, an energy_tolerance)."
+        raise spec.error("K", "this key is required", remedy)
     frame = choose_frame(spec) if runs else frame_for_levels(spec, 1)
     model = Model(spec, frame, at=None if runs else problem.t_start)
-    if (
-        runs
-        and problem.initial.type != "eigenstate"
-        and (index_set is None or index_set.size <= _LARGEST_PROJECTED)
-    ):
+    small = index_set is None or index_set.size <= _LARGEST_PROJECTED
+    if runs and small and problem.initial.type != "eigenstate":
         state = initial_state(spec, frame)
         index_set = index_set or starting_set(spec, state)
         warnings += start_warnings(spec, projected(spec, state, index_set)[1])
@@ -65,9 +62,11 @@ def plan(spec: Spec) -> Plan:
     size, columns = index_set.size, 2 * problem.dimension + problem.states + len(problem.observables) + 13
     vectors = max(schedule.snapshots, 1)
     file_bytes = size * (16 * problem.states * vectors + 4 * problem.dimension) + 8 * columns * schedule.rows
-    memory = int(memory_needed(spec, size) + program_memory())
+    memory = memory_needed(spec, size) if runs else 0.0
+    if numerics.energy_tolerance is not None and numerics.tolerance is None:
+        memory = max(memory, memory_for_search(spec, size, levels=1))  # with K, it may still be run
     text = stored_spec(spec, frame) if runs else spec.to_yaml()
-    return Plan(text, size, memory, file_bytes + _FILE_OVERHEAD, choices, warnings)
+    return Plan(text, size, int(memory + program_memory()), file_bytes + _FILE_OVERHEAD, choices, warnings)
 
 
 def _placement(spec: Spec, frame: Frame) -> dict[str, str]:

@@ -48,10 +48,9 @@ def measure(stage: Stage, x: Complexes, t: float, sample: Sample) -> Measured:
         squares = quanta + weight / 2 + squeezing.real
         constant, (linear, quadratic) = (part[0] for part in path.inertia(np.array([t])))
         kinetic, k, g = problem.kinetic, frame.wavenumber, frame.chirp / frame.scale
-        first = np.array([2 * kinetic * frame.scale * k, 2 * kinetic * k * g - linear])  # of P and y
-        second = np.array(
-            [2 * kinetic * frame.scale * g, kinetic * g**2 - quadratic]
-        )  # of (yP + Py)/2 and y²
+        # The factors of P and y, and those of (yP + Py)/2 and y².
+        first = np.array([2 * kinetic * frame.scale * k, 2 * kinetic * k * g - linear])
+        second = np.array([2 * kinetic * frame.scale * g, kinetic * g**2 - quadratic])
         values["energy"] += (kinetic @ k**2 - constant) * weight
         values["energy"] += (first * [p, y]).sum() + (second * [squeezing.imag, squares]).sum()
         # Exact for the first basis function, and a fair guess for a packet that stays compact.
@@ -60,13 +59,11 @@ def measure(stage: Stage, x: Complexes, t: float, sample: Sample) -> Measured:
         values["energy_spread"] = (sample.spread**2 + added) ** 0.5
     if problem.states > 1:
         values["populations"] = np.array([norm(part) ** 2 for part in x.reshape(problem.states, -1)])
+    accuracy = stage.model.spec.numerics.tolerance or _GOOD_ENOUGH
     for name, (family, misfit) in stage.observables.items():
         weights, image = family.weights(np.array([t]))[0], np.empty_like(x)
         values[name] = family.bind(weights)(x, image)
-        if (
-            misfit(occupations, weights)
-            > (stage.model.spec.numerics.tolerance or _GOOD_ENOUGH) * norm(image) + 1e-11
-        ):
+        if misfit(occupations, weights) > accuracy * norm(image) + 1e-11:
             rough.append(name)
     displaced = (y**2 + p**2) / 2
     return Measured(values, np.where(frame.walled, 0.0, [displaced, quanta - displaced]), rough)

@@ -13,14 +13,12 @@ from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.runtime.threads import single_threaded_blas
 from hgsolve.simulation import advice
 from hgsolve.simulation.journey import Journey
-from hgsolve.simulation.outputs import earlier_work, header_of, stored_spec
+from hgsolve.simulation.outputs import checkpoint_interval, earlier_work, header_of, stored_spec
 from hgsolve.simulation.reports import Monitor, RunReport
 from hgsolve.simulation.start import start_warnings
 from hgsolve.spec import Spec
 
 _FIRST_CHECKPOINT_SECONDS = 0.3  # a run that is over sooner writes its file once
-_CHECKPOINT_SECONDS = 60.0
-_CHECKPOINT_SHARE = 0.04
 
 
 def propagate(
@@ -72,12 +70,10 @@ class _Recorder:
         self._warn = listener.warn
         for warning in (*spec.warnings, *(earlier.state["warnings"] if earlier else ())):
             self._warn(warning)
-        self.journey = journey = Journey.resume(spec, earlier) if earlier else Journey.begin(spec, listener)
-        stage = journey.march.stage
-        for warning in (
-            *start_warnings(spec, journey.march.point.errors["error_initial"]),
-            *stage.discretisation.warnings,
-        ):
+        journey = Journey.resume(spec, earlier, listener) if earlier else Journey.begin(spec, listener)
+        self.journey, stage = journey, journey.march.stage
+        loss = journey.march.point.errors["error_initial"]
+        for warning in (*start_warnings(spec, loss), *stage.discretisation.warnings):
             self._warn(warning)
         header = header_of(spec, stored_spec(spec, stage.model.path.start))
         if earlier is None:
@@ -85,14 +81,10 @@ class _Recorder:
         else:
             self.writer = TrajectoryWriter.resume(path, header)
             was_last = journey.last_row[0] == earlier.state["t_end"] != spec.problem.t_end
-            if was_last and journey.schedule.keeps(journey.rows - 1, True) > journey.schedule.keeps(
-                journey.rows - 1, False
-            ):
+            keeps, row = journey.schedule.keeps, journey.rows - 1
+            if was_last and keeps(row, last=True) and not keeps(row, last=False):
                 self.writer.drop_last_snapshot()
-        given = spec.output.checkpoint_seconds
-        self._checkpoint_due = began + min(
-            _FIRST_CHECKPOINT_SECONDS, _CHECKPOINT_SECONDS if given is None else given
-        )
+        self._checkpoint_due = began + min(_FIRST_CHECKPOINT_SECONDS, checkpoint_interval(spec))
 
     def run(self) -> RunReport:
         journey, march, problem = self.journey, self.journey.march, self._spec.problem
@@ -100,11 +92,8 @@ class _Recorder:
             self._add_row()
         while march.point.t != problem.t_end:
             fraction = (march.point.t - problem.t_start) / (problem.t_end - problem.t_start)
-            estimate = sum(march.point.errors.values())
-            detail = (
-                f"t = {march.point.t:.6g}, {march.stage.index_set.size:,} functions, error {estimate:.1e}"
-            )
-            self._monitor.progress(fraction, detail)
+            t, size, estimate = march.point.t, march.stage.index_set.size, sum(march.point.errors.values())
+            self._monitor.progress(fraction, f"t = {t:.6g}, {size:,} functions, error {estimate:.1e}")
             if self._monitor.stop_requested():
                 return self._finish("interrupted")
             if time.perf_counter() >= self._checkpoint_due:
@@ -137,16 +126,14 @@ class _Recorder:
     def _checkpoint(self) -> None:
         before = time.perf_counter()
         self.writer.checkpoint(self._state())
-        after, given = time.perf_counter(), self._spec.output.checkpoint_seconds
-        self._checkpoint_due = after + (
-            max(_CHECKPOINT_SECONDS, (after - before) / _CHECKPOINT_SHARE) if given is None else given
-        )
+        after = time.perf_counter()
+        self._checkpoint_due = after + checkpoint_interval(self._spec, after - before)
 
     def _finish(self, status: str) -> RunReport:
         spec, journey, march = self._spec, self.journey, self.journey.march
         state, errors = self._state(), march.settled.errors
         assert journey.quanta is not None
-        notes = advice.basis_notes(spec, errors, *journey.quanta, march.stunted)
+        notes = advice.basis_notes(spec, errors, journey.quanta[0], journey.quanta[1], march.stunted)
         for note in notes:
             self._monitor.warn(note)
         summary = {
@@ -158,9 +145,8 @@ class _Recorder:
             "warnings": "\n".join([*self._warnings, *notes]),
         }
         self.writer.finish(status, state, summary)
-        return _report(
-            spec, self._path, status, state, summary, march.sampling_seconds + march.work.checking_seconds
-        )
+        estimate_seconds = march.sampling_seconds + march.work.checking_seconds
+        return _report(spec, self._path, status, state, summary, estimate_seconds)
 
 
 class _Collecting(Monitor):

@@ -1,5 +1,8 @@
 """The index set that a spec gives, and the memory that a set needs."""
 
+from collections.abc import Callable
+from functools import partial
+
 from hgsolve.basis.index_set import IndexSet, count_members
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import memory_limit, require_memory
@@ -29,18 +32,19 @@ def program_memory() -> float:
     return min(_PROGRAM_BYTES, memory_limit() / 4)
 
 
-def largest_affordable(spec: Spec) -> int:
-    """The size that the solver may choose. While a basis grows, the old one is still there."""
-    room = (memory_limit() - program_memory()) * 0.6
+def largest_within(room: float, memory: Callable[[int], float]) -> int:
+    """The largest size whose memory fits the room, or 1."""
     low, high = 1, int(room)
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if memory_needed(spec, middle) <= room else (low, middle)
+        low, high = (middle, high) if memory(middle) <= room else (low, middle)
     return low
 
 
 def size_limit(spec: Spec) -> int:
-    return min(spec.numerics.max_size or 2**62, largest_affordable(spec))
+    """The most that the solver may choose. While a basis grows, the old one is still in memory."""
+    room = (memory_limit() - program_memory()) * 0.6
+    return min(spec.numerics.max_size or 2**62, largest_within(room, partial(memory_needed, spec)))
 
 
 def may_grow(spec: Spec) -> bool:

@@ -1,4 +1,4 @@
-"""All that a run needs while its index set stays the same: the stepper, and the rates at which errors arise."""
+"""What a run needs while its index set stays the same: the stepper, and the rates of its errors."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -126,7 +126,7 @@ class Stage:
         return Sample(t, energy, spread, outside / hbar, missed / hbar, unresolved)
 
     def lacking(self, x: Complexes, sample: Sample) -> tuple[Integers, Reals, float]:
-        """The functions that x lacks most, their squared residuals, and the sum of those over all functions."""
+        """The functions that x lacks most, their squared residuals, and the sum of all such squares."""
         t, most = sample.t, self.index_set.size // 2 + 256
         weights = self.family.weights(np.array([t]))[0]
         survey = self.discretisation.margin_of_potential.survey(x, weights, most)
@@ -156,7 +156,7 @@ class Stage:
         return float(times[np.argmax(strays)]) if strays.any() else None
 
     def noise_gain(self, sample: Sample) -> float:
-        """Lanczos' error settles in the highest functions, where this many times as much passes for a lack of basis."""
+        """Lanczos' error settles in the highest functions, where it passes for this much more lack of basis."""
         return max(self.noise_rate * self.sampling_interval(sample), 1.0)
 
     @cached_property

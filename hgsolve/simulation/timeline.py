@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hgsolve.expression.features import landmarks
+from hgsolve.expression.landmarks import landmarks
 from hgsolve.runtime.arrays import Reals
 from hgsolve.spec.problem import Problem
 
@@ -31,9 +31,8 @@ class Timeline:
 
     def _spread(self, count: int) -> Reals:
         """One time in each of `count` equal parts, never in step with a periodic drive."""
-        shares = (np.arange(count) + np.arange(1, count + 1) ** 2 * (math.sqrt(5) - 1) / 2 % 1) / max(
-            count, 1
-        )
+        offsets = np.arange(1, count + 1) ** 2 * (math.sqrt(5) - 1) / 2 % 1
+        shares = (np.arange(count) + offsets) / max(count, 1)
         return self._start + (self._end - self._start) * shares
 
     def samples(self) -> Reals:

@@ -1,7 +1,8 @@
 """exp(−iτH) x by the Lanczos method, with a bound on its error.
 
-With T the tridiagonal matrix of m steps, the error is at most β_m ∫₀^τ |e_mᵀ exp(−isT) e_1| ds ‖x‖, and that is
-at most β_1 ⋯ β_m τ^m / m! ‖x‖ (Jawecki, Auzinger and Koch, BIT 60, 2020). Neither needs orthogonal vectors.
+With T the tridiagonal matrix of m steps, the error is at most β_m ∫₀^τ |e_mᵀ exp(−isT) e_1| ds ‖x‖, and
+that is at most β_1 ⋯ β_m τ^m / m! ‖x‖ (Jawecki, Auzinger and Koch, BIT 60, 2020).
+Neither needs orthogonal vectors.
 """
 
 import math
@@ -39,7 +40,7 @@ def whole_space_products(size: int) -> float:
 
 
 class WholeSpace:
-    """The eigenvectors of a small H, for when it is so stiff that the recurrence would span the space many times."""
+    """The eigenvectors of a small H, so stiff that the recurrence would span the space many times over."""
 
     def __init__(self, apply: Apply, size: int) -> None:
         images: Array = np.empty((size, size), complex)
@@ -78,7 +79,7 @@ class Lanczos:
     def exponential(
         self, apply: Apply, x: Complexes, tau: float, steps: int | None = None, tolerance: float = 0.0
     ) -> Exponential:
-        """With `steps` alone, exactly that many. A `tolerance` is met, in several stages where one is too few."""
+        """With `steps` alone, exactly that many. A `tolerance` is met, in several stages if need be."""
         fixed = steps is not None
         most = steps or most_vectors(self._size if self._hermitian else max(self._size, 64))
         most = min(most, self._size) if self._hermitian else most
@@ -126,7 +127,7 @@ class Lanczos:
             log_bound += log_tau + math.log(beta / (j + 1)) if beta else -math.inf
             if log_bound <= enough:
                 return _Krylov(alphas, norms, math.exp(log_bound))
-            # The integral is the sharper bound, but too dear to look at unless the other is near or products are slow.
+            # The integral is the sharper bound, and worth its cost where it may save slow products.
             if log_bound < enough + 0.25 * j and self._size * j > 20_000 and j + 1 < most:
                 krylov = _Krylov(alphas, norms)
                 if krylov.stage(tau, rate)[0] == tau:

@@ -1,7 +1,8 @@
 """One step of iħ ψ′ = H(t) ψ, for H(t) = Σ_g w_g(t) H_g.
 
-`magnus2` and `magnus4` are the paper's two schemes. `cf4` and `cf6` are the commutator-free schemes CF4:3Opt and
-CF6:5 of Alvermann and Fehske, J. Comput. Phys. 230 (2011): each factor is one exponential of H at mixed weights.
+`magnus2` and `magnus4` are the paper's two schemes. `cf4` and `cf6` are the commutator-free schemes
+CF4:3Opt and CF6:5 of Alvermann and Fehske, J. Comput. Phys. 230 (2011): each factor is one exponential of H
+at mixed weights.
 """
 
 import math

@@ -19,6 +19,7 @@ from hgsolve.solvers.lanczos import Exponential, Lanczos, WholeSpace, norm
 from hgsolve.solvers.magnus import NODES, TO_LEGENDRE, Operators, Scheme
 
 _SAFETY = 1.5
+_UNCHECKED = 2.0  # the error per unit of the indicator swings with the state
 _AIM = 0.7  # of the allowed error
 _TRUSTED_RISE = 3.0  # of the indicator over its value at the last checks
 _LONGEST_GAP = {True: 8, False: 20}  # steps between checks, by whether h is adaptive
@@ -125,7 +126,7 @@ class Stepper:
                 return Step(end, whole.state, error + look.unresolved, whole.error, control)
             halves, difference = self._halves(x, t, end, whole, allowed)
             error = difference / _HALVES_GAIN[self._scheme.order]
-            change = self._change(self._whole_error(difference), most)
+            change = self._change(_UNCHECKED * self._whole_error(difference), most)
             if error <= most or difference <= _ROUNDING / 4 or stuck:
                 arrears, control = _calibrated(look, control, self._whole_error(difference), adaptive=True)
                 control = replace(
@@ -164,7 +165,9 @@ class Stepper:
         halves = second._replace(error=first.error + second.error)
         distance = norm(halves.state - whole.state)
         self._work.checking_seconds += time.perf_counter() - began
-        return halves, max(distance - whole.error - halves.error, distance / 10)
+        # With a fixed m the bounds may be loose, and must not hide the error in time.
+        lanczos = whole.error + halves.error if self._m is None else 0.7 * whole.error
+        return halves, max(distance - lanczos, distance / 10)
 
     def _whole_error(self, difference: float) -> float:
         return _SAFETY * difference / (1 - 2.0**-self._scheme.order)
@@ -202,7 +205,7 @@ def _next_length(control: Control, h: float, change: float) -> float:
 
 
 def _predicted(look: _Look, control: Control) -> float:
-    return min(control.calibration * look.indicator, look.bound)
+    return min(_UNCHECKED * control.calibration * look.indicator, look.bound)
 
 
 def _skipped(look: _Look, control: Control) -> Control:
@@ -213,7 +216,7 @@ def _calibrated(look: _Look, control: Control, error: float, adaptive: bool) -> 
     """What the steps since the last check were charged too little, and the control for those to come."""
     measured = error / max(look.indicator, 1e-300)
     comparable = control.checked / 30 <= look.indicator <= _TRUSTED_RISE * control.checked
-    arrears = max(measured - control.calibration, 0.0) * control.unchecked if comparable else 0.0
+    arrears = max(measured - _UNCHECKED * control.calibration, 0.0) * control.unchecked if comparable else 0.0
     surprise = not comparable or measured > 2 * control.calibration
     gap = 2 if surprise else min(2 * control.gap + 1, _LONGEST_GAP[adaptive])
     calibration = max(measured, 0.7 * control.calibration) if comparable else measured

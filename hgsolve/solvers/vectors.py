@@ -1,4 +1,4 @@
-"""The passes over long vectors that Lanczos' method makes, each fused into one loop and shared among threads."""
+"""Lanczos' passes over long vectors, each fused into one loop and shared among threads."""
 
 import math
 from collections.abc import Callable
@@ -40,7 +40,7 @@ class Passes:
 
     def start(self, x: Complexes) -> float:
         """u[0] = x. Returns its norm."""
-        self._share(_copy, np.require(x, complex, "CW").view(float), self._parts[0], self._squares)
+        self._share(_copy, np.require(x, complex, ["C", "W"]).view(float), self._parts[0], self._squares)
         return math.sqrt(math.fsum(self._squares.tolist()))
 
     def orthogonalise(self, j: int, own: float, last: float, earlier: float) -> float:

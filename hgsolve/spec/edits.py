@@ -102,9 +102,8 @@ def unfold(document: Document) -> Document:
             if key in sweep:
                 raise document.error(("sweep", key), "given twice", "Keep one of them.")
             sweep[key] = values
-            if line := document.lines.get(("sweep", nested[0], inner)) or document.lines.get(
-                ("sweep", nested[0])
-            ):
+            outer = "sweep", nested[0]
+            if line := document.lines.get((*outer, inner)) or document.lines.get(outer):
                 document.lines["sweep", key] = line
     return document
 

@@ -91,11 +91,12 @@ class Spec:
         return self._document.error(key, cause, remedy)
 
     @contextmanager
-    def locating(self) -> Iterator[None]:
-        """Add the file and line to an InputError that is raised inside."""
+    def locating(self, key: str | None = None) -> Iterator[None]:
+        """Add the file and line to an InputError that is raised inside, and `key` if it names none."""
         try:
             yield
         except InputError as error:
+            error.key = error.key or key
             from_field = error.key == "potential" and not self._written
             self._document.located(error, "force_field" if from_field else error.key or ())
             raise

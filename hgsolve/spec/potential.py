@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from hgsolve.expression.features import TIME, find_singularity
 from hgsolve.expression.separate import separate
+from hgsolve.expression.singularities import TIME, find_singularity
 from hgsolve.expression.tree import ZERO, Expr, add
 from hgsolve.expression.wording import quoted
 from hgsolve.runtime.errors import InputError

@@ -50,7 +50,9 @@ def test_counts_of_sets_too_large_to_build():
     assert count_members("full", 9, 100) == pytest.approx(1e100)
 
 
-@given(st.integers(1, 5).flatmap(lambda N: st.lists(st.tuples(*[st.integers(0, 4)] * N), min_size=1, max_size=6)))
+@given(
+    st.integers(1, 5).flatmap(lambda N: st.lists(st.tuples(*[st.integers(0, 4)] * N), min_size=1, max_size=6))
+)
 def test_any_set_is_closed_found_and_inside_a_closed_hull(tops):
     index_set = IndexSet.from_members(np.array(tops))
     assert as_set(index_set) == below(tops)

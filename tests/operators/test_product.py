@@ -25,7 +25,9 @@ def random_terms(rng, sizes, states):
         pools.append([(Factor.from_dense(axis, (m + m.T)[:, :size]), m + m.T) for m in matrices])
     terms, dense = [], []
     for _ in range(rng.integers(1, 12)):
-        picks = [pool[rng.integers(3)] if rng.random() < 0.5 else (None, np.eye(len(pool[0][1]))) for pool in pools]
+        picks = [
+            pool[rng.integers(3)] if rng.random() < 0.5 else (None, np.eye(len(pool[0][1]))) for pool in pools
+        ]
         terms.append(Term(rng.normal(), int(rng.integers(3)), tuple(f for f, _ in picks if f)))
         dense.append([matrix for _, matrix in picks])
     return terms, dense
@@ -75,7 +77,9 @@ def test_product_diagonal_and_margin_are_exact(seed, kind, dimension, states):
     assert survey.totals.sum() == pytest.approx(scores.sum())
     for member, score in zip(survey.members, survey.scores, strict=True):
         assert np.isclose(scores[(slice(None), *member)], score).any()
-    assert margin.survey(x, weights, 0, (-1e9, -2e9)).totals * [1e9, 2e9] == pytest.approx(survey.squares, rel=1e-4)
+    assert margin.survey(x, weights, 0, (-1e9, -2e9)).totals * [1e9, 2e9] == pytest.approx(
+        survey.squares, rel=1e-4
+    )
 
 
 def test_no_bit_depends_on_the_thread_count():
@@ -88,6 +92,8 @@ def test_no_bit_depends_on_the_thread_count():
         set_threads(threads)
         family, out = Family(index_set, 1, terms, lambda times: weights), np.empty_like(x)
         survey = Margin(family, terms).survey(x, weights, 100)
-        answers.append((family.bind(weights)(x, out), out.tobytes(), *survey.squares, survey.members.tobytes()))
+        answers.append(
+            (family.bind(weights)(x, out), out.tobytes(), *survey.squares, survey.members.tobytes())
+        )
     set_threads(None)
     assert answers[0] == answers[1] == answers[2]

@@ -26,11 +26,8 @@ class Assessor:
         self, model: Model, discretisation: Discretisation, weights: Reals, pairs: Eigenpairs
     ) -> None:
         self._model, self._discretisation, self._weights, self._pairs = model, discretisation, weights, pairs
-        self._problem, self._frame, self._index_set = (
-            model.spec.problem,
-            model.path.start,
-            discretisation.index_set,
-        )
+        self._problem, self._frame = model.spec.problem, model.path.start
+        self._index_set = discretisation.index_set
         self._gap = gap_of(self._problem, self._frame)
 
     def stage(self, earlier: Stage | None, pause: Callable[[], None]) -> Stage:

@@ -14,7 +14,7 @@ from hgsolve.simulation.eigen.search import Search, guards
 from hgsolve.simulation.eigen.solve import memory_for_levels
 from hgsolve.simulation.eigen.spurious import escape_energy
 from hgsolve.simulation.eigen.stage import Stage, quanta_of
-from hgsolve.simulation.sets import program_memory
+from hgsolve.simulation.sets import largest_within, program_memory
 from hgsolve.simulation.wells import landscape
 from hgsolve.spec.problem import IndexSetChoice
 
@@ -96,13 +96,10 @@ class Growth:
         with self._spec.locating():
             what = f"a search for {self._levels:,} levels"
             require_memory(needed(self._levels / self._problem.states + 1), what, "Ask for fewer levels.")
-        low, high = 1, memory_limit()
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if needed(middle) <= memory_limit() else (low, middle)
-        if (most := self._spec.numerics.max_size) is not None and most <= low:
+        affordable = largest_within(memory_limit(), needed)
+        if (most := self._spec.numerics.max_size) is not None and most <= affordable:
             return most, f"max_size is {most:,}"
-        return low, f"the job's memory, {format_bytes(memory_limit())}, holds no larger basis"
+        return affordable, f"the job's memory, {format_bytes(memory_limit())}, holds no larger basis"
 
     def _newcomers(self, stage: Stage, limit: int) -> Integers:
         """Functions that no residual leads to, and without which a level might be missed."""

@@ -21,13 +21,11 @@ from hgsolve.simulation.eigen.goals import Energies, Goal
 from hgsolve.simulation.eigen.outcome import Outcome, complete
 from hgsolve.simulation.eigen.search import Search, Stopped
 from hgsolve.simulation.eigen.stage import Stage
-from hgsolve.simulation.outputs import earlier_work, header_of
+from hgsolve.simulation.outputs import checkpoint_interval, earlier_work, header_of
 from hgsolve.simulation.placement import frame_for_levels
 from hgsolve.simulation.reports import EigenReport, Level, Monitor
 from hgsolve.spec import Spec
 
-_CHECKPOINT_SECONDS = 60.0
-_CHECKPOINT_SHARE = 0.05
 _LEADING, _LEAST_WEIGHT = 3, 0.05
 
 
@@ -66,9 +64,7 @@ class _Job:
         self._spec, self._path, self._monitor = spec, path, monitor
         self._saved_at = time.monotonic()
         self._began = self._saved_at - (earlier.summary["seconds"] if earlier else 0.0)
-        self._interval = (
-            _CHECKPOINT_SECONDS if spec.output.checkpoint_seconds is None else spec.output.checkpoint_seconds
-        )
+        self._interval = checkpoint_interval(spec)
         self._warnings: list[str] = []
         self._warn(spec.warnings)
         frame = saved.frame_of(earlier) if earlier else frame_for_levels(spec, levels)
@@ -84,13 +80,8 @@ class _Job:
         except Stopped:
             self._save("interrupted")
             return
-        self._warn(
-            [
-                *search.support_warnings(outcome.stage),
-                *outcome.doubts,
-                *_level_warnings(outcome.stage, search.goal),
-            ]
-        )
+        self._warn([*search.support_warnings(outcome.stage), *outcome.doubts])
+        self._warn([*_level_warnings(outcome.stage, search.goal)])
         self._save("complete", outcome)
 
     def _warn(self, messages: list[str]) -> None:
@@ -102,8 +93,7 @@ class _Job:
         if (now := time.monotonic()) - self._saved_at >= self._interval:
             self._save("running")
             self._saved_at = time.monotonic()
-            if self._spec.output.checkpoint_seconds is None:
-                self._interval = max(_CHECKPOINT_SECONDS, (self._saved_at - now) / _CHECKPOINT_SHARE)
+            self._interval = checkpoint_interval(self._spec, self._saved_at - now)
 
     def _save(self, status: str, outcome: Outcome | None = None) -> None:
         search = self._search

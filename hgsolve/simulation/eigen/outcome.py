@@ -16,6 +16,7 @@ from hgsolve.simulation.eigen.solve import memory_for_levels
 from hgsolve.simulation.eigen.stage import Stage
 from hgsolve.simulation.sets import given_set, program_memory
 from hgsolve.simulation.wells import landscape
+from hgsolve.spec import Spec
 
 _PACKET_LOSS = 0.3
 _CHEAP_LENGTH = 10_000
@@ -40,9 +41,8 @@ def complete(search: Search) -> Outcome:
     terrain, doubts = landscape(search.spec), []
     if terrain.wells[0].quanta.any():  # no level lies below the bottom of the deepest well
         heights = stage.energies - terrain.wells[0].bottom
-        stage = replace(
-            stage, truncation=np.where(heights > 0, np.minimum(stage.truncation, heights), stage.truncation)
-        )
+        truncation = np.where(heights > 0, np.minimum(stage.truncation, heights), stage.truncation)
+        stage = replace(stage, truncation=truncation)
     for well, _ in neglected(terrain.wells, search.frame, stage, search.goal.levels, _PACKET_LOSS):
         place = ", ".join(f"{value:.5g}" for value in well.rounded_place)
         doubts.append(
@@ -59,14 +59,23 @@ def complete(search: Search) -> Outcome:
     return Outcome(stage, obstacle, doubts)
 
 
+def memory_for_search(spec: Spec, size: int, levels: int) -> float:
+    """In a given set of `size` functions."""
+    return memory_for_levels(size, spec.problem.dimension, spec.problem.states, _block(spec, levels))
+
+
+def _block(spec: Spec, levels: int) -> int:
+    return levels + spec.problem.dimension // 2 + guards(levels)
+
+
 def _in_given_set(search: Search, index_set: IndexSet) -> Stage:
     """A smaller set inside it comes first: it gives a good start, and puts the error estimate to a test."""
     spec, levels = search.spec, search.goal.levels
     key = "K" if spec.numerics.K is not None else "index_set"
     search.require_functions(index_set.size, key)
-    block = levels + spec.problem.dimension // 2 + guards(levels)
+    block = _block(spec, levels)
     with spec.locating():
-        needed = memory_for_levels(index_set.size, spec.problem.dimension, spec.problem.states, block)
+        needed = memory_for_search(spec, index_set.size, levels)
         what = f"a search for {levels:,} levels among {index_set.size:,} functions"
         require_memory(needed + program_memory(), what, "Lower K, or ask for fewer levels.", key)
     if search.stage is None and search.draft is None and (inner := interior(index_set)):
@@ -93,7 +102,6 @@ def _checked_ahead(search: Search, stage: Stage) -> Stage:
     turns = np.linalg.norm(moved - moved @ ahead.vectors.T @ ahead.vectors, axis=1)
     truncation = _SAFETY * (np.maximum(stage.energies - ahead.energies, 0) + ahead.truncation)
     # Below rounding, the energies' difference says nothing.
-    truncation = np.where(
-        truncation > 10 * ahead.floors, truncation, np.minimum(truncation, stage.truncation)
-    )
+    resolved = truncation > 10 * ahead.floors
+    truncation = np.where(resolved, truncation, np.minimum(truncation, stage.truncation))
     return replace(stage, truncation=truncation, angles=_SAFETY * np.hypot(turns, ahead.angles))

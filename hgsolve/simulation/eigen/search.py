@@ -10,6 +10,7 @@ from hgsolve.basis.index_set import IndexSet
 from hgsolve.operators.margin import Survey
 from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.errors import InputError
+from hgsolve.simulation.budget import POTENTIAL_SHARE
 from hgsolve.simulation.eigen import sets
 from hgsolve.simulation.eigen.estimate import Assessor
 from hgsolve.simulation.eigen.goals import Goal
@@ -21,7 +22,6 @@ from hgsolve.solvers.eigenpairs import Eigenpairs
 from hgsolve.spec import Spec
 
 _PRECISION = 1e-9  # of a residual in a given set, in units of the gap
-_POTENTIAL_SHARE = 0.003
 _CHEAP_NUMBERS = 500_000  # in a block, up to which a grown set is solved as a given one
 _SOLVER_SHARE = 0.02  # of a level's error, in any other set
 
@@ -42,7 +42,7 @@ class Search:
         self.on_progress: Callable[[], None] = lambda: None
         self.gap = gap_of(spec.problem, frame)
         self._model = Model(spec, frame, at=spec.problem.t_start)
-        self._model.accuracy = _POTENTIAL_SHARE * goal.energy(self.gap)
+        self._model.accuracy = POTENTIAL_SHARE * goal.energy(self.gap)
         self._latest: Discretisation | None = None
 
     def on(self, index_set: IndexSet) -> tuple[Discretisation, Reals]:
@@ -53,9 +53,8 @@ class Search:
         t = self.spec.problem.t_start
         weights = self._latest.family.weights(np.array([t]))[0]
         if not np.isfinite(weights).all():
-            raise self.spec.error(
-                "potential", f"it is not a finite real number at t = {t:.6g}", "Change t_start."
-            )
+            cause = f"it is not a finite real number at t = {t:.6g}"
+            raise self.spec.error("potential", cause, "Change t_start.")
         return self._latest, weights
 
     def solved(
@@ -152,12 +151,10 @@ class Search:
             raise Stopped
 
     def support_warnings(self, stage: Stage) -> list[str]:
+        if self.spec.numerics.L is None:
+            return []
         sizes = stage.index_set.sizes
-        return (
-            []
-            if self.spec.numerics.L is None
-            else self._model.support_warnings(self._model.assemble(sizes), sizes)
-        )
+        return self._model.support_warnings(self._model.assemble(sizes), sizes)
 
     def require_functions(self, size: int, key: str) -> None:
         if (length := size * self.spec.problem.states) < self.goal.levels:

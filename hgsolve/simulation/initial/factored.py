@@ -28,12 +28,8 @@ class FactoredState(InitialState):
         largest_order: int,
         error: float = 0.0,
     ) -> None:
-        self._train, self._dimension, self._largest_order, self._error = (
-            train,
-            dimension,
-            largest_order,
-            error,
-        )
+        self._train, self._dimension = train, dimension
+        self._largest_order, self._error = largest_order, error
         self._state, self._states = occupied
 
     def project(self, index_set: IndexSet) -> tuple[Complexes, float]:

@@ -42,11 +42,8 @@ def gaussian_series(
         following = (math.sqrt(2) * b * current + (1 - a) * math.sqrt(k) * previous) / (1 + a)
         previous, current = current, following / math.sqrt(k + 1)
         if (largest := abs(current)) > 1e20:
-            previous, current, logarithm = (
-                previous / largest,
-                current / largest,
-                logarithm + math.log(largest),
-            )
+            previous, current = previous / largest, current / largest
+            logarithm += math.log(largest)
 
 
 def decay_series(beta: float, size: int) -> Reals:

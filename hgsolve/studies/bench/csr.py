@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 
-import numpy as np
 from scipy import sparse
 
 from hgsolve.basis.frame import Frame
@@ -21,7 +20,7 @@ def csr_matrix(problem: Problem, frame: Frame, index_set: IndexSet, t: float) ->
     """H(t), or an InputError that says why there is no such matrix."""
     if problem.walls:
         raise InputError("no matrix is assembled with walls")
-    blocks = [[None] * problem.states for _ in range(problem.states)]
+    blocks: list[list[sparse.csr_array | None]] = [[None] * problem.states for _ in range(problem.states)]
     for a, b in {*problem.potential, *((a, a) for a in range(problem.states))}:
         monomials = _monomials(problem.potential[a, b], frame, t) if (a, b) in problem.potential else {}
         kinetic = problem.kinetic if a == b else None
@@ -40,6 +39,6 @@ def _monomials(entry: Expr, frame: Frame, t: float) -> dict[Degrees, float]:
     for term in separate(shift(entry, frame.center)):
         if term.factors:
             raise InputError("only polynomials are assembled")
-        factor = 1.0 if term.time is None else evaluate(term.time, {}, t)
-        monomials[term.powers] += float(np.real(term.coefficient * factor))
+        factor = 1.0 if term.time is None else float(evaluate(term.time, {}, t))
+        monomials[term.powers] += term.coefficient.real * factor
     return monomials

@@ -1,7 +1,9 @@
 """The moving basis beside a split-operator grid, on the torsional potential at small ħ."""
 
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +50,7 @@ def _rows(entry: Entry) -> list[Row]:
     spec = final_state_only(_torsion(entry, _START) | {"basis": "moving", "tolerance": entry["tolerance"]})
     with scratch_result() as output:
         rows = {"moving basis": timed_run(spec, output) | {"error": true_error(load(output), reference)}}
-        tasks = {"moving basis": partial(timed_run, spec, output)}
+        tasks: dict[str, Callable[[], Any]] = {"moving basis": partial(timed_run, spec, output)}
         for name, settings in entry["grids"].items():
             grid = Grid(tuple(OpenAxis(*axis) for axis in settings["axes"]))
             tasks[name] = partial(_split_operator, entry, grid, settings["steps"])

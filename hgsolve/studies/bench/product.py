@@ -50,7 +50,8 @@ class Product:
     def timings(self, **baselines: Callable[[], object]) -> Row:
         """Nanoseconds a coefficient, of the product, of a copy of the vector, and of each baseline."""
         self()  # compiles
-        tasks = {"product": self, "copy": lambda: np.copyto(self._out, self.x), **baselines}
+        tasks: dict[str, Callable[[], object]] = {"product": self, **baselines}
+        tasks["copy"] = lambda: np.copyto(self._out, self.x)
         if thread_count() > 1:
             tasks["one_thread"] = one_thread()(self)
         row = {f"{name}_ns": 1e9 * seconds / self.x.size for name, seconds in interleaved(tasks).items()}

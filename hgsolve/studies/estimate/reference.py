@@ -79,7 +79,7 @@ def _initial_state(problem: Problem, grid: Grid) -> Complexes:
         )
     if initial.apply is not None:
         values *= evaluate(initial.apply, x)
-    return values / grid.norm(values)
+    return np.asarray(values / grid.norm(values), complex)
 
 
 class _GridHamiltonian:
@@ -118,7 +118,8 @@ def _chebyshev(hamiltonian: _GridHamiltonian, state: Complexes, duration: float)
     middle, radius = (highest + lowest) / 2, 1.01 * (highest - lowest) / 2
     reach = abs(radius * duration)
     bessel = jv(np.arange(int(reach + 12 * reach ** (1 / 3) + 20)), radius * duration)
-    previous, current = state, (hamiltonian.apply(state) - middle * state) / radius
+    previous: Array = state
+    current: Array = (hamiltonian.apply(state) - middle * state) / radius
     total = bessel[0] * state
     for k in range(1, bessel.size):
         total += 2 * (-1j) ** (k % 4) * bessel[k] * current

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.integrate import DOP853
 
 from hgsolve.basis.index_set import IndexSet
-from hgsolve.expression.features import landmarks
+from hgsolve.expression.landmarks import landmarks
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import RunError
 from hgsolve.simulation.insertion import InsertionFamily

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from scipy.integrate import DOP853
@@ -69,7 +70,7 @@ def _assemble(terms: list[Monomial], members: Integers) -> csr_array:
             if (offset := int(strides[list(powers)] @ steps)) >= 0:
                 by_offset[offset].append((coefficient, powers))
     matrices = {power: power_matrix(power, largest.max() + 1) for power in range(1, 5)}
-    entries = []
+    entries: list[tuple[Any, ...]] = []
     for offset, sharing in by_offset.items():
         found = np.minimum(np.searchsorted(keys, keys + offset), size - 1).astype(np.int32)
         rows = np.flatnonzero(keys[found] == keys + offset).astype(np.int32)
@@ -80,6 +81,6 @@ def _assemble(terms: list[Monomial], members: Integers) -> csr_array:
             for coefficient, powers in sharing
         )
         entries += [(values, rows, columns), (values, columns, rows)] if offset else [(values, rows, rows)]
-    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    data, row, column = map(np.concatenate, zip(*entries, strict=True))
     del entries
-    return csr_array((values, (rows, columns)), shape=(size, size)).astype(complex, copy=False)
+    return csr_array((data, (row, column)), shape=(size, size)).astype(complex, copy=False)
