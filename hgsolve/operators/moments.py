@@ -65,7 +65,7 @@ class _Bands:
         return entries
 
     def by_axis(self, values: Reals) -> Reals:
-        return totals(self._axis, values, self._dimension).astype(float)
+        return totals(self._axis, values, self._dimension)
 
 
 class Moments:

@@ -36,7 +36,6 @@ class Model:
     def __init__(self, spec: Spec, frame: Frame, at: float | None = None) -> None:
         self.spec, problem, numerics = spec, spec.problem, spec.numerics
         self.timeline = Timeline(problem)
-        self.times = self.timeline.samples() if at is None else np.array([at])
         with spec.locating():
             moving = numerics.basis == "moving" and at is None
             self.path = MovingPath(frame, problem, self.timeline) if moving else Path(frame)
@@ -49,6 +48,8 @@ class Model:
         self.interpolating = Interpolating(numerics.R, numerics.L, numerics.R_set, numerics.tolerance)
         with spec.locating("potential"):
             self._separated = self._separate_potential()
+        envelopes = {term.time for term, _ in self._separated if term.time is not None}
+        self.times = self.timeline.samples(envelopes) if at is None else np.array([at])
 
     def _separate(self, expr: Expr, electronic: Monomial = ()) -> list[tuple[Separated, Monomial]]:
         """About the basis's centre, so that a well far from the origin cancels nothing."""
@@ -199,7 +200,7 @@ class Discretisation:
             abs(term.coefficient) * math.prod(2 * factor.norms.max() for factor in term.factors)
             for term in terms
         ]
-        return totals([term.group for term in terms], sizes, len(self.largest_weights)).astype(float)
+        return totals([term.group for term in terms], sizes, len(self.largest_weights))
 
     @cached_property
     def _margin_terms(self) -> Sequence[Term]:

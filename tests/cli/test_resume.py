@@ -101,6 +101,23 @@ def test_a_run_stopped_again_and_again_equals_an_unbroken_one(cli, spec, signal_
         assert outcome.json[field] == unbroken.json[field]
 
 
+@pytest.mark.parametrize("limit", ["max_size", "memory"])
+def test_a_basis_that_had_stopped_grows_again_under_a_larger_limit(cli, spec, monkeypatch, limit):
+    path, small = spec("growing basis", t_end=4), ["--set", "max_size=50"] * (limit == "max_size")
+    with monkeypatch.context() as patch:
+        if limit == "memory":
+            patch.setattr("hgsolve.simulation.sets.memory_limit", lambda: 120_000)
+        for name in ("same.h5", "larger.h5"):
+            first = cli("run", path, *small, "--set", "t_end=2", "-o", name, "--json").json
+            assert "stopped growing" in first["advice"]
+        same = cli("run", path, *small, "--resume", "-o", "same.h5", "--json").json
+    larger = cli("run", path, "--resume", "-o", "larger.h5", "--json").json
+    assert same["size"] == first["size"] < larger["size"]
+    assert (same["warnings"], "may grow again" in larger["warnings"][0]) == ([], True)
+    before = first["error_estimate"]
+    assert 0 < larger["error_estimate"] - before < (same["error_estimate"] - before) / 2
+
+
 def test_a_level_search_stops_and_resumes(cli, spec, signal_after):
     words = ("eigen", spec("growing basis", energy_tolerance=1e-9), "--levels", 6, "--json")
     unbroken = cli(*words, "--output", "unbroken.h5").json

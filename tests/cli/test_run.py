@@ -102,6 +102,17 @@ def test_a_terminal_gets_a_bar_with_the_time_left(spec, tmp_path, wait_until):
     assert b"Traceback" not in shown
 
 
+def test_check_of_a_spec_for_eigen_quotes_the_memory_that_the_search_asks_for(cli, tmp_path, monkeypatch):
+    path = tmp_path / "levels.yaml"
+    path.write_text("dimension: 1\npotential: x^2/2\nK: 4000\n")
+    of_run = cli("check", path, "--json").json["memory_bytes"]
+    of_search = cli("check", path, "--set", "energy_tolerance=1e-6", "--json").json["memory_bytes"]
+    assert of_search > of_run + 8 * 4000**2  # it diagonalises the whole matrix
+    monkeypatch.setenv("HGSOLVE_MEMORY", f"{int(0.98 * of_search / 2**20)}M")
+    refused = cli("eigen", path)
+    assert (refused.status, "memory" in refused.stderr) == (2, True)
+
+
 def test_check_writes_nothing_and_prints_a_spec(cli, spec, tmp_path):
     answer = cli("check", spec, "--json").json
     printed = cli("check", spec).stdout

@@ -60,8 +60,8 @@ def test_pictures_take_gaps_zeros_and_any_text(tmp_path, name, start):
     [
         ({"output": "old.h5"}, "exists"),
         ({"output": "."}, "folder"),
-        ({"output": "old.h5/new.h5"}, "cannot be written"),
-        ({"plot": "old.h5"}, "no kind of picture"),
+        ({"output": "old.h5/new.h5"}, "no writable folder"),
+        ({"plot": "old.h5"}, "End it in .png"),
         ({"output": "a.png", "plot": "a.png"}, "both name"),
     ],
 )

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from scipy.special import gamma
 
 from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.features import find_singularity, landmarks
+from hgsolve.expression.landmarks import landmarks
 from hgsolve.expression.parse import parse
+from hgsolve.expression.singularities import find_singularity
 from hgsolve.runtime.errors import InputError
 
 ROOT_PI = math.sqrt(math.pi)

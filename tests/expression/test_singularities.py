@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hgsolve.expression.features import TIME, find_singularity
 from hgsolve.expression.parse import parse
+from hgsolve.expression.singularities import TIME, find_singularity
 
 BOX = {0: (-7.1, 8.3), 1: (-6.2, 5.9), 2: (-4.0, 4.5)}
 
