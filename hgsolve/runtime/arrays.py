@@ -13,4 +13,4 @@ Array = NDArray[Any]
 
 def totals(labels: ArrayLike, values: ArrayLike, size: int = 0) -> Reals:
     """The sum of the values with each label, for at least `size` labels."""
-    return np.bincount(labels, values, size).astype(float, copy=False)  # type: ignore[arg-type]
+    return np.bincount(labels, values, size).astype(float, copy=False)

@@ -133,7 +133,7 @@ class _Recorder:
         spec, journey, march = self._spec, self.journey, self.journey.march
         state, errors = self._state(), march.settled.errors
         assert journey.quanta is not None
-        notes = advice.basis_notes(spec, errors, journey.quanta[0], journey.quanta[1], march.stunted)
+        notes = advice.basis_notes(spec, errors, journey.quanta, march.stunted)
         for note in notes:
             self._monitor.warn(note)
         summary = {

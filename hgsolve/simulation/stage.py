@@ -156,7 +156,7 @@ class Stage:
         return float(times[np.argmax(strays)]) if strays.any() else None
 
     def noise_gain(self, sample: Sample) -> float:
-        """Lanczos' error settles in the highest functions, where it passes for this much more lack of basis."""
+        """Lanczos' error settles in the highest functions, where it passes for this much more residual."""
         return max(self.noise_rate * self.sampling_interval(sample), 1.0)
 
     @cached_property
