@@ -54,10 +54,9 @@ def _remedy(spec: Spec, part: str, stunted: str | None) -> str:
     return tighter + ", down to the rounding of double precision"
 
 
-def basis_notes(
-    spec: Spec, errors: Mapping[str, float], first: Reals, highest: Reals, stunted: str | None
-) -> list[str]:
+def basis_notes(spec: Spec, errors: Mapping[str, float], quanta: Reals, stunted: str | None) -> list[str]:
     """From the quanta of each axis, as `measure` gives them, in the first row and at their highest."""
+    first, highest = quanta
     displaced, shaped = highest
     if spec.numerics.basis == "moving":
         gained = (highest.sum(axis=0) - first.sum(axis=0)).max()
