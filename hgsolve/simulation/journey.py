@@ -1,7 +1,7 @@
 """A run in progress: how it begins, what its rows hold, and what a checkpoint must keep of it."""
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +21,7 @@ from hgsolve.simulation.model import Model
 from hgsolve.simulation.placement import choose_frame
 from hgsolve.simulation.reports import Monitor
 from hgsolve.simulation.rows import measure, start_in_moving_frame
-from hgsolve.simulation.sampling import Point
+from hgsolve.simulation.sampling import Point, sampled
 from hgsolve.simulation.schedule import Schedule
 from hgsolve.simulation.sets import given_set, may_grow, size_limit
 from hgsolve.simulation.stage import Sample, Stage
@@ -94,7 +94,8 @@ class Journey:
                 f"t = {point.t:.6g}, but the error made until then stays"
             )
             march.stunted = None
-            march.point = march.settled = _charged_to_date(march.stage, point)
+            if point.unsampled_steps:  # charge them now, before a larger basis hides their residual
+                march.point = march.settled = sampled(march.stage, point, point, np.inf)[0]
         initial = saved["initial"] if "initial" in saved else initial_state(spec, start).project(index_set)[0]
         keeps_interval = saved["rows"] > 1 or spec.problem.t_end == saved["t_end"]
         schedule = Schedule.of(spec, saved["every"] if keeps_interval else None)
@@ -190,18 +191,6 @@ def _has_more_room(spec: Spec, saved: dict[str, Any]) -> bool:
     """A max_size that is new counts too, as it overrules the solver's own reasons to stop."""
     insists = spec.numerics.max_size is not None and saved.get("max_size") is None
     return insists or size_limit(spec) > saved.get("size_limit", 0)
-
-
-def _charged_to_date(stage: Stage, point: Point) -> Point:
-    """Steps since the last sample are charged on the basis that took them, before a larger one hides that."""
-    if not point.unsampled_steps:
-        return point
-    sample, crest = stage.sample(point.x, point.t), stage.crest(point.sample.t, point.t)
-    samples = [point.sample, sample, *([] if crest is None else [stage.sample(point.x, crest)])]
-    errors, elapsed = dict(point.errors), abs(point.t - point.sample.t)
-    errors["error_basis"] += elapsed * max(s.basis_rate for s in samples)
-    errors["error_potential"] += elapsed * max(s.potential_rate for s in samples)
-    return replace(point, errors=errors, sample=sample, unsampled_steps=0)
 
 
 def _distance(first: Frame, second: Frame, index_set: IndexSet) -> float:

@@ -12,6 +12,7 @@ import yaml
 
 import hgsolve
 from hgsolve.cli import signals
+from hgsolve.results.checkpoint import read_checkpoint
 
 HGSOLVE = (sys.executable, "-m", "hgsolve")
 
@@ -116,6 +117,21 @@ def test_a_basis_that_had_stopped_grows_again_under_a_larger_limit(cli, spec, mo
     assert (same["warnings"], "may grow again" in larger["warnings"][0]) == ([], True)
     before = first["error_estimate"]
     assert 0 < larger["error_estimate"] - before < (same["error_estimate"] - before) / 2
+
+
+def test_regrowth_between_samples_keeps_the_estimate_above_the_error(cli, spec, signal_after):
+    path = spec("growing basis", h=0.01, t_end=3)
+    assert cli("run", path, "--set", "tolerance=1e-7", "-o", "exact.h5").status == 0
+    signal_after(233)
+    stopped = cli("run", path, "--set", "max_size=50", "-o", "out.h5", "--json").json
+    assert (stopped["status"], "stopped growing" in stopped["advice"]) == ("interrupted", True)
+    assert read_checkpoint("out.h5").state["counts"][1] > 0  # steps since the last sample
+    signal_after(10**9)
+    resumed = cli("run", path, "--resume", "-o", "out.h5", "--json").json
+    points = np.mgrid[-8:8:0.25, -8:8:0.25].reshape(2, -1).T
+    error = 0.25 * np.linalg.norm(hgsolve.load("out.h5").psi(points) - hgsolve.load("exact.h5").psi(points))
+    assert resumed["size"] > 50
+    assert error < resumed["error_estimate"]
 
 
 def test_a_level_search_stops_and_resumes(cli, spec, signal_after):
