@@ -91,13 +91,15 @@ class Stepper:
         look = self._look(t, end - t, pace)
         if look.bound == 0:
             return self._frozen(x, t, end, look, control, allowed)
-        whole = self.plain(x, t, end, allowed.lanczos)
+        whole = self.plain(x, t, end, allowed.lanczos, self._m)
         if look.bound < _ROUNDING:
             error = look.bound
         elif self._may_skip(look, control):
             error, control = _predicted(look, control), _skipped(look, control)
         else:
-            _, difference = self._halves(x, t, end, whole, allowed)
+            # These halves are not kept, so they take no more Lanczos steps than the comparison needs.
+            rate = allowed.lanczos or whole.error / (4 * abs(end - t))
+            _, difference = self._halves(x, t, end, whole, rate, None)
             error = min(self._whole_error(difference), look.bound)
             arrears, control = _calibrated(look, control, error, adaptive=False)
             error += arrears
@@ -118,13 +120,13 @@ class Stepper:
             if not stuck and look.unresolved > most / 2:
                 h, control = h * (0.3 if look.unresolved > 100 * most else 0.7), replace(control, h=0.0)
                 continue
-            whole = self.plain(x, t, end, allowed.lanczos)
+            whole = self.plain(x, t, end, allowed.lanczos, self._m)
             if self._may_skip(look, control) and (error := _predicted(look, control)) <= most:
                 control = replace(
                     _skipped(look, control), h=_next_length(control, h, self._change(error, most))
                 )
                 return Step(end, whole.state, error + look.unresolved, whole.error, control)
-            halves, difference = self._halves(x, t, end, whole, allowed)
+            halves, difference = self._halves(x, t, end, whole, allowed.lanczos, self._m)
             error = difference / _HALVES_GAIN[self._scheme.order]
             change = self._change(_UNCHECKED * self._whole_error(difference), most)
             if error <= most or difference <= _ROUNDING / 4 or stuck:
@@ -136,11 +138,11 @@ class Stepper:
                 return Step(end, halves.state, error, halves.error, control)
             h, control = h * change, replace(control, h=0.0)
 
-    def plain(self, x: Complexes, t: float, end: float, lanczos_rate: float) -> Exponential:
+    def plain(
+        self, x: Complexes, t: float, end: float, lanczos_rate: float, m: int | None = None
+    ) -> Exponential:
         h = end - t
-        step = self._scheme.step(
-            self._family, self._lanczos, x, t, h, self._hbar, self._m, lanczos_rate * abs(h)
-        )
+        step = self._scheme.step(self._family, self._lanczos, x, t, h, self._hbar, m, lanczos_rate * abs(h))
         self._work.products += step.products
         return step
 
@@ -156,12 +158,12 @@ class Stepper:
         return Step(end, step.state, look.bound, step.error, control)
 
     def _halves(
-        self, x: Complexes, t: float, end: float, whole: Exponential, allowed: Allowance
+        self, x: Complexes, t: float, end: float, whole: Exponential, rate: float, m: int | None
     ) -> tuple[Exponential, float]:
         """Two half steps, and how far they are from the whole one for reasons other than Lanczos' error."""
         began, middle = time.perf_counter(), t + (end - t) / 2
-        first = self.plain(x, t, middle, allowed.lanczos)
-        second = self.plain(first.state, middle, end, allowed.lanczos)
+        first = self.plain(x, t, middle, rate, m)
+        second = self.plain(first.state, middle, end, rate, m)
         halves = second._replace(error=first.error + second.error)
         distance = norm(halves.state - whole.state)
         self._work.checking_seconds += time.perf_counter() - began

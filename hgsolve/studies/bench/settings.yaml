@@ -82,7 +82,7 @@ peers:
     chain: {dimension: 2}
     reference: [-0.2327265764, 0.0160937057]  # to 1e-10: total degree 50, and a grid of 64²
     solvers:
-      hgsolve: {index_set: total_degree, K: 14, integrator: cf4, h: 0.25, m: 12}
+      hgsolve: {index_set: total_degree, K: 14, integrator: cf4, h: 10/12, m: 11}
       hgsolve, tolerance: {tolerance: 1.0e-4}
       split operator: {points: 18, steps: 28}
       SciPy CSR: {K: 14, rtol: 1.0e-5, atol: 1.0e-7}
@@ -92,7 +92,7 @@ peers:
     chain: {dimension: 4}
     reference: [0.04401442, -0.00982244]  # to 2e-8: total degree 34, and a grid of 24⁴
     solvers:
-      hgsolve: {index_set: {type: total_degree, caps: 9}, K: 21, integrator: cf4, h: 0.25, m: 12}
+      hgsolve: {index_set: {type: total_degree, caps: 9}, K: 21, integrator: cf4, h: 1, m: 16}
       hgsolve, tolerance: {tolerance: 1.0e-2}
       split operator: {points: 14, steps: 16}
       SciPy CSR: {K: 21, caps: 9, rtol: 1.0e-4, atol: 1.0e-6}
@@ -102,7 +102,7 @@ peers:
     chain: {dimension: 6}
     reference: [-0.0082532, 0.0030931]  # to 2e-7: grids of 16⁶ and 17⁶
     solvers:
-      hgsolve: {index_set: {type: total_degree, caps: 8}, K: 25, integrator: cf4, h: 0.25, m: 12}
+      hgsolve: {index_set: {type: total_degree, caps: 8}, K: 25, integrator: cf4, h: 1, m: 17}
       hgsolve, tolerance: {tolerance: 1.0e-1}
       split operator: {points: [12, 14, 14, 14, 14, 12], steps: 20}
       SciPy CSR: {K: 25, caps: 8, rtol: 1.0e-4, atol: 1.0e-6}
@@ -116,8 +116,8 @@ peers:
         index_set: {type: total_degree, weights: [1, 1, 1.2, 1.4, 1.6, 1.8, 2, 2.2]}
         K: 15
         integrator: cf4
-        h: 0.25
-        m: 12
+        h: 10/14
+        m: 10
       hgsolve, tolerance: {tolerance: 1.0e-2}
       split operator: "not run: ten points an axis make 100 million"
       SciPy CSR: {K: 15, weights: [1, 1, 1.2, 1.4, 1.6, 1.8, 2, 2.2], rtol: 1.0e-4, atol: 1.0e-6}
