@@ -113,12 +113,13 @@ class Expander:
             self.boxes[axis] = half_width / self._scale[axis]
         allowance = accuracy if wanted.R is None else 0.0
         expansion = (self._varying if varies else self._steady)(fit, axes, box, allowance)
-        inside = fit.error_inside()
+        inside = fit.error_inside
         outside = self._errors_outside(fit, axes, box, inside)
         return replace(expansion, error=expansion.error + inside, errors_outside=outside)
 
     def _fit(self, expr: Expr, axes: list[int], times: Reals, accuracy: float) -> tuple[fitting.Fit, Reals]:
-        wanted, hold = self._wanted, self._wanted.L is None
+        wanted = self._wanted
+        hold = wanted.L is None or wanted.R is None  # only with both is it the paper's polynomial everywhere
         for generous in (True, False):
             box = np.array([self._half_width(axis, generous) for axis in axes])
             function = partial(self._values, expr, axes, box)

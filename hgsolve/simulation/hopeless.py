@@ -12,7 +12,7 @@ from hgsolve.simulation.stage import Stage
 from hgsolve.solvers.lanczos import EPSILON
 
 # On one axis, without `max_size`. Where V is no polynomial, or there are walls, the axis's matrices are full.
-HIGHEST_ORDER = {"polynomial": 16384, "other": 2048, "walled": 384, "moving": 128}
+HIGHEST_ORDER = {"polynomial": 16384, "other": 2048, "walled": 384, "moving": 320}
 _MOST_PRODUCTS = 1e6  # that a stiff H may force on a run
 _ROUNDING = 30 * EPSILON
 _INSIST = "; a max_size makes the solver go further"
@@ -31,14 +31,12 @@ class Attempt(NamedTuple):
 
 def why_hopeless(stage: Stage, wanted: Integers, attempts: Sequence[Attempt]) -> str | None:
     """`wanted` are the functions that the residual asks for most."""
-    if not len(wanted):
-        return None
     spec, sizes = stage.model.spec, stage.index_set.sizes
     axis = int(np.argmax(wanted[0] + (wanted[0] >= sizes) * max(sizes)))
     name, kind = f"x{axis + 1}", _kind(stage, axis)
     highest = HIGHEST_ORDER[kind]
     if kind == "moving":  # each Chebyshev degree has a full matrix of its own there
-        highest = min(highest, max(12_000 // len(stage.family.terms), 24))
+        highest = min(highest, max(48_000 // len(stage.family.terms), 24))
     highest = max(highest, 3 * attempts[0].order)
     if len(attempts) > 3 and _falls_away(stage, wanted, attempts[-1]):
         return "the packet escapes, down a potential that is unbounded below, and no basis can follow it"

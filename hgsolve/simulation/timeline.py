@@ -1,16 +1,20 @@
 """The times at which something happens in the potential, found before any step is taken."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
+from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.landmarks import landmarks
+from hgsolve.expression.tree import Expr
 from hgsolve.runtime.arrays import Reals
 from hgsolve.spec.problem import Problem
 
 _EVEN_PROBES = 2048
 _EVEN_SAMPLES = 32
 _LANDMARK_SAMPLES = 64
+_SHARES = np.sqrt([0.05, 0.3, 0.7])  # between two breaks; irrational, as a carrier has its zeros at fractions
 
 
 class Timeline:
@@ -35,12 +39,18 @@ class Timeline:
         shares = (np.arange(count) + offsets) / max(count, 1)
         return self._start + (self._end - self._start) * shares
 
-    def samples(self) -> Reals:
-        """A few times that stand for the whole run, with its start first."""
+    def samples(self, envelopes: Iterable[Expr]) -> Reals:
+        """A few times that stand for the whole run, its start first. No envelope is small at all of them."""
         edges = np.concatenate([[min(self._start, self._end)], self.breaks, [max(self._start, self._end)]])
-        special = np.concatenate([self.points, (edges[1:] + edges[:-1]) / 2])
-        special = special[:: 1 + len(special) // _LANDMARK_SAMPLES]
-        return np.concatenate([[self._start, self._end], self._spread(_EVEN_SAMPLES), special])
+        special = np.concatenate([self.points, (edges[:-1] + np.outer(_SHARES, np.diff(edges))).ravel()])
+        few = special[:: 1 + len(special) // _LANDMARK_SAMPLES]
+        few = np.concatenate([[self._start, self._end], self._spread(_EVEN_SAMPLES), few])
+        times, crests = np.concatenate([few, special, self.probes]), []
+        for envelope in envelopes:
+            heights = abs(evaluate(envelope, {}, times))
+            if heights.max() > 2 * heights[: len(few)].max():
+                crests.append(times[np.argmax(heights)])
+        return np.concatenate([few, np.unique(crests)])
 
     def next_break(self, t: float, end: float) -> float:
         """The first break on the way from t to `end`, or else `end`, or t_end where that comes first."""
