@@ -50,16 +50,17 @@ class Interpolation:
         return self._sparse_transform(values) if self._sparse else self._cosine_transform(values)
 
     def evaluate(self, coefficients: Array, points: Reals) -> Array:
-        """The polynomial with `coefficients`, (G,), at `points`, (P, d), inside the box or outside."""
+        """Polynomials with `coefficients`, (..., G), at `points`, (P, d), inside the box or outside."""
         coefficients, points = np.asarray(coefficients), np.asarray(points, dtype=float)
-        result = np.empty(len(points), dtype=np.result_type(coefficients, float))
+        result = np.empty((*coefficients.shape[:-1], len(points)), dtype=np.result_type(coefficients, float))
         chunk = max(1, _CHUNK_ENTRIES // len(self.degrees))
         contract = self._contract_sparse if self._sparse else self._contract_full
         with np.errstate(over="ignore", invalid="ignore"):
             for start in range(0, len(points), chunk):
                 columns = points[start : start + chunk].T
                 tables = [chebvander(y, count - 1) for y, count in zip(columns, self._shape, strict=True)]
-                result[start : start + chunk] = contract(coefficients, tables)
+                for which in np.ndindex(coefficients.shape[:-1]):
+                    result[which][start : start + chunk] = contract(coefficients[which], tables)
         return result
 
     @cached_property

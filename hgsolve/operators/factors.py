@@ -54,7 +54,8 @@ def function_factor(
     Outside the range `trusted`, all of f ψ counts as leaving the basis.
     """
     rows = _rows(size)
-    points = kind.least_points(rows + (degree or 0))
+    # Rounded up, so that the degrees of one series share their nodes.
+    points = kind.least_points(rows + (2 ** (degree.bit_length()) if degree else 0))
     if degree is None:
         points = max(points, _FIRST_POINTS)
     require_memory(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,36 +35,35 @@ class Fit:
     def at(self, times: Reals) -> Reals:
         return self.interpolation.coefficients(self.function(self.interpolation.nodes, times))
 
+    @cached_property
     def error_inside(self) -> float:
         """The largest error at points of the box that are no nodes."""
-        rng = np.random.default_rng(0)
-        count = max(_TEST_POINTS // len(self.times), 256)
+        count = max(
+            _TEST_POINTS // len(self.times), 256 * len(self.holds), 2 * int(self.interpolation.degrees.max())
+        )
         # Half of the points lie as Chebyshev nodes do, so that edges and corners get their share.
-        points = rng.uniform(-1, 1, (len(self.times), count, len(self.holds)))
-        points[:, ::2] = np.sin(np.pi / 2 * points[:, ::2])
-        return max(float(self._errors(n, points[n]).max()) for n in range(len(self.times)))
+        points = np.random.default_rng(0).uniform(-1, 1, (count, len(self.holds)))
+        points[::2] = np.sin(np.pi / 2 * points[::2])
+        return float(self._errors(points).max())
 
     def errors_outside(self, radii: Reals) -> Reals:
         """The largest error on or within the surface of the box scaled by each of the ascending radii."""
-        rng = np.random.default_rng(1)
         dimension = len(self.holds)
-        count = 2 if dimension == 1 else max(64 // len(self.times), 8)
-        worst = np.zeros(len(radii))
-        for n in range(len(self.times)):
-            surface = rng.uniform(-1, 1, (len(radii), count, dimension))
-            surface[:, 1::2] = -surface[:, ::2]
-            surface /= abs(surface).max(axis=2, keepdims=True)
-            errors = self._errors(n, (radii[:, None, None] * surface).reshape(-1, dimension))
-            worst = np.maximum(worst, errors.reshape(len(radii), -1).max(axis=1))
-        return np.maximum.accumulate(worst)
+        count = 2 if dimension == 1 else 64 if len(self.times) == 1 else 16
+        surface = np.random.default_rng(1).uniform(-1, 1, (len(radii), count, dimension))
+        surface[:, 1::2] = -surface[:, ::2]
+        surface /= abs(surface).max(axis=2, keepdims=True)
+        errors = self._errors((radii[:, None, None] * surface).reshape(-1, dimension))
+        return np.maximum.accumulate(errors.reshape(len(radii), -1).max(axis=1))
 
-    def _errors(self, sample: int, points: Reals) -> Reals:
-        fitted = self.interpolation.evaluate(
-            self.coefficients[sample], np.clip(points, -self.holds, self.holds)
-        )
+    def _errors(self, points: Reals) -> Reals:
+        """At each point, the largest over the times."""
+        fitted = self.interpolation.evaluate(self.coefficients, np.clip(points, -self.holds, self.holds))
         with np.errstate(invalid="ignore"):
-            errors = abs(fitted - self.function(points, self.times[sample : sample + 1])[0])
-        return np.where(np.isfinite(errors), np.minimum(errors, 1e100 * self.largest), self.largest)
+            errors = abs(fitted - self.function(points, self.times))
+        return np.where(np.isfinite(errors), np.minimum(errors, 1e100 * self.largest), self.largest).max(
+            axis=0
+        )
 
 
 def fit_at(function: Function, times: Reals, degrees: tuple[int, ...], hyperbolic: bool, hold: bool) -> Fit:
@@ -110,7 +110,7 @@ def fit_to(
         rough = np.array([sizes[r >= r.max() - 1].sum() > target for r in fit.interpolation.degrees.T])
         if hyperbolic or not rough.any():
             # A function that vanishes at every node may have a narrow feature between them.
-            if fit.error_inside() <= 4 * target:
+            if fit.error_inside <= 4 * target:
                 return fit
             rough[:] = True
         degrees = np.where(rough, degrees + degrees // 2 + 1, degrees)

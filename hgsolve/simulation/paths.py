@@ -59,11 +59,12 @@ class MovingPath(Path):
         super().__init__(start)
         self._problem = problem
         self.masses = problem.hbar**2 / (2 * problem.kinetic)
-        self._free = np.flatnonzero(np.logical_not(start.walled))
         state = problem.initial.state
         self._potential = problem.potential.get((state, state), Constant(0.0))
         summands = self._potential.terms if isinstance(self._potential, Sum) else (self._potential,)
-        self._on_axis = {axis: add(*(s for s in summands if axis in s.axes)) for axis in self._free.tolist()}
+        self._on_axis = {
+            axis: add(*(s for s in summands if axis in s.axes)) for axis in range(problem.dimension)
+        }
         self._unit = -np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
         # Values at the nodes give the series of a function, of its integral, and of that one's integral.
         series = np.linalg.inv(chebyshev.chebvander(self._unit, _NODES - 1))
@@ -147,7 +148,7 @@ class MovingPath(Path):
     def _phase_rates(self, times: Reals, places: Reals, velocities: Reals) -> Reals:
         """The Lagrangian less the zero-point energy, over ħ."""
         potential = _along(self._potential, self.origin + places[:, 0], times)
-        zero_point = (self._problem.kinetic / places[:, 1] ** 2)[:, self._free].sum(axis=1)
+        zero_point = (self._problem.kinetic / places[:, 1] ** 2).sum(axis=1)
         return (velocities[:, 0] ** 2 @ self.masses / 2 - potential - zero_point) / self._problem.hbar
 
     def motion(self, times: Reals) -> Motion:
@@ -171,9 +172,8 @@ class MovingPath(Path):
         motion = self.motion(np.array([t]))
         offset, width = motion.place[0]
         wavenumber, spreading = motion.velocity[0] * self.masses / self._problem.hbar
-        scale = np.where(self.start.walled, self.start.scale, 1 / width)
         return Frame(
-            self.start.walled, self.origin + offset, scale, wavenumber, spreading / width, motion.phase[0]
+            self.start.walled, self.origin + offset, 1 / width, wavenumber, spreading / width, motion.phase[0]
         )
 
     def inertia(self, times: Reals) -> tuple[Reals, Reals]:

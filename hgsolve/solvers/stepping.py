@@ -167,9 +167,8 @@ class Stepper:
         halves = second._replace(error=first.error + second.error)
         distance = norm(halves.state - whole.state)
         self._work.checking_seconds += time.perf_counter() - began
-        # With a fixed m the bounds may be loose, and must not hide the error in time.
-        lanczos = whole.error + halves.error if self._m is None else 0.7 * whole.error
-        return halves, max(distance - lanczos, distance / 10)
+        # Only as much is put down to Lanczos as the step is charged for it, since its bound may be loose.
+        return halves, max(distance - 0.6 * whole.error, distance / 10)
 
     def _whole_error(self, difference: float) -> float:
         return _SAFETY * difference / (1 - 2.0**-self._scheme.order)
@@ -217,10 +216,10 @@ def _skipped(look: _Look, control: Control) -> Control:
 def _calibrated(look: _Look, control: Control, error: float, adaptive: bool) -> tuple[float, Control]:
     """What the steps since the last check were charged too little, and the control for those to come."""
     measured = error / max(look.indicator, 1e-300)
-    comparable = control.checked / 30 <= look.indicator <= _TRUSTED_RISE * control.checked
+    comparable = control.checked / 30 <= look.indicator <= 30 * control.checked
     arrears = max(measured - _UNCHECKED * control.calibration, 0.0) * control.unchecked if comparable else 0.0
     surprise = not comparable or measured > 2 * control.calibration
-    gap = 2 if surprise else min(2 * control.gap + 1, _LONGEST_GAP[adaptive])
-    calibration = max(measured, 0.7 * control.calibration) if comparable else measured
+    gap = 0 if surprise else min(2 * control.gap + 2, _LONGEST_GAP[adaptive])
+    calibration = max(measured, 0.9 * control.calibration) if comparable else measured
     checked = max(look.indicator, 0.7 * control.checked) if comparable else look.indicator
     return arrears, Control(control.h, calibration, checked, 0.0, gap, gap)

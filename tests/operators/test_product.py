@@ -1,12 +1,18 @@
 """The product and the margin against Kronecker products of random banded matrices."""
 
+import os
+import platform
+import subprocess
+import sys
 from functools import reduce
 
+import llvmlite.binding
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import hgsolve
 from hgsolve.basis.index_set import IndexSet
 from hgsolve.operators.margin import Margin
 from hgsolve.operators.product import Family
@@ -97,3 +103,22 @@ def test_no_bit_depends_on_the_thread_count():
         )
     set_threads(None)
     assert answers[0] == answers[1] == answers[2]
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the targets are x86 processors")
+@pytest.mark.parametrize("cpu", ["haswell", "x86-64"])
+def test_narrower_processors_give_the_same_product(cpu, tmp_path):
+    """AVX2 alone, and the 128-bit vectors that ARM has too."""
+    if cpu == "haswell" and not llvmlite.binding.get_host_cpu_features().get("avx2"):
+        pytest.skip("this processor cannot run AVX2")
+    potential = "sum(x[l]^4, l, 1, N) + x1*x2^2*x4"
+    spec = {"dimension": 4, "K": 60, "potential": potential}
+    program = (
+        f"import hgsolve, numpy as np; H = hgsolve.hamiltonian({spec}); "
+        "np.save('image.npy', H @ np.exp(1j * np.arange(H.shape[0])))"
+    )
+    target = {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=os.environ | target, check=True)
+    here = hgsolve.hamiltonian(spec)
+    expected = here @ np.exp(1j * np.arange(here.shape[0]))
+    assert np.load(tmp_path / "image.npy") == pytest.approx(expected, abs=1e-13 * abs(expected).max())

@@ -134,6 +134,22 @@ morse-dipole:
     t_end: 8
   grid: [[0, 6.5, 104]]
 
+morse-tail:
+  spec:
+    dimension: 1
+    potential: 10*(1 - exp(-0.5*x))^2
+    initial: {type: gaussian, position: 1, width: 0.7}
+    t_end: 2
+  grid: [[-4.2, 30, 240]]
+
+long-quartic:
+  spec:
+    dimension: 1
+    potential: x^4/4
+    initial: {type: gaussian, position: 1, width: 0.8}
+    t_end: 40
+  grid: [[-5.6, 5.6, 110]]
+
 eckart-barrier:
   spec:
     dimension: 1
