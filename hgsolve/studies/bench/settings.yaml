@@ -31,7 +31,14 @@ tolerance:
   - name: spread-4
     chain: {dimension: 4}
     tolerance: 1.0e-3
-    fixed: {index_set: total_degree, K: 30, integrator: cf4, h: 0.2, m: 14}
+    fixed: {index_set: total_degree, K: 33, integrator: cf4, h: 10/14, m: 18}
+  - {name: double-well-laser, tolerance: 1.0e-6, fixed: {K: 70, S: 1.5, integrator: cf4, h: 0.15, m: 14}}
+  - name: driven-chain
+    tolerance: 1.0e-6
+    fixed: {index_set: total_degree, K: 48, integrator: cf4, h: 3/14, m: 14}
+  - name: coupled-torsion
+    tolerance: 1.0e-6
+    fixed: {index_set: total_degree, K: 32, S: 1.15, h: 0.4, m: 14}
 
 reach:
   - {name: local-12, chain: {dimension: 12, start: local}, tolerance: 1.0e-2}
@@ -83,7 +90,7 @@ peers:
     reference: [-0.2327265764, 0.0160937057]  # to 1e-10: total degree 50, and a grid of 64²
     solvers:
       hgsolve: {index_set: total_degree, K: 14, integrator: cf4, h: 10/12, m: 11}
-      hgsolve, tolerance: {tolerance: 1.0e-4}
+      hgsolve, tolerance: {tolerance: 1.0e-2}
       split operator: {points: 18, steps: 28}
       SciPy CSR: {K: 14, rtol: 1.0e-5, atol: 1.0e-7}
       QuSpin: {K: 14, rtol: 1.0e-6, atol: 1.0e-7}
