@@ -59,7 +59,9 @@ class WallModes:
             together = np.linalg.norm((amplitudes[:, :, None] * cuts) @ residuals.T, axis=(0, 3))
             totals = self._stiffness * together + np.sqrt(weights * rates**2 @ ~cuts.T)
             squares.append(totals.min(axis=1) ** 2)
-            unresolved += float((weights * ~cuts[totals.argmin(axis=1)]).sum(axis=0) @ distances**2)
+            # A mode that drifts faster than it is charged for has lost its phase, however good its shape.
+            wrong = distances + (rates >= 2 * exchange)
+            unresolved += float((weights * ~cuts[totals.argmin(axis=1)]).sum(axis=0) @ wrong**2)
         return np.concatenate(squares), unresolved**0.5
 
     @property

@@ -163,3 +163,22 @@ def test_check_foretells_the_size_of_the_file(command):
     result = hgsolve.load(command("run", spec | {"initial": {"position": 1}}).json["output"])
     assert plan["size"] == 13**3
     assert result.path.stat().st_size == pytest.approx(plan["file_bytes"], rel=0.1)
+
+
+@pytest.mark.parametrize("numerics", [{"K": 4}, {"K": 8}, {"K": 14}, {"tolerance": 0.1}, {"tolerance": 0.01}])
+@pytest.mark.parametrize("t_end", [0.02, 0.3, 2])
+def test_the_estimate_covers_a_state_that_is_not_smooth_at_its_walls(numerics, t_end):
+    """The parabola is the first basis function, and its sine series converges slowly."""
+    spec = {
+        "dimension": 1,
+        "potential": 0,
+        "walls": {"x1": [0, 1]},
+        "t_end": t_end,
+        "output.every": t_end / 8,
+    }
+    result = hgsolve.run(spec | {"initial": {"type": "expression", "psi": "x*(1 - x)"}} | numerics)
+    x, k = np.linspace(0, 1, 401), np.pi * np.arange(1, 200, 2)[:, None]
+    modes = 8 * 30**0.5 / k**3 * np.sin(k * x)
+    for t, estimate in zip(result.time[1:], result.error_estimate[1:], strict=True):
+        exact = (np.exp(-0.5j * k**2 * t) * modes).sum(axis=0)
+        assert np.linalg.norm(result.psi(x, t) - exact) / 20 <= estimate

@@ -140,7 +140,7 @@ morse-tail:
     potential: 10*(1 - exp(-0.5*x))^2
     initial: {type: gaussian, position: 1, width: 0.7}
     t_end: 2
-  grid: [[-4.2, 30, 240]]
+  grid: [[-5.2, 44, 430]]
 
 long-quartic:
   spec:
@@ -148,7 +148,7 @@ long-quartic:
     potential: x^4/4
     initial: {type: gaussian, position: 1, width: 0.8}
     t_end: 40
-  grid: [[-5.6, 5.6, 110]]
+  grid: [[-6.8, 6.8, 168]]
 
 eckart-barrier:
   spec:
