@@ -47,13 +47,15 @@ def function_factor(
     degree: int | None = None,
     edges: tuple[float, ...] = (),
     trusted: tuple[float, float] | None = None,
+    coupled: bool = False,
 ) -> Factor:
     """A function of y, by quadrature that is refined until it settles, or once if it is of a known degree.
 
     With `edges`, which are its jumps, kinks and narrow features, the quadrature is on panels that end there.
     Outside the range `trusted`, all of f ψ counts as leaving the basis.
+    The parts of a `coupled` function reach far, and cancel there only in rows that are kept.
     """
-    rows = _rows(size)
+    rows = _rows(size) * (2 if coupled and kind.endless else 1)
     # Rounded up, so that the degrees of one series share their nodes.
     points = kind.least_points(rows + (2 ** (degree.bit_length()) if degree else 0))
     if degree is None:
@@ -61,10 +63,10 @@ def function_factor(
     require_memory(
         100.0 * rows * points, f"a term that is no polynomial on {size:,} functions", "Lower K.", "K"
     )
-    coarse = _integrals(kind, size, function, points, edges)[0]
+    coarse = _integrals(kind, size, rows, function, points, edges)[0]
     for refinement in itertools.chain([1.25 if edges else 2.0], itertools.repeat(2.0)):
         points = int(points * refinement)
-        matrix, images, values, y = _integrals(kind, size, function, points, edges)
+        matrix, images, values, y = _integrals(kind, size, rows, function, points, edges)
         norms, change = np.linalg.norm(images, axis=1), np.linalg.norm(matrix - coarse, axis=0)
         if degree is not None or (change <= 100 * _NOISE * norms).all() or 2 * points * rows > _MOST_SAMPLES:
             break
@@ -98,9 +100,14 @@ def _rows(size: int) -> int:
 
 
 def _integrals(
-    kind: Axis, size: int, function: Callable[[Reals], Reals], points: int, edges: tuple[float, ...]
+    kind: Axis,
+    size: int,
+    rows: int,
+    function: Callable[[Reals], Reals],
+    points: int,
+    edges: tuple[float, ...],
 ) -> tuple[Reals, Reals, Reals, Reals]:
-    y, values = _weighted_values(kind, _rows(size), points, edges)
+    y, values = _weighted_values(kind, rows, points, edges)
     images = values[:size] * function(y)
     return values @ images.T, images, values, y
 

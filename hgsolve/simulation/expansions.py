@@ -163,20 +163,22 @@ class Expander:
         }
         return np.broadcast_to(evaluate(expr, x, times[:, None]), (len(times), len(points)))
 
-    def _series(self, axis: int, series: Reals, half_width: float, hold: float) -> Factor:
+    def _series(
+        self, axis: int, series: Reals, half_width: float, hold: float, coupled: bool = False
+    ) -> Factor:
         def polynomial(y: Reals) -> Reals:
             u = np.clip(y / half_width, -hold, hold)
             if series[:-1].any():
                 return chebval(u, series)
             return series[-1] * np.cos((len(series) - 1) * np.arccos(u + 0j)).real
 
-        return self._shared(
-            axis, (series.tobytes(), half_width, hold), function_factor, polynomial, len(series)
-        )
+        name, build = (series.tobytes(), half_width, hold, coupled), partial(function_factor, coupled=coupled)
+        return self._shared(axis, name, build, polynomial, len(series))
 
     def _steady(self, fit: fitting.Fit, axes: list[int], box: Reals, allowance: float) -> Expansion:
         pairs = list(fitting.compress(fit.interpolation.degrees, fit.coefficients[0], allowance))
-        monomials = [tuple(map(self._series, axes, series, box, fit.holds)) for _, series in pairs if series]
+        factor = partial(self._series, coupled=len(axes) > 1)
+        monomials = [tuple(map(factor, axes, series, box, fit.holds)) for _, series in pairs if series]
         dropped = sum(weight for weight, series in pairs if not series)
         return Expansion(monomials, np.ones(len(monomials)), (fit.largest, ()), error=dropped)
 

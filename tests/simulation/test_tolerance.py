@@ -7,7 +7,10 @@ import pytest
 import yaml
 
 import hgsolve
+from hgsolve.studies.estimate.cases import Case
 from hgsolve.studies.estimate.grid import Grid, OpenAxis
+from hgsolve.studies.estimate.reference import reference_of
+from hgsolve.studies.estimate.trial import trial
 
 CHAIN = (
     "sum(x[l]^2/2 + 0.01*x[l]^4, l, 1, N) + 0.111803*sum(x[l]^2*x[l+1] - x[l+1]^3/3, l, 1, N-1)"
@@ -182,3 +185,15 @@ def test_the_estimate_covers_a_state_that_is_not_smooth_at_its_walls(numerics, t
     for t, estimate in zip(result.time[1:], result.error_estimate[1:], strict=True):
         exact = (np.exp(-0.5j * k**2 * t) * modes).sum(axis=0)
         assert np.linalg.norm(result.psi(x, t) - exact) / 20 <= estimate
+
+
+def test_a_coupling_of_high_rank_does_not_send_the_basis_after_its_parts():
+    """The one-axis parts of sin(xy) oscillate the faster, the wider the box is. Their sum does not."""
+    case = Case(
+        "sine",
+        {"dimension": 2, "potential": "(x^2 + y^2)/2 + sin(x*y)/2", "initial": {"position": [1, 0]}},
+        [(-8, 8, 48)] * 2,
+    )
+    row = trial(case, {"tolerance": 1e-3, "max_size": 1000}, reference_of(case))
+    assert row["verdict"] == "holds", row
+    assert row["reference_error"] < row["error"] / 10
