@@ -14,7 +14,10 @@ def advice(spec: Spec, errors: Mapping[str, float], stunted: str | None) -> str:
     part = max(errors, key=errors.__getitem__)
     if not errors[part]:
         return ""
-    return f"the largest part is {part}; {_remedy(spec, part, stunted)}"
+    text = f"the largest part is {part}; {_remedy(spec, part, stunted)}"
+    if part == "error_basis" and spec.numerics.m is not None and errors["error_lanczos"] > errors[part] / 30:
+        text += "; but try a larger m first, since Lanczos' error feeds the residual"
+    return text
 
 
 def shortfall(spec: Spec, errors: Mapping[str, float], stunted: str | None) -> str | None:

@@ -18,6 +18,7 @@ from hgsolve.operators.product import Family
 from hgsolve.operators.terms import ELECTRONIC, Factor, Monomial, Term
 from hgsolve.runtime.arrays import Reals, totals
 from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.machine import memory_limit
 from hgsolve.simulation.assembly import Assembly
 from hgsolve.simulation.budget import POTENTIAL_SHARE
 from hgsolve.simulation.expansions import Expander, Expansion, Interpolating
@@ -27,7 +28,8 @@ from hgsolve.simulation.sets import may_grow
 from hgsolve.simulation.timeline import Timeline
 from hgsolve.spec import Spec
 
-_MARGIN_ENTRIES = 3e7
+_CHEAP_MARGIN_ENTRIES, _MOST_MARGIN_ENTRIES = 1e6, 2e7
+_BYTES_PER_ENTRY = 80
 
 
 class Model:
@@ -177,25 +179,28 @@ def _finite(assembly: Assembly) -> Assembly:
 
 
 class Discretisation:
-    """A model on one index set. `margin` and the two norms are built when first used."""
+    """A model on one index set. Its parts are built when first used."""
 
     def __init__(self, model: Model, index_set: IndexSet) -> None:
         self.index_set, self._walls = index_set, model.spec.problem.walls
-        self._assembly = assembly = model.assemble(index_set.sizes)
+        self.assembly = assembly = model.assemble(index_set.sizes)
         self.warnings = model.support_warnings(assembly, index_set.sizes)
         weights = assembly.weights()
         self.largest_weights = abs(weights(model.times)).max(axis=0)
         self._threshold = model.accuracy / (10 * len(assembly.terms))
-        terms = assembly.terms
+        self._spec, self._weights, self._terms = model.spec, weights, assembly.terms
         if model.accuracy:
-            terms = thinned(terms, self.largest_weights, self._threshold)
-        with model.spec.locating():
-            self.family = Family(index_set, model.spec.problem.states, terms, weights)
+            self._terms = thinned(self._terms, self.largest_weights, self._threshold)
+
+    @cached_property
+    def family(self) -> Family:
+        with self._spec.locating():
+            return Family(self.index_set, self._spec.problem.states, self._terms, self._weights)
 
     @cached_property
     def group_norms(self) -> Reals:
         """About the norm of each group's operator on this set."""
-        terms = self.family.terms
+        terms = self._terms
         sizes = [
             abs(term.coefficient) * math.prod(2 * factor.norms.max() for factor in term.factors)
             for term in terms
@@ -205,16 +210,24 @@ class Discretisation:
     @cached_property
     def _margin_terms(self) -> Sequence[Term]:
         """Wide factors are thinned until the margin is affordable; `left_out` answers for the rest."""
-        terms = self.family.terms
+        terms: Sequence[Term] = self._terms
         if not any(factor.tail.any() for term in terms for factor in term.factors):
             return terms
         scale = float(self.group_norms @ self.largest_weights)
         threshold = max(self._threshold, 1e-17 * scale)
-        while margin_entries(terms, self.index_set) > _MARGIN_ENTRIES + 20 * self.index_set.size:
-            if (threshold := 10 * threshold) > 1e-5 * scale:
+        harmless = 10 * self._threshold or 1e-7 * scale
+        most = min(_MOST_MARGIN_ENTRIES, memory_limit() / (3 * _BYTES_PER_ENTRY))
+        while (threshold := 10 * threshold) <= 1e-5 * scale:
+            entries = margin_entries(terms, self.index_set) - 20 * self.index_set.size
+            if entries <= (min(most, _CHEAP_MARGIN_ENTRIES) if threshold <= harmless else most):
                 break
             terms = thinned(terms, self.largest_weights, threshold)
         return terms
+
+    @property
+    def margin_bytes(self) -> float:
+        """About the most that its tables take, while they are built."""
+        return _BYTES_PER_ENTRY * margin_entries(self._margin_terms, self.index_set)
 
     @cached_property
     def margin(self) -> Margin:
@@ -223,7 +236,7 @@ class Discretisation:
     @cached_property
     def margin_of_potential(self) -> Margin:
         """Without the kinetic energy between walls, which a run judges by its modes."""
-        stiff = {self._assembly.expander.kinetic(axis) for axis in self._walls}
+        stiff = {self.assembly.expander.kinetic(axis) for axis in self._walls}
         terms = [term for term in self._margin_terms if stiff.isdisjoint(term.factors)]
         return Margin(self.family, terms) if stiff else self.margin
 
@@ -235,4 +248,4 @@ class Discretisation:
     @cached_property
     def misfit(self) -> DefectNorm:
         """‖(V − its approximation) ψ‖."""
-        return _misfit(self._assembly, self.index_set.sizes)
+        return _misfit(self.assembly, self.index_set.sizes)

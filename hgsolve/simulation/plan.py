@@ -42,15 +42,16 @@ def plan(spec: Spec) -> Plan:
     index_set = index_set or IndexSet.of_type("full", 0, problem.dimension)
     if numerics.product == "insertion":
         SplitHamiltonian(spec, frame)
-    assembly = model.assemble(index_set.sizes)
-    warnings += model.support_warnings(assembly, index_set.sizes)
+    discretisation = model.on(index_set)
+    expander = discretisation.assembly.expander
+    warnings += discretisation.warnings
     for name in problem.observables:
         model.observable_terms(name, index_set.sizes)
 
     choices = _placement(spec, frame)
     if may_grow(spec):
         choices["K"] = f"an index set that grows with the residual, up to {size_limit(spec):,} functions"
-    for key, chosen in (("R", assembly.expander.degrees), ("L", assembly.expander.boxes)):
+    for key, chosen in (("R", expander.degrees), ("L", expander.boxes)):
         if chosen and getattr(numerics, key) is None:
             choices[key] = ", ".join(f"{value:.4g} on x{axis + 1}" for axis, value in sorted(chosen.items()))
     if runs:
@@ -62,7 +63,7 @@ def plan(spec: Spec) -> Plan:
     size, columns = index_set.size, 2 * problem.dimension + problem.states + len(problem.observables) + 13
     vectors = max(schedule.snapshots, 1)
     file_bytes = size * (16 * problem.states * vectors + 4 * problem.dimension) + 8 * columns * schedule.rows
-    memory = memory_needed(spec, size) if runs else 0.0
+    memory = memory_needed(spec, size) + discretisation.margin_bytes if runs else 0.0
     if numerics.energy_tolerance is not None and numerics.tolerance is None:
         memory = max(memory, memory_for_search(spec, size, levels=1))  # with K, it may still be run
     text = stored_spec(spec, frame) if runs else spec.to_yaml()

@@ -34,6 +34,7 @@ def trial(case: Case, numerics: dict[str, Any], reference: Reference) -> Row:
         parts = {f"error_{part}": float(getattr(result, f"error_{part}")[-1]) for part in _PARTS}
         row |= parts | {
             "largest_part": max(parts, key=parts.__getitem__).removeprefix("error_"),
+            "advice": result.attributes["advice"],
             "size": len(result.multi_index),
             "products": int(result.attributes["products"]),
             "estimate": float(result.error_estimate[-1]),

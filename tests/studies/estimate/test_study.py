@@ -51,8 +51,8 @@ def test_the_estimate_lies_between_the_true_error_and_the_tolerance(name, tolera
 def test_a_poor_run_confesses(name, flaw):
     row = trial(CASES[name], CASES[name].poor[flaw], reference(name))
     assert 1e-6 < row["error"] <= row["estimate"], row
-    blamed = {"K": "basis", "h": "time", "m": "lanczos", "R": "potential", "box": "potential"}.get(flaw)
-    assert blamed in (None, row["largest_part"]), row
+    remedy = {"K": "larger K", "h": "smaller h", "m": "larger m", "R": "larger R", "box": "larger L"}
+    assert remedy.get(flaw, "the largest part is") in row["advice"], row
 
 
 def test_a_wrong_answer_is_caught():
