@@ -47,15 +47,14 @@ def function_factor(
     degree: int | None = None,
     edges: tuple[float, ...] = (),
     trusted: tuple[float, float] | None = None,
-    coupled: bool = False,
+    least_rows: int = 0,
 ) -> Factor:
     """A function of y, by quadrature that is refined until it settles, or once if it is of a known degree.
 
     With `edges`, which are its jumps, kinks and narrow features, the quadrature is on panels that end there.
     Outside the range `trusted`, all of f ψ counts as leaving the basis.
-    The parts of a `coupled` function reach far, and cancel there only in rows that are kept.
     """
-    rows = _rows(size) * (2 if coupled and kind.endless else 1)
+    rows = max(_rows(size), least_rows)
     # Rounded up, so that the degrees of one series share their nodes.
     points = kind.least_points(rows + (2 ** (degree.bit_length()) if degree else 0))
     if degree is None:

@@ -21,6 +21,7 @@ from hgsolve.simulation.paths import Path
 
 Range = tuple[float, float]
 
+_MOST_ROWS = 480
 _KINKED = ("abs", "step", "min", "max")
 _NARROW = 0.02  # of the first basis function's width
 
@@ -163,21 +164,24 @@ class Expander:
         }
         return np.broadcast_to(evaluate(expr, x, times[:, None]), (len(times), len(points)))
 
-    def _series(
-        self, axis: int, series: Reals, half_width: float, hold: float, coupled: bool = False
-    ) -> Factor:
+    def _series(self, axis: int, series: Reals, half_width: float, hold: float, partners: int = 0) -> Factor:
         def polynomial(y: Reals) -> Reals:
             u = np.clip(y / half_width, -hold, hold)
             if series[:-1].any():
                 return chebval(u, series)
             return series[-1] * np.cos((len(series) - 1) * np.arccos(u + 0j)).real
 
-        name, build = (series.tobytes(), half_width, hold, coupled), partial(function_factor, coupled=coupled)
+        # The parts of a coupled function reach far, and cancel there only in rows that are kept.
+        size, rows = self._sizes[axis], 0
+        if partners and self._kinds[axis].endless:
+            reached = (math.sqrt(2 * size) + 0.7 * len(series) / half_width) ** 2 / 2 if partners == 1 else 0
+            rows = max(3 * size + 64, int(min(reached, _MOST_ROWS)))
+        name, build = (series.tobytes(), half_width, hold, rows), partial(function_factor, least_rows=rows)
         return self._shared(axis, name, build, polynomial, len(series))
 
     def _steady(self, fit: fitting.Fit, axes: list[int], box: Reals, allowance: float) -> Expansion:
         pairs = list(fitting.compress(fit.interpolation.degrees, fit.coefficients[0], allowance))
-        factor = partial(self._series, coupled=len(axes) > 1)
+        factor = partial(self._series, partners=len(axes) - 1)
         monomials = [tuple(map(factor, axes, series, box, fit.holds)) for _, series in pairs if series]
         dropped = sum(weight for weight, series in pairs if not series)
         return Expansion(monomials, np.ones(len(monomials)), (fit.largest, ()), error=dropped)
