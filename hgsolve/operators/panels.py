@@ -13,7 +13,7 @@ from hgsolve.runtime.jit import inlined
 from hgsolve.runtime.threads import thread_count
 
 _WORK_PER_TASK = 2**14
-_TASKS_PER_THREAD = 3  # with fewer, waking a thread costs more than it saves
+_TASKS_PER_THREAD = 2  # with fewer, waking a thread costs more than it saves
 
 
 @dataclass(frozen=True)

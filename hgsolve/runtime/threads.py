@@ -5,10 +5,11 @@ whoever runs them, so no result depends on the thread count.
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from queue import SimpleQueue
 from typing import Any
 
 from hgsolve.runtime.machine import allowed_threads
@@ -44,21 +45,38 @@ def _libraries() -> Any:
     return ThreadpoolController()
 
 
+Outcomes = SimpleQueue[BaseException | None]
+Jobs = SimpleQueue[tuple[Callable[[int], object], int, Outcomes]]
+
+
+def _serve(jobs: Jobs) -> None:
+    while True:
+        work, worker, outcomes = jobs.get()
+        try:
+            work(worker)
+        except BaseException as error:
+            outcomes.put(error)
+        else:
+            outcomes.put(None)
+        del work  # it holds long vectors
+
+
 @cache
-def _pool(helpers: int, process: int) -> ThreadPoolExecutor:
-    """Keyed by the process too, because a forked child has none of its parent's threads."""
-    return ThreadPoolExecutor(helpers, thread_name_prefix="hgsolve")
+def _helper(worker: int, process: int) -> Jobs:
+    """Plain queues hand work over sooner than futures do. A forked child has none of its parent's threads."""
+    jobs: Jobs = SimpleQueue()
+    threading.Thread(target=_serve, args=(jobs,), name="hgsolve", daemon=True).start()
+    return jobs
 
 
 def run_on_threads(work: Callable[[int], object], workers: int) -> None:
     """Call work(0) … work(workers − 1) side by side, the first on this thread."""
-    if workers == 1:
-        work(0)
-        return
-    pool = _pool(max(workers, thread_count()) - 1, os.getpid())
-    others = [pool.submit(work, worker) for worker in range(1, workers)]
+    outcomes: Outcomes = SimpleQueue()
+    for worker in range(1, workers):
+        _helper(worker, os.getpid()).put((work, worker, outcomes))
     try:
         work(0)
     finally:
-        for other in others:
-            other.result()
+        errors = [outcomes.get() for _ in range(1, workers)]
+    for error in filter(None, errors):
+        raise error
