@@ -37,8 +37,11 @@ class Product:
         self.t = (spec.problem.t_start + spec.problem.t_end) / 2
         start = time.perf_counter()
         family = Model(spec, frame).on(index_set).family
-        self._apply = family.bind(family.weights(np.array([self.t]))[0])
+        weights = family.weights(np.array([self.t]))[0]
+        self._apply = family.bind(weights)
         self.setup_seconds = time.perf_counter() - start
+        with one_thread():  # a product keeps the threads that it was bound with
+            self._apply_alone = family.bind(weights)
         self.table_bytes = family.table_bytes
         self.x = np.random.default_rng(0).standard_normal(2 * size).view(complex)
         self._out = np.empty_like(self.x)
@@ -53,7 +56,7 @@ class Product:
         tasks: dict[str, Callable[[], object]] = {"product": self, **baselines}
         tasks["copy"] = lambda: np.copyto(self._out, self.x)
         if thread_count() > 1:
-            tasks["one_thread"] = one_thread()(self)
+            tasks["one_thread"] = lambda: self._apply_alone(self.x, self._out)
         row = {f"{name}_ns": 1e9 * seconds / self.x.size for name, seconds in interleaved(tasks).items()}
         if "one_thread_ns" in row:
             row["thread_gain"] = row["one_thread_ns"] / row["product_ns"]

@@ -109,7 +109,7 @@ peers:
     chain: {dimension: 6}
     reference: [-0.0082532, 0.0030931]  # to 2e-7: grids of 16⁶ and 17⁶
     solvers:
-      hgsolve: {index_set: {type: total_degree, caps: 8}, K: 25, integrator: cf4, h: 1, m: 17}
+      hgsolve: {index_set: {type: total_degree, caps: 8}, K: 25, integrator: cf4, h: 10/12, m: 17}
       hgsolve, tolerance: {tolerance: 1.0e-1}
       split operator: {points: [12, 14, 14, 14, 14, 12], steps: 20}
       SciPy CSR: {K: 25, caps: 8, rtol: 1.0e-4, atol: 1.0e-6}
@@ -123,7 +123,7 @@ peers:
         index_set: {type: total_degree, weights: [1, 1, 1.2, 1.4, 1.6, 1.8, 2, 2.2]}
         K: 15
         integrator: cf4
-        h: 10/14
+        h: 0.5
         m: 10
       hgsolve, tolerance: {tolerance: 1.0e-2}
       split operator: "not run: ten points an axis make 100 million"
