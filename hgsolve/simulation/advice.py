@@ -48,7 +48,7 @@ def _remedy(spec: Spec, part: str, stunted: str | None) -> str:
             return "a larger R shrinks it, or a larger L if the packet leaves the box"
         return (
             "the potential is not smooth enough to be approximated better; "
-            "smooth its kinks, or give a larger R"
+            "smooth any kink, or give a smaller L or a larger R"
         )
     if part == "error_time":
         return tighter if numerics.h is None else "a smaller h shrinks it, or an integrator of higher order"
