@@ -11,9 +11,12 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 from hgsolve.cli import main
 
+# hypothesis also draws the constants of whatever modules are loaded, which depends on the order of the tests.
+providers._get_local_constants = lambda: providers._local_constants
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 

@@ -26,6 +26,7 @@ WINDOWS: dict[str, Callable[[Reals], Reals]] = {
 
 LEAST_ROWS = 8
 _LEAST_WEIGHT = 1e-4  # weaker lines hardly disturb the fit of others
+_GUESSED_SPREAD_SLACK = 2.0
 _RESOLVED = 0.98  # of the weight; a peak of merged lines is lower than their sum
 _HARMLESS_FOLDING, _TAILS_OF_A_DRIVEN_RUN = 1e-4, 1e-2
 _LEAK_IN_A_ROW = 0.03
@@ -70,7 +71,10 @@ def spectrum_of(
     resolution = line_width(weighting) * unit
 
     driven = np.ptp(result.energy / result.norm**2) > 0.01 * resolution
-    if folded > (_TAILS_OF_A_DRIVEN_RUN if driven else _HARMLESS_FOLDING):
+    # A guessed spread still gives away a spectrum that is far too narrow.
+    seen = np.sqrt(np.average((energies - mean) ** 2, weights=abs(curve)))
+    too_narrow = result.header.moving and spread > _GUESSED_SPREAD_SLACK * seen
+    if too_narrow or folded > (_TAILS_OF_A_DRIVEN_RUN if driven else _HARMLESS_FOLDING):
         finer = min(step / 2, np.pi * result.header.hbar / (6 * spread)) if spread else step / 2
         warnings.append(
             f"the rows are too far apart for the energies present: they cover {energies[0]:.6g} to "

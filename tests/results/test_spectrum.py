@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.stats import poisson
 
@@ -50,6 +50,7 @@ def test_energies_are_absolute_far_from_zero_and_on_any_rows(path, times):
 
 
 @settings(max_examples=30)
+@example(50.0, 0.25, True)
 @given(st.floats(-60, 60).filter(lambda gap: abs(gap) > 1), st.floats(1e-3, 0.4), st.booleans())
 def test_a_line_is_at_its_place_or_there_is_a_warning(tmp_path_factory, gap, weight, moving):
     lines = np.array([2, 2 + gap]), np.array([1 - weight, weight])
