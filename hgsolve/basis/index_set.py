@@ -13,7 +13,7 @@ import numpy as np
 
 from hgsolve.basis.lookup import Lookup
 from hgsolve.basis.shapes import BUDGET, Shape, ragged_pairs
-from hgsolve.runtime.arrays import Integers
+from hgsolve.runtime.arrays import Array, Integers
 
 _ROWS_TO_CHOOSE_A_SPLIT = 200_000
 
@@ -141,6 +141,13 @@ class IndexSet:
         row, column = other.places()
         rows, columns = self.left_lookup.find(other.left), self.right_lookup.find(other.right)
         return self._position(rows[row], columns[column])
+
+    def embedded(self, vectors: Array, subset: "IndexSet") -> Array:
+        """Vectors on a subset, (..., states · its size), as vectors on this set."""
+        leading = vectors.shape[:-1]
+        larger = np.zeros((*leading, vectors.shape[-1] // subset.size, self.size), vectors.dtype)
+        larger[..., self.positions_of(subset)] = vectors.reshape(*leading, -1, subset.size)
+        return larger.reshape(*leading, -1)
 
     def _position(self, row: Integers, column: Integers) -> Integers:
         found = (row >= 0) & (column >= 0) & (column < self.lengths[row])

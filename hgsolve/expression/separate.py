@@ -7,7 +7,7 @@ since multiplying out (1 − exp(−x))² or exp(−(x − t)²) would only add 
 import cmath
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -192,19 +192,21 @@ def _expand_call(expr: Expr, name: str, argument: Expr) -> Expansion:
 
 def _parts(argument: Expr) -> list[Expr]:
     """Summands on disjoint axes, and one in t alone. A constant joins t's, as t strays furthest from zero."""
-    summands = _summands(argument)
-    parts = [add(*group) for _, group in _connected(summand for summand in summands if summand.axes)]
-    rest = add(*(summand for summand in summands if not summand.axes))
+    terms = summands(argument, whole=lambda part: len(_variables(part)) <= 1)
+    parts = [add(*group) for _, group in _connected(term for term in terms if term.axes)]
+    rest = add(*(term for term in terms if not term.axes))
     return [*parts, rest] if rest.timed or not parts else [add(parts[0], rest), *parts[1:]]
 
 
-def _summands(expr: Expr) -> list[Expr]:
-    if len(_variables(expr)) > 1:
-        if isinstance(expr, Sum):
-            return [summand for term in expr.terms for summand in _summands(term)]
-        if isinstance(expr, Product):
-            spatial = [factor for factor in expr.factors if factor.axes]
-            if len(spatial) == 1:
-                others = [factor for factor in expr.factors if not factor.axes]
-                return [multiply(*others, summand) for summand in _summands(spatial[0])]
+def summands(expr: Expr, whole: Callable[[Expr], bool] = lambda _: False) -> list[Expr]:
+    """The terms of a sum, with factors that do not depend on x multiplied in. A `whole` part stays one."""
+    if whole(expr):
+        return [expr]
+    if isinstance(expr, Sum):
+        return [summand for term in expr.terms for summand in summands(term, whole)]
+    if isinstance(expr, Product):
+        spatial = [factor for factor in expr.factors if factor.axes]
+        if len(spatial) == 1:
+            others = [factor for factor in expr.factors if not factor.axes]
+            return [multiply(*others, summand) for summand in summands(spatial[0], whole)]
     return [expr]

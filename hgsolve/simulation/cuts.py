@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgsolve.expression.evaluate import evaluate
+from hgsolve.expression.separate import summands
 from hgsolve.expression.tree import Constant, Expr, add, substitute
 from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.simulation.initial.profile import Spread
-from hgsolve.simulation.initial.structure import WHOLE_LINE, centres, summands, summit
+from hgsolve.simulation.initial.structure import WHOLE_LINE, centres, summit
 from hgsolve.spec.problem import Problem
 
 # In widths from the point: a sixteenth apart near it, 3 % apart far out.

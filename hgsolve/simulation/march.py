@@ -4,10 +4,6 @@ import math
 import time
 from dataclasses import replace
 
-import numpy as np
-
-from hgsolve.basis.index_set import IndexSet
-from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.simulation.budget import Budget
 from hgsolve.simulation.filtering import filtered
@@ -120,7 +116,7 @@ class March:
             stage = Stage(self.stage.model, larger, self.work)
             if stiff := why_too_stiff(self.stage, stage):
                 raise CannotGrow(stiff)
-            x = _embedded(resumed.x, old, stage.index_set)
+            x = larger.embedded(resumed.x, old)
             sample = stage.sample(x, resumed.sample.t)
         except CannotGrow as reason:
             self.stunted = str(reason)
@@ -130,10 +126,3 @@ class March:
             self.stage = stage
             self.point = self.settled = replace(resumed, x=x, sample=sample)
         return self.stunted is None
-
-
-def _embedded(x: Complexes, old: IndexSet, new: IndexSet) -> Complexes:
-    coefficients = x.reshape(-1, old.size)
-    larger = np.zeros((len(coefficients), new.size), complex)
-    larger[:, new.positions_of(old)] = coefficients
-    return larger.ravel()

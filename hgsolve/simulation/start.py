@@ -6,16 +6,14 @@ from hgsolve.basis.index_set import IndexSet
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.simulation.budget import INITIAL_SHARE
 from hgsolve.simulation.initial import InitialState
-from hgsolve.simulation.sets import given_set, may_grow, named_set_above, size_limit
+from hgsolve.simulation.sets import may_grow, named_set_above, size_limit
 from hgsolve.spec import Spec
 
 _WARNING_LOSS, _REFUSED_LOSS = 1e-3, 0.5
 
 
 def starting_set(spec: Spec, state: InitialState) -> IndexSet:
-    """The given set, or one that holds the state within its share of the tolerance."""
-    if (given := given_set(spec)) is not None:
-        return given
+    """Where the spec gives no set: one that holds the state within its share of the tolerance."""
     allowed, limit = INITIAL_SHARE * (spec.numerics.tolerance or 1e-6), size_limit(spec)
     if spec.problem.walls:
         allowed /= 30  # the edge of a cut series would count as unresolved all through the run

@@ -15,7 +15,7 @@ from numpy.polynomial.legendre import legvander
 
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.errors import RunError
-from hgsolve.solvers.lanczos import Exponential, Lanczos, WholeSpace, norm
+from hgsolve.solvers.lanczos import EPSILON, Exponential, Lanczos, WholeSpace, norm
 from hgsolve.solvers.magnus import NODES, TO_LEGENDRE, Operators, Scheme
 
 _SAFETY = 1.5
@@ -24,7 +24,7 @@ _AIM = 0.7  # of the allowed error
 _TRUSTED_RISE = 3.0  # of the indicator over its value at the last checks
 _LONGEST_GAP = {True: 8, False: 20}  # steps between checks, by whether h is adaptive
 _HALVES_GAIN = {2: 1.5, 4: 4.0, 6: 16.0}  # the asymptotic gains are 3, 15 and 63
-_ROUNDING = 64 * 2.0**-52
+_ROUNDING = 64 * EPSILON
 
 
 @dataclass(frozen=True)

@@ -47,10 +47,7 @@ class Stage:
 
     def vectors_on(self, index_set: IndexSet, count: int) -> Reals:
         """The first `count` vectors on a set that holds this one."""
-        own = self.vectors[:count].reshape(min(count, len(self.vectors)), -1, self.index_set.size)
-        spread = np.zeros((*own.shape[:2], index_set.size))
-        spread[:, :, index_set.positions_of(self.index_set)] = own
-        return spread.reshape(len(own), -1)
+        return index_set.embedded(self.vectors[:count], self.index_set)
 
 
 def quanta_of(problem: Problem, frame: Frame) -> Reals:

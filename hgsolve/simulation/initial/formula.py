@@ -7,7 +7,7 @@ import numpy as np
 
 from hgsolve.basis.frame import Frame
 from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.separate import separate
+from hgsolve.expression.separate import separate, summands
 from hgsolve.expression.tree import Constant, Coordinate, Expr, Power
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.errors import InputError
@@ -15,7 +15,7 @@ from hgsolve.simulation.initial import tensors
 from hgsolve.simulation.initial.coupled import coupled_factor
 from hgsolve.simulation.initial.factor import Factor, Walls, single_axis_factor
 from hgsolve.simulation.initial.profile import Profile
-from hgsolve.simulation.initial.structure import independent_factors, log_magnitude, summands
+from hgsolve.simulation.initial.structure import independent_factors, log_magnitude
 from hgsolve.simulation.initial.tensors import Train
 
 _Products = list[tuple[complex, list[Factor]]]

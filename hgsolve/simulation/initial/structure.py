@@ -5,23 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from hgsolve.expression.evaluate import evaluate
+from hgsolve.expression.separate import summands
 from hgsolve.expression.tree import Call, Constant, Expr, Power, Product, Sum, add, multiply
 from hgsolve.runtime.arrays import Array, Reals
 
 _MAGNITUDES = np.logspace(-25, 25, 801)  # wide enough for any system of units
 WHOLE_LINE = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
-
-
-def summands(expr: Expr) -> list[Expr]:
-    """The terms of a sum, with factors that do not depend on x multiplied in."""
-    if isinstance(expr, Sum):
-        return [part for term in expr.terms for part in summands(term)]
-    if isinstance(expr, Product):
-        spatial = [factor for factor in expr.factors if factor.axes]
-        if len(spatial) == 1:
-            others = [factor for factor in expr.factors if not factor.axes]
-            return [multiply(*others, term) for term in summands(spatial[0])]
-    return [expr]
 
 
 def independent_factors(expr: Expr) -> list[Expr]:

@@ -26,6 +26,14 @@ from hgsolve.studies.bench.settings import Entry
 from hgsolve.studies.report import Column, Report, Row, Table
 
 _AGREEMENT = 1e-11
+TIMING_COLUMNS = (
+    Column("set"),
+    Column("N", format="d"),
+    Column("K", format="g"),
+    Column("size", format=",d"),
+    Column("product_ns", "ns", ".1f"),
+    Column("copy_ns", "copy ns", ".2f"),
+)
 
 
 class Product:
@@ -120,12 +128,7 @@ def against_csr(spec: Spec, frame: Frame, index_set: IndexSet) -> Row:
 
 def product_table(title: str, rows: list[Row]) -> Table:
     columns = (
-        Column("set"),
-        Column("N", format="d"),
-        Column("K", format="g"),
-        Column("size", format=",d"),
-        Column("product_ns", "ns", ".1f"),
-        Column("copy_ns", "copy ns", ".2f"),
+        *TIMING_COLUMNS,
         Column("csr_ns", "CSR ns", ".1f"),
         Column("speed", "speed ÷ CSR's", ".1f"),
         Column("one_thread_speed", "on one thread", ".1f"),

@@ -7,7 +7,7 @@ from hgsolve.simulation.reports import Monitor
 from hgsolve.spec import load_spec
 from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.isolation import isolated, peak_megabytes
-from hgsolve.studies.bench.product import Product, basis_of
+from hgsolve.studies.bench.product import TIMING_COLUMNS, Product, basis_of
 from hgsolve.studies.bench.runs import final_state_only, scratch_result, timed_run
 from hgsolve.studies.bench.settings import Entry
 from hgsolve.studies.report import Column, Plot, Report, Row, Series, Table
@@ -36,12 +36,7 @@ def scaling_section(entries: list[Entry], monitor: Monitor) -> Report:
             Series(f"{kind}: a copy", sizes, [row["copy_ns"] for row in measured], "dotted", colour),
         ]
     columns = (
-        Column("set"),
-        Column("N", format="d"),
-        Column("K", format="g"),
-        Column("size", format=",d"),
-        Column("product_ns", "ns", ".1f"),
-        Column("copy_ns", "copy ns", ".2f"),
+        *TIMING_COLUMNS,
         Column("thread_gain", "gain of threads", ".2f"),
         Column("run_mb", "run's MB", ",.0f"),
         Column("size_growth", "size ×", ".1f"),

@@ -53,8 +53,7 @@ class LanczosStudy:
             choices = {(m, h) for m in (3, 5, 7, 9)} | {(usual, h / 2**halvings) for halvings in range(4)}
             self._entries = [
                 Entry(N, K, self._beta, m, h=step)
-                for N in request.N or [2]
-                for K in request.K or (10, 20, 30, 40)
+                for N, K in request.bases()
                 for m, step in sorted(choices, key=lambda choice: (choice[0], -choice[1]))
             ]
         request.check_rows("lanczos", self._entries)

@@ -77,6 +77,10 @@ class Request:
         ]
         return sorted(jobs, key=lambda job: job[0].reading)
 
+    def bases(self) -> list[tuple[int, float]]:
+        """The pairs of N and K for a study of the stepping, where one of the two was named."""
+        return [(N, K) for N in self.N or [2] for K in self.K or (10, 20, 30, 40)]
+
     def longest_step(self) -> float:
         if self.spec is None:
             return _PAPER_STEP

@@ -61,7 +61,7 @@ class TimeStudy:
         self._beta = 3.0 if request.beta is None else request.beta
         self._entries = [entry._replace(beta=self._beta) for entry in printed("time")]
         if request.N or request.K:
-            bases = [(N, K) for N in request.N or [2] for K in request.K or (10, 20, 30, 40)]
+            bases = request.bases()
             chosen = [
                 Entry(
                     N, K, self._beta, request.lanczos_steps(7), scheme, request.longest_step() / 2**halvings
