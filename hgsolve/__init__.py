@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from scipy.sparse.linalg import LinearOperator
 
-    from hgsolve.results.result import Result
+    from hgsolve.results.storage.result import Result
 
     File = str | os.PathLike[str]
     Source = File | Mapping[str, Any]
@@ -29,7 +29,7 @@ def run(spec: Source, output: File | None = None, *, overwrite: bool = False, re
     Without `output` or `output.file`, a spec file's result goes to runs/NAME.h5, or to the next free name
     beside it, and a mapping's to a temporary file that is removed when the result is dropped.
     """
-    from hgsolve.simulation import api
+    from hgsolve.jobs import api
 
     return api.run(spec, output, overwrite, resume)
 
@@ -38,21 +38,21 @@ def eigen(
     spec: Source, levels: int, output: File | None = None, *, overwrite: bool = False, resume: bool = False
 ) -> Result:
     """The lowest `levels` eigenstates of H(t_start). The result goes where that of `run` does."""
-    from hgsolve.simulation import api
+    from hgsolve.jobs import api
 
     return api.eigen(spec, levels, output, overwrite, resume)
 
 
 def load(path: File) -> Result:
     """Open a result, finished or not. A run that is still going is not disturbed."""
-    from hgsolve.results.result import Result
+    from hgsolve.results.storage.result import Result
 
     return Result(path)
 
 
 def hamiltonian(spec: Source, t: float = 0.0) -> LinearOperator:
     """H(t) on the spec's index set, with the kernel that `run` uses. `multi_index` has k for each entry."""
-    from hgsolve.simulation.hamiltonian import Hamiltonian
+    from hgsolve.jobs.linear_operator import Hamiltonian
     from hgsolve.spec import load_spec
 
     return Hamiltonian(load_spec(spec), float(t))

@@ -18,7 +18,7 @@ def command(
 
     spec = load_spec(spec_file, overrides or (), purpose="any")
 
-    from hgsolve.simulation.plan import plan
+    from hgsolve.jobs.plan import plan
 
     found = plan(spec)
     for warning in found.warnings:

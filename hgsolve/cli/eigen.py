@@ -8,8 +8,8 @@ import typer
 from hgsolve.cli import display, options
 from hgsolve.cli.monitor import monitoring
 from hgsolve.cli.outcome import conclude
+from hgsolve.jobs.reports import EigenReport, Level
 from hgsolve.runtime.exit_status import ExitStatus
-from hgsolve.simulation.reports import EigenReport, Level
 
 _AXES_WRITTEN_OUT = 4  # with more, only the excited axes are named
 
@@ -36,9 +36,9 @@ def command(
     options.refuse_together(overwrite=overwrite, resume=resume)
     spec = load_spec(spec_file, overrides or (), purpose="eigen")
 
+    from hgsolve.jobs.eigen import find_levels
+    from hgsolve.jobs.outputs import default_output
     from hgsolve.runtime.threads import set_threads
-    from hgsolve.simulation.eigen import find_levels
-    from hgsolve.simulation.outputs import default_output
 
     set_threads(threads)
     with monitoring(quiet) as monitor:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from hgsolve.cli import display, signals
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from hgsolve.cli import display, options
 from hgsolve.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from hgsolve.results.result import Result
+    from hgsolve.results.storage.result import Result
 
 
 def command(
@@ -61,8 +61,8 @@ def command(
     By default a run gives its observables, populations and error estimate, a level search its levels,
     and a sweep its runs laid over each other.
     """
-    from hgsolve.results import export
-    from hgsolve.results.result import load
+    from hgsolve.results.analysis import export
+    from hgsolve.results.storage.result import load
 
     animate = animate or bool(output and output.suffix.lower() == ".gif")
     of_density, at_time, of_level = density is not None, time is not None, level is not None
@@ -123,7 +123,7 @@ def _axes(text: str) -> list[int]:
 
 def _runs_with_rows(folder: Path) -> Iterator[tuple[str, "Result"]]:
     from hgsolve.cluster import read_sweep
-    from hgsolve.results.result import load
+    from hgsolve.results.storage.result import load
 
     for run in read_sweep(folder).runs:
         if not run.result.exists():

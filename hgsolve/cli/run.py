@@ -5,8 +5,8 @@ from dataclasses import asdict
 from hgsolve.cli import display, options
 from hgsolve.cli.monitor import monitoring
 from hgsolve.cli.outcome import conclude
+from hgsolve.jobs.reports import RunReport
 from hgsolve.runtime.exit_status import ExitStatus
-from hgsolve.simulation.reports import RunReport
 
 
 def command(
@@ -30,9 +30,9 @@ def command(
     if spec.sweep:
         display.warn("`run` ignores the key `sweep`, and runs the spec once; `hgsolve sweep` runs them all")
 
+    from hgsolve.jobs.outputs import default_output
+    from hgsolve.jobs.run import propagate
     from hgsolve.runtime.threads import set_threads
-    from hgsolve.simulation.outputs import default_output
-    from hgsolve.simulation.run import propagate
 
     set_threads(threads)
     with monitoring(quiet) as monitor:

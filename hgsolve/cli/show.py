@@ -11,7 +11,7 @@ from hgsolve.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from hgsolve.cluster import SweepRun
-    from hgsolve.results.result import Result
+    from hgsolve.results.storage.result import Result
 
 _MOST_ENTRIES_IN_A_LINE = 12
 _ONLY_IN_CSV = ("position[", "momentum[", "autocorrelation.")
@@ -40,9 +40,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Summarise a result, or tabulate the runs of a sweep. A run that is going is not disturbed."""
-    from hgsolve.results import export
-    from hgsolve.results.result import load
-    from hgsolve.results.table import flat_columns
+    from hgsolve.results.analysis import export
+    from hgsolve.results.analysis.table import flat_columns
+    from hgsolve.results.storage.result import load
 
     options.refuse_together(csv=as_csv, json=as_json, spec=spec)
     if output:
@@ -71,8 +71,8 @@ def command(
 
 
 def _was_killed(result: "Result") -> bool:
-    from hgsolve.results.lock import is_being_written
-    from hgsolve.results.result import load
+    from hgsolve.results.storage.lock import is_being_written
+    from hgsolve.results.storage.result import load
 
     # The writer may have finished since the result was opened.
     return (
@@ -83,7 +83,7 @@ def _was_killed(result: "Result") -> bool:
 
 
 def _facts(result: "Result") -> dict[str, Any]:
-    from hgsolve.results.table import final_values, flat_columns
+    from hgsolve.results.analysis.table import final_values, flat_columns
 
     facts = {
         **result.attributes,
@@ -128,7 +128,7 @@ def _print_result(result: "Result") -> None:
 
 
 def _last_row(result: "Result") -> dict[str, str]:
-    from hgsolve.results.layout import ERROR_PARTS, unit_of
+    from hgsolve.results.storage.layout import ERROR_PARTS, unit_of
 
     header = result.header
     span = display.with_unit(f"{result.time[0]:.10g} to {result.time[-1]:.10g}", header.time_unit)
@@ -161,7 +161,7 @@ def _show_sweep(folder: Path, as_json: bool, quiet: bool) -> tuple[list[str], An
     from collections import Counter
 
     from hgsolve.cluster import read_sweep
-    from hgsolve.results.layout import ERROR_PARTS
+    from hgsolve.results.storage.layout import ERROR_PARTS
 
     sweep = read_sweep(folder)
     runs = [_outcome(run) for run in sweep.runs]
@@ -193,8 +193,8 @@ def _rounded(name: str, value: float | None) -> str:
 
 
 def _outcome(run: "SweepRun") -> dict[str, Any]:
-    from hgsolve.results.result import load
-    from hgsolve.results.table import final_values
+    from hgsolve.results.analysis.table import final_values
+    from hgsolve.results.storage.result import load
 
     status, final, note = "waiting", {}, ""
     try:

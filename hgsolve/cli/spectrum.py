@@ -11,8 +11,8 @@ from hgsolve.cli import display, options
 from hgsolve.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from hgsolve.results.result import Result
-    from hgsolve.results.spectrum import Spectrum
+    from hgsolve.results.analysis.spectrum import Spectrum
+    from hgsolve.results.storage.result import Result
 
 _PEAKS_IN_A_TABLE = 20
 
@@ -60,9 +60,9 @@ def command(
     Where H is constant, a peak stands at a level, and its weight is that level's share of the state.
     Levels closer than the resolution merge into one peak; a longer run parts them.
     """
-    from hgsolve.results import export
-    from hgsolve.results.result import load
-    from hgsolve.results.spectrum import spectrum_of
+    from hgsolve.results.analysis import export
+    from hgsolve.results.analysis.spectrum import spectrum_of
+    from hgsolve.results.storage.result import load
 
     for name, value in (("--damping", damping), ("--min-weight", min_weight)):
         if value is not None and not value > 0:
@@ -136,7 +136,7 @@ def _print_peaks(spectrum: "Spectrum", most: int, zero: float, unit: str) -> Non
 
 
 def _save(result: "Result", spectrum: "Spectrum", output: Path, zero: float, cropped: bool) -> None:
-    from hgsolve.results import export
+    from hgsolve.results.analysis import export
 
     if output.suffix.lower() == ".csv":
         columns = {"energy": spectrum.energies, "intensity": spectrum.intensities}

@@ -114,8 +114,8 @@ def _prepare(
     """The folder stays claimed until the command ends, so that a sweep started twice runs once."""
     from hgsolve.cluster.folder import MANIFEST
     from hgsolve.cluster.prepare import prepare_sweep
-    from hgsolve.results.lock import claim
-    from hgsolve.simulation.outputs import default_output
+    from hgsolve.jobs.outputs import default_output
+    from hgsolve.results.storage.lock import claim
     from hgsolve.spec import load_spec
 
     spec = load_spec(spec_file, overrides)

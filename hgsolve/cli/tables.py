@@ -28,7 +28,7 @@ class Delivery:
     overwrite: bool = False
 
     def __post_init__(self) -> None:
-        from hgsolve.results.export import PICTURES, check_target
+        from hgsolve.results.analysis.export import PICTURES, check_target
 
         if self.output and self.plot and self.output.resolve() == self.plot.resolve():
             raise InputError(f"--output and --plot both name {self.output}", "Give each its own file.")
@@ -81,7 +81,7 @@ def _cell(row: Row, column: Column) -> str:
 
 
 def _save(path: Path, content: bytes) -> None:
-    from hgsolve.results.export import save
+    from hgsolve.results.analysis.export import save
 
     save(path, content)
     display.log(f"wrote {path}")

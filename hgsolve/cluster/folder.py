@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hgsolve.results.files import draft_of, replacing
+from hgsolve.results.storage.files import draft_of, replacing
 from hgsolve.runtime.errors import InputError
 
 MANIFEST = "sweep.json"

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from hgsolve.cluster.folder import SweepRun
 from hgsolve.runtime.exit_status import PARENT_VARIABLE, ExitStatus
 from hgsolve.runtime.machine import MEMORY_VARIABLE, allocated_cores, allowed_threads, memory_limit
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
 
 # -P keeps a file such as numpy.py in the working directory from being imported.
 RUN_COMMAND = (sys.executable, "-P", "-m", "hgsolve", "run", "--resume", "--json")

@@ -20,14 +20,14 @@ from hgsolve.cluster.folder import (
     replace_text,
     write_sweep,
 )
-from hgsolve.results.files import remove_parts
-from hgsolve.results.lock import claim
-from hgsolve.results.result import load
+from hgsolve.jobs.outputs import earlier_work
+from hgsolve.jobs.plan import plan
+from hgsolve.results.storage.files import remove_parts
+from hgsolve.results.storage.lock import claim
+from hgsolve.results.storage.result import load
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.exit_status import ExitStatus
-from hgsolve.simulation.outputs import earlier_work
-from hgsolve.simulation.plan import plan
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.spec import Spec
 
 MOST_RUNS = 10_000

@@ -1,1 +1,1 @@
-"""Operators as sums of products of one-axis matrices, and their products with a vector."""
+"""From a problem's expressions to sums of products of one-axis matrices."""

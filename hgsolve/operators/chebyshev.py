@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from hgsolve.basis.index_set import IndexSet, count_members
-from hgsolve.operators.neighbours import fibre_order
+from hgsolve.basis.neighbours import fibre_order
 from hgsolve.runtime.arrays import Array, Integers, Reals
 
 _CHUNK_ENTRIES = 2**20

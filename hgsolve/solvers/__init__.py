@@ -1,1 +1,1 @@
-"""Lanczos, Magnus, step control and eigenpairs. They see only callables and arrays."""
+"""Exponentials, integrators and eigenpairs, on callables and arrays."""

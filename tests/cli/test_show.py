@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hgsolve
-from hgsolve.results.lock import claim
+from hgsolve.results.storage.lock import claim
 
 SPEC = """
 units: {energy: eV, time: fs}

@@ -8,7 +8,7 @@ import pytest
 
 import hgsolve
 from hgsolve.cluster import launch, read_sweep
-from hgsolve.results.lock import claim, is_being_written
+from hgsolve.results.storage.lock import claim, is_being_written
 
 ENDLESS = ("--set", "t_end=1e6")
 

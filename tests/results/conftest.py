@@ -1,6 +1,6 @@
 import pytest
 
-from hgsolve.results import rows, snapshots
+from hgsolve.results.storage import rows, snapshots
 
 
 @pytest.fixture

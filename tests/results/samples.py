@@ -3,9 +3,9 @@
 import numpy as np
 
 from hgsolve.basis.frame import Frame
-from hgsolve.results.header import Header
-from hgsolve.results.layout import ERROR_PARTS
-from hgsolve.results.trajectory import TrajectoryWriter
+from hgsolve.results.storage.header import Header
+from hgsolve.results.storage.layout import ERROR_PARTS
+from hgsolve.results.storage.trajectory import TrajectoryWriter
 
 
 def header(dimension=2, states=1, **changes):

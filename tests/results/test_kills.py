@@ -15,8 +15,8 @@ import numpy as np
 import pytest
 
 from hgsolve.cli import main
-from hgsolve.results.result import load
-from hgsolve.results.trajectory import TrajectoryWriter
+from hgsolve.results.storage.result import load
+from hgsolve.results.storage.trajectory import TrajectoryWriter
 from tests.results import mishaps
 
 # Adaptive steps, a basis that grows, and a checkpoint after every step.

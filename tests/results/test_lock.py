@@ -1,6 +1,6 @@
 import pytest
 
-from hgsolve.results.lock import claim, is_being_written
+from hgsolve.results.storage.lock import claim, is_being_written
 from hgsolve.runtime.errors import InputError
 
 

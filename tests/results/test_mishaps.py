@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import pytest
 
-from hgsolve.results import snapshots
-from hgsolve.results.checkpoint import read_checkpoint
-from hgsolve.results.lock import claim
-from hgsolve.results.result import load
-from hgsolve.results.trajectory import TrajectoryWriter
+from hgsolve.results.storage import snapshots
+from hgsolve.results.storage.checkpoint import read_checkpoint
+from hgsolve.results.storage.lock import claim
+from hgsolve.results.storage.result import load
+from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import RunError
 from tests.results import mishaps, samples
 

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from scipy.special import eval_hermite, factorial
 
 from hgsolve.basis.frame import Frame
-from hgsolve.results import wavefunction
-from hgsolve.results.density import ReducedDensity
-from hgsolve.results.layout import DESCRIPTIONS
-from hgsolve.results.result import Result, load
-from hgsolve.results.trajectory import TrajectoryWriter
+from hgsolve.results.storage.layout import DESCRIPTIONS
+from hgsolve.results.storage.result import Result, load
+from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import InputError
 from hgsolve.spec import load_spec
+from hgsolve.wavefunctions import sparse as wavefunction
+from hgsolve.wavefunctions.density import ReducedDensity
 from tests.results import samples
 
 

@@ -4,8 +4,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.stats import poisson
 
-from hgsolve.results.result import load
-from hgsolve.results.spectrum import WINDOWS, spectrum_of
+from hgsolve.results.analysis.spectrum import WINDOWS, spectrum_of
+from hgsolve.results.storage.result import load
 from hgsolve.runtime.errors import InputError
 from tests.results import samples
 

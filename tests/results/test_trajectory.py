@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 import xarray
 
-from hgsolve.results import trajectory
-from hgsolve.results.checkpoint import read_checkpoint
-from hgsolve.results.files import parts_folder
-from hgsolve.results.layout import DESCRIPTIONS
-from hgsolve.results.levels import write_levels
-from hgsolve.results.result import load
-from hgsolve.results.trajectory import TrajectoryWriter
+from hgsolve.results.storage import trajectory
+from hgsolve.results.storage.checkpoint import read_checkpoint
+from hgsolve.results.storage.files import parts_folder
+from hgsolve.results.storage.layout import DESCRIPTIONS
+from hgsolve.results.storage.levels import write_levels
+from hgsolve.results.storage.result import load
+from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import InputError
 from tests.results import samples
 

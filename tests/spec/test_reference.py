@@ -5,7 +5,7 @@ import re
 import pytest
 
 from hgsolve.expression.functions import FUNCTIONS
-from hgsolve.results.layout import DESCRIPTIONS
+from hgsolve.results.storage.layout import DESCRIPTIONS
 from hgsolve.spec import load_spec
 from hgsolve.spec.assemble import RESULT_NAMES
 from hgsolve.spec.reference import regenerated

@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from hgsolve.results import export
-from hgsolve.results.result import Result
+from hgsolve.results.analysis import export
+from hgsolve.results.storage.result import Result
 
 _STYLE: dict[str, Any] = {
     "axes.spines.right": False,

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from hgsolve.results.layout import ERROR_PARTS, unit_of
+from hgsolve.results.analysis.table import flat_columns
 from hgsolve.results.pictures import canvas
 from hgsolve.results.pictures.densities import draw_map
-from hgsolve.results.result import Result
-from hgsolve.results.table import flat_columns
+from hgsolve.results.storage.layout import ERROR_PARTS, unit_of
+from hgsolve.results.storage.result import Result
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.errors import InputError
 

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hgsolve.results.density import quanta_weights
 from hgsolve.results.pictures import canvas
 from hgsolve.results.pictures.selection import select
-from hgsolve.results.result import Result
+from hgsolve.results.storage.result import Result
+from hgsolve.wavefunctions.density import quanta_weights
 
 _ROUNDING = 1e-17
 

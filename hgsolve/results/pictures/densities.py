@@ -9,12 +9,12 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from hgsolve.basis.frame import Frame
-from hgsolve.results.density import ReducedDensity, quanta_weights
 from hgsolve.results.pictures import canvas
 from hgsolve.results.pictures.selection import Selection, select
-from hgsolve.results.result import Result
+from hgsolve.results.storage.result import Result
 from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.errors import InputError
+from hgsolve.wavefunctions.density import ReducedDensity, quanta_weights
 
 _MOST_TIMES_IN_A_MAP = 400
 _MOST_FRAMES = 120

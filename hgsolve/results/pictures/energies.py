@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from hgsolve.results.analysis.spectrum import Spectrum
 from hgsolve.results.pictures import canvas
-from hgsolve.results.result import Result
-from hgsolve.results.spectrum import Spectrum
+from hgsolve.results.storage.result import Result
 from hgsolve.runtime.errors import InputError
 
 _MOST_NAMED_PEAKS = 12

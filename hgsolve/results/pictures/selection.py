@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgsolve.results.pictures import canvas
-from hgsolve.results.result import Result
+from hgsolve.results.storage.result import Result
 from hgsolve.runtime.errors import InputError
 
 

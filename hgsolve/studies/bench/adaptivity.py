@@ -2,7 +2,7 @@
 
 import statistics
 
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.spec import Spec
 from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.isolation import isolated

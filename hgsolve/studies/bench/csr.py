@@ -9,11 +9,11 @@ from hgsolve.basis.index_set import IndexSet
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.separate import separate
 from hgsolve.expression.tree import Expr, shift
-from hgsolve.operators.assembled import galerkin_matrix
 from hgsolve.operators.series import Degrees
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import require_memory
 from hgsolve.spec.problem import Problem
+from hgsolve.studies.assembled import galerkin_matrix
 
 
 def csr_matrix(problem: Problem, frame: Frame, index_set: IndexSet, t: float) -> sparse.csr_array:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hgsolve.results.result import load
+from hgsolve.results.storage.result import load
 from hgsolve.runtime.arrays import Complexes, Reals
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.studies.bench.clock import interleaved
 from hgsolve.studies.bench.peers.split_operator import SplitOperator
 from hgsolve.studies.bench.runs import final_state_only, scratch_result, timed_run

@@ -8,15 +8,15 @@ import numpy as np
 
 from hgsolve.basis.frame import Frame
 from hgsolve.basis.index_set import IndexSet
-from hgsolve.results.result import load
+from hgsolve.operators.model import Model
+from hgsolve.placement.frames import choose_frame
+from hgsolve.results.storage.result import load
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.runtime.machine import require_memory
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import thread_count
-from hgsolve.simulation.model import Model
-from hgsolve.simulation.placement import choose_frame
-from hgsolve.simulation.reports import Monitor
-from hgsolve.simulation.sets import given_set
+from hgsolve.sparse.sets import given_set
 from hgsolve.spec import Spec
 from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.clock import interleaved, one_thread

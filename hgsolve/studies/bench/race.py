@@ -6,7 +6,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.isolation import isolated, peak_megabytes
 from hgsolve.studies.bench.settings import Entry

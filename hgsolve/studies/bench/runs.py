@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hgsolve.simulation.reports import Monitor
-from hgsolve.simulation.run import propagate
+from hgsolve.jobs.run import propagate
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.spec import Spec, load_spec
 from hgsolve.studies.report import Column, Row
 

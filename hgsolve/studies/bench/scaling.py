@@ -3,7 +3,7 @@
 import itertools
 
 from hgsolve.basis.index_set import count_members
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.spec import load_spec
 from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.isolation import isolated, peak_megabytes

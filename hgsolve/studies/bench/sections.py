@@ -6,8 +6,8 @@ from importlib.metadata import version
 
 from hgsolve import __version__
 from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import thread_count
-from hgsolve.simulation.reports import Monitor
 from hgsolve.studies.bench.adaptivity import reach_section, tolerance_section
 from hgsolve.studies.bench.moving import moving_section
 from hgsolve.studies.bench.product import product_section

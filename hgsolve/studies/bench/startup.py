@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from hgsolve.runtime.errors import RunError
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.clock import interleaved
 from hgsolve.studies.bench.runs import scratch_result

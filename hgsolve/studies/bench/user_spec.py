@@ -3,9 +3,9 @@
 import time
 from pathlib import Path
 
-from hgsolve.simulation.eigen import find_levels
-from hgsolve.simulation.reports import Monitor
-from hgsolve.simulation.sets import given_set
+from hgsolve.jobs.eigen import find_levels
+from hgsolve.runtime.monitor import Monitor
+from hgsolve.sparse.sets import given_set
 from hgsolve.spec import Spec
 from hgsolve.studies.bench.isolation import peak_megabytes
 from hgsolve.studies.bench.product import against_csr, basis_of, final_basis, product_table

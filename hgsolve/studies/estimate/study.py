@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Sequence
 
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.studies.estimate.cases import load_cases
 from hgsolve.studies.estimate.reference import reference_of
 from hgsolve.studies.estimate.trial import trial

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import hgsolve
-from hgsolve.results.result import Result
+from hgsolve.results.storage.result import Result
 from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.studies.estimate.cases import Case
 from hgsolve.studies.estimate.grid import Grid, OpenAxis, WalledAxis

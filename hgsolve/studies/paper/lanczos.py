@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse.linalg import expm_multiply
 
 from hgsolve.runtime.arrays import Complexes
-from hgsolve.simulation.insertion import InsertionFamily
 from hgsolve.solvers.lanczos import Lanczos
+from hgsolve.sparse.insertion import InsertionFamily
 from hgsolve.studies.paper.curves import (
     PAPER_COLUMNS,
     agreement,

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import yaml
 
 from hgsolve.runtime.errors import InputError
-from hgsolve.simulation.insertion import refuse_what_insertion_cannot_do
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
+from hgsolve.sparse.insertion import refuse_what_insertion_cannot_do
 from hgsolve.spec import Spec, load_spec
 from hgsolve.studies.paper.printed import Entry, printed
 from hgsolve.studies.paper.setting import Setting

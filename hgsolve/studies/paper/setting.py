@@ -11,13 +11,13 @@ from hgsolve.basis.axes import HERMITE
 from hgsolve.basis.frame import Frame
 from hgsolve.basis.index_set import IndexSet, count_members
 from hgsolve.expression.evaluate import evaluate
-from hgsolve.operators.assembled import chebyshev_factors, chebyshev_matrix
-from hgsolve.operators.product import Family
 from hgsolve.operators.terms import Factor, Term
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.machine import require_memory
-from hgsolve.simulation.insertion import SplitHamiltonian
+from hgsolve.sparse.insertion import SplitHamiltonian
+from hgsolve.sparse.kernels.product import Family
 from hgsolve.spec import Spec
+from hgsolve.studies.assembled import chebyshev_factors, chebyshev_matrix
 
 _MOST_DIAGONALS = 5_000_000  # summed over the terms; the assembly lists them one by one
 _MOST_RADIANS = 1_000_000

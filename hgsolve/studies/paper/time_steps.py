@@ -12,9 +12,9 @@ from hgsolve.basis.index_set import IndexSet
 from hgsolve.expression.landmarks import landmarks
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import RunError
-from hgsolve.simulation.insertion import InsertionFamily
 from hgsolve.solvers.lanczos import Lanczos
 from hgsolve.solvers.magnus import SCHEMES, Operators
+from hgsolve.sparse.insertion import InsertionFamily
 from hgsolve.studies.paper.curves import (
     PAPER_COLUMNS,
     agreement,

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hgsolve.operators.assembled import quadrature_matrix
 from hgsolve.runtime.machine import format_bytes, memory_limit
-from hgsolve.simulation.insertion import InsertionFamily
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
+from hgsolve.sparse.insertion import InsertionFamily
+from hgsolve.studies.assembled import quadrature_matrix
 from hgsolve.studies.bench.clock import interleaved, one_thread
 from hgsolve.studies.paper.curves import curves, grouped, having
 from hgsolve.studies.paper.printed import Entry, printed

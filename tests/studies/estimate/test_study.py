@@ -6,7 +6,7 @@ from functools import cache
 
 import pytest
 
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.studies.estimate.cases import load_cases
 from hgsolve.studies.estimate.reference import reference_of
 from hgsolve.studies.estimate.study import TOLERANCES, estimate_study

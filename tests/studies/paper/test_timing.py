@@ -2,7 +2,7 @@
 
 import pytest
 
-from hgsolve.simulation.reports import Monitor
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.studies.bench import clock
 from hgsolve.studies.paper import timing
 from hgsolve.studies.paper.printed import Entry, printed

@@ -3,8 +3,8 @@
 import time
 from typing import Any
 
-from hgsolve.results.result import load
-from hgsolve.simulation.reports import Monitor
+from hgsolve.results.storage.result import load
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.peers import Answer, Solve
 from hgsolve.studies.bench.runs import final_state_only, scratch_result, timed_run

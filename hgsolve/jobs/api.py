@@ -1,0 +1,67 @@
+"""`hgsolve.run` and `hgsolve.eigen`: where their results go, and how they warn."""
+
+import itertools
+import os
+import shutil
+import tempfile
+import warnings
+import weakref
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hgsolve.jobs.outputs import default_output
+from hgsolve.jobs.reports import EigenReport, RunReport
+from hgsolve.results.storage.result import Result
+from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.monitor import Monitor
+from hgsolve.spec import Spec, load_spec
+
+File = str | os.PathLike[str]
+
+
+def run(source: Any, output: File | None, overwrite: bool, resume: bool) -> Result:
+    from hgsolve.jobs.run import propagate
+
+    spec = load_spec(source)
+    return _result_of(partial(propagate, spec), spec, output, overwrite, resume)
+
+
+def eigen(source: Any, levels: int, output: File | None, overwrite: bool, resume: bool) -> Result:
+    from hgsolve.jobs.eigen import find_levels
+
+    spec = load_spec(source, purpose="eigen")
+    return _result_of(partial(find_levels, spec, levels), spec, output, overwrite, resume)
+
+
+def _result_of(
+    work: Callable[..., RunReport | EigenReport],
+    spec: Spec,
+    output: File | None,
+    overwrite: bool,
+    resume: bool,
+) -> Result:
+    if overwrite and resume:
+        raise InputError("overwrite and resume exclude each other", "Give one of them.")
+    path, scratch = Path(output) if output is not None else default_output(spec), None
+    if output is None and spec.output.file is None:
+        if spec.path is None:
+            scratch = tempfile.mkdtemp(prefix="hgsolve-")
+            path = Path(scratch, "result.h5")
+        elif not (overwrite or resume):
+            names = itertools.chain([path], (path.with_stem(f"{path.stem}-{n}") for n in itertools.count(2)))
+            path = next(name for name in names if not os.path.lexists(name))
+    try:
+        report = work(path, overwrite=overwrite, resume=resume, monitor=Monitor())
+        result = Result(path)
+    except BaseException:
+        if scratch:
+            shutil.rmtree(scratch, ignore_errors=True)
+        raise
+    if scratch:
+        weakref.finalize(result, shutil.rmtree, scratch, ignore_errors=True)
+    missed = [f"tolerance not met: {report.shortfall}"] if report.shortfall else []
+    for message in (*report.warnings, *missed):
+        warnings.warn(message, stacklevel=4)
+    return result

@@ -1,0 +1,90 @@
+"""Where a result goes, and what to do about one that is already there."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from hgsolve.basis.frame import Frame
+from hgsolve.results.storage.checkpoint import Checkpoint, read_checkpoint
+from hgsolve.results.storage.header import Header
+from hgsolve.runtime.errors import InputError
+from hgsolve.spec import Spec
+from hgsolve.spec.resolved import to_yaml
+
+_COMMANDS = {"run": "a run", "eigen": "a level search"}
+_CHECKPOINT_SECONDS = 60.0
+_CHECKPOINT_SHARE = 0.04  # of the time between checkpoints, at most, goes into writing one
+
+
+def default_output(spec: Spec) -> Path:
+    return spec.output.file or Path("runs", f"{spec.name}.h5")
+
+
+def checkpoint_interval(spec: Spec, last_took: float = 0.0) -> float:
+    given = spec.output.checkpoint_seconds
+    return max(_CHECKPOINT_SECONDS, last_took / _CHECKPOINT_SHARE) if given is None else given
+
+
+def stored_spec(spec: Spec, frame: Frame) -> str:
+    """The resolved YAML, with the S and center that give the coefficients their meaning."""
+    data = spec.resolved()
+    if spec.numerics.basis == "fixed" and not all(frame.walled):
+        for key, values, standard in (("S", frame.scale, 1.0), ("center", frame.center, 0.0)):
+            values = np.where(frame.walled, standard, values)
+            data.setdefault(key, values.tolist() if np.ptp(values) else float(values[0]))
+    return to_yaml(data)
+
+
+def header_of(spec: Spec, text: str) -> Header:
+    problem = spec.problem
+    return Header(
+        spec=text,
+        fingerprint=spec.fingerprint(),
+        dimension=problem.dimension,
+        states=problem.states,
+        walled=tuple(axis in problem.walls for axis in range(problem.dimension)),
+        moving=spec.numerics.basis == "moving",
+        hbar=problem.hbar,
+        energy_unit=problem.units.energy,
+        time_unit=problem.units.time,
+        observables=tuple(problem.observables),
+        tolerance=spec.numerics.tolerance,
+    )
+
+
+def earlier_work(spec: Spec, path: Path, kind: str, *, overwrite: bool, resume: bool) -> Checkpoint | None:
+    """The checkpoint to go on from, or None to start afresh. For the holder of the result's lock."""
+    for source in (spec.path, spec.problem.initial.path):
+        if source and os.path.realpath(source) == os.path.realpath(path):
+            raise InputError(
+                "the result would replace its own input", "Choose another --output.", file=str(path)
+            )
+    if overwrite or not os.path.lexists(path):
+        return None
+    if not resume:
+        remedy = "Add --resume to continue it, --overwrite to replace it, or choose another --output."
+        raise InputError("this result already exists", remedy, file=str(path))
+    if (checkpoint := read_checkpoint(path)) is None:
+        return None
+    remedy = "Choose another --output, or add --overwrite in place of --resume."
+    if checkpoint.kind != kind:
+        cause = f"this is the result of {_COMMANDS[checkpoint.kind]}, not of {_COMMANDS[kind]}"
+        raise InputError(cause, remedy, file=str(path))
+    stored, given = checkpoint.header.fingerprint, spec.fingerprint()
+    keys = sorted(key for key in stored.keys() | given.keys() if stored.get(key) != given.get(key))
+    # The stored text has the solver's S and center, which the spec that began the run may have left out.
+    chosen = yaml.safe_load(checkpoint.header.spec) if {"S", "center"} & set(keys) else {}
+    resolved = spec.resolved() if chosen else {}
+    keys = [key for key in keys if key not in ("S", "center") or resolved.get(key, 0j) != chosen.get(key)]
+    if keys:
+        changes = "; ".join(_change(key, stored.get(key), given.get(key)) for key in keys)
+        raise InputError(f"the spec differs from the one stored here: {changes}", remedy, file=str(path))
+    return checkpoint if checkpoint.state or checkpoint.status == "complete" else None
+
+
+def _change(key: str, stored: str | None, given: str | None) -> str:
+    if max(len(stored or ""), len(given or "")) > 40:
+        return key
+    return f"{key} was {stored or 'not given'} and is {given or 'not given'}"

@@ -1,0 +1,57 @@
+"""What a job tells its caller when it ends."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What `run` would start with."""
+
+    spec: str  # resolved YAML
+    size: int
+    memory_bytes: int
+    file_bytes: int
+    choices: dict[str, str]  # key → what the solver would choose, in words
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class RunReport:
+    output: Path
+    status: str  # complete or interrupted; a failure raises RunError
+    size: int
+    steps: int
+    products: int
+    seconds: float
+    estimate_seconds: float  # of this process's part, those spent on the estimate
+    time: float  # of the state reached
+    norm: float
+    energy: float
+    error_estimate: float
+    error_parts: dict[str, float]  # by dataset name
+    tolerance: float | None
+    advice: str  # the largest part, and the key that would shrink it
+    shortfall: str | None  # why the tolerance was not met; None if it was, or if there is none
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Level:
+    energy: float
+    residual: float  # ‖(PHP − E) c‖
+    error: float  # estimated distance to the exact level
+    leading: list[tuple[float, int, tuple[int, ...]]]  # weight, electronic state (from 1), multi-index
+    spurious: bool
+
+
+@dataclass(frozen=True)
+class EigenReport:
+    output: Path
+    status: str
+    size: int
+    products: int
+    seconds: float
+    levels: list[Level]
+    shortfall: str | None  # why energy_tolerance was not met
+    warnings: list[str]

@@ -1,0 +1,154 @@
+"""An index set that grows by the residual until the goal is met."""
+
+import math
+
+import numpy as np
+
+from hgsolve.basis.index_set import IndexSet
+from hgsolve.levels import sets
+from hgsolve.levels.coverage import neglected
+from hgsolve.levels.search import Search, guards
+from hgsolve.levels.solve import memory_for_levels
+from hgsolve.levels.spurious import escape_energy
+from hgsolve.levels.stage import Stage, quanta_of
+from hgsolve.placement.wells import landscape
+from hgsolve.runtime.arrays import Integers
+from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.machine import format_bytes, memory_limit, require_memory
+from hgsolve.sparse.sets import largest_within, program_memory
+from hgsolve.spec.problem import IndexSetChoice
+
+_CHEAP_SIZE = 5000  # up to which the block stays wide
+_LEAST_GROWTH, _MOST_GROWTH = 1.2, 2.5
+_LONG_AXIS, _LONGEST_AXIS = 400, 2000
+_PACKET_LOSS = 0.2
+_MEMORY_SHARE = 0.8
+
+
+class Growth:
+    def __init__(self, search: Search) -> None:
+        self._search, self._spec, self._goal = search, search.spec, search.goal
+        self._problem, self._choice = search.spec.problem, search.spec.numerics.index_set
+        self._levels = search.goal.levels
+        # In a small set, levels stand in nothing like their final order.
+        self._wide_block = self._levels * 3 // 2 + min(2 * self._problem.dimension, 40) + 2
+
+    def run(self) -> tuple[Stage, str | None]:
+        """The last stage, and why it is the last if it does not meet the goal."""
+        search, caution = self._search, 1.0
+        stage = search.stage or search.accept(self._first())
+        while not stage.spurious[: self._levels].any():
+            block = self._block_after(stage)
+            limit, constraint = self._limit(block)
+            newcomers = self._newcomers(stage, limit)
+            met = self._goal.excess(stage)[: self._levels].max() <= 1
+            # The estimate is trusted once a step has put it to the test.
+            tested = len(search.history) > 1 or not stage.shifts.any()
+            if met and tested and not len(newcomers):
+                return stage, None
+            if not met and (reason := self._hopeless(stage)):
+                return stage, reason
+            size = min(math.ceil(stage.index_set.size * self._factor() ** caution) + 2, limit)
+            try:
+                index_set = self._next_set(stage, newcomers, size, limit, refine=not (met and tested))
+                if index_set.size <= stage.index_set.size * (1.02 if size == limit and not met else 1):
+                    capped = self._choice and self._choice.caps and 2 * size < limit
+                    reason = "index_set.caps allows no larger basis" if capped else constraint
+                    return stage, None if met and not len(newcomers) else reason
+                grown = search.solved(index_set, block, stage, newcomers=newcomers)
+            except InputError as error:
+                return stage, f"a larger basis is refused: {error.cause}"
+            if not grown.spurious[: self._levels].any():
+                stage, caution = search.accept(grown), 1.0
+            elif (caution := caution / 3) < 0.1:
+                return stage, "the potential is unbounded below, and a larger basis has spurious levels"
+        return stage, "the potential is unbounded below"
+
+    def _first(self) -> Stage:
+        dimension, (limit, _) = self._problem.dimension, self._limit(self._wide_block)
+        quanta = quanta_of(self._problem, self._search.frame)
+        choice = self._choice or IndexSetChoice("total_degree", tuple(quanta))
+        size = min(2 * self._wide_block + 4, limit)
+        index_set = sets.named_set(choice, dimension, size, limit)
+        if index_set.size < size and not self._choice:  # the limit cuts through a shell
+            shell = sets.named_set(choice, dimension, size, 100 * limit)
+            index_set = sets.extended(index_set, shell.multi_index, limit)
+        capped = index_set.size < size and self._choice and self._choice.caps
+        self._search.require_functions(index_set.size, "index_set.caps" if capped else "max_size")
+        return self._search.solved(index_set, self._wide_block, None)
+
+    def _block_after(self, stage: Stage) -> int:
+        """Up to the last level that might yet fall among those asked for, and some guards."""
+        lowest = stage.energies - 2 * (stage.truncation + stage.floors)
+        rivals = int(np.flatnonzero(lowest <= stage.energies[self._levels - 1])[-1]) + 1
+        least = self._wide_block if stage.index_set.size < _CHEAP_SIZE else 0
+        # The upper half of a set's levels is never resolved, and would always look like a rival.
+        most = min(2 * self._wide_block, stage.vectors.shape[1] // 2)
+        return max(min(rivals + guards(rivals), most), least, self._levels + guards(self._levels))
+
+    def _limit(self, block: int) -> tuple[int, str]:
+        """The largest size, and what sets it."""
+
+        def needed(size: float) -> float:
+            vectors = memory_for_levels(size, self._problem.dimension, self._problem.states, block)
+            return vectors / _MEMORY_SHARE + program_memory()
+
+        with self._spec.locating():
+            what = f"a search for {self._levels:,} levels"
+            require_memory(needed(self._levels / self._problem.states + 1), what, "Ask for fewer levels.")
+        affordable = largest_within(memory_limit(), needed)
+        if (most := self._spec.numerics.max_size) is not None and most <= affordable:
+            return most, f"max_size is {most:,}"
+        return affordable, f"the job's memory, {format_bytes(memory_limit())}, holds no larger basis"
+
+    def _newcomers(self, stage: Stage, limit: int) -> Integers:
+        """Functions that no residual leads to, and without which a level might be missed."""
+        wells = neglected(landscape(self._spec).wells, self._search.frame, stage, self._levels, _PACKET_LOSS)
+        packets = [packet.members(_PACKET_LOSS / 2, 2 * limit) for _, packet in wells]
+        members = np.vstack([sets.frontier(stage, self._levels), *packets]).astype(np.int32)
+        if self._choice and self._choice.caps:
+            members = members[(members <= self._choice.caps).all(axis=1)]
+        return members[stage.index_set.find(members) < 0]
+
+    def _factor(self) -> float:
+        """By which the size should just meet the goal, if the error goes on falling as a power of it."""
+        if len(self._search.history) < 2:
+            return 1.5
+        (small, before), (large, now) = self._search.history[-2:]
+        if now <= 1:
+            return _LEAST_GROWTH
+        power = max(math.log(max(before, now) / now) / math.log(large / small), 0.5)
+        needed = math.log(now / 0.8) / power
+        most = _MOST_GROWTH if self._problem.dimension > 1 else 1.5
+        return max(math.exp(needed / math.ceil(needed / math.log(most))), _LEAST_GROWTH)
+
+    def _hopeless(self, stage: Stage) -> str | None:
+        if self._goal.at_floor(stage):
+            return "what is left comes from rounding, or from the approximation of the potential"
+        longest, (size, excess) = max(stage.index_set.sizes), self._search.history[-1]
+        if longest > _LONG_AXIS:
+            escape = escape_energy(self._problem, self._search.frame)
+            if len(above := np.flatnonzero(stage.energies[: self._levels] > escape)):
+                return f"level {above[0]} seems unbound, as the potential ends below it; add walls"
+        long_ago = [before for then, before in self._search.history if 1000 < then < size / 30]
+        if longest > _LONGEST_AXIS or (long_ago and excess > long_ago[-1] / 2):
+            return "the levels converge too slowly, as they do where the potential is not smooth"
+        return None
+
+    def _next_set(self, stage: Stage, newcomers: Integers, size: int, limit: int, refine: bool) -> IndexSet:
+        search, index_set = self._search, stage.index_set
+        if self._choice:
+            return sets.named_set(self._choice, index_set.dimension, size, limit)
+        grown = sets.extended(index_set, newcomers, limit)
+        if not refine:
+            return grown
+        # A guard never outranks the levels asked for, and a level that holds with room to spare has no say.
+        excess = self._goal.excess(stage)
+        worst = max(excess[: self._levels].max(), 1e-300)
+        urgency = np.where(excess >= min(0.4, 0.4 * worst), (np.minimum(excess, worst) / worst) ** 1.5, 0.0)
+        best = search.candidates(stage, urgency, max(size - index_set.size, 1))
+        best = best[grown.find(best) < 0]
+        size = min(size + grown.size - index_set.size, limit)
+        while (larger := sets.extended(grown, best, size)) is grown and len(best) and size < limit:
+            size = min(2 * size, limit)  # the best function alone needs more room
+        return larger.hull() if larger.hull_size <= min(1.1 * larger.size, limit) else larger

@@ -1,0 +1,147 @@
+"""Where to put the basis, and how wide: S and center for each axis.
+
+The first n Hermite functions cover the ellipse S²(x − center)² + (k/S)² ≤ 2n of phase space, k = p/ħ. So
+each axis gets the box that its motion stays in, from a cut of the potential, and the ellipse that suits it.
+"""
+
+import math
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from hgsolve.basis.frame import Frame
+from hgsolve.initial.kinds import spreads, stored_state
+from hgsolve.initial.profile import Spread
+from hgsolve.initial.walls import fitted_frame
+from hgsolve.placement.cuts import Box, Cuts
+from hgsolve.placement.wells import landscape
+from hgsolve.spec import Spec
+
+_SIMPLE_FRAME_MARGIN = 1.15  # a frame that holds the state, or the well, exactly may cost this much more
+_AFFORDABLE, _BEYOND_REACH = 400.0, 50_000  # functions on one axis
+_LEAST_DEPTH = 1.5
+_KEPT_FRAME_MARGIN = 2.0  # and so may that of normal modes or of an earlier result
+
+
+def choose_frame(spec: Spec) -> Frame:
+    """The basis at t_start of a run."""
+    numerics, kind = spec.numerics, spec.problem.initial.type
+    moving = numerics.basis == "moving"
+    if kind in ("hermite", "decay") or not (moving or _is_free(spec)):
+        return _with_given(spec, _standard(spec))
+    if kind == "eigenstate":
+        return _for_levels(spec, (spec.problem.initial.level or 0) + 1)
+    kept = (
+        stored_state(spec).frame if kind == "file" else _standard(spec) if spec.problem.normal_modes else None
+    )
+    if moving and kind == "file" and kept is not None and (kept.wavenumber.any() or kept.chirp.any()):
+        return _with_given(spec, replace(kept, phase=0.0))
+    moments = spreads(spec)
+    if moving:
+        return _with_given(spec, fitted_frame(moments, spec.problem.walls))
+    cuts = Cuts(spec.problem, np.array([spread.position for spread in moments]))
+    depth = _depth(spec, numerics.tolerance or 1e-6)
+    boxes = {axis: _box_of_motion(cuts, axis, moments[axis], depth) for axis in _open_axes(spec)}
+    return _covering(spec, boxes, kept, moments)
+
+
+def _box_of_motion(cuts: Cuts, axis: int, spread: Spread, depth: float) -> Box | None:
+    """Tails that fly off must not spoil the basis for the bulk; if all flies off, it stays at the start."""
+
+    def cost(box: Box | None) -> float:
+        return box.wavenumber * box.reach(box.middle) / 2 if box else math.inf
+
+    box, most = cuts.of_motion(axis, spread, depth), _AFFORDABLE
+    if cost(box) > most:
+        most += 4 * cost(cuts.of_motion(axis, spread, _LEAST_DEPTH))
+    while depth > _LEAST_DEPTH and box and cost(box) > most:
+        depth = max(0.8 * depth, _LEAST_DEPTH)
+        box = cuts.of_motion(axis, spread, depth)
+    if cost(box) > _BEYOND_REACH:
+        reach = 2 * math.sqrt(depth)
+        width, wavenumber = reach * spread.position_deviation, reach * spread.wavenumber_deviation
+        return Box(
+            spread.position - width, spread.position + width, abs(spread.wavenumber) + wavenumber, None
+        )
+    return box
+
+
+def frame_for_levels(spec: Spec, levels: int) -> Frame:
+    """The basis for the lowest levels of H(t_start), which know nothing of the initial state."""
+    return _for_levels(spec, levels) if _is_free(spec) else _with_given(spec, _standard(spec))
+
+
+def _for_levels(spec: Spec, levels: int) -> Frame:
+    problem = spec.problem
+    terrain = landscape(spec)
+    ceiling = min(well.highest(levels) for well in terrain.wells)
+    wells = [well for well in terrain.wells if well.lowest <= ceiling]
+    quanta = levels ** (1 / problem.dimension) - 0.5
+    depth = _depth(spec, spec.numerics.tolerance or 1e-5)
+    boxes: dict[int, Box | None] = {}
+    for axis in _open_axes(spec):
+        found = [box for well in wells if (box := well.cuts.of_levels(axis, quanta, depth, terrain.periodic))]
+        boxes[axis] = reduce(Box.joined, found) if found else None
+    return _covering(spec, boxes, _standard(spec) if problem.normal_modes else None, None)
+
+
+def _covering(
+    spec: Spec, boxes: dict[int, Box | None], kept: Frame | None, moments: list[Spread] | None
+) -> Frame:
+    frame, given = _standard(spec), spec.numerics
+    for axis, box in boxes.items():
+        if box is None:
+            continue
+        center = box.middle if given.center is None else given.center[axis]
+        best = center, math.sqrt(box.wavenumber / box.reach(center))
+        simple = [box.well] if box.well else []
+        if moments:
+            simple.insert(0, (moments[axis].position, moments[axis].scale(chirped=False)))
+        if given.center is not None:
+            simple = [(center, scale) for _, scale in simple]
+        least = box.cost(*best)
+        # Of two that are as good, the earlier wins.
+        choice = min(simple, key=lambda place: box.cost(*place) * 1.02 ** simple.index(place), default=best)
+        if box.cost(*choice) > _SIMPLE_FRAME_MARGIN * least:
+            choice = best
+        if (
+            kept
+            and not kept.walled[axis]
+            and box.cost(kept.center[axis], kept.scale[axis]) <= _KEPT_FRAME_MARGIN * least
+        ):
+            choice = kept.center[axis], kept.scale[axis]
+        frame.center[axis], frame.scale[axis] = choice
+    return _with_given(spec, frame)
+
+
+def _depth(spec: Spec, accuracy: float) -> float:
+    """How many e-folds of a state's tail shape the basis. With many axes the bulk counts for more."""
+    return max(0.8 * math.log(1 / accuracy) / math.sqrt(spec.problem.dimension), _LEAST_DEPTH)
+
+
+def _is_free(spec: Spec) -> bool:
+    numerics = spec.numerics
+    asked = numerics.tolerance is not None or numerics.energy_tolerance is not None
+    return asked and (numerics.S is None or numerics.center is None)
+
+
+def _open_axes(spec: Spec) -> list[int]:
+    return [axis for axis in range(spec.problem.dimension) if axis not in spec.problem.walls]
+
+
+def _standard(spec: Spec) -> Frame:
+    dimension = spec.problem.dimension
+    walled = tuple(axis in spec.problem.walls for axis in range(dimension))
+    return Frame.at_rest(walled, np.zeros(dimension), np.ones(dimension))
+
+
+def _with_given(spec: Spec, frame: Frame) -> Frame:
+    """What the spec fixes overrules `frame`: S and center where given, and walls above all."""
+    numerics, walls = spec.numerics, spec.problem.walls
+    center = np.array(frame.center if numerics.center is None else numerics.center, dtype=float)
+    scale = np.array(frame.scale if numerics.S is None else numerics.S, dtype=float)
+    wavenumber, chirp = frame.wavenumber.copy(), frame.chirp.copy()
+    for axis, (low, high) in walls.items():
+        center[axis], scale[axis], wavenumber[axis], chirp[axis] = (low + high) / 2, 2 / (high - low), 0, 0
+    return Frame(_standard(spec).walled, center, scale, wavenumber, chirp)

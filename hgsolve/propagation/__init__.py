@@ -1,0 +1,1 @@
+"""The stepping loop, its error budget and its schedule, for any space."""

@@ -1,0 +1,1 @@
+"""What is computed from a stored result: spectra, tables and comparisons."""

@@ -1,0 +1,1 @@
+"""HDF5 result files and their checkpoints: writing, reading and locking."""

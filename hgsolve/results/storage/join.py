@@ -1,0 +1,52 @@
+"""Moves the snapshots from the parts into the finished file, one part at a time, so the disk holds them once.
+
+The checkpoint names that file before it exists. It appears whole but for a hole where the coefficients go,
+and a part is removed only when its copy is on the disk. So a join can be killed, read and taken up again.
+"""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import BinaryIO
+
+from hgsolve.results.storage.container import raw, write_at
+from hgsolve.results.storage.files import parts_folder, remove_parts, sync
+from hgsolve.results.storage.stored import StoredFile
+from hgsolve.results.storage.vectors import parts_of, read_part
+from hgsolve.runtime.arrays import Complexes
+
+
+def place_vectors(
+    file: BinaryIO, offset: int, columns: int, first: int, vectors: Iterable[Complexes]
+) -> None:
+    """Write entries first, first + 1, … of the `coefficients` at `offset`. Missing columns stay zero."""
+    for index, vector in enumerate(vectors, first):
+        for state, line in enumerate(vector):
+            write_at(file, offset + 16 * columns * (index * len(vector) + state), raw(line))
+
+
+def settle_parts(result: Path) -> None:
+    """Remove the parts that nothing names, and finish a join that has begun. Only for the lock's holder."""
+    if not result.exists():
+        remove_parts(result)
+        return
+    stored = StoredFile(result)
+    joined = stored.manifest.get("joined", "")
+    remove_parts(result, keep={joined, *(part.name for part, _, _ in parts_of(stored))})
+    if joined and (parts_folder(result) / joined).exists():
+        _join(stored, parts_folder(result) / joined)
+
+
+def _join(stored: StoredFile, joined: Path) -> None:
+    with StoredFile(joined).hdf() as hdf:
+        offset, columns = hdf["coefficients"].id.get_offset(), hdf["coefficients"].shape[-1]
+    sync(joined.parent)
+    with joined.open("r+b") as file:
+        for part, start, stop in parts_of(stored):
+            if part.exists():
+                place_vectors(file, offset, columns, start, read_part(stored, part, start, start, stop))
+                file.flush()
+                os.fsync(file.fileno())
+                part.unlink()
+    joined.replace(stored.path)
+    remove_parts(stored.path)

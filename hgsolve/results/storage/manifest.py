@@ -1,0 +1,92 @@
+"""Puts together a result file with what hgsolve needs to check it and to resume from it.
+
+Small values are JSON in the attribute `manifest`. Arrays lie end to end in the dataset `checkpoint`.
+"""
+
+import json
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from hgsolve.results.storage import layout
+from hgsolve.results.storage.container import Variable, checksum, write_container
+from hgsolve.results.storage.header import Header
+from hgsolve.runtime.arrays import Array
+
+State = Mapping[str, Any]  # arrays, and what JSON holds; results/ gives them no meaning
+Summary = Mapping[str, str | float | int]
+
+STATE_PREFIX = "state."
+
+
+def text_checksum(text: str) -> int:
+    return zlib.crc32(text.encode(errors="backslashreplace"))
+
+
+def write_result(
+    file: BinaryIO,
+    *,
+    kind: str,
+    status: str,
+    header: Header,
+    variables: Sequence[Variable],
+    vectors: Array,
+    state: State,
+    summary: Summary,
+    origin: Summary,
+    notes: Mapping[str, Any],
+) -> int:
+    """Write all but the coefficients, and return where those start.
+
+    `vectors` has a line for each snapshot or level: its row, its number of columns and its checksum.
+    """
+    scalars = {name: value for name, value in state.items() if not isinstance(value, np.ndarray)}
+    arrays = {STATE_PREFIX + name: state[name] for name in sorted(state.keys() - scalars.keys())}
+    arrays["vectors"] = vectors
+    starts = np.cumsum([0, *(array.nbytes for array in arrays.values())]).tolist()
+    private = layout.streamed(header, "checkpoint", ("checkpoint",), (starts[-1],), np.uint8, arrays.values)
+
+    shown = {name: _plain(value) for name, value in summary.items() if value is not None}
+    fields = asdict(header)
+    spec = _storable(fields.pop("spec"))
+    manifest = json.dumps(
+        {
+            "kind": kind,
+            "header": fields,
+            "spec": text_checksum(spec),
+            "summary": shown,
+            "state": scalars,
+            "arrays": {
+                name: [start, array.dtype.str, array.shape, checksum([array])]
+                for (name, array), start in zip(arrays.items(), starts, strict=False)
+            },
+            "datasets": {v.name: [v.dtype.str, v.shape, v.checksum()] for v in variables if v.blocks},
+            **notes,
+        },
+        default=lambda value: value.tolist(),
+    )
+    attributes = {
+        **{name: _storable(value) for name, value in {**shown, **origin}.items()},
+        "format_version": layout.FORMAT_VERSION,
+        "kind": kind,
+        "status": status,
+        "spec": spec,
+        "hbar": float(header.hbar),
+        "manifest": manifest,
+        "manifest_checksum": text_checksum(manifest),
+    }
+    return write_container(file, attributes, [*variables, private]).get("coefficients", 0)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _storable(value: Any) -> Any:
+    """HDF5 text holds no NUL and no half character, and netCDF knows no booleans."""
+    if isinstance(value, str):
+        return value.replace("\0", "\\0").encode(errors="backslashreplace").decode()
+    return int(value) if isinstance(value, bool) else value

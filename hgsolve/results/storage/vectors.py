@@ -1,0 +1,86 @@
+"""Reads the coefficients of snapshots or levels, from the result itself or from its parts."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from hgsolve.results.storage.container import checksum, slices
+from hgsolve.results.storage.files import parts_folder
+from hgsolve.results.storage.stored import StoredFile
+from hgsolve.runtime.arrays import Complexes
+from hgsolve.runtime.errors import InputError
+
+
+def read_vectors(stored: StoredFile, first: int, stop: int) -> Iterator[Complexes]:
+    """Each as (states, columns that the basis had then)."""
+    if not stored.manifest.get("parts"):
+        with stored.hdf() as hdf:
+            yield from _from_dataset(stored, hdf, first, stop)
+        return
+    for part, start, end in parts_of(stored):
+        if max(first, start) < min(stop, end):
+            yield from _from_wherever(stored, part, start, max(first, start), min(stop, end))
+
+
+def parts_of(stored: StoredFile) -> Iterator[tuple[Path, int, int]]:
+    """Each part, with the range of the snapshots in it."""
+    start = 0
+    for name, count in stored.manifest.get("parts", ()):
+        yield parts_folder(stored.path) / name, start, start + count
+        start += count
+
+
+def read_part(stored: StoredFile, part: Path, start: int, first: int, stop: int) -> Iterator[Complexes]:
+    """Snapshots first … stop − 1, from the part that begins with snapshot `start`."""
+    states = stored.header.states
+    with part.open("rb") as file:
+        file.seek(16 * states * int(stored.vectors[start:first, 1].sum()))
+        for index in range(first, stop):
+            vector = np.zeros((states, stored.vectors[index, 1]), dtype=complex)
+            file.readinto(vector.data)
+            yield _checked(stored, vector, index)
+
+
+def _from_wherever(stored: StoredFile, part: Path, start: int, first: int, stop: int) -> Iterator[Complexes]:
+    """A part that is gone has been joined: into the file that will be the result, or already is."""
+    with suppress(FileNotFoundError):
+        yield from read_part(stored, part, start, first, stop)
+        return
+    joined = [file for file in _listing(part.parent) if h5py.is_hdf5(file)]
+    for candidate in (*joined, stored.path):
+        with suppress(InputError), StoredFile(candidate).hdf() as hdf:
+            for vector in _from_dataset(stored, hdf, first, stop):
+                yield vector
+                first += 1
+            return
+    raise InputError(
+        f"the snapshots of this unfinished result belong in {part.parent}, and {part.name} is missing",
+        "Move or copy that folder together with the result. If the run has gone on since, load it again.",
+        file=stored.shown,
+    )
+
+
+def _listing(folder: Path) -> list[Path]:
+    with suppress(OSError):
+        return list(folder.iterdir())
+    return []
+
+
+def _from_dataset(stored: StoredFile, hdf: h5py.File, first: int, stop: int) -> Iterator[Complexes]:
+    if first >= stop:
+        return
+    dataset, states = hdf["coefficients"], stored.header.states
+    columns = stored.vectors[first:stop, 1]
+    for block in slices(stop - first, 16 * states * int(columns.max())):
+        batch = dataset[first + block.start : first + block.stop, ..., : columns[block].max()]
+        for index, vector in zip(range(block.start, block.stop), batch, strict=True):
+            yield _checked(stored, vector.reshape(states, -1)[:, : columns[index]], first + index)
+
+
+def _checked(stored: StoredFile, vector: Complexes, index: int) -> Complexes:
+    if vector.dtype != complex or checksum(vector) != stored.vectors[index, 2]:
+        raise stored.damaged(f"entry {index + 1} of `coefficients` fails its checksum")
+    return vector

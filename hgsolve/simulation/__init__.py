@@ -1,1 +1,0 @@
-"""From a spec to a result: problem, discretisation, steps, rows."""

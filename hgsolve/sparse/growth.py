@@ -1,0 +1,124 @@
+"""The next index set of a run, chosen from the residual, and the reasons to stop growing."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from hgsolve.basis.extension import Extension, is_lopsided
+from hgsolve.basis.index_set import IndexSet
+from hgsolve.runtime.arrays import Complexes, Integers, Reals
+from hgsolve.runtime.machine import format_bytes, memory_limit
+from hgsolve.sparse.growth_limits import Attempt, why_hopeless
+from hgsolve.sparse.sets import named_set_above, size_limit
+from hgsolve.sparse.space import Sample, Stage
+from hgsolve.spec import Spec
+
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 3.0
+_CHEAP = 2000  # functions that cost less than choosing them
+_NEEDED = 0.6  # of the allowed residual may be left to the functions that are not taken
+_WORTHWHILE = 0.01  # and below this share, they are not taken even if there is room
+_EARNED = 0.3  # of it, by the functions past an axis's highest
+_FORESEEN = 0.2  # of it, by the functions beyond the margin
+_LOOK_AHEAD = (0.12, 0.25, 0.5)  # past a candidate, as shares of its quantum numbers
+
+
+class CannotGrow(Exception):
+    """Its text is the reason."""
+
+
+def larger_set(
+    stage: Stage, x: Complexes, sample: Sample, allowed_rate: float, attempts: Sequence[Attempt]
+) -> IndexSet:
+    """The last of the `attempts` is this one."""
+    spec, index_set = stage.model.spec, stage.index_set
+    limit, size = size_limit(spec), index_set.size
+    if index_set.hull_size >= limit:
+        raise CannotGrow(_limit_reached(spec, limit))
+    members, scores, total = stage.lacking(x, sample)
+    if not len(members):
+        raise CannotGrow("the potential is too rough for this basis")
+    if reason := why_hopeless(stage, members[:16], attempts):
+        raise CannotGrow(reason)
+    if (shape := spec.numerics.index_set) is not None:
+        if (named := named_set_above(spec, size, limit)) is not None:
+            return named
+        capped = shape.caps is not None and size == math.prod(cap + 1 for cap in shape.caps)
+        raise CannotGrow("index_set.caps allows no more" if capped else _limit_reached(spec, limit))
+
+    allowed = min((allowed_rate * spec.problem.hbar) ** 2, total)
+    missing = total - np.cumsum(scores)
+    # A higher order on an axis makes H stiffer, and every step dearer, so it has to be earned.
+    earned = scores @ (members >= index_set.sizes) > _EARNED**2 * allowed / index_set.dimension
+    ceiling = np.where(earned, np.iinfo(np.int32).max, np.subtract(index_set.sizes, 1))
+    needed, worthwhile = (
+        scores[min(int((missing > share**2 * allowed).sum()), len(scores) - 1)]
+        for share in (_NEEDED, _WORTHWHILE)
+    )
+    amplitude = min(sample.basis_rate * stage.sampling_interval(sample), 0.01)
+    members, scores = _with_look_ahead(
+        members[scores >= worthwhile], scores[scores >= worthwhile], amplitude, allowed
+    )
+    larger = _extended(
+        index_set.hull(), np.minimum(members, ceiling), int(np.count_nonzero(scores >= needed)), limit
+    )
+    if larger.size <= size * (1.02 if larger.size > 0.9 * limit else 1):
+        raise CannotGrow(_limit_reached(spec, limit))
+    if is_lopsided(larger) and (balanced := IndexSet.from_members(larger.multi_index).hull()).size <= limit:
+        return balanced
+    return larger
+
+
+def _with_look_ahead(
+    members: Integers, scores: Reals, amplitude: float, allowed: float
+) -> tuple[Integers, Reals]:
+    """The margin is only a few functions deep, and a packet that travels needs more before the next look.
+
+    The coefficients fall from 1 to `amplitude` on the way to the margin, and are taken to go on like that.
+    """
+    excited = np.maximum(np.count_nonzero(members, axis=1, keepdims=True), 1)
+    all_members, all_scores = [members], [scores]
+    for nearer, distance in pairwise((0.05, *_LOOK_AHEAD)):
+        expected = scores * amplitude ** (2 * nearer)
+        if expected.sum() < _FORESEEN**2 * allowed:
+            break
+        steps = ((members + 3.0 * (members > 0)) * (distance / excited)).astype(np.int32)
+        moved = steps.any(axis=1) & (expected >= min(scores[-1], expected[0] / 2))
+        all_members.append(members[moved] + steps[moved])
+        all_scores.append(expected[moved])
+    order = np.argsort(-np.concatenate(all_scores), kind="stable")
+    return np.concatenate(all_members)[order], np.concatenate(all_scores)[order]
+
+
+def _extended(index_set: IndexSet, candidates: Integers, needed: int, limit: int) -> IndexSet:
+    """With the first `needed` candidates, or more or fewer if the step would be too small or large."""
+    extension, size = Extension(index_set, candidates), index_set.size
+    cheap = min(size + 16, _CHEAP)
+    least, most = min(_LEAST_GROWTH * size + cheap / 2, limit), min(_MOST_GROWTH * size + cheap, limit)
+
+    def within(bound: float) -> int:
+        return _last_true(lambda count: extension.with_first(count).size <= bound, len(candidates))
+
+    if (larger := extension.with_first(needed)).size < least:
+        larger = extension.with_first(max(needed, within(least) + 1))
+    if larger.size > most:
+        larger = extension.with_first(within(most) or (1 if most < limit else 0))
+    return larger if larger.size <= limit else index_set
+
+
+def _last_true(holds: Callable[[int], bool], most: int) -> int:
+    """About the largest count up to `most` for which it holds."""
+    if holds(most):
+        return most
+    good, bad = 0, most
+    while bad - good > 1 + good // 16:
+        middle = max(math.isqrt(max(good, bad // 16) * bad), good + 1)
+        good, bad = (middle, bad) if holds(middle) else (good, middle)
+    return good
+
+
+def _limit_reached(spec: Spec, limit: int) -> str:
+    if limit == spec.numerics.max_size:
+        return f"max_size is {limit:,}"
+    return f"the job's memory, {format_bytes(memory_limit())}, holds no more than {limit:,} functions"

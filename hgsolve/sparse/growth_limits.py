@@ -1,0 +1,122 @@
+"""When more basis functions would not bring the tolerance within reach."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hgsolve.expression.evaluate import evaluate
+from hgsolve.runtime.arrays import Integers
+from hgsolve.solvers.lanczos import EPSILON
+from hgsolve.sparse.space import Stage
+
+# On one axis, without `max_size`. Where V is no polynomial, or there are walls, the axis's matrices are full.
+HIGHEST_ORDER = {"polynomial": 16384, "other": 2048, "walled": 384, "moving": 320}
+_MOST_PRODUCTS = 1e6  # that a stiff H may force on a run
+_ROUNDING = 30 * EPSILON
+_INSIST = "; a max_size makes the solver go further"
+
+
+class Attempt(NamedTuple):
+    """A basis that was found too small."""
+
+    t: float
+    order: int  # the most functions on one axis
+    rate: float  # of the basis's error
+    excess: float  # the residual over what was allowed
+    energy: float
+    repeated: bool  # whether an interval is taken again
+
+
+def why_hopeless(stage: Stage, wanted: Integers, attempts: Sequence[Attempt]) -> str | None:
+    """`wanted` are the functions that the residual asks for most."""
+    spec, sizes = stage.model.spec, stage.index_set.sizes
+    axis = int(np.argmax(wanted[0] + (wanted[0] >= sizes) * max(sizes)))
+    name, kind = f"x{axis + 1}", _kind(stage, axis)
+    highest = HIGHEST_ORDER[kind]
+    if kind == "moving":  # each Chebyshev degree has a full matrix of its own there
+        highest = min(highest, max(48_000 // len(stage.family.terms), 24))
+    highest = max(highest, 3 * attempts[0].order)
+    if len(attempts) > 3 and _falls_away(stage, wanted, attempts[-1]):
+        return "the packet escapes, down a potential that is unbounded below, and no basis can follow it"
+    if attempts[-1].rate < _ROUNDING * stage.noise_rate:
+        return "its residual is no more than the rounding of double precision"
+    needed = _order_by_residual(attempts, 32 if kind == "walled" else 100)
+    if kind in ("other", "walled") and needed > highest:
+        where = "ψ is not smooth at a wall" if kind == "walled" else "V or the state has a kink or a jump"
+        return f"the error falls too slowly with the functions on {name}, as it does where {where}"
+    too_long = max(sizes[axis], _order_by_time(stage, attempts, highest) / 8) > highest
+    if too_long and spec.numerics.max_size is None:
+        where = "a packet escapes or splits"
+        return f"{name} has {sizes[axis]:,} functions and needs far more, as where {where}{_INSIST}"
+    return None
+
+
+def why_too_stiff(old: Stage, new: Stage) -> str | None:
+    if new.model.spec.numerics.max_size is not None or new.stiffness < 2 * old.stiffness:
+        return None
+    most = (new.model.spec.numerics.tolerance or 1) / EPSILON if new.is_diagonalised else _MOST_PRODUCTS
+    if new.stiffness < most:
+        return None
+    return (
+        "a larger one would reach where V is enormous, and no step could be taken there; `walls` keep "
+        f"the basis out of a steep wall{_INSIST}"
+    )
+
+
+def _kind(stage: Stage, axis: int) -> str:
+    if stage.model.path.start.walled[axis]:
+        return "walled"
+    if stage.model.path.moving:
+        return "moving"
+    rough = any(
+        factor.axis == axis and factor.tail.any() for term in stage.family.terms for factor in term.factors
+    )
+    return "other" if rough else "polynomial"
+
+
+def _order_by_residual(attempts: Sequence[Attempt], least: int) -> float:
+    """The order needed, by the power law that attempts at one time show. Zero while they show none."""
+    last = attempts[-1]
+    earlier = [
+        a for a in attempts if (a.repeated, a.t) == (last.repeated, last.t) and 2.4 * a.order <= last.order
+    ]
+    if last.order < least or not earlier or last.excess <= 1:
+        return 0.0
+    slope = math.log(earlier[-1].excess / last.excess) / math.log(last.order / earlier[-1].order)
+    # A steep law is the beginning of an exponential, which gets there sooner.
+    factor = math.exp(min(math.log(last.excess) / max(slope, 1e-3), 100))
+    return last.order * factor / (4 if slope > 2.5 else 1)
+
+
+def _order_by_time(stage: Stage, attempts: Sequence[Attempt], highest: int) -> float:
+    """The order at t_end, if it keeps rising with the same power of time."""
+    problem, last = stage.model.spec.problem, attempts[-1]
+    earlier = [a for a in attempts if 8 * a.order <= last.order and a.t not in (problem.t_start, last.t)]
+    if last.order < max(highest / 12, 128) or not earlier:
+        return 0.0
+    first, now, end = (abs(t - problem.t_start) for t in (earlier[-1].t, last.t, problem.t_end))
+    power = math.log(last.order / earlier[-1].order) / math.log(now / first)
+    return last.order * (end / now) ** min(power, 4)
+
+
+def _falls_away(stage: Stage, wanted: Integers, attempt: Attempt) -> bool:
+    """Whether V falls so fast, from where these functions reach, that a particle is at infinity by t_end."""
+    problem, frame = stage.model.spec.problem, stage.model.path.frame(attempt.t)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (32, 1, problem.dimension))
+    reach = signs * np.sqrt(2.0 * wanted) * ~np.array(frame.walled) / frame.scale
+    reach = reach.reshape(-1, problem.dimension)
+    points = frame.center + np.array([1, 2, 4, 64, 1024])[:, None, None] * reach
+    for (a, b), potential in problem.potential.items():
+        if a != b:
+            continue
+        with np.errstate(all="ignore"):
+            values = evaluate(potential, dict(enumerate(np.moveaxis(points, 2, 0))), attempt.t)
+            depths = attempt.energy - np.broadcast_to(values, points.shape[:2])
+            deepens = depths[1:] > [[4.5], [4.5], [16**2.2], [16**2.2]] * depths[:-1]
+            steep = (depths[0] > 0) & deepens.all(axis=0)
+            flight = 2 * problem.hbar * np.sqrt((reach**2 @ (1 / problem.kinetic)) / depths[1])
+        if (steep & (2 * flight < abs(problem.t_end - attempt.t))).any():
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""Compiled products on an index set: with H, into the margin, and for expectation values."""

@@ -1,0 +1,90 @@
+"""The values of one row of the result."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hgsolve.basis.frame import Frame
+from hgsolve.basis.index_set import IndexSet
+from hgsolve.initial import initial_state
+from hgsolve.initial.listed import ListedState
+from hgsolve.initial.profile import Profile
+from hgsolve.operators.paths import MovingPath
+from hgsolve.runtime.arrays import Array, Complexes, Reals
+from hgsolve.solvers.lanczos import norm
+from hgsolve.sparse.space import Sample, Stage
+from hgsolve.spec import Spec
+
+_GOOD_ENOUGH = 1e-6  # for an observable's approximation, where the spec has no tolerance
+
+
+class Measured(NamedTuple):
+    values: dict[str, Any]
+    quanta: Reals  # for each axis, those in the packet's displacement, and those in its shape
+    rough: list[str]  # the observables that could not be approximated well enough
+
+
+def measure(stage: Stage, x: Complexes, t: float, sample: Sample) -> Measured:
+    problem, path = stage.model.spec.problem, stage.model.path
+    frame, weight = path.frame(t), norm(x) ** 2
+    y, p = stage.moments.means(x)
+    occupations, rough = stage.moments.occupations(x), []
+    quanta = np.array([np.arange(len(weights)) @ weights for weights in occupations])
+    d = y / frame.scale
+    values: dict[str, Any] = {
+        "time": t,
+        "norm": weight**0.5,
+        "energy": sample.energy,
+        "energy_spread": sample.spread,
+        "position": frame.center * weight + d,
+        "momentum": problem.hbar * (frame.scale * p + frame.wavenumber * weight + frame.chirp * d),
+        "basis_size": stage.index_set.size,
+    }
+    if isinstance(path, MovingPath):
+        # The frame's Hamiltonian has the forces of inertia in it, and lacks the frame's own motion.
+        squeezing = stage.moments.squeezing(x)
+        squares = quanta + weight / 2 + squeezing.real
+        constant, (linear, quadratic) = (part[0] for part in path.inertia(np.array([t])))
+        kinetic, k, g = problem.kinetic, frame.wavenumber, frame.chirp / frame.scale
+        # The factors of P and y, and those of (yP + Py)/2 and y².
+        first = np.array([2 * kinetic * frame.scale * k, 2 * kinetic * k * g - linear])
+        second = np.array([2 * kinetic * frame.scale * g, kinetic * g**2 - quadratic])
+        values["energy"] += (kinetic @ k**2 - constant) * weight
+        values["energy"] += (first * [p, y]).sum() + (second * [squeezing.imag, squares]).sum()
+        # Exact for the first basis function, and a fair guess for a packet that stays compact.
+        variance = quanta + weight / 2
+        added = (first**2 * variance + 2 * second**2 * variance**2).sum()
+        values["energy_spread"] = (sample.spread**2 + added) ** 0.5
+    if problem.states > 1:
+        values["populations"] = np.array([norm(part) ** 2 for part in x.reshape(problem.states, -1)])
+    accuracy = stage.model.spec.numerics.tolerance or _GOOD_ENOUGH
+    for name, (family, misfit) in stage.observables.items():
+        weights, image = family.weights(np.array([t]))[0], np.empty_like(x)
+        values[name] = family.bind(weights)(x, image)
+        if misfit(occupations, weights) > accuracy * norm(image) + 1e-11:
+            rough.append(name)
+    displaced = (y**2 + p**2) / 2
+    return Measured(values, np.where(frame.walled, 0.0, [displaced, quanta - displaced]), rough)
+
+
+def start_in_moving_frame(spec: Spec, start: ListedState) -> Callable[[Frame, IndexSet], Complexes]:
+    """The initial state on any index set of any frame."""
+    if spec.problem.initial.type in ("gaussian", "expression"):
+        return lambda frame, index_set: initial_state(spec, frame).project(index_set)[0]
+
+    def carried(frame: Frame, index_set: IndexSet) -> Complexes:
+        state = start
+        for axis, size in enumerate(index_set.sizes):
+            overlaps = Profile.of_basis(start.frame, axis, start.size(axis)).expand(frame, axis, size)[:size]
+            state = state.mapped(
+                [axis], partial(_image, overlaps), size, 1e-3 * (spec.numerics.tolerance or 1e-10)
+            )
+        return state.project(index_set)[0] * np.exp(1j * (start.frame.phase - frame.phase))
+
+    return carried
+
+
+def _image(matrix: Array, block: Array) -> tuple[Array, float]:
+    return block @ matrix.T, 0.0
