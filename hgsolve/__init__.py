@@ -55,4 +55,6 @@ def hamiltonian(spec: Source, t: float = 0.0) -> LinearOperator:
     from hgsolve.jobs.linear_operator import Hamiltonian
     from hgsolve.spec import load_spec
 
-    return Hamiltonian(load_spec(spec), float(t))
+    loaded = load_spec(spec)
+    with loaded.locating():
+        return Hamiltonian(loaded, float(t))

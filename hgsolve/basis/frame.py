@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hgsolve.basis.axes import HERMITE, WALL, Axis
+from hgsolve.basis.axes import WALL, Axis
 from hgsolve.runtime.arrays import Complexes, Reals
 
 
@@ -18,7 +18,7 @@ class Frame:
     at a and b, center = (a + b)/2 and scale = 2/(b − a).
     """
 
-    walled: tuple[bool, ...]
+    axes: tuple[Axis, ...]
     center: Reals
     scale: Reals
     wavenumber: Reals
@@ -26,13 +26,14 @@ class Frame:
     phase: float = 0.0
 
     @classmethod
-    def at_rest(cls, walled: tuple[bool, ...], center: Reals, scale: Reals) -> "Frame":
-        still = np.zeros(len(walled))
-        return cls(walled, np.array(center, dtype=float), np.array(scale, dtype=float), still, still)
+    def at_rest(cls, axes: tuple[Axis, ...], center: Reals, scale: Reals) -> "Frame":
+        still = np.zeros(len(axes))
+        return cls(axes, np.array(center, dtype=float), np.array(scale, dtype=float), still, still)
 
     @property
-    def axes(self) -> tuple[Axis, ...]:
-        return tuple(WALL if walled else HERMITE for walled in self.walled)
+    def walled(self) -> tuple[bool, ...]:
+        """Which axes have walls."""
+        return tuple(axis is WALL for axis in self.axes)
 
     def values(self, axis: int, x: Reals, size: int) -> Complexes:
         """The first `size` functions of one axis at x, as (size, points), without the common phase."""

@@ -47,7 +47,7 @@ _MAX_OPENED_POWER = 8
 
 
 @dataclass(frozen=True)
-class Term:
+class SeparatedTerm:
     """coefficient · time(t) · Π x_axis^power · Π factors.
 
     The factors are no polynomials. They share no axis with each other or with `powers`, which holds
@@ -60,13 +60,13 @@ class Term:
     factors: tuple[Expr, ...]
 
 
-def separate(expr: Expr) -> list[Term]:
+def separate(expr: Expr) -> list[SeparatedTerm]:
     """The terms whose sum is `expr`. An expansion past the limits is an InputError with its size."""
     return list(_terms(expr))
 
 
 @lru_cache(maxsize=32)
-def _terms(expr: Expr) -> tuple[Term, ...]:
+def _terms(expr: Expr) -> tuple[SeparatedTerm, ...]:
     with suppress(OverflowError):  # the modulus of a complex number raises it
         expansion = _expand(expr)
         if all(map(cmath.isfinite, expansion.values())):
@@ -74,7 +74,7 @@ def _terms(expr: Expr) -> tuple[Term, ...]:
     raise InputError("multiplied out, the expression has a coefficient past 1e308", "Use other units.")
 
 
-def _term(monomial: Monomial, coefficient: Number) -> Term:
+def _term(monomial: Monomial, coefficient: Number) -> SeparatedTerm:
     powers = Counter(monomial[0])
     pieces = sorted((power(expr, Constant(exponent)) for expr, exponent in monomial[1]), key=str)
     in_time = [piece for piece in pieces if not piece.axes]
@@ -82,7 +82,9 @@ def _term(monomial: Monomial, coefficient: Number) -> Term:
     for axes, group in _connected(piece for piece in pieces if piece.axes):
         own = [power(Coordinate(axis), Constant(powers.pop(axis))) for axis in sorted(axes) if axis in powers]
         factors.append(multiply(*own, *group))
-    return Term(coefficient, multiply(*in_time) if in_time else None, tuple(powers.items()), tuple(factors))
+    return SeparatedTerm(
+        coefficient, multiply(*in_time) if in_time else None, tuple(powers.items()), tuple(factors)
+    )
 
 
 def _connected(exprs: Iterable[Expr]) -> list[tuple[frozenset[int], list[Expr]]]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from hgsolve.expression.separate import separate
 from hgsolve.expression.tree import Constant, Coordinate, Expr, power, shift
+from hgsolve.initial.axis_function import refuse_pole
 from hgsolve.initial.coupled import MOST_NODES, gauss_rule, on_grid, transformed
-from hgsolve.initial.factor import refuse_pole
 from hgsolve.initial.listed import ListedState
 from hgsolve.initial.profile import Profile, refined, rule
 from hgsolve.initial.structure import centres

@@ -9,7 +9,7 @@ from hgsolve.basis.frame import Frame
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.tree import Expr
 from hgsolve.initial import tensors
-from hgsolve.initial.factor import Factor, Walls, not_normalisable, scan_of
+from hgsolve.initial.axis_function import AxisFunction, Walls, not_normalisable, scan_of
 from hgsolve.initial.profile import Profile, Spread
 from hgsolve.initial.structure import log_magnitude, summit
 from hgsolve.initial.walls import NEGLIGIBLE_AT_WALL, fitted_frame, wall_error
@@ -50,7 +50,7 @@ def on_grid(expr: Expr, nodes: dict[int, Reals], origin: Reals | None = None) ->
     return values
 
 
-def coupled_factor(expr: Expr, walls: Walls, accuracy: float) -> Factor:
+def coupled_factor(expr: Expr, walls: Walls, accuracy: float) -> AxisFunction:
     axes = sorted(expr.axes)
     names = ", ".join(f"x{axis + 1}" for axis in axes)
     if len(axes) > _MOST_AXES:
@@ -91,7 +91,7 @@ def coupled_factor(expr: Expr, walls: Walls, accuracy: float) -> Factor:
         raise InputError(cause, refusal.remedy)
     train = tensors.from_tensor(tensor, axes, max(error / 100, tensors.ROUNDING))
     profiles = {axis: Profile.of_basis(frame, index, len(tensor)) for index, axis in enumerate(axes)}
-    return Factor(profiles, train, log_norm, error)
+    return AxisFunction(profiles, train, log_norm, error)
 
 
 def _coefficients(expr: Expr, axes: list[int], frame: Frame, size: int) -> tuple[Array, float]:

@@ -10,15 +10,15 @@ from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.separate import separate, summands
 from hgsolve.expression.tree import Constant, Coordinate, Expr, Power
 from hgsolve.initial import tensors
+from hgsolve.initial.axis_function import AxisFunction, Walls, single_axis_factor
 from hgsolve.initial.coupled import coupled_factor
-from hgsolve.initial.factor import Factor, Walls, single_axis_factor
 from hgsolve.initial.profile import Profile
 from hgsolve.initial.structure import independent_factors, log_magnitude
 from hgsolve.initial.tensors import Train
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.errors import InputError
 
-_Products = list[tuple[complex, list[Factor]]]
+_Products = list[tuple[complex, list[AxisFunction]]]
 
 
 def vanishing_state() -> InputError:
@@ -29,9 +29,9 @@ class Formula:
     """An expression of x alone, normalised over the whole domain."""
 
     def __init__(self, expr: Expr, dimension: int, walls: Walls, accuracy: float) -> None:
-        known: dict[Expr, Factor] = {}
+        known: dict[Expr, AxisFunction] = {}
 
-        def factor(part: Expr, axis: int) -> Factor:
+        def factor(part: Expr, axis: int) -> AxisFunction:
             if len(part.axes) > 1:
                 return known.get(part) or known.setdefault(part, coupled_factor(part, walls, accuracy))
             if not part.axes:
@@ -95,13 +95,13 @@ class _Part:
 
     def train(self, matrices: dict[int, Array]) -> Train:
         """The part, where the columns of matrices[l] stand for the functions of profiles[l]."""
-        trains: dict[Factor, Train] = {}
+        trains: dict[AxisFunction, Train] = {}
         for axis, factors in self._factors.items():
             ends = np.cumsum([factor.train[axis].shape[1] for factor in factors])
             for factor, columns in zip(factors, np.split(matrices[axis], ends[:-1], axis=1), strict=True):
                 trains.setdefault(factor, {})[axis] = columns @ factor.train[axis]
 
-        def term(coefficient: complex, factors: list[Factor]) -> Train:
+        def term(coefficient: complex, factors: list[AxisFunction]) -> Train:
             train = tensors.product([trains[factor] for factor in factors])
             return {**train, min(train): coefficient * train[min(train)]}
 
@@ -112,10 +112,10 @@ def _normalised(train: Train) -> Train:
     return {**train, min(train): train[min(train)] / tensors.norm(train)}
 
 
-def _products(expr: Expr, factor: Callable[[Expr, int], Factor]) -> _Products:
+def _products(expr: Expr, factor: Callable[[Expr, int], AxisFunction]) -> _Products:
     """Split into as small groups of axes as leave every term normalisable."""
 
-    def product(coefficient: complex, parts: Sequence[Expr]) -> tuple[complex, list[Factor]]:
+    def product(coefficient: complex, parts: Sequence[Expr]) -> tuple[complex, list[AxisFunction]]:
         absent = expr.axes.difference(*(part.axes for part in parts))
         factors = [factor(part, min(part.axes)) for part in parts if part.axes]
         factors += [factor(Constant(1.0), axis) for axis in absent]

@@ -20,118 +20,126 @@ from hgsolve.initial.tensors import Train
 from hgsolve.initial.walls import check_walls
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.errors import InputError
-from hgsolve.runtime.monitor import Monitor
-from hgsolve.spec import Spec
+from hgsolve.spec.problem import Problem
 
 _SERIES_ORDERS = 1 << 16  # the highest order that `members` offers from a closed form
 _SAMPLED_ORDERS = 1 << 12  # and from quadrature, whose cost is quadratic
 
 
-def initial_state(spec: Spec, frame: Frame, monitor: Monitor = Monitor()) -> InitialState:  # noqa: B008
-    problem, initial = spec.problem, spec.problem.initial
-    if initial.type == "gaussian" and initial.apply is None and not problem.walls:
-        return _factored(spec, partial(_gaussian_train, spec, frame), _SERIES_ORDERS)
-    if initial.type in ("gaussian", "expression"):
-        formula = _formula(spec)
-        return _factored(spec, partial(formula.train, frame), _SAMPLED_ORDERS, formula.error)
-    if initial.type == "eigenstate":
-        from hgsolve.levels.eigenstate import eigenstate
+def initial_state(
+    problem: Problem,
+    tolerance: float | None,
+    frame: Frame,
+    given: IndexSet | None = None,
+    eigenstate: Callable[[Frame], ListedState] | None = None,
+) -> InitialState:
+    """The start in the functions of `frame`.
 
-        state = eigenstate(spec, frame, monitor)
+    `type: decay` is normalised on the `given` set, and `type: eigenstate` needs the level search handed down.
+    """
+    initial = problem.initial
+    if initial.type == "gaussian" and initial.apply is None and not problem.intervals:
+        return _factored(problem, partial(_gaussian_train, problem, frame), _SERIES_ORDERS)
+    if initial.type in ("gaussian", "expression"):
+        formula = _formula(problem, tolerance)
+        return _factored(problem, partial(formula.train, frame), _SAMPLED_ORDERS, formula.error)
+    if initial.type == "eigenstate":
+        assert eigenstate is not None
+        state = eigenstate(frame)
     elif initial.type == "file":
-        state = _carried_over(spec, frame)
+        state = _carried_over(problem, tolerance, frame)
     elif initial.type == "hermite":
-        state = _listed(spec, frame, np.array([initial.k]), np.ones(1))
+        state = _listed(problem, frame, np.array([initial.k]), np.ones(1))
     else:
-        decaying = _decay(spec, frame)
+        decaying = _decay(problem, tolerance, frame, given)
         if not isinstance(decaying, ListedState):
             return decaying
         state = decaying
     if initial.apply is None:
         return state
-    with _blaming(spec, "initial.apply"):
-        return applied(state, initial.apply, _accuracy(spec))
+    with _blaming("initial.apply"):
+        return applied(state, initial.apply, _accuracy(tolerance))
 
 
-def spreads(spec: Spec) -> list[Spread]:
+def spreads(problem: Problem, tolerance: float | None) -> list[Spread]:
     """The moments, axis by axis, of a state that is defined without a basis: by a formula or by a file."""
-    problem, initial = spec.problem, spec.problem.initial
+    initial = problem.initial
     if initial.type == "gaussian" and initial.apply is None:
         return list(map(Spread.of_gaussian, initial.position, initial.momentum / problem.hbar, initial.width))
-    state = stored_state(spec) if initial.type == "file" else _formula(spec)
+    state = stored_state(problem) if initial.type == "file" else _formula(problem, tolerance)
     return [state.marginal(axis).spread() for axis in range(problem.dimension)]
 
 
-def stored_state(spec: Spec) -> ListedState:
+def stored_state(problem: Problem) -> ListedState:
     """The state of `type: file`, in the basis that it was stored in."""
     from hgsolve.results.storage.result import load
 
-    problem, initial = spec.problem, spec.problem.initial
+    initial = problem.initial
     key = "level" if initial.level is not None else "time" if initial.time is not None else "path"
-    with _blaming(spec, "initial.path"):
+    with _blaming("initial.path"):
         result = load(str(initial.path))
-    with result, _blaming(spec, f"initial.{key}"):
+    with result, _blaming(f"initial.{key}"):
         frame, rows, coefficients = result.state(initial.time, initial.level)
     if rows.shape[1] != problem.dimension:
         cause = f"{initial.path} has dimension {rows.shape[1]}, and this spec has {problem.dimension}"
-        raise spec.error("initial.path", cause, "Start from a result with the same axes.")
+        raise InputError(cause, "Start from a result with the same axes.", key="initial.path")
     if len(coefficients) == 1:
-        return _listed(spec, frame, rows, coefficients[0])
+        return _listed(problem, frame, rows, coefficients[0])
     if len(coefficients) != problem.states:
         cause = (
             f"{initial.path} has {len(coefficients)} electronic states, and this spec has {problem.states}"
         )
-        raise spec.error("initial.path", cause, "Start from a result with as many states, or with one.")
+        raise InputError(cause, "Start from a result with as many states, or with one.", key="initial.path")
     return ListedState(frame, rows, coefficients)
 
 
-def _carried_over(spec: Spec, frame: Frame) -> ListedState:
-    state = stored_state(spec)
-    with _blaming(spec, "initial.path"):
-        for axis, walls in spec.problem.walls.items():
+def _carried_over(problem: Problem, tolerance: float | None, frame: Frame) -> ListedState:
+    state = stored_state(problem)
+    with _blaming("initial.path"):
+        for axis, walls in problem.intervals.items():
             place = (state.frame.walled[axis], state.frame.center[axis], state.frame.scale[axis])
             if place != (True, frame.center[axis], frame.scale[axis]):
                 check_walls(state.marginal(axis), axis, walls)
-    return state.carried_to(frame, _accuracy(spec))
+    return state.carried_to(frame, _accuracy(tolerance))
 
 
-def _decay(spec: Spec, frame: Frame) -> InitialState:
-    from hgsolve.sparse.sets import given_set
-
-    initial = spec.problem.initial
-    if (index_set := given_set(spec)) is not None:
-        rows = index_set.multi_index
-        return _listed(spec, frame, rows, decay_on(rows, initial.beta))
+def _decay(problem: Problem, tolerance: float | None, frame: Frame, given: IndexSet | None) -> InitialState:
+    initial = problem.initial
+    if given is not None:
+        rows = given.multi_index
+        return _listed(problem, frame, rows, decay_on(rows, initial.beta))
     if initial.beta <= 0.5:
         cause = f"with beta = {initial.beta:g} the coefficients cannot be normalised on a set that may grow"
-        raise spec.error("initial.beta", cause, "Give K, or a beta above 1/2.")
+        raise InputError(cause, "Give K, or a beta above 1/2.", key="initial.beta")
 
     def train(sizes: Sequence[int]) -> Train:
         return {axis: decay_series(initial.beta, size)[None, :, None] for axis, size in enumerate(sizes)}
 
-    endless = _factored(spec, train, _SERIES_ORDERS)
+    endless = _factored(problem, train, _SERIES_ORDERS)
     if initial.apply is None:
         return endless
-    index_set = IndexSet.from_members(endless.members(10 * _accuracy(spec), 1 << 18))
+    index_set = IndexSet.from_members(endless.members(10 * _accuracy(tolerance), 1 << 18))
     return ListedState(frame, index_set.multi_index, *endless.project(index_set))
 
 
-def _gaussian_train(spec: Spec, frame: Frame, sizes: Sequence[int]) -> Train:
-    initial, train = spec.problem.initial, {}
+def _gaussian_train(problem: Problem, frame: Frame, sizes: Sequence[int]) -> Train:
+    initial, train = problem.initial, {}
     for axis, size in enumerate(sizes):
         q, p, w = (float(values[axis]) for values in (initial.position, initial.momentum, initial.width))
-        train[axis] = gaussian_series(frame, axis, q, p / spec.problem.hbar, w, size)[None, :, None]
+        train[axis] = gaussian_series(frame, axis, q, p / problem.hbar, w, size)[None, :, None]
     train[0] = train[0] * np.exp(-1j * frame.phase)
     return train
 
 
-def _formula(spec: Spec) -> Formula:
-    problem, initial = spec.problem, spec.problem.initial
-    factors = [initial.psi] if initial.psi is not None else _gaussian_factors(spec)
+def _formula(problem: Problem, tolerance: float | None) -> Formula:
+    initial = problem.initial
+    factors = [initial.psi] if initial.psi is not None else _gaussian_factors(problem)
     key = "initial.psi" if initial.psi is not None else "initial"
-    with _blaming(spec, key if initial.apply is None else "initial"):
+    with _blaming(key if initial.apply is None else "initial"):
         expr = multiply(*factors) if initial.apply is None else multiply(initial.apply, *factors)
-        return _checked_formula(expr, problem.dimension, tuple(problem.walls.items()), _accuracy(spec))
+        return _checked_formula(
+            expr, problem.dimension, tuple(problem.intervals.items()), _accuracy(tolerance)
+        )
 
 
 @lru_cache(maxsize=1)  # placing the basis and filling it ask for the same one
@@ -144,43 +152,43 @@ def _checked_formula(
     return formula
 
 
-def _gaussian_factors(spec: Spec) -> list[Expr]:
-    initial, factors = spec.problem.initial, []
+def _gaussian_factors(problem: Problem) -> list[Expr]:
+    initial, factors = problem.initial, []
     for axis, (q, p, w) in enumerate(zip(initial.position, initial.momentum, initial.width, strict=True)):
-        low, high = spec.problem.walls.get(axis, (-np.inf, np.inf))
+        low, high = problem.intervals.get(axis, (-np.inf, np.inf))
         if not low < q < high:
             cause = (
                 f"the initial state, at x{axis + 1} = {q:g}, lies outside the walls at {low:g} and {high:g}"
             )
-            raise spec.error("initial.position", cause, "Move the state between the walls.")
+            raise InputError(cause, "Move the state between the walls.", key="initial.position")
         offset = add(Coordinate(axis), Constant(-q))
         envelope = multiply(Constant(-0.5 / w**2), power(offset, Constant(2)))
-        factors.append(call("exp", add(envelope, multiply(Constant(1j * p / spec.problem.hbar), offset))))
+        factors.append(call("exp", add(envelope, multiply(Constant(1j * p / problem.hbar), offset))))
     return factors
 
 
 def _factored(
-    spec: Spec, train: Callable[[Sequence[int]], Train], orders: int, error: float = 0.0
+    problem: Problem, train: Callable[[Sequence[int]], Train], orders: int, error: float = 0.0
 ) -> FactoredState:
-    occupied = spec.problem.initial.state, spec.problem.states
-    return FactoredState(train, spec.problem.dimension, occupied, largest_order=orders, error=error)
+    occupied = problem.initial.state, problem.states
+    return FactoredState(train, problem.dimension, occupied, largest_order=orders, error=error)
 
 
-def _listed(spec: Spec, frame: Frame, rows: Array, values: Array) -> ListedState:
-    if spec.problem.states == 1:
+def _listed(problem: Problem, frame: Frame, rows: Array, values: Array) -> ListedState:
+    if problem.states == 1:
         return ListedState(frame, rows, values[None])
-    coefficients = np.zeros((spec.problem.states, len(rows)), dtype=values.dtype)
-    coefficients[spec.problem.initial.state] = values
+    coefficients = np.zeros((problem.states, len(rows)), dtype=values.dtype)
+    coefficients[problem.initial.state] = values
     return ListedState(frame, rows, coefficients)
 
 
-def _accuracy(spec: Spec) -> float:
+def _accuracy(tolerance: float | None) -> float:
     """What computing the state may cost of the tolerance."""
-    return (spec.numerics.tolerance or 1e-11) / 1000
+    return (tolerance or 1e-11) / 1000
 
 
 @contextmanager
-def _blaming(spec: Spec, key: str) -> Iterator[None]:
+def _blaming(key: str) -> Iterator[None]:
     """Give a refusal from below, which knows no key, its place in the spec."""
     try:
         yield
@@ -188,4 +196,4 @@ def _blaming(spec: Spec, key: str) -> Iterator[None]:
         if error.line is not None:
             raise
         cause = f"{error.file}: {error.cause}" if error.file else error.cause
-        raise spec.error(error.key or key, cause, error.remedy) from None
+        raise InputError(cause, error.remedy, key=error.key or key) from None

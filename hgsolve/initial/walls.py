@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hgsolve.basis.axes import HERMITE, WALL
 from hgsolve.basis.frame import Frame
 from hgsolve.initial.profile import Profile, Spread
 from hgsolve.runtime.errors import InputError
@@ -33,4 +34,5 @@ def fitted_frame(spreads: Sequence[Spread], walls: Mapping[int, tuple[float, flo
         else (spread.position, spread.scale(True), spread.wavenumber, spread.chirp)
         for axis, spread in enumerate(spreads)
     ]
-    return Frame(tuple(axis in walls for axis in range(len(spreads))), *np.array(columns).T.copy())
+    axes = tuple(WALL if axis in walls else HERMITE for axis in range(len(spreads)))
+    return Frame(axes, *np.array(columns).T.copy())

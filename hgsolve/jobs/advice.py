@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from hgsolve.runtime.arrays import Reals
-from hgsolve.sparse.sets import may_grow
 from hgsolve.spec import Spec
 
 _FAR = 25.0  # quanta of displacement on one axis
@@ -37,7 +36,7 @@ def _remedy(spec: Spec, part: str, stunted: str | None) -> str:
         placed = " and ".join(key for key in ("S", "center") if getattr(numerics, key) is not None)
         if stunted:
             return f"the basis stopped growing, because {stunted}" + (f" ({placed} given)" if placed else "")
-        if may_grow(spec):
+        if spec.numerics.may_grow:
             return tighter
         key = "K" if numerics.K is not None else "index_set"
         return f"a larger {key} shrinks it, and so may a better S and center"

@@ -54,7 +54,8 @@ def find_levels(
             for warning in earlier.summary["warnings"].splitlines():
                 monitor.warn(warning)
         else:
-            _Job(spec, earlier.state["levels"] if earlier else levels, path, earlier, monitor).run()
+            with spec.locating():
+                _Job(spec, earlier.state["levels"] if earlier else levels, path, earlier, monitor).run()
         return _report(path, levels)
 
 
@@ -68,8 +69,10 @@ class _Job:
         self._interval = checkpoint_interval(spec)
         self._warnings: list[str] = []
         self._warn(spec.warnings)
-        frame = saved.frame_of(earlier) if earlier else frame_for_levels(spec, levels)
-        self._search = Search(spec, frame, Energies(levels, spec.numerics.energy_tolerance), monitor)
+        frame = saved.frame_of(earlier) if earlier else frame_for_levels(spec.problem, spec.numerics, levels)
+        self._search = Search(
+            spec.problem, spec.numerics, frame, Energies(levels, spec.numerics.energy_tolerance), monitor
+        )
         if earlier:
             saved.restore(path, earlier, self._search)
         self._search.on_progress = self._checkpoint

@@ -5,10 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from hgsolve.initial import initial_state
+from hgsolve.jobs.spaces.sparse import start_in
 from hgsolve.operators.model import Model
 from hgsolve.placement.frames import choose_frame
 from hgsolve.runtime.arrays import Array
+from hgsolve.runtime.monitor import Monitor
+from hgsolve.sparse.discretisation import Discretisation
 from hgsolve.sparse.insertion import insertion_family
 from hgsolve.sparse.sets import given_set
 from hgsolve.sparse.start import starting_set
@@ -23,13 +25,20 @@ class Hamiltonian(LinearOperator):
             raise spec.error(
                 "basis", "a moving basis has no Hamiltonian of its own at one time", "Use basis: fixed."
             )
-        self._spec, self._t, self._is_adjoint, frame = spec, t, adjoint, choose_frame(spec)
-        self._index_set = index_set = given_set(spec) or starting_set(spec, initial_state(spec, frame))
+        self._spec, self._t, self._is_adjoint, frame = (
+            spec,
+            t,
+            adjoint,
+            choose_frame(spec.problem, spec.numerics),
+        )
+        self._index_set = index_set = given_set(spec.problem, spec.numerics) or starting_set(
+            spec.problem, spec.numerics, start_in(spec.problem, spec.numerics, frame, Monitor())
+        )
         self._hermitian = spec.numerics.product == "galerkin"
         family = (
-            Model(spec, frame, at=t).on(index_set).family
+            Discretisation(Model(spec.problem, spec.numerics, frame, at=t), index_set).family
             if self._hermitian
-            else insertion_family(spec, index_set, frame, adjoint)
+            else insertion_family(spec.problem, spec.numerics, index_set, frame, adjoint)
         )
         weights = family.weights(np.array([t]))[0]
         if not np.isfinite(weights).all():

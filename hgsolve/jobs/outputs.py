@@ -44,7 +44,7 @@ def header_of(spec: Spec, text: str) -> Header:
         fingerprint=spec.fingerprint(),
         dimension=problem.dimension,
         states=problem.states,
-        walled=tuple(axis in problem.walls for axis in range(problem.dimension)),
+        walled=tuple(axis in problem.intervals for axis in range(problem.dimension)),
         moving=spec.numerics.basis == "moving",
         hbar=problem.hbar,
         energy_unit=problem.units.energy,

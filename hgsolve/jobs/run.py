@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hgsolve.jobs import advice
+from hgsolve.jobs.journey import Journey
 from hgsolve.jobs.outputs import checkpoint_interval, earlier_work, header_of, stored_spec
 from hgsolve.jobs.reports import RunReport
 from hgsolve.results.storage.checkpoint import Checkpoint
@@ -15,7 +16,6 @@ from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import single_threaded_blas
-from hgsolve.sparse.journey import Journey
 from hgsolve.sparse.start import start_warnings
 from hgsolve.spec import Spec
 
@@ -36,10 +36,12 @@ def propagate(
         if earlier is not None and _is_finished(spec, path, earlier):
             return _report(spec, path, "complete", earlier.state, earlier.summary, 0.0)
         monitor.progress(None, "setting up")
-        recorder = _Recorder(spec, path, earlier, monitor, began)
+        with spec.locating():
+            recorder = _Recorder(spec, path, earlier, monitor, began)
         del earlier
         try:
-            return recorder.run()
+            with spec.locating():
+                return recorder.run()
         except (RunError, InputError, MemoryError) as error:
             reason = "the job ran out of memory" if isinstance(error, MemoryError) else str(error)
             recorder.writer.abandon(reason)
@@ -74,7 +76,7 @@ class _Recorder:
         journey = Journey.resume(spec, earlier, listener) if earlier else Journey.begin(spec, listener)
         self.journey, stage = journey, journey.march.stage
         loss = journey.march.point.errors["error_initial"]
-        for warning in (*start_warnings(spec, loss), *stage.discretisation.warnings):
+        for warning in (*start_warnings(spec.numerics, loss), *stage.discretisation.warnings):
             self._warn(warning)
         header = header_of(spec, stored_spec(spec, stage.model.path.start))
         if earlier is None:

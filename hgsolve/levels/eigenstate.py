@@ -7,27 +7,28 @@ from hgsolve.initial.listed import ListedState
 from hgsolve.levels.goals import Eigenfunction
 from hgsolve.levels.outcome import complete
 from hgsolve.levels.search import Search
+from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import single_threaded_blas
-from hgsolve.spec import Spec
+from hgsolve.spec.problem import Numerics, Problem
 
 _SHARE = 0.1  # of the tolerance; `apply` magnifies an error, and then gets a third of that
 
 
-def eigenstate(spec: Spec, frame: Frame, monitor: Monitor) -> ListedState:
-    initial, tolerance = spec.problem.initial, spec.numerics.tolerance
+def eigenstate(problem: Problem, numerics: Numerics, frame: Frame, monitor: Monitor) -> ListedState:
+    initial, tolerance = problem.initial, numerics.tolerance
     level = initial.level or 0
     goal = Eigenfunction(level + 1, tolerance and tolerance * _SHARE / (1 if initial.apply is None else 3))
-    still = Frame.at_rest(frame.walled, frame.center, frame.scale)
+    still = Frame.at_rest(frame.axes, frame.center, frame.scale)
     with single_threaded_blas():
-        outcome = complete(Search(spec, still, goal, monitor))
+        outcome = complete(Search(problem, numerics, still, goal, monitor))
     stage = outcome.stage
     if stage.spurious[: level + 1].any():
         cause = (
             f"level {np.argmax(stage.spurious)} is spurious: the potential is unbounded below, "
             "and the basis reaches past its barrier"
         )
-        raise spec.error("initial", cause, "Lower K, or confine the potential.")
+        raise InputError(cause, "Lower K, or confine the potential.", key="initial")
     for doubt in outcome.doubts:
         monitor.warn(doubt)
     if outcome.obstacle:
@@ -37,6 +38,6 @@ def eigenstate(spec: Spec, frame: Frame, monitor: Monitor) -> ListedState:
             f"level {level} is degenerate: levels {partners[0]} to {partners[-1]} agree within their errors, "
             "so the initial state is one of many. To choose, add a small term that splits them"
         )
-    coefficients = stage.vectors[level].reshape(spec.problem.states, -1).astype(complex)
+    coefficients = stage.vectors[level].reshape(problem.states, -1).astype(complex)
     state = ListedState(still, stage.index_set.multi_index, coefficients, goal.distance(stage))
     return state.carried_to(frame, (tolerance or 1e-11) / 1000)

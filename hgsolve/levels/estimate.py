@@ -11,9 +11,10 @@ import numpy as np
 
 from hgsolve.levels.spurious import find_spurious
 from hgsolve.levels.stage import Stage, gap_of, quanta_of
-from hgsolve.operators.model import Discretisation, Model
+from hgsolve.operators.model import Model
 from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.solvers.eigenpairs import Eigenpairs, in_pairs
+from hgsolve.sparse.discretisation import Discretisation
 
 _ROUNDING = 2e-15
 _UNSEEN_GAIN, _MOST_GAIN = 3.0, 1e6
@@ -26,7 +27,7 @@ class Assessor:
         self, model: Model, discretisation: Discretisation, weights: Reals, pairs: Eigenpairs
     ) -> None:
         self._model, self._discretisation, self._weights, self._pairs = model, discretisation, weights, pairs
-        self._problem, self._frame = model.spec.problem, model.path.start
+        self._problem, self._frame = model.problem, model.path.start
         self._index_set = discretisation.index_set
         self._gap = gap_of(self._problem, self._frame)
 

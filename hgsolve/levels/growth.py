@@ -27,8 +27,8 @@ _MEMORY_SHARE = 0.8
 
 class Growth:
     def __init__(self, search: Search) -> None:
-        self._search, self._spec, self._goal = search, search.spec, search.goal
-        self._problem, self._choice = search.spec.problem, search.spec.numerics.index_set
+        self._search, self._numerics, self._goal = search, search.numerics, search.goal
+        self._problem, self._choice = search.problem, search.numerics.index_set
         self._levels = search.goal.levels
         # In a small set, levels stand in nothing like their final order.
         self._wide_block = self._levels * 3 // 2 + min(2 * self._problem.dimension, 40) + 2
@@ -93,17 +93,18 @@ class Growth:
             vectors = memory_for_levels(size, self._problem.dimension, self._problem.states, block)
             return vectors / _MEMORY_SHARE + program_memory()
 
-        with self._spec.locating():
-            what = f"a search for {self._levels:,} levels"
-            require_memory(needed(self._levels / self._problem.states + 1), what, "Ask for fewer levels.")
+        what = f"a search for {self._levels:,} levels"
+        require_memory(needed(self._levels / self._problem.states + 1), what, "Ask for fewer levels.")
         affordable = largest_within(memory_limit(), needed)
-        if (most := self._spec.numerics.max_size) is not None and most <= affordable:
+        if (most := self._numerics.max_size) is not None and most <= affordable:
             return most, f"max_size is {most:,}"
         return affordable, f"the job's memory, {format_bytes(memory_limit())}, holds no larger basis"
 
     def _newcomers(self, stage: Stage, limit: int) -> Integers:
         """Functions that no residual leads to, and without which a level might be missed."""
-        wells = neglected(landscape(self._spec).wells, self._search.frame, stage, self._levels, _PACKET_LOSS)
+        wells = neglected(
+            landscape(self._problem).wells, self._search.frame, stage, self._levels, _PACKET_LOSS
+        )
         packets = [packet.members(_PACKET_LOSS / 2, 2 * limit) for _, packet in wells]
         members = np.vstack([sets.frontier(stage, self._levels), *packets]).astype(np.int32)
         if self._choice and self._choice.caps:

@@ -16,7 +16,7 @@ from hgsolve.placement.wells import landscape
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import require_memory
 from hgsolve.sparse.sets import given_set, program_memory
-from hgsolve.spec import Spec
+from hgsolve.spec.problem import Problem
 
 _PACKET_LOSS = 0.3
 _CHEAP_LENGTH = 10_000
@@ -32,13 +32,13 @@ class Outcome:
 
 def complete(search: Search) -> Outcome:
     """Raises Stopped."""
-    if (index_set := given_set(search.spec)) is None:
+    if (index_set := given_set(search.problem, search.numerics)) is None:
         stage, obstacle = Growth(search).run()
         stage = search.polished(stage)
     else:
         stage, obstacle = _in_given_set(search, index_set), None
     make_canonical(stage)
-    terrain, doubts = landscape(search.spec), []
+    terrain, doubts = landscape(search.problem), []
     if terrain.wells[0].quanta.any():  # no level lies below the bottom of the deepest well
         heights = stage.energies - terrain.wells[0].bottom
         truncation = np.where(heights > 0, np.minimum(stage.truncation, heights), stage.truncation)
@@ -59,25 +59,24 @@ def complete(search: Search) -> Outcome:
     return Outcome(stage, obstacle, doubts)
 
 
-def memory_for_search(spec: Spec, size: int, levels: int) -> float:
+def memory_for_search(problem: Problem, size: int, levels: int) -> float:
     """In a given set of `size` functions."""
-    return memory_for_levels(size, spec.problem.dimension, spec.problem.states, _block(spec, levels))
+    return memory_for_levels(size, problem.dimension, problem.states, _block(problem, levels))
 
 
-def _block(spec: Spec, levels: int) -> int:
-    return levels + spec.problem.dimension // 2 + guards(levels)
+def _block(problem: Problem, levels: int) -> int:
+    return levels + problem.dimension // 2 + guards(levels)
 
 
 def _in_given_set(search: Search, index_set: IndexSet) -> Stage:
     """A smaller set inside it comes first: it gives a good start, and puts the error estimate to a test."""
-    spec, levels = search.spec, search.goal.levels
-    key = "K" if spec.numerics.K is not None else "index_set"
+    problem, levels = search.problem, search.goal.levels
+    key = "K" if search.numerics.K is not None else "index_set"
     search.require_functions(index_set.size, key)
-    block = _block(spec, levels)
-    with spec.locating():
-        needed = memory_for_search(spec, index_set.size, levels)
-        what = f"a search for {levels:,} levels among {index_set.size:,} functions"
-        require_memory(needed + program_memory(), what, "Lower K, or ask for fewer levels.", key)
+    block = _block(problem, levels)
+    needed = memory_for_search(problem, index_set.size, levels)
+    what = f"a search for {levels:,} levels among {index_set.size:,} functions"
+    require_memory(needed + program_memory(), what, "Lower K, or ask for fewer levels.", key)
     if search.stage is None and search.draft is None and (inner := interior(index_set)):
         search.accept(search.solved(inner, block, None))
     stage = search.solved(index_set, block, search.stage, given=True)

@@ -32,7 +32,7 @@ def save(path: Path, header: Header, status: str, search: Search, stage: Stage, 
 
 
 def frame_of(checkpoint: Checkpoint) -> Frame:
-    return Frame.at_rest(checkpoint.header.walled, checkpoint.state["center"], checkpoint.state["scale"])
+    return Frame.at_rest(checkpoint.header.axes, checkpoint.state["center"], checkpoint.state["scale"])
 
 
 def restore(path: Path, checkpoint: Checkpoint, search: Search) -> None:

@@ -12,14 +12,15 @@ from hgsolve.levels.estimate import Assessor
 from hgsolve.levels.goals import Goal
 from hgsolve.levels.solve import solve
 from hgsolve.levels.stage import Stage, gap_of
-from hgsolve.operators.model import Discretisation, Model
+from hgsolve.operators.model import Model
 from hgsolve.propagation.budget import POTENTIAL_SHARE
 from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.solvers.eigenpairs import Eigenpairs
+from hgsolve.sparse.discretisation import Discretisation
 from hgsolve.sparse.kernels.margin import Survey
-from hgsolve.spec import Spec
+from hgsolve.spec.problem import Numerics, Problem
 
 _PRECISION = 1e-9  # of a residual in a given set, in units of the gap
 _CHEAP_NUMBERS = 500_000  # in a block, up to which a grown set is solved as a given one
@@ -33,15 +34,18 @@ class Stopped(Exception):
 class Search:
     """`stage`, `draft`, `history` and `products` are its progress, and `on_progress` hears of each change."""
 
-    def __init__(self, spec: Spec, frame: Frame, goal: Goal, monitor: Monitor) -> None:
-        self.spec, self.frame, self.goal, self._monitor = spec, frame, goal, monitor
+    def __init__(
+        self, problem: Problem, numerics: Numerics, frame: Frame, goal: Goal, monitor: Monitor
+    ) -> None:
+        self.problem, self.numerics = problem, numerics
+        self.frame, self.goal, self._monitor = frame, goal, monitor
         self.stage: Stage | None = None
         self.draft: Callable[[], Stage] | None = None  # the given set's pairs, while they converge
         self.history: list[tuple[int, float]] = []  # each stage's size, and its worst excess
         self.products = 0
         self.on_progress: Callable[[], None] = lambda: None
-        self.gap = gap_of(spec.problem, frame)
-        self._model = Model(spec, frame, at=spec.problem.t_start)
+        self.gap = gap_of(problem, frame)
+        self._model = Model(problem, numerics, frame, at=problem.t_start)
         self._model.accuracy = POTENTIAL_SHARE * goal.energy(self.gap)
         self._latest: Discretisation | None = None
 
@@ -49,12 +53,12 @@ class Search:
         """With the weights of H(t_start)."""
         if self._latest is None or self._latest.index_set is not index_set:
             self._latest = None  # so that two are never in memory
-            self._latest = self._model.on(index_set)
-        t = self.spec.problem.t_start
+            self._latest = Discretisation(self._model, index_set)
+        t = self.problem.t_start
         weights = self._latest.family.weights(np.array([t]))[0]
         if not np.isfinite(weights).all():
             cause = f"it is not a finite real number at t = {t:.6g}"
-            raise self.spec.error("potential", cause, "Change t_start.")
+            raise InputError(cause, "Change t_start.", key="potential")
         return self._latest, weights
 
     def solved(
@@ -67,7 +71,7 @@ class Search:
         newcomers: Integers | None = None,
     ) -> Stage:
         """`earlier` is on a subset. A set that is `given` is solved to rounding."""
-        block = min(block, index_set.size * self.spec.problem.states)
+        block = min(block, index_set.size * self.problem.states)
         errors = np.full(block, 1e-6 * self.gap)
         if earlier is not None:
             expected = earlier.truncation / np.clip(self.goal.excess(earlier), 1, 4)
@@ -118,8 +122,7 @@ class Search:
         self.products += pairs.products
         if (pairs.residuals > np.maximum(10 * tolerances(pairs.values), self.gap))[: self.goal.levels].any():
             cause = "the potential is so large at the edge of the basis that rounding drowns the levels"
-            with self.spec.locating():
-                raise InputError(cause, "Lower K, or raise S, or move center.", key="potential")
+            raise InputError(cause, "Lower K, or raise S, or move center.", key="potential")
         if drafting:
             self.draft = lambda: Stage.unassessed(index_set, pairs)
         return pairs
@@ -151,15 +154,15 @@ class Search:
             raise Stopped
 
     def support_warnings(self, stage: Stage) -> list[str]:
-        if self.spec.numerics.L is None:
+        if self.numerics.L is None:
             return []
         sizes = stage.index_set.sizes
         return self._model.support_warnings(self._model.assemble(sizes), sizes)
 
     def require_functions(self, size: int, key: str) -> None:
-        if (length := size * self.spec.problem.states) < self.goal.levels:
+        if (length := size * self.problem.states) < self.goal.levels:
             cause = f"{self.goal.wanted} asked for, and this basis has only {length:,} functions"
-            raise self.spec.error(key, cause, f"Raise {key}, or ask for less.")
+            raise InputError(cause, f"Raise {key}, or ask for less.", key=key)
 
 
 def guards(levels: int) -> int:

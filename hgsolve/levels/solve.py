@@ -16,7 +16,7 @@ from hgsolve.solvers.eigenpairs import (
     lowest_eigenpairs,
     working_vectors,
 )
-from hgsolve.sparse.kernels.product import Family
+from hgsolve.sparse.kernels.product import SumOfProducts
 
 _DENSE = 1200  # coefficients up to which the whole matrix is quickest
 _DENSE_ON_ONE_AXIS = 5000  # there the diagonal is a poor preconditioner
@@ -36,7 +36,7 @@ def memory_for_levels(size: float, dimension: int, states: int, count: int) -> f
 
 
 def solve(
-    family: Family,
+    family: SumOfProducts,
     weights: Reals,
     count: int,
     tolerances: Callable[[Reals], Reals],
@@ -66,7 +66,12 @@ def solve(
 
 
 def _core(
-    family: Family, weights: Reals, diagonal: Reals, known: Reals, newcomers: Integers | None, count: int
+    family: SumOfProducts,
+    weights: Reals,
+    diagonal: Reals,
+    known: Reals,
+    newcomers: Integers | None,
+    count: int,
 ) -> Core:
     """On the functions that are lowest, or heaviest in what is known, or newcomers."""
     index_set, states = family.index_set, family.states
@@ -80,7 +85,7 @@ def _core(
     size = max(min(_DENSE, family.size // 8), 3 * count) // states + 1
     best = index_set.multi_index[np.argsort(rank, kind="stable")[:size]]
     subset = extended(origin_only(index_set.dimension), best, size)
-    small = Family(subset, states, family.terms, family.weights)
+    small = SumOfProducts(subset, states, family.terms, family.weights)
     pairs = all_eigenpairs(small.bind(weights), small.size, small.size)
     positions = index_set.size * np.arange(states)[:, None] + index_set.positions_of(subset)
     return Core(positions.ravel(), pairs.values, pairs.vectors)

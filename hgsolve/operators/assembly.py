@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.separate import Term as Separated
+from hgsolve.expression.separate import SeparatedTerm
 from hgsolve.expression.tree import Expr
 from hgsolve.operators.defects import Defect
 from hgsolve.operators.expansions import Expander, Expansion
@@ -42,7 +42,7 @@ class Assembly:
     _functions: dict[Expr, int] = field(default_factory=dict)
     _varying: list[_Varying] = field(default_factory=list)
 
-    def add_expression(self, separated: Sequence[tuple[Separated, Monomial]]) -> None:
+    def add_expression(self, separated: Sequence[tuple[SeparatedTerm, Monomial]]) -> None:
         """Each term comes with its matrix on the electronic states."""
         importance: dict[Expr, float] = {}
         rough = sum(len(term.factors) for term, _ in separated)
@@ -59,7 +59,7 @@ class Assembly:
             expansions = [*map(powers.__getitem__, term.powers), *map(functions.__getitem__, term.factors)]
             self.add(float(term.coefficient.real), term.time, expansions, electronic, len(separated))
 
-    def _size(self, term: Separated) -> float:
+    def _size(self, term: SeparatedTerm) -> float:
         """Roughly, of all but the term's factors."""
         time = 1.0 if term.time is None else float(abs(evaluate(term.time, {}, self.times)).max())
         envelopes = (self.expander.power(*pair).envelope for pair in term.powers)

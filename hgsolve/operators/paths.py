@@ -173,7 +173,7 @@ class MovingPath(Path):
         offset, width = motion.place[0]
         wavenumber, spreading = motion.velocity[0] * self.masses / self._problem.hbar
         return Frame(
-            self.start.walled, self.origin + offset, 1 / width, wavenumber, spreading / width, motion.phase[0]
+            self.start.axes, self.origin + offset, 1 / width, wavenumber, spreading / width, motion.phase[0]
         )
 
     def inertia(self, times: Reals) -> tuple[Reals, Reals]:

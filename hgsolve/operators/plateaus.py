@@ -11,7 +11,7 @@ import numpy as np
 
 from hgsolve.basis.frame import Frame
 from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.separate import Term
+from hgsolve.expression.separate import SeparatedTerm
 from hgsolve.operators.terms import Monomial
 from hgsolve.runtime.arrays import Reals
 
@@ -21,7 +21,7 @@ _POINTS = 512
 
 
 def find_plateaus(
-    separated: Sequence[tuple[Term, Monomial]], frame: Frame, sizes: Sequence[int], kinetic: Reals
+    separated: Sequence[tuple[SeparatedTerm, Monomial]], frame: Frame, sizes: Sequence[int], kinetic: Reals
 ) -> dict[int, tuple[float, float]]:
     """By axis, the range of y outside which its steep functions are constant."""
     cuts: dict[int, dict[Monomial, Reals]] = {}

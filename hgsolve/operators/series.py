@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.separate import Term, separate
+from hgsolve.expression.separate import SeparatedTerm, separate
 from hgsolve.expression.tree import Expr
 from hgsolve.operators.chebyshev import Interpolation
 from hgsolve.runtime.arrays import Integers, Reals
@@ -76,7 +76,7 @@ class ChebyshevSeries:
         return dict(zip(self.degrees, self.coefficients(np.array([time]))[0].tolist(), strict=True))
 
 
-def _degrees_needed(term: Term, R: Sequence[int], hyperbolic: bool) -> dict[int, int]:
+def _degrees_needed(term: SeparatedTerm, R: Sequence[int], hyperbolic: bool) -> dict[int, int]:
     """By ascending axis. On the full set a low power is its own interpolant, and needs no more nodes."""
     needed = {axis: R[axis] if hyperbolic else min(power, R[axis]) for axis, power in term.powers}
     needed |= {axis: R[axis] for factor in term.factors for axis in factor.axes}
@@ -87,12 +87,12 @@ def _degrees_needed(term: Term, R: Sequence[int], hyperbolic: bool) -> dict[int,
 class _Samples:
     """One term, without its factor of t alone, on the nodes of its axes."""
 
-    term: Term
+    term: SeparatedTerm
     interpolation: Interpolation
     x: dict[int, Reals]
 
     @classmethod
-    def of(cls, term: Term, shape: dict[int, int], L: Reals, hyperbolic: bool) -> "_Samples":
+    def of(cls, term: SeparatedTerm, shape: dict[int, int], L: Reals, hyperbolic: bool) -> "_Samples":
         interpolation = Interpolation(tuple(shape.values()) or (0,), hyperbolic)
         x = {axis: L[axis] * interpolation.nodes[:, column] for column, axis in enumerate(shape)}
         return cls(term, interpolation, x)

@@ -54,7 +54,7 @@ class Cuts:
     @classmethod
     def at_minimum(cls, problem: Problem) -> "Cuts":
         """Through the bottom of the lowest well at t_start, found by descending one axis at a time."""
-        point = [sum(problem.walls.get(axis, (0, 0))) / 2 for axis in range(problem.dimension)]
+        point = [sum(problem.intervals.get(axis, (0, 0))) / 2 for axis in range(problem.dimension)]
         cuts = cls(problem, np.array(point))
         for _ in range(1 if problem.dimension == 1 else 25):
             before = cuts.point
@@ -182,8 +182,8 @@ class Cuts:
         def height(x: Reals) -> Reals:
             return -self._values(cut, axis, x, problem.t_start)
 
-        if axis in problem.walls:
-            return summit(height, np.linspace(*problem.walls[axis], 257))
+        if axis in problem.intervals:
+            return summit(height, np.linspace(*problem.intervals[axis], 257))
         if problem.normal_modes and np.argmax(height(here + np.array([-1e-5, 0, 1e-5]))) == 1:
             return here
         scan = np.unique(here + WHOLE_LINE)

@@ -16,7 +16,7 @@ from hgsolve.initial.profile import Spread
 from hgsolve.initial.walls import fitted_frame
 from hgsolve.placement.cuts import Box, Cuts
 from hgsolve.placement.wells import landscape
-from hgsolve.spec import Spec
+from hgsolve.spec.problem import Numerics, Problem
 
 _SIMPLE_FRAME_MARGIN = 1.15  # a frame that holds the state, or the well, exactly may cost this much more
 _AFFORDABLE, _BEYOND_REACH = 400.0, 50_000  # functions on one axis
@@ -24,26 +24,30 @@ _LEAST_DEPTH = 1.5
 _KEPT_FRAME_MARGIN = 2.0  # and so may that of normal modes or of an earlier result
 
 
-def choose_frame(spec: Spec) -> Frame:
+def choose_frame(problem: Problem, numerics: Numerics) -> Frame:
     """The basis at t_start of a run."""
-    numerics, kind = spec.numerics, spec.problem.initial.type
+    kind = problem.initial.type
     moving = numerics.basis == "moving"
-    if kind in ("hermite", "decay") or not (moving or _is_free(spec)):
-        return _with_given(spec, _standard(spec))
+    if kind in ("hermite", "decay") or not (moving or _is_free(numerics)):
+        return _with_given(problem, numerics, _standard(problem))
     if kind == "eigenstate":
-        return _for_levels(spec, (spec.problem.initial.level or 0) + 1)
+        return _for_levels(problem, numerics, (problem.initial.level or 0) + 1)
     kept = (
-        stored_state(spec).frame if kind == "file" else _standard(spec) if spec.problem.normal_modes else None
+        stored_state(problem).frame
+        if kind == "file"
+        else _standard(problem)
+        if problem.normal_modes
+        else None
     )
     if moving and kind == "file" and kept is not None and (kept.wavenumber.any() or kept.chirp.any()):
-        return _with_given(spec, replace(kept, phase=0.0))
-    moments = spreads(spec)
+        return _with_given(problem, numerics, replace(kept, phase=0.0))
+    moments = spreads(problem, numerics.tolerance)
     if moving:
-        return _with_given(spec, fitted_frame(moments, spec.problem.walls))
-    cuts = Cuts(spec.problem, np.array([spread.position for spread in moments]))
-    depth = _depth(spec, numerics.tolerance or 1e-6)
-    boxes = {axis: _box_of_motion(cuts, axis, moments[axis], depth) for axis in _open_axes(spec)}
-    return _covering(spec, boxes, kept, moments)
+        return _with_given(problem, numerics, fitted_frame(moments, problem.intervals))
+    cuts = Cuts(problem, np.array([spread.position for spread in moments]))
+    depth = _depth(problem, numerics.tolerance or 1e-6)
+    boxes = {axis: _box_of_motion(cuts, axis, moments[axis], depth) for axis in _open_axes(problem)}
+    return _covering(problem, numerics, boxes, kept, moments)
 
 
 def _box_of_motion(cuts: Cuts, axis: int, spread: Spread, depth: float) -> Box | None:
@@ -67,29 +71,36 @@ def _box_of_motion(cuts: Cuts, axis: int, spread: Spread, depth: float) -> Box |
     return box
 
 
-def frame_for_levels(spec: Spec, levels: int) -> Frame:
+def frame_for_levels(problem: Problem, numerics: Numerics, levels: int) -> Frame:
     """The basis for the lowest levels of H(t_start), which know nothing of the initial state."""
-    return _for_levels(spec, levels) if _is_free(spec) else _with_given(spec, _standard(spec))
+    return (
+        _for_levels(problem, numerics, levels)
+        if _is_free(numerics)
+        else _with_given(problem, numerics, _standard(problem))
+    )
 
 
-def _for_levels(spec: Spec, levels: int) -> Frame:
-    problem = spec.problem
-    terrain = landscape(spec)
+def _for_levels(problem: Problem, numerics: Numerics, levels: int) -> Frame:
+    terrain = landscape(problem)
     ceiling = min(well.highest(levels) for well in terrain.wells)
     wells = [well for well in terrain.wells if well.lowest <= ceiling]
     quanta = levels ** (1 / problem.dimension) - 0.5
-    depth = _depth(spec, spec.numerics.tolerance or 1e-5)
+    depth = _depth(problem, numerics.tolerance or 1e-5)
     boxes: dict[int, Box | None] = {}
-    for axis in _open_axes(spec):
+    for axis in _open_axes(problem):
         found = [box for well in wells if (box := well.cuts.of_levels(axis, quanta, depth, terrain.periodic))]
         boxes[axis] = reduce(Box.joined, found) if found else None
-    return _covering(spec, boxes, _standard(spec) if problem.normal_modes else None, None)
+    return _covering(problem, numerics, boxes, _standard(problem) if problem.normal_modes else None, None)
 
 
 def _covering(
-    spec: Spec, boxes: dict[int, Box | None], kept: Frame | None, moments: list[Spread] | None
+    problem: Problem,
+    numerics: Numerics,
+    boxes: dict[int, Box | None],
+    kept: Frame | None,
+    moments: list[Spread] | None,
 ) -> Frame:
-    frame, given = _standard(spec), spec.numerics
+    frame, given = _standard(problem), numerics
     for axis, box in boxes.items():
         if box is None:
             continue
@@ -112,36 +123,34 @@ def _covering(
         ):
             choice = kept.center[axis], kept.scale[axis]
         frame.center[axis], frame.scale[axis] = choice
-    return _with_given(spec, frame)
+    return _with_given(problem, numerics, frame)
 
 
-def _depth(spec: Spec, accuracy: float) -> float:
+def _depth(problem: Problem, accuracy: float) -> float:
     """How many e-folds of a state's tail shape the basis. With many axes the bulk counts for more."""
-    return max(0.8 * math.log(1 / accuracy) / math.sqrt(spec.problem.dimension), _LEAST_DEPTH)
+    return max(0.8 * math.log(1 / accuracy) / math.sqrt(problem.dimension), _LEAST_DEPTH)
 
 
-def _is_free(spec: Spec) -> bool:
-    numerics = spec.numerics
+def _is_free(numerics: Numerics) -> bool:
     asked = numerics.tolerance is not None or numerics.energy_tolerance is not None
     return asked and (numerics.S is None or numerics.center is None)
 
 
-def _open_axes(spec: Spec) -> list[int]:
-    return [axis for axis in range(spec.problem.dimension) if axis not in spec.problem.walls]
+def _open_axes(problem: Problem) -> list[int]:
+    return [axis for axis in range(problem.dimension) if axis not in problem.intervals]
 
 
-def _standard(spec: Spec) -> Frame:
-    dimension = spec.problem.dimension
-    walled = tuple(axis in spec.problem.walls for axis in range(dimension))
-    return Frame.at_rest(walled, np.zeros(dimension), np.ones(dimension))
+def _standard(problem: Problem) -> Frame:
+    dimension = problem.dimension
+    return Frame.at_rest(problem.axes, np.zeros(dimension), np.ones(dimension))
 
 
-def _with_given(spec: Spec, frame: Frame) -> Frame:
+def _with_given(problem: Problem, numerics: Numerics, frame: Frame) -> Frame:
     """What the spec fixes overrules `frame`: S and center where given, and walls above all."""
-    numerics, walls = spec.numerics, spec.problem.walls
+    walls = problem.intervals
     center = np.array(frame.center if numerics.center is None else numerics.center, dtype=float)
     scale = np.array(frame.scale if numerics.S is None else numerics.S, dtype=float)
     wavenumber, chirp = frame.wavenumber.copy(), frame.chirp.copy()
     for axis, (low, high) in walls.items():
         center[axis], scale[axis], wavenumber[axis], chirp[axis] = (low + high) / 2, 2 / (high - low), 0, 0
-    return Frame(_standard(spec).walled, center, scale, wavenumber, chirp)
+    return Frame(problem.axes, center, scale, wavenumber, chirp)

@@ -9,7 +9,6 @@ from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.tree import ZERO, Constant, Coordinate, add, multiply, power
 from hgsolve.placement.cuts import Cuts
 from hgsolve.runtime.arrays import Reals
-from hgsolve.spec import Spec
 from hgsolve.spec.problem import Problem
 
 _STARTS = 192
@@ -51,11 +50,11 @@ class Landscape:
 
 
 @lru_cache(maxsize=1)  # placing the basis and growing it ask for the same one
-def landscape(spec: Spec) -> Landscape:
+def landscape(problem: Problem) -> Landscape:
     """A force field is an expansion about one well, and its other minima mean nothing."""
-    problem = _with_soft_walls(spec.problem)
+    problem = _with_soft_walls(problem)
     first = _well(problem, Cuts.at_minimum(problem))
-    if "force_field" in spec.resolved() or problem.dimension > _MOST_AXES:
+    if problem.from_force_field or problem.dimension > _MOST_AXES:
         return Landscape([first], False)
     units = np.where(np.isnan(first.widths), 1.0, first.widths)
     points = np.vstack(
@@ -87,7 +86,7 @@ def _with_soft_walls(problem: Problem) -> Problem:
         multiply(
             Constant(problem.kinetic[axis] / 2), power(add(Coordinate(axis), Constant(-end)), Constant(-2))
         )
-        for axis, ends in problem.walls.items()
+        for axis, ends in problem.intervals.items()
         for end in ends
     ]
     surfaces = {(a, a): add(problem.potential.get((a, a), ZERO), *costs) for a in range(problem.states)}
@@ -124,8 +123,8 @@ def _descended(problem: Problem, state: int, around: Reals, units: Reals) -> Rea
     radii = np.geomspace(1, _FURTHEST, _STARTS)[:, None] * units
     points = radii * generator.uniform(-1, 1, (_STARTS, dimension))
     points[::2] += around
-    low, high = np.array([problem.walls.get(axis, (-np.inf, np.inf)) for axis in range(dimension)]).T
-    for axis, ends in problem.walls.items():
+    low, high = np.array([problem.intervals.get(axis, (-np.inf, np.inf)) for axis in range(dimension)]).T
+    for axis, ends in problem.intervals.items():
         points[:, axis] = generator.uniform(*ends, _STARTS)
     steps, signs = np.tile(units / 2, (_STARTS, 1)), np.zeros((_STARTS, dimension))
     probes = 1e-4 * np.diag(units)

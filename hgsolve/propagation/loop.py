@@ -12,7 +12,6 @@ from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.sparse.filtering import filtered
 from hgsolve.sparse.growth import CannotGrow, larger_set
 from hgsolve.sparse.growth_limits import Attempt, why_too_stiff
-from hgsolve.sparse.sets import may_grow
 from hgsolve.sparse.space import Sample, Stage
 
 _CRAWL, _MOST_CRAWLING = 1e-11, 5000  # a step as a share of the run, and how many such in a row
@@ -28,8 +27,8 @@ class March:
         self.attempts: list[Attempt] = []
         self.stunted: str | None = None  # why the basis stopped growing
         self.sampling_seconds = 0.0
-        self._spec, self._timeline = stage.model.spec, stage.model.timeline
-        self._growing, self._crawling = may_grow(self._spec), 0
+        self._spec, self._timeline = stage.model, stage.model.timeline
+        self._growing, self._crawling = self._spec.numerics.may_grow, 0
 
     @property
     def growing(self) -> bool:

@@ -33,7 +33,7 @@ class Point:
 
 def sample_is_due(stage: Stage, before: Point, moved: Point, interval: float, growing: bool) -> bool:
     """Intervals are kept short around a pulse, or its height would be charged for all their length."""
-    h, last = stage.model.spec.numerics.h, moved.t - before.t
+    h, last = stage.model.numerics.h, moved.t - before.t
     elapsed, coming = abs(moved.t - moved.sample.t), h or min(moved.control.h, abs(last))
     return (
         elapsed + coming > 1.3 * interval
@@ -45,17 +45,17 @@ def sample_is_due(stage: Stage, before: Point, moved: Point, interval: float, gr
 
 def sampled(stage: Stage, before: Point, moved: Point, interval: float) -> tuple[Point, Seen]:
     """`moved` with each rate integrated by the largest of its samples, and the sample that lacks most."""
-    spec, t = stage.model.spec, moved.t
+    model, t = stage.model, moved.t
     sample = arriving = stage.sample(moved.x, t)
     if stage.model.timeline.breaks_at(t):
         nudge = math.copysign(max(1e-9 * abs(t - before.t), 16 * math.ulp(t)), t - before.t)
         arriving = stage.sample(moved.x, t - nudge)
-        if t != spec.problem.t_end:
+        if t != model.problem.t_end:
             sample = stage.sample(moved.x, t + nudge)._replace(energy=sample.energy)
     seen = [(moved.x, arriving)]
     if (crest := stage.crest(moved.sample.t, t)) is not None:
         seen.append((moved.x, stage.sample(moved.x, crest)))
-    if spec.numerics.h is not None and (count := int(abs(t - before.t) / (1.5 * interval))):
+    if model.numerics.h is not None and (count := int(abs(t - before.t) / (1.5 * interval))):
         seen.append(_worst_within_step(stage, before, t, min(2 * count, _MOST_EXTRA_SAMPLES)))
     samples = [moved.sample, *(sample for _, sample in seen)]
     errors, elapsed = dict(moved.errors), abs(t - moved.sample.t)

@@ -1,5 +1,8 @@
 """The two failures that a user is told about in words, without a traceback."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """The spec, a file or an argument is wrong, and nothing was written (exit status 2).
@@ -23,6 +26,16 @@ class InputError(ValueError):
         place = f"{self.file}:{self.line}" if self.file and self.line else self.file
         message = ": ".join(part for part in (place, self.key, self.cause) if part)
         return f"{message}\n{self.remedy}" if self.remedy else message
+
+
+@contextmanager
+def blaming(key: str) -> Iterator[None]:
+    """Name `key` in an InputError that is raised inside and names none."""
+    try:
+        yield
+    except InputError as error:
+        error.key = error.key or key
+        raise
 
 
 class RunError(RuntimeError):

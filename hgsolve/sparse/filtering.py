@@ -23,7 +23,7 @@ def filtered(stage: Stage, budget: Budget, seen: Seen, resumed: Point) -> Point 
         most = min(most, max(allowed * abs(resumed.t - resumed.filtered) / 2, most / 8))
     if most <= 0 or stage.noise_gain(sample) < _STEEP or (is_later and resumed.filtered == resumed.t):
         return None
-    lasting = abs(stage.model.spec.problem.t_end - resumed.t)
+    lasting = abs(stage.model.problem.t_end - resumed.t)
     losses = [most / 64, most / 8, most]
     trials = (
         (stage.sample(calmer, sample.t).basis_rate, loss, calmer)

@@ -13,7 +13,6 @@ from hgsolve.runtime.machine import format_bytes, memory_limit
 from hgsolve.sparse.growth_limits import Attempt, why_hopeless
 from hgsolve.sparse.sets import named_set_above, size_limit
 from hgsolve.sparse.space import Sample, Stage
-from hgsolve.spec import Spec
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 3.0
 _CHEAP = 2000  # functions that cost less than choosing them
@@ -32,22 +31,24 @@ def larger_set(
     stage: Stage, x: Complexes, sample: Sample, allowed_rate: float, attempts: Sequence[Attempt]
 ) -> IndexSet:
     """The last of the `attempts` is this one."""
-    spec, index_set = stage.model.spec, stage.index_set
-    limit, size = size_limit(spec), index_set.size
+    model, index_set = stage.model, stage.index_set
+    limit, size = size_limit(model.problem, model.numerics), index_set.size
     if index_set.hull_size >= limit:
-        raise CannotGrow(_limit_reached(spec, limit))
+        raise CannotGrow(_limit_reached(model.numerics.max_size, limit))
     members, scores, total = stage.lacking(x, sample)
     if not len(members):
         raise CannotGrow("the potential is too rough for this basis")
     if reason := why_hopeless(stage, members[:16], attempts):
         raise CannotGrow(reason)
-    if (shape := spec.numerics.index_set) is not None:
-        if (named := named_set_above(spec, size, limit)) is not None:
+    if (shape := model.numerics.index_set) is not None:
+        if (named := named_set_above(shape, index_set.dimension, size, limit)) is not None:
             return named
         capped = shape.caps is not None and size == math.prod(cap + 1 for cap in shape.caps)
-        raise CannotGrow("index_set.caps allows no more" if capped else _limit_reached(spec, limit))
+        raise CannotGrow(
+            "index_set.caps allows no more" if capped else _limit_reached(model.numerics.max_size, limit)
+        )
 
-    allowed = min((allowed_rate * spec.problem.hbar) ** 2, total)
+    allowed = min((allowed_rate * model.problem.hbar) ** 2, total)
     missing = total - np.cumsum(scores)
     # A higher order on an axis makes H stiffer, and every step dearer, so it has to be earned.
     earned = scores @ (members >= index_set.sizes) > _EARNED**2 * allowed / index_set.dimension
@@ -64,7 +65,7 @@ def larger_set(
         index_set.hull(), np.minimum(members, ceiling), int(np.count_nonzero(scores >= needed)), limit
     )
     if larger.size <= size * (1.02 if larger.size > 0.9 * limit else 1):
-        raise CannotGrow(_limit_reached(spec, limit))
+        raise CannotGrow(_limit_reached(model.numerics.max_size, limit))
     if is_lopsided(larger) and (balanced := IndexSet.from_members(larger.multi_index).hull()).size <= limit:
         return balanced
     return larger
@@ -118,7 +119,7 @@ def _last_true(holds: Callable[[int], bool], most: int) -> int:
     return good
 
 
-def _limit_reached(spec: Spec, limit: int) -> str:
-    if limit == spec.numerics.max_size:
+def _limit_reached(max_size: int | None, limit: int) -> str:
+    if limit == max_size:
         return f"max_size is {limit:,}"
     return f"the job's memory, {format_bytes(memory_limit())}, holds no more than {limit:,} functions"

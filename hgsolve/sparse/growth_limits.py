@@ -31,7 +31,7 @@ class Attempt(NamedTuple):
 
 def why_hopeless(stage: Stage, wanted: Integers, attempts: Sequence[Attempt]) -> str | None:
     """`wanted` are the functions that the residual asks for most."""
-    spec, sizes = stage.model.spec, stage.index_set.sizes
+    numerics, sizes = stage.model.numerics, stage.index_set.sizes
     axis = int(np.argmax(wanted[0] + (wanted[0] >= sizes) * max(sizes)))
     name, kind = f"x{axis + 1}", _kind(stage, axis)
     highest = HIGHEST_ORDER[kind]
@@ -47,16 +47,16 @@ def why_hopeless(stage: Stage, wanted: Integers, attempts: Sequence[Attempt]) ->
         where = "ψ is not smooth at a wall" if kind == "walled" else "V or the state has a kink or a jump"
         return f"the error falls too slowly with the functions on {name}, as it does where {where}"
     too_long = max(sizes[axis], _order_by_time(stage, attempts, highest) / 8) > highest
-    if too_long and spec.numerics.max_size is None:
+    if too_long and numerics.max_size is None:
         where = "a packet escapes or splits"
         return f"{name} has {sizes[axis]:,} functions and needs far more, as where {where}{_INSIST}"
     return None
 
 
 def why_too_stiff(old: Stage, new: Stage) -> str | None:
-    if new.model.spec.numerics.max_size is not None or new.stiffness < 2 * old.stiffness:
+    if new.model.numerics.max_size is not None or new.stiffness < 2 * old.stiffness:
         return None
-    most = (new.model.spec.numerics.tolerance or 1) / EPSILON if new.is_diagonalised else _MOST_PRODUCTS
+    most = (new.model.numerics.tolerance or 1) / EPSILON if new.is_diagonalised else _MOST_PRODUCTS
     if new.stiffness < most:
         return None
     return (
@@ -92,7 +92,7 @@ def _order_by_residual(attempts: Sequence[Attempt], least: int) -> float:
 
 def _order_by_time(stage: Stage, attempts: Sequence[Attempt], highest: int) -> float:
     """The order at t_end, if it keeps rising with the same power of time."""
-    problem, last = stage.model.spec.problem, attempts[-1]
+    problem, last = stage.model.problem, attempts[-1]
     earlier = [a for a in attempts if 8 * a.order <= last.order and a.t not in (problem.t_start, last.t)]
     if last.order < max(highest / 12, 128) or not earlier:
         return 0.0
@@ -103,7 +103,7 @@ def _order_by_time(stage: Stage, attempts: Sequence[Attempt], highest: int) -> f
 
 def _falls_away(stage: Stage, wanted: Integers, attempt: Attempt) -> bool:
     """Whether V falls so fast, from where these functions reach, that a particle is at infinity by t_end."""
-    problem, frame = stage.model.spec.problem, stage.model.path.frame(attempt.t)
+    problem, frame = stage.model.problem, stage.model.path.frame(attempt.t)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (32, 1, problem.dimension))
     reach = signs * np.sqrt(2.0 * wanted) * ~np.array(frame.walled) / frame.scale
     reach = reach.reshape(-1, problem.dimension)

@@ -9,9 +9,10 @@ from hgsolve.basis.index_set import IndexSet
 from hgsolve.expression.tree import ZERO, Constant, Coordinate, add, multiply, power, shift
 from hgsolve.operators.series import ChebyshevSeries
 from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.errors import InputError, blaming
 from hgsolve.sparse.kernels.insertion import Insertion
 from hgsolve.sparse.kernels.product import Apply
-from hgsolve.spec import Spec
+from hgsolve.spec.problem import Numerics, Problem
 
 _MOST_DIGITS = 60  # of a term's growth; a commutator squares it, and a norm squares that
 
@@ -23,17 +24,19 @@ class SplitHamiltonian:
     W = V − Σ κ_l S_l⁴ x_l². In the paper's units that is W = V − ½ Σ x_l².
     """
 
-    def __init__(self, spec: Spec, frame: Frame) -> None:
-        self._spec, problem, numerics = spec, spec.problem, spec.numerics
-        refuse_what_insertion_cannot_do(spec)
+    def __init__(self, problem: Problem, numerics: Numerics, frame: Frame) -> None:
+        self._numerics = numerics
+        refuse_what_insertion_cannot_do(problem, numerics)
         if numerics.R is None or numerics.L is None:
-            raise spec.error("product", "insertion needs both R and L", "Give them, as in R: 8 and L: 16.")
+            raise InputError(
+                "insertion needs both R and L", "Give them, as in R: 8 and L: 16.", key="product"
+            )
         self.spacings: Reals = 2 * problem.kinetic * frame.scale**2
         wells = (
             multiply(Constant(-stiffness), power(Coordinate(axis), Constant(2.0)))
             for axis, stiffness in enumerate(problem.kinetic * frame.scale**4)
         )
-        with spec.locating():
+        with blaming("potential"):
             self.rest = add(shift(problem.potential.get((0, 0), ZERO), frame.center), *wells)
             self.series = ChebyshevSeries(self.rest, numerics.R, numerics.L, numerics.R_set == "hyperbolic")
         self.widths: Reals = frame.scale * numerics.L
@@ -45,8 +48,8 @@ class SplitHamiltonian:
         growth = max((sum(r * digits[axis] for axis, r in term) for term in self.series.degrees), default=0)
         if growth > _MOST_DIGITS:
             cause = f"the basis reaches past the box, to where the Chebyshev series grows by 1e{growth:.0f}"
-            least = np.ceil((reach * self._spec.numerics.L).max()) + 1
-            raise self._spec.error("L", cause, f"Raise L to {least:g}, or lower R or K.")
+            least = np.ceil((reach * self._numerics.L).max()) + 1
+            raise InputError(cause, f"Raise L to {least:g}, or lower R or K.", key="L")
 
     def oscillator(self, index_set: IndexSet) -> Reals:
         """The diagonal of D."""
@@ -58,7 +61,7 @@ class SplitHamiltonian:
 
 
 class InsertionFamily:
-    """The operators w_0 D + Σ_r w_r T_r(X), with the interface of the exact product's `Family`.
+    """The operators w_0 D + Σ_r w_r T_r(X), with the interface of the exact product's `SumOfProducts`.
 
     In their adjoints the last axis acts first.
     """
@@ -76,16 +79,18 @@ class InsertionFamily:
         return self._insertion.bind(weights[1:], weights[0] * self._oscillator)
 
 
-def insertion_family(spec: Spec, index_set: IndexSet, frame: Frame, adjoint: bool = False) -> InsertionFamily:
-    return InsertionFamily(SplitHamiltonian(spec, frame), index_set, adjoint)
+def insertion_family(
+    problem: Problem, numerics: Numerics, index_set: IndexSet, frame: Frame, adjoint: bool = False
+) -> InsertionFamily:
+    return InsertionFamily(SplitHamiltonian(problem, numerics, frame), index_set, adjoint)
 
 
-def refuse_what_insertion_cannot_do(spec: Spec) -> None:
+def refuse_what_insertion_cannot_do(problem: Problem, numerics: Numerics) -> None:
     for key, present, what in (
-        ("states", spec.problem.states > 1, "one electronic state"),
-        ("walls", bool(spec.problem.walls), "axes without walls"),
-        ("basis", spec.numerics.basis != "fixed", "a fixed basis"),
+        ("states", problem.states > 1, "one electronic state"),
+        ("walls", bool(problem.intervals), "axes without walls"),
+        ("basis", numerics.basis != "fixed", "a fixed basis"),
     ):
         if present:
             remedy = f"Leave out `{key}`. Only the exact product, `product: galerkin`, takes it."
-            raise spec.error(key, f"the paper's fast algorithm is for {what}", remedy)
+            raise InputError(f"the paper's fast algorithm is for {what}", remedy, key=key)

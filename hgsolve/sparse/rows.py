@@ -15,7 +15,7 @@ from hgsolve.operators.paths import MovingPath
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.solvers.lanczos import norm
 from hgsolve.sparse.space import Sample, Stage
-from hgsolve.spec import Spec
+from hgsolve.spec.problem import Problem
 
 _GOOD_ENOUGH = 1e-6  # for an observable's approximation, where the spec has no tolerance
 
@@ -27,7 +27,7 @@ class Measured(NamedTuple):
 
 
 def measure(stage: Stage, x: Complexes, t: float, sample: Sample) -> Measured:
-    problem, path = stage.model.spec.problem, stage.model.path
+    problem, path = stage.model.problem, stage.model.path
     frame, weight = path.frame(t), norm(x) ** 2
     y, p = stage.moments.means(x)
     occupations, rough = stage.moments.occupations(x), []
@@ -59,7 +59,7 @@ def measure(stage: Stage, x: Complexes, t: float, sample: Sample) -> Measured:
         values["energy_spread"] = (sample.spread**2 + added) ** 0.5
     if problem.states > 1:
         values["populations"] = np.array([norm(part) ** 2 for part in x.reshape(problem.states, -1)])
-    accuracy = stage.model.spec.numerics.tolerance or _GOOD_ENOUGH
+    accuracy = stage.model.numerics.tolerance or _GOOD_ENOUGH
     for name, (family, misfit) in stage.observables.items():
         weights, image = family.weights(np.array([t]))[0], np.empty_like(x)
         values[name] = family.bind(weights)(x, image)
@@ -69,18 +69,18 @@ def measure(stage: Stage, x: Complexes, t: float, sample: Sample) -> Measured:
     return Measured(values, np.where(frame.walled, 0.0, [displaced, quanta - displaced]), rough)
 
 
-def start_in_moving_frame(spec: Spec, start: ListedState) -> Callable[[Frame, IndexSet], Complexes]:
+def start_in_moving_frame(
+    problem: Problem, tolerance: float | None, start: ListedState
+) -> Callable[[Frame, IndexSet], Complexes]:
     """The initial state on any index set of any frame."""
-    if spec.problem.initial.type in ("gaussian", "expression"):
-        return lambda frame, index_set: initial_state(spec, frame).project(index_set)[0]
+    if problem.initial.type in ("gaussian", "expression"):
+        return lambda frame, index_set: initial_state(problem, tolerance, frame).project(index_set)[0]
 
     def carried(frame: Frame, index_set: IndexSet) -> Complexes:
         state = start
         for axis, size in enumerate(index_set.sizes):
             overlaps = Profile.of_basis(start.frame, axis, start.size(axis)).expand(frame, axis, size)[:size]
-            state = state.mapped(
-                [axis], partial(_image, overlaps), size, 1e-3 * (spec.numerics.tolerance or 1e-10)
-            )
+            state = state.mapped([axis], partial(_image, overlaps), size, 1e-3 * (tolerance or 1e-10))
         return state.project(index_set)[0] * np.exp(1j * (start.frame.phase - frame.phase))
 
     return carried

@@ -7,8 +7,7 @@ from hgsolve.basis.index_set import IndexSet, count_members
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import memory_limit, require_memory
 from hgsolve.solvers.lanczos import most_vectors
-from hgsolve.spec import Spec
-from hgsolve.spec.problem import IndexSetChoice
+from hgsolve.spec.problem import IndexSetChoice, Numerics, Problem
 
 _OTHER_VECTORS = 8  # the state, its checkpoint, the start, a step's stages, a snapshot on its way to disk
 _TABLE_BYTES = 64  # for each function; sets with many short rows need that much
@@ -16,13 +15,12 @@ _PROGRAM_BYTES = 200e6
 _GROWTH = 1.3
 
 
-def memory_needed(spec: Spec, size: float) -> float:
+def memory_needed(problem: Problem, numerics: Numerics, size: float) -> float:
     """For a run on `size` functions."""
-    problem = spec.problem
     length = size * problem.states
-    vectors = (spec.numerics.m or most_vectors(length)) + _OTHER_VECTORS
+    vectors = (numerics.m or most_vectors(length)) + _OTHER_VECTORS
     tables = _TABLE_BYTES + 8 * problem.dimension
-    if spec.numerics.product == "insertion":
+    if numerics.product == "insertion":
         tables += 8 * problem.dimension + 88
     return 16 * length * min(vectors, length + _OTHER_VECTORS) + size * tables
 
@@ -41,21 +39,14 @@ def largest_within(room: float, memory: Callable[[int], float]) -> int:
     return low
 
 
-def size_limit(spec: Spec) -> int:
+def size_limit(problem: Problem, numerics: Numerics) -> int:
     """The most that the solver may choose. While a basis grows, the old one is still in memory."""
     room = (memory_limit() - program_memory()) * 0.6
-    return min(spec.numerics.max_size or 2**62, largest_within(room, partial(memory_needed, spec)))
+    return min(numerics.max_size or 2**62, largest_within(room, partial(memory_needed, problem, numerics)))
 
 
-def may_grow(spec: Spec) -> bool:
-    choice = spec.numerics.index_set
-    return spec.numerics.K is None and (choice is None or choice.members is None)
-
-
-def named_set_above(spec: Spec, size: int, limit: int) -> IndexSet | None:
+def named_set_above(choice: IndexSetChoice, dimension: int, size: int, limit: int) -> IndexSet | None:
     """A set of the spec's shape that is a good step larger, or else the largest within the limit."""
-    choice, dimension = spec.numerics.index_set, spec.problem.dimension
-    assert choice is not None
     shape = dimension, choice.weights, choice.caps
     wanted = min(_GROWTH * size + 16, limit)
     low, high = 0.0, 1.0
@@ -70,29 +61,28 @@ def named_set_above(spec: Spec, size: int, limit: int) -> IndexSet | None:
     return None
 
 
-def given_size(spec: Spec) -> float | None:
+def given_size(problem: Problem, numerics: Numerics) -> float | None:
     """The size of the given set, without building it. None if the solver chooses."""
-    numerics, choice = spec.numerics, spec.numerics.index_set or IndexSetChoice("hyperbolic")
+    choice = numerics.index_set or IndexSetChoice("hyperbolic")
     if choice.members is not None:
         return len(choice.members)
     if numerics.K is None:
         return None
-    return count_members(choice.type, numerics.K, spec.problem.dimension, choice.weights, choice.caps)
+    return count_members(choice.type, numerics.K, problem.dimension, choice.weights, choice.caps)
 
 
-def given_set(spec: Spec) -> IndexSet | None:
-    if (size := given_size(spec)) is None:
+def given_set(problem: Problem, numerics: Numerics) -> IndexSet | None:
+    if (size := given_size(problem, numerics)) is None:
         return None
-    numerics, choice = spec.numerics, spec.numerics.index_set or IndexSetChoice("hyperbolic")
+    choice = numerics.index_set or IndexSetChoice("hyperbolic")
     key = "K" if choice.members is None else "index_set"
     basis = f"a basis of {size:,.0f} functions" if size < 1e15 else f"a basis of {size:.3g} functions"
-    with spec.locating():
-        if numerics.max_size is not None and size > numerics.max_size:
-            cause = f"{key} gives {basis}, and max_size is {numerics.max_size:,}"
-            raise InputError(cause, f"Lower {key}, or raise max_size.", key="max_size")
-        remedy = "Lower K, choose a sparser index_set, or give a tolerance in place of K."
-        require_memory(memory_needed(spec, size) + program_memory(), basis, remedy, key)
+    if numerics.max_size is not None and size > numerics.max_size:
+        cause = f"{key} gives {basis}, and max_size is {numerics.max_size:,}"
+        raise InputError(cause, f"Lower {key}, or raise max_size.", key="max_size")
+    remedy = "Lower K, choose a sparser index_set, or give a tolerance in place of K."
+    require_memory(memory_needed(problem, numerics, size) + program_memory(), basis, remedy, key)
     if choice.members is not None:
         return IndexSet.from_members(choice.members)
     assert numerics.K is not None
-    return IndexSet.of_type(choice.type, numerics.K, spec.problem.dimension, choice.weights, choice.caps)
+    return IndexSet.of_type(choice.type, numerics.K, problem.dimension, choice.weights, choice.caps)

@@ -16,9 +16,10 @@ from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.errors import RunError
 from hgsolve.solvers.lanczos import Lanczos, WholeSpace, most_vectors, norm, whole_space_products
 from hgsolve.solvers.magnus import NODES, SCHEMES, Operators
+from hgsolve.sparse.discretisation import Discretisation, observable_on
 from hgsolve.sparse.kernels.moments import Moments
 from hgsolve.sparse.wall_modes import WallModes
-from hgsolve.spec import Spec
+from hgsolve.spec.problem import Numerics
 
 _SIXTH_ORDER_FROM = 1e-7
 _STIFF = 2000  # products in a run
@@ -36,53 +37,51 @@ class Sample(NamedTuple):
     unresolved: float  # the part of ψ that the basis between walls cannot propagate
 
 
-def integrator_of(spec: Spec) -> str:
-    tolerance = spec.numerics.tolerance or DEFAULT_TOLERANCE
-    return spec.numerics.integrator or (
-        "cf6" if tolerance <= _SIXTH_ORDER_FROM and spec.numerics.h is None else "cf4"
-    )
+def integrator_of(numerics: Numerics) -> str:
+    tolerance = numerics.tolerance or DEFAULT_TOLERANCE
+    return numerics.integrator or ("cf6" if tolerance <= _SIXTH_ORDER_FROM and numerics.h is None else "cf4")
 
 
 class Stage:
     def __init__(self, model: Model, index_set: IndexSet, work: Work) -> None:
         self.model, self.index_set, self._work = model, index_set, work
-        spec = model.spec
+        problem, numerics = model.problem, model.numerics
         self._inserted: Operators | None = None
-        if spec.numerics.product == "insertion":
+        if numerics.product == "insertion":
             from hgsolve.sparse.insertion import insertion_family
 
-            self._inserted = insertion_family(spec, index_set, model.path.start)
-        self.discretisation = model.on(index_set)
+            self._inserted = insertion_family(problem, numerics, index_set, model.path.start)
+        self.discretisation = Discretisation(model, index_set)
         self.family = self.discretisation.family
         self.moments = Moments(self.family, model.path.start.axes)
-        self.observables = {name: model.observable(name, index_set) for name in spec.problem.observables}
+        self.observables = {name: observable_on(model, name, index_set) for name in problem.observables}
         self._lanczos = Lanczos(self.family.size, hermitian=self._inserted is None)
-        stiffness = spec.problem.kinetic * model.path.start.scale**2
-        self._walls = [WallModes(index_set, axis, stiffness[axis]) for axis in spec.problem.walls]
+        stiffness = problem.kinetic * model.path.start.scale**2
+        self._walls = [WallModes(index_set, axis, stiffness[axis]) for axis in problem.intervals]
 
     @cached_property
     def stepper(self) -> Stepper:
-        spec = self.model.spec
+        problem, numerics = self.model.problem, self.model.numerics
         norms = self.discretisation.group_norms
         if self._inserted is not None:
             norms = np.ones(self._inserted.weights(self.model.times[:1]).size)
         whole = self._constant if self.is_diagonalised else None
         probes = partial(between, self.model.timeline.probes)
         return Stepper(
-            self._inserted or self.family, self._lanczos, SCHEMES[integrator_of(spec)], spec.numerics.m,
-            spec.problem.hbar, norms, probes, self._work, whole,
+            self._inserted or self.family, self._lanczos, SCHEMES[integrator_of(numerics)], numerics.m,
+            problem.hbar, norms, probes, self._work, whole,
         )  # fmt: skip
 
     @cached_property
     def stiffness(self) -> float:
         """About the products that the whole run would take, from the range of H's diagonal."""
-        problem, weights = self.model.spec.problem, self.family.weights(self.model.times[:3])
+        problem, weights = self.model.problem, self.family.weights(self.model.times[:3])
         widest = max(float(np.ptp(self.family.diagonal(w))) for w in weights[: 1 if self.model.steady else 3])
         return widest * abs(problem.t_end - problem.t_start) / problem.hbar
 
     @property
     def is_diagonalised(self) -> bool:
-        if not self.model.steady or self._inserted is not None or self.model.spec.numerics.m is not None:
+        if not self.model.steady or self._inserted is not None or self.model.numerics.m is not None:
             return False
         cost = whole_space_products(self.family.size)
         return cost < math.inf and self.stiffness > max(cost, _STIFF)
@@ -103,7 +102,7 @@ class Stage:
         return self._lanczos.low_passed(apply, x, losses)
 
     def sample(self, x: Complexes, t: float) -> Sample:
-        discretisation, hbar, times = self.discretisation, self.model.spec.problem.hbar, np.array([t])
+        discretisation, hbar, times = self.discretisation, self.model.problem.hbar, np.array([t])
         weights, image = self.family.weights(times)[0], np.empty_like(x)
         energy = self.family.bind(weights)(x, image)
         if not math.isfinite(energy):
@@ -139,7 +138,7 @@ class Stage:
         return members[order], scores[order], float(survey.squares.sum() + sum(map(np.sum, between_walls)))
 
     def _exchange(self, t: float, spread: float) -> float:
-        problem = self.model.spec.problem
+        problem = self.model.problem
         return max(
             spread, problem.hbar * max(self.pace(t), 2 / (abs(problem.t_end - problem.t_start) or math.inf))
         )
@@ -167,13 +166,13 @@ class Stage:
             noise, self.discretisation.largest_weights
         ).sum()
         walls = sum(wall.noise_residual for wall in self._walls)
-        return (math.sqrt(squares) / norm(noise) + walls) / self.model.spec.problem.hbar
+        return (math.sqrt(squares) / norm(noise) + walls) / self.model.problem.hbar
 
     def pace(self, t: float) -> float:
         """The highest frequency of the basis's oscillators."""
-        problem = self.model.spec.problem
+        problem = self.model.problem
         return float((2 * problem.kinetic * self.model.path.frame(t).scale ** 2).max() / problem.hbar)
 
     def sampling_interval(self, sample: Sample) -> float:
         """Within this time, neither the basis's oscillators nor the state's own phases turn far."""
-        return 1 / max(self.pace(sample.t) / 0.7, sample.spread / (2 * self.model.spec.problem.hbar))
+        return 1 / max(self.pace(sample.t) / 0.7, sample.spread / (2 * self.model.problem.hbar))

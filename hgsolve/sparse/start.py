@@ -6,53 +6,58 @@ from hgsolve.basis.index_set import IndexSet
 from hgsolve.initial import InitialState
 from hgsolve.propagation.budget import INITIAL_SHARE
 from hgsolve.runtime.arrays import Complexes
-from hgsolve.sparse.sets import may_grow, named_set_above, size_limit
-from hgsolve.spec import Spec
+from hgsolve.runtime.errors import InputError
+from hgsolve.sparse.sets import named_set_above, size_limit
+from hgsolve.spec.problem import Numerics, Problem
 
 _WARNING_LOSS, _REFUSED_LOSS = 1e-3, 0.5
 
 
-def starting_set(spec: Spec, state: InitialState) -> IndexSet:
+def starting_set(problem: Problem, numerics: Numerics, state: InitialState) -> IndexSet:
     """Where the spec gives no set: one that holds the state within its share of the tolerance."""
-    allowed, limit = INITIAL_SHARE * (spec.numerics.tolerance or 1e-6), size_limit(spec)
-    if spec.problem.walls:
+    allowed, limit = INITIAL_SHARE * (numerics.tolerance or 1e-6), size_limit(problem, numerics)
+    if problem.intervals:
         allowed /= 30  # the edge of a cut series would count as unresolved all through the run
-    if spec.numerics.index_set is None:
+    if numerics.index_set is None:
         chosen = IndexSet.from_members(state.members(allowed, limit))
         return chosen.hull() if chosen.hull_size <= limit else chosen
-    chosen, loss = IndexSet.of_type("full", 0, spec.problem.dimension), math.inf
-    while loss > allowed and (larger := named_set_above(spec, chosen.size, limit)) is not None:
+    chosen, loss = IndexSet.of_type("full", 0, problem.dimension), math.inf
+    while (
+        loss > allowed
+        and (larger := named_set_above(numerics.index_set, problem.dimension, chosen.size, limit)) is not None
+    ):
         chosen, loss = larger, state.project(larger)[1]
     return chosen
 
 
-def projected(spec: Spec, state: InitialState, index_set: IndexSet) -> tuple[Complexes, float]:
+def projected(numerics: Numerics, state: InitialState, index_set: IndexSet) -> tuple[Complexes, float]:
     """The state as one vector, and what the projection loses."""
     coefficients, loss = state.project(index_set)
     if not loss <= _REFUSED_LOSS:
         held = 100 * float((abs(coefficients) ** 2).sum())
         cause = f"the basis holds {held:.2g} % of the initial state's weight (error_initial is {loss:.2g})"
-        raise spec.error("initial", cause, _remedy(spec))
+        raise InputError(cause, _remedy(numerics), key="initial")
     return coefficients.ravel(), loss
 
 
-def start_warnings(spec: Spec, loss: float) -> list[str]:
-    tolerance, warnings = spec.numerics.tolerance, []
+def start_warnings(numerics: Numerics, loss: float) -> list[str]:
+    tolerance, warnings = numerics.tolerance, []
     if tolerance is not None and loss > tolerance:
-        warnings.append(f"the tolerance cannot be met: error_initial alone is {loss:.2g}. {_remedy(spec)}")
-    elif loss > _WARNING_LOSS and not may_grow(spec):
         warnings.append(
-            f"the basis loses part of the initial state: error_initial is {loss:.2g}. {_remedy(spec)}"
+            f"the tolerance cannot be met: error_initial alone is {loss:.2g}. {_remedy(numerics)}"
         )
-    if spec.numerics.product == "insertion":
+    elif loss > _WARNING_LOSS and not numerics.may_grow:
+        warnings.append(
+            f"the basis loses part of the initial state: error_initial is {loss:.2g}. {_remedy(numerics)}"
+        )
+    if numerics.product == "insertion":
         warnings.append(
             "the insertion product is not Hermitian on a reduced index set; the estimate covers its error"
         )
     return warnings
 
 
-def _remedy(spec: Spec) -> str:
-    numerics = spec.numerics
+def _remedy(numerics: Numerics) -> str:
     placing = "put `center` at the state's position and S at 1/width"
     if numerics.K is not None:
         return f"Raise K, {placing}, or give a tolerance and leave these keys out."

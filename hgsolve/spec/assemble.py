@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hgsolve.basis.axes import HERMITE, WALL
 from hgsolve.expression.names import axes_in_words, axis_named
 from hgsolve.expression.tokens import NAME, canonical_name
 from hgsolve.expression.tree import ZERO, Constant, Expr, substitute
@@ -51,6 +52,7 @@ def problem_of(
     from_field = (
         potential_of(field, keys.states, keys.force_field.constants == "derivatives") if field else {}
     )
+    walls = _walls(keys, document, scope.dimension)
     return Problem(
         dimension=scope.dimension,
         states=keys.states,
@@ -60,7 +62,9 @@ def problem_of(
         kinetic=np.array(kinetic),
         potential=joined(from_field, written),
         normal_modes=bool(frequencies),
-        walls=_walls(keys, document, scope.dimension),
+        from_force_field=field is not None,
+        axes=tuple(WALL if axis in walls else HERMITE for axis in range(scope.dimension)),
+        intervals=walls,
         observables=_observables(keys, document, scope),
         initial=_initial(keys, document, scope),
         units=units,

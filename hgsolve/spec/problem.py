@@ -1,10 +1,26 @@
 """What a valid spec says, in numbers and trees. Axes and electronic states count from 0 here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
+from hgsolve.basis.axes import Axis
 from hgsolve.expression.tree import Expr
 from hgsolve.runtime.arrays import Integers, Reals
+
+
+class Slot(NamedTuple):
+    """Where a function f stands in an operator: in the entry |row⟩⟨column|, beside no, one or two momenta.
+
+    With p = −iħ ∂/∂x, the momenta (j,) mean (f p_j + p_j f)/2, and (i, j) mean (p_i f p_j + p_j f p_i)/2.
+    """
+
+    row: int
+    column: int
+    momenta: tuple[int, ...] = ()  # ascending
+
+
+Operator = dict[Slot, Expr]
 
 
 @dataclass(frozen=True)
@@ -35,7 +51,9 @@ class Initial:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """iħ ∂ψ/∂t = −Σ_l kinetic[l] ∂²ψ/∂x_l² + V ψ, with no word on how it is solved.
+    """The equation iħ ∂ψ/∂t = H ψ and its start, with no word on how it is solved.
+
+    H = −Σ_l kinetic[l] ∂²/∂x_l² + potential + momenta − i Σ absorbers.
 
     `potential` has the entries (a, b) of V with a ≤ b; one that is absent is zero. A force field is part of
     it, with its ½ ω x². `normal_modes` says that kinetic = ω/2, in dimensionless coordinates.
@@ -49,10 +67,18 @@ class Problem:
     kinetic: Reals
     potential: dict[tuple[int, int], Expr]
     normal_modes: bool
-    walls: dict[int, tuple[float, float]]
+    from_force_field: bool
+    axes: tuple[Axis, ...]
+    intervals: dict[int, tuple[float, float]]  # of each axis that is not endless
     observables: dict[str, Expr]
     initial: Initial
     units: Units
+    momenta: Operator = field(default_factory=dict)
+    absorbers: dict[str, Expr] = field(default_factory=dict)
+
+    @property
+    def duration(self) -> float:
+        return abs(self.t_end - self.t_start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +110,11 @@ class Numerics:
     tolerance: float | None
     energy_tolerance: float | None
     max_size: int | None
+
+    @property
+    def may_grow(self) -> bool:
+        """Whether the solver chooses the index set."""
+        return self.K is None and (self.index_set is None or self.index_set.members is None)
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def resolve(keys: SpecKeys, problem: Problem) -> dict[str, Any]:
     if keys.units:
         data["units"]["time"] = problem.units.time
     if keys.walls:
-        data["walls"] = {f"x{axis + 1}": list(ends) for axis, ends in problem.walls.items()}
+        data["walls"] = {f"x{axis + 1}": list(ends) for axis, ends in problem.intervals.items()}
     if keys.index_set and keys.index_set.path:
         data.pop("K", None)
     elif keys.K is not None and keys.K.is_integer():

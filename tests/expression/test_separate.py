@@ -17,7 +17,7 @@ POINTS = np.random.default_rng(2).uniform(-1, 1, (21, 9))
 
 
 def summed(terms, x, t):
-    """The sum of the terms, each checked to have the form that Term promises."""
+    """The sum of the terms, each checked to have the form that SeparatedTerm promises."""
     total = 0 * t
     for term in terms:
         axes = [axis for axis, _ in term.powers] + [axis for factor in term.factors for axis in factor.axes]

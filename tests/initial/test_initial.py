@@ -8,20 +8,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import gammainc
 
+from hgsolve.basis.axes import HERMITE
 from hgsolve.basis.frame import Frame
 from hgsolve.basis.index_set import IndexSet
-from hgsolve.initial import initial_state
 from hgsolve.initial.listed import ListedState
+from hgsolve.jobs.spaces.sparse import start_in
 from hgsolve.placement.frames import choose_frame
 from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.spec import load_spec
 from hgsolve.wavefunctions.sparse import evaluate_state
 
 
 def prepared(initial, dimension=1, frame=None, **keys):
     spec = load_spec({"dimension": dimension, "potential": "x1^2/2", "K": 10, "initial": initial, **keys})
-    frame = frame or choose_frame(spec)
-    return initial_state(spec, frame), frame
+    frame = frame or choose_frame(spec.problem, spec.numerics)
+    return start_in(spec.problem, spec.numerics, frame, Monitor()), frame
 
 
 def formula(psi):
@@ -38,7 +40,7 @@ def sampled(state, frame, index_set, points):
 
 
 def travelling(center, scale, wavenumber, chirp, phase):
-    return Frame((False,) * len(center), *map(np.array, (center, scale, wavenumber, chirp)), phase)
+    return Frame((HERMITE,) * len(center), *map(np.array, (center, scale, wavenumber, chirp)), phase)
 
 
 @pytest.mark.parametrize(("dimension", "position", "K"), [(1, 6, 9), (1, 40, 1000), (5, 1, 22), (12, 0.1, 7)])

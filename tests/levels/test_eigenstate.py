@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hgsolve.initial import initial_state
+from hgsolve.jobs.spaces.sparse import start_in
 from hgsolve.placement.frames import choose_frame
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
@@ -22,7 +22,9 @@ class Listener(Monitor):
 def start(level=0, apply=None, **keys):
     initial = {"type": "eigenstate", "level": level} | ({"apply": apply} if apply else {})
     spec, listener = load_spec({"dimension": 1, "initial": initial, **keys}), Listener()
-    return initial_state(spec, choose_frame(spec), listener), listener.warnings
+    return start_in(
+        spec.problem, spec.numerics, choose_frame(spec.problem, spec.numerics), listener
+    ), listener.warnings
 
 
 def distance(state, x, exact):

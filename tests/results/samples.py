@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hgsolve.basis.axes import HERMITE
 from hgsolve.basis.frame import Frame
 from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.layout import ERROR_PARTS
@@ -24,7 +25,7 @@ def header(dimension=2, states=1, **changes):
 
 
 def frame(dimension=2):
-    return Frame.at_rest((False,) * dimension, np.zeros(dimension), np.ones(dimension))
+    return Frame.at_rest((HERMITE,) * dimension, np.zeros(dimension), np.ones(dimension))
 
 
 def values(row, dimension=2, states=1, **changes):

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import eval_hermite, factorial
 
+from hgsolve.basis.axes import HERMITE
 from hgsolve.basis.frame import Frame
 from hgsolve.results.storage.layout import DESCRIPTIONS
 from hgsolve.results.storage.result import Result, load
@@ -20,7 +21,7 @@ from tests.results import samples
 
 def moving_frame(random, dimension):
     center, wavenumber, chirp = random.normal(size=(3, dimension))
-    return Frame((False,) * dimension, center, random.uniform(0.8, 1.5, dimension), wavenumber, chirp, 0.7)
+    return Frame((HERMITE,) * dimension, center, random.uniform(0.8, 1.5, dimension), wavenumber, chirp, 0.7)
 
 
 def random_state(random, dimension, states=2):

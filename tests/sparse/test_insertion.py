@@ -53,7 +53,9 @@ def test_on_a_reduced_set_it_is_exact_only_inside_and_not_symmetric():
     assert inside.sum() > 5 and abs(inserted - inserted.T).max() > 1e-2
 
     spec, index_set = load_spec(COUPLED), IndexSet.of_type("hyperbolic", 15, 2)
-    family = insertion_family(spec, index_set, choose_frame(spec), adjoint=True)
+    family = insertion_family(
+        spec.problem, spec.numerics, index_set, choose_frame(spec.problem, spec.numerics), adjoint=True
+    )
     x, out = np.exp(1j * np.arange(family.size)), np.empty(family.size, complex)
     family.bind(family.weights(np.ones(1))[0])(x, out)
     np.testing.assert_allclose(out, inserted.conj().T @ x, rtol=0, atol=1e-12)

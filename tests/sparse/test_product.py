@@ -17,7 +17,7 @@ from hgsolve.basis.index_set import IndexSet
 from hgsolve.operators.terms import ELECTRONIC, Factor, Term
 from hgsolve.runtime.threads import set_threads
 from hgsolve.sparse.kernels.margin import Margin
-from hgsolve.sparse.kernels.product import Family
+from hgsolve.sparse.kernels.product import SumOfProducts
 
 BAND = 2
 
@@ -57,7 +57,7 @@ def test_product_diagonal_and_margin_are_exact(seed, kind, dimension, states):
     index_set = random_set(rng, kind, dimension)
     terms, dense = random_terms(rng, index_set.sizes, states)
     weights = rng.normal(size=3)
-    family = Family(index_set, states, terms, lambda times: weights)
+    family = SumOfProducts(index_set, states, terms, lambda times: weights)
     x = rng.normal(size=family.size) + 1j * rng.normal(size=family.size)
 
     inside = (slice(None), *index_set.multi_index.T)
@@ -96,7 +96,7 @@ def test_no_bit_depends_on_the_thread_count():
     answers = []
     for threads in (1, 2, 5):
         set_threads(threads)
-        family, out = Family(index_set, 1, terms, lambda times: weights), np.empty_like(x)
+        family, out = SumOfProducts(index_set, 1, terms, lambda times: weights), np.empty_like(x)
         survey = Margin(family, terms).survey(x, weights, 100)
         answers.append(
             (family.bind(weights)(x, out), out.tobytes(), *survey.squares, survey.members.tobytes())

@@ -69,7 +69,7 @@ def test_keys_become_numbers_and_trees(save):
     problem = spec.problem
     assert evaluate(problem.potential[0, 0], {0: 2, 1: 3}) == pytest.approx(2 + 18 * np.pi - 6e-4, rel=1e-14)
     assert problem.kinetic == pytest.approx([0.25e-4, 2e-4])
-    assert (problem.t_start, problem.t_end, problem.walls) == (0, 2 * np.pi, {1: (-1, np.pi)})
+    assert (problem.t_start, problem.t_end, problem.intervals) == (0, 2 * np.pi, {1: (-1, np.pi)})
     assert (list(problem.initial.position), list(problem.initial.width)) == ([1.5, -0.5], [1, 1])
     assert (spec.numerics.K, spec.numerics.index_set.type, spec.numerics.h) == (10, "total_degree", None)
 

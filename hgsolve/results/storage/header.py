@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from hgsolve.basis.axes import HERMITE, WALL, Axis
+
 
 @dataclass(frozen=True)
 class Header:
@@ -16,3 +18,7 @@ class Header:
     time_unit: str
     observables: tuple[str, ...]
     tolerance: float | None
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(WALL if walled else HERMITE for walled in self.walled)

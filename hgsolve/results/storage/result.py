@@ -115,8 +115,8 @@ class Result:
 
     def _frame(self, row: int) -> Frame:
         if self.kind == "run" and self.header.moving:
-            return Frame(self.header.walled, *(self[f"basis_{field}"][row] for field in layout.FRAME_FIELDS))
-        return Frame.at_rest(self.header.walled, self["basis_center"], self["basis_scale"])
+            return Frame(self.header.axes, *(self[f"basis_{field}"][row] for field in layout.FRAME_FIELDS))
+        return Frame.at_rest(self.header.axes, self["basis_center"], self["basis_scale"])
 
     def _snapshot_at(self, time: float | None, level: int | None) -> int:
         times = self["snapshot"]

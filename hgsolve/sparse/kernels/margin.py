@@ -21,7 +21,7 @@ from hgsolve.sparse.kernels.panels import (
     whole_panels,
     workers_for,
 )
-from hgsolve.sparse.kernels.product import Family
+from hgsolve.sparse.kernels.product import SumOfProducts
 from hgsolve.sparse.kernels.simd import LANES
 from hgsolve.sparse.kernels.tables import tabulate
 
@@ -41,7 +41,7 @@ class Survey:
 class Margin:
     """`terms` are the family's, or a thinner copy of them."""
 
-    def __init__(self, family: Family, terms: Sequence[Term]) -> None:
+    def __init__(self, family: SumOfProducts, terms: Sequence[Term]) -> None:
         self._family, self._terms = family, terms
         index_set, rows = family.index_set, family.rows
         lefts, rights = zip(*split_into_blocks(terms, index_set.split), strict=True)

@@ -12,7 +12,7 @@ from hgsolve.basis.shapes import ragged_pairs
 from hgsolve.runtime.arrays import Complexes, Integers, Reals, totals
 from hgsolve.runtime.jit import kernel
 from hgsolve.sparse.kernels import simd
-from hgsolve.sparse.kernels.product import Family
+from hgsolve.sparse.kernels.product import SumOfProducts
 from hgsolve.sparse.kernels.simd import LANES
 
 
@@ -27,7 +27,7 @@ class _Pairs(NamedTuple):
 class _Bands:
     """Entries ρ[k, j] = ⟨c_k, c_j⟩ of each axis's reduced density matrix, for given pairs k < j."""
 
-    def __init__(self, family: Family, wanted: Sequence[tuple[Integers, Integers]]) -> None:
+    def __init__(self, family: SumOfProducts, wanted: Sequence[tuple[Integers, Integers]]) -> None:
         self._family, self._dimension = family, len(wanted)
         self._axis = np.repeat(np.arange(len(wanted)), [len(j) for _, j in wanted])
         firsts, split = np.cumsum([0] + [len(j) for _, j in wanted]), family.index_set.split
@@ -71,7 +71,7 @@ class _Bands:
 class Moments:
     """None is divided by the norm."""
 
-    def __init__(self, family: Family, kinds: Sequence[Axis]) -> None:
+    def __init__(self, family: SumOfProducts, kinds: Sequence[Axis]) -> None:
         self._family, self._axes = family, list(zip(kinds, family.index_set.sizes, strict=True))
 
     def occupations(self, x: Complexes) -> list[Reals]:
@@ -115,7 +115,7 @@ class Moments:
 
 
 def _correlate_pairs(
-    family: Family, x: Complexes, rows: tuple[Integers, ...], columns: tuple[Integers, ...]
+    family: SumOfProducts, x: Complexes, rows: tuple[Integers, ...], columns: tuple[Integers, ...]
 ) -> tuple[Complexes, Complexes]:
     sums = np.zeros(len(rows[0]), complex), np.zeros(len(columns[0]), complex)
     _correlate(family.spread(x), family.rows.starts, family.rows.lengths, *rows, *columns, *sums)

@@ -27,7 +27,7 @@ from hgsolve.sparse.kernels.tables import tabulate
 Apply = Callable[[Complexes, Complexes], float]
 
 
-class Family:
+class SumOfProducts:
     """The operators Σ_g w_g H_g on one index set, for any weights w; `weights(times)` gives those of H(t)."""
 
     def __init__(

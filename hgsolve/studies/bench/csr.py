@@ -18,7 +18,7 @@ from hgsolve.studies.assembled import galerkin_matrix
 
 def csr_matrix(problem: Problem, frame: Frame, index_set: IndexSet, t: float) -> sparse.csr_array:
     """H(t), or an InputError that says why there is no such matrix."""
-    if problem.walls:
+    if problem.intervals:
         raise InputError("no matrix is assembled with walls")
     blocks: list[list[sparse.csr_array | None]] = [[None] * problem.states for _ in range(problem.states)]
     for a, b in {*problem.potential, *((a, a) for a in range(problem.states))}:

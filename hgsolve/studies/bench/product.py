@@ -16,6 +16,7 @@ from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.runtime.machine import require_memory
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import thread_count
+from hgsolve.sparse.discretisation import Discretisation
 from hgsolve.sparse.sets import given_set
 from hgsolve.spec import Spec
 from hgsolve.studies.bench.chain import Chain
@@ -44,7 +45,8 @@ class Product:
         require_memory(4 * 16.0 * size, f"a product of {size:,} coefficients", "Choose a smaller basis.")
         self.t = (spec.problem.t_start + spec.problem.t_end) / 2
         start = time.perf_counter()
-        family = Model(spec, frame).on(index_set).family
+        with spec.locating():
+            family = Discretisation(Model(spec.problem, spec.numerics, frame), index_set).family
         weights = family.weights(np.array([self.t]))[0]
         self._apply = family.bind(weights)
         self.setup_seconds = time.perf_counter() - start
@@ -91,8 +93,9 @@ def product_section(entries: list[Entry], monitor: Monitor) -> Report:
 
 def basis_of(spec: Spec) -> tuple[Frame, IndexSet]:
     """The basis that the spec gives, or else the one that its run ends with."""
-    if (index_set := given_set(spec)) is not None:
-        return choose_frame(spec), index_set
+    with spec.locating():
+        if (index_set := given_set(spec.problem, spec.numerics)) is not None:
+            return choose_frame(spec.problem, spec.numerics), index_set
     with scratch_result() as output:
         timed_run(spec, output)
         return final_basis(output)
@@ -100,7 +103,7 @@ def basis_of(spec: Spec) -> tuple[Frame, IndexSet]:
 
 def final_basis(output: Path) -> tuple[Frame, IndexSet]:
     with load(output) as result:
-        frame = Frame.at_rest(result.header.walled, result.basis_center, result.basis_scale)
+        frame = Frame.at_rest(result.header.axes, result.basis_center, result.basis_scale)
         return frame, IndexSet.from_members(result.multi_index)
 
 

@@ -17,7 +17,7 @@ def spec_report(spec: Spec, levels: int | None, product_only: bool, monitor: Mon
     """With `levels`, the work is that of `eigen`. Where it chooses the basis, it is done in any case."""
     exact_product = spec.numerics.basis == "fixed" and spec.numerics.product == "galerkin"
     tables: list[Table] = []
-    if product_only and given_set(spec) is not None:
+    if product_only and given_set(spec.problem, spec.numerics) is not None:
         basis = basis_of(spec) if exact_product else None
     else:
         with scratch_result() as output:

@@ -48,7 +48,7 @@ def solve_on_grid(case: Case) -> Reference:
 
 
 def _grid_of(case: Case, problem: Problem) -> Grid:
-    kinds = [WalledAxis if l in problem.walls else OpenAxis for l in range(problem.dimension)]
+    kinds = [WalledAxis if l in problem.intervals else OpenAxis for l in range(problem.dimension)]
     return Grid(tuple(kind(*axis) for kind, axis in zip(kinds, case.grid, strict=True)))
 
 

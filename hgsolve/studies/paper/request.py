@@ -42,7 +42,8 @@ class Request:
         self.N, self.K = sorted(set(self.N)), sorted(set(self.K))
 
     def _adopt(self, spec: Spec) -> None:
-        refuse_what_insertion_cannot_do(spec)
+        with spec.locating():
+            refuse_what_insertion_cannot_do(spec.problem, spec.numerics)
         numerics, initial = spec.numerics, spec.problem.initial
         if numerics.index_set and numerics.index_set.type == "file":
             remedy = "Use hyperbolic, total_degree or full."
@@ -99,7 +100,8 @@ class Request:
         for entry in sorted(set(entries), key=lambda entry: (-entry.K, -entry.N)):
             for setting in self.settings(experiment, entry.N):
                 setting.require_memory(entry.K, setting.memory(entry.K, 24 + entry.m, quadrature=quadrature))
-                setting.hamiltonian.require_finite(setting.axis_sizes(entry.K).tolist())
+                with setting.spec.locating():
+                    setting.hamiltonian.require_finite(setting.axis_sizes(entry.K).tolist())
                 if warning := setting.support_warning(entry.K):
                     self.warn(warning)
 

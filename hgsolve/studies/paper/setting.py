@@ -15,7 +15,7 @@ from hgsolve.operators.terms import Factor, Term
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.machine import require_memory
 from hgsolve.sparse.insertion import SplitHamiltonian
-from hgsolve.sparse.kernels.product import Family
+from hgsolve.sparse.kernels.product import SumOfProducts
 from hgsolve.spec import Spec
 from hgsolve.studies.assembled import chebyshev_factors, chebyshev_matrix
 
@@ -31,8 +31,9 @@ class Setting:
         numerics, ones = spec.numerics, np.ones(self.dimension)
         self._scale = ones if numerics.S is None else numerics.S
         center = 0 * ones if numerics.center is None else numerics.center
-        frame = Frame.at_rest((False,) * self.dimension, center, self._scale)
-        self.hamiltonian = SplitHamiltonian(spec, frame)
+        frame = Frame.at_rest((HERMITE,) * self.dimension, center, self._scale)
+        with spec.locating():
+            self.hamiltonian = SplitHamiltonian(spec.problem, spec.numerics, frame)
         self.series, self.widths = self.hamiltonian.series, self.hamiltonian.widths
         self._diagonals = sum(math.prod(r + 1 for _, r in term) for term in self.series.degrees)
         if self._diagonals > _MOST_DIAGONALS:
@@ -116,7 +117,7 @@ class Setting:
                 "Lower K, h or t_end, or choose S and L to fit the potential.",
             )
 
-    def exact_family(self, index_set: IndexSet) -> Family:
+    def exact_family(self, index_set: IndexSet) -> SumOfProducts:
         """The exact matrix-free product of the same polynomial, with the same weights."""
         factors = {}
         for axis, degree, matrix in chebyshev_factors(index_set, self.series.degrees, self.widths):
@@ -128,7 +129,7 @@ class Setting:
             terms.append(Term(spacing, 0, (Factor.from_entries(axis, len(k), k, k, k + 0.5),)))
         for group, degrees in enumerate(self.series.degrees, start=1):
             terms.append(Term(1.0, group, tuple(factors[pair] for pair in degrees)))
-        return Family(index_set, 1, terms, self.hamiltonian.weights)
+        return SumOfProducts(index_set, 1, terms, self.hamiltonian.weights)
 
 
 def decaying_vector(index_set: IndexSet, beta: float) -> Complexes:

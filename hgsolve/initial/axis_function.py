@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-34  # of the weight
 
 
 @dataclass(frozen=True, eq=False)
-class Factor:
+class AxisFunction:
     """exp(log_norm) times a function of norm 1, whose train has one row for each function of `profiles`."""
 
     profiles: dict[int, Profile]
@@ -38,7 +38,7 @@ def scan_of(axis: int, walls: Walls) -> Reals:
     return np.linspace(*walls[axis], 1025) if axis in walls else WHOLE_LINE
 
 
-def single_axis_factor(expr: Expr, axis: int, walls: Walls) -> Factor:
+def single_axis_factor(expr: Expr, axis: int, walls: Walls) -> AxisFunction:
     def height(x: Reals) -> Reals:
         return np.broadcast_to(log_magnitude(expr, {axis: x}), x.shape)
 
@@ -54,7 +54,7 @@ def single_axis_factor(expr: Expr, axis: int, walls: Walls) -> Factor:
 
     edges, size = _support(raw, edges, axis, bounded=axis in walls)
     if size == 0:
-        return Factor({axis: Profile(lambda x: np.zeros((1, len(x))), edges)}, _one(axis), -np.inf, 0.0)
+        return AxisFunction({axis: Profile(lambda x: np.zeros((1, len(x))), edges)}, _one(axis), -np.inf, 0.0)
 
     def scaled(x: Reals) -> Array:
         # What is left to be undefined is a single point, as in sin(x)/x.
@@ -66,7 +66,7 @@ def single_axis_factor(expr: Expr, axis: int, walls: Walls) -> Factor:
     refuse_pole(axis, x, weights, sizes)
     norm = float(np.sqrt(weights @ sizes**2))
     profile = Profile(lambda x: scaled(x)[None] / norm, edges)
-    return Factor({axis: profile}, _one(axis), float(np.log(norm) + np.log(size)), error)
+    return AxisFunction({axis: profile}, _one(axis), float(np.log(norm) + np.log(size)), error)
 
 
 def refuse_pole(axis: int, x: Reals, weights: Reals, sizes: Reals) -> None:

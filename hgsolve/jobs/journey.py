@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hgsolve.basis.axes import Axis
 from hgsolve.basis.frame import Frame
 from hgsolve.basis.index_set import IndexSet
-from hgsolve.initial import initial_state
 from hgsolve.initial.listed import ListedState
+from hgsolve.jobs.spaces.sparse import start_in
 from hgsolve.operators.model import Model
 from hgsolve.placement.frames import choose_frame
 from hgsolve.propagation.budget import Budget
@@ -24,7 +25,7 @@ from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.sparse.growth_limits import Attempt
 from hgsolve.sparse.rows import measure, start_in_moving_frame
-from hgsolve.sparse.sets import given_set, may_grow, size_limit
+from hgsolve.sparse.sets import given_set, size_limit
 from hgsolve.sparse.space import Sample, Stage
 from hgsolve.sparse.start import projected, starting_set
 from hgsolve.spec import Spec
@@ -50,18 +51,21 @@ class Journey:
     @classmethod
     def begin(cls, spec: Spec, monitor: Monitor) -> "Journey":
         schedule, t, work = Schedule.of(spec), spec.problem.t_start, Work()
-        given, frame = given_set(spec), choose_frame(spec)
-        model, state = Model(spec, frame), initial_state(spec, frame, monitor)
-        index_set = given or starting_set(spec, state)
+        given, frame = given_set(spec.problem, spec.numerics), choose_frame(spec.problem, spec.numerics)
+        model, state = (
+            Model(spec.problem, spec.numerics, frame),
+            start_in(spec.problem, spec.numerics, frame, monitor),
+        )
+        index_set = given or starting_set(spec.problem, spec.numerics, state)
 
         def first_point(stage: Stage, x: Complexes, loss: float) -> Point:
             return Point(t, x, dict.fromkeys(ERROR_PARTS, 0.0) | {"error_initial": loss}, stage.sample(x, t))
 
-        x, loss = projected(spec, state, index_set)
+        x, loss = projected(spec.numerics, state, index_set)
         stage = Stage(model, index_set, work)
         march = March(stage, first_point(stage, x, loss), Budget(spec, t, 0.0), work)
         while t != spec.problem.t_end and march.grow_ahead(may_filter=False):
-            x, loss = projected(spec, state, march.stage.index_set)
+            x, loss = projected(spec.numerics, state, march.stage.index_set)
             march.point = march.settled = first_point(march.stage, x, loss)
         initial = march.point.x.reshape(spec.problem.states, -1)
         return cls(spec, march, schedule, initial, (t, 0.0), march.stage.index_set)
@@ -69,14 +73,17 @@ class Journey:
     @classmethod
     def resume(cls, spec: Spec, checkpoint: Checkpoint, monitor: Monitor) -> "Journey":
         saved, work = checkpoint.state, Work(checkpoint.state["products"])
-        walled = checkpoint.header.walled
-        start, reached = (_frame(walled, *saved[key]) for key in ("start", "frame"))
+        axes = checkpoint.header.axes
+        start, reached = (_frame(axes, *saved[key]) for key in ("start", "frame"))
         index_set = IndexSet(saved["left"], saved["right"], saved["lengths"], saved.get("slots"))
         columns = index_set.find(checkpoint.multi_index) if saved["reordered"] else None
         x = np.array(saved["coefficients"])
         if columns is not None:
             x[:, columns] = saved["coefficients"]
-        model, errors = Model(spec, start), dict(zip(ERROR_PARTS, saved["errors"], strict=True))
+        model, errors = (
+            Model(spec.problem, spec.numerics, start),
+            dict(zip(ERROR_PARTS, saved["errors"], strict=True)),
+        )
         errors["error_time"] += _distance(reached, model.path.frame(saved["t"]), index_set)
         h, *control = saved["control"]
         point = Point(
@@ -96,7 +103,11 @@ class Journey:
             march.stunted = None
             if point.unsampled_steps:  # charge them now, before a larger basis hides their residual
                 march.point = march.settled = sampled(march.stage, point, point, np.inf)[0]
-        initial = saved["initial"] if "initial" in saved else initial_state(spec, start).project(index_set)[0]
+        initial = (
+            saved["initial"]
+            if "initial" in saved
+            else start_in(spec.problem, spec.numerics, start, Monitor()).project(index_set)[0]
+        )
         keeps_interval = saved["rows"] > 1 or spec.problem.t_end == saved["t_end"]
         schedule = Schedule.of(spec, saved["every"] if keeps_interval else None)
         rest = saved["rows"], tuple(saved["last_row"]), np.array(saved["quanta"])
@@ -118,7 +129,7 @@ class Journey:
             "products": march.work.products,
             "attempts": [list(attempt) for attempt in march.attempts],
             "stunted": march.stunted,
-            "size_limit": size_limit(self.spec),
+            "size_limit": size_limit(self.spec.problem, self.spec.numerics),
             "max_size": self.spec.numerics.max_size,
             "stretch": list(self.stretch),
             "every": self.schedule.every,
@@ -131,7 +142,7 @@ class Journey:
             saved[key] = [np.asarray(getattr(frame, name)).tolist() for name in FRAME_FIELDS]
         saved |= {name: value for name in _SET_FIELDS if (value := getattr(self.listed, name)) is not None}
         # In a given set, a state that is cheap to project again need not double the checkpoint.
-        if may_grow(self.spec) or self.spec.problem.initial.type in ("eigenstate", "file"):
+        if self.spec.numerics.may_grow or self.spec.problem.initial.type in ("eigenstate", "file"):
             saved["initial"] = self.initial
         return saved
 
@@ -178,19 +189,21 @@ class Journey:
         members = self.listed.multi_index
         members = members if self.columns is None else members[self.columns[: self.initial.shape[1]]]
         return start_in_moving_frame(
-            self.spec, ListedState(self.march.stage.model.path.start, members, self.initial)
+            self.spec.problem,
+            self.spec.numerics.tolerance,
+            ListedState(self.march.stage.model.path.start, members, self.initial),
         )
 
 
-def _frame(walled: tuple[bool, ...], *fields: Any) -> Frame:
+def _frame(axes: tuple[Axis, ...], *fields: Any) -> Frame:
     center, scale, wavenumber, chirp = np.array(fields[:4])
-    return Frame(walled, center, scale, wavenumber, chirp, fields[4])
+    return Frame(axes, center, scale, wavenumber, chirp, fields[4])
 
 
 def _has_more_room(spec: Spec, saved: dict[str, Any]) -> bool:
     """A max_size that is new counts too, as it overrules the solver's own reasons to stop."""
     insists = spec.numerics.max_size is not None and saved.get("max_size") is None
-    return insists or size_limit(spec) > saved.get("size_limit", 0)
+    return insists or size_limit(spec.problem, spec.numerics) > saved.get("size_limit", 0)
 
 
 def _distance(first: Frame, second: Frame, index_set: IndexSet) -> float:

@@ -1,0 +1,119 @@
+"""What the stepping loop, and the job around it, need of a way to hold the state.
+
+Every space is variational, so one bound covers them all (Lubich 2008, chapter II):
+
+    ‖ψ_computed − ψ‖ ≤ the start's loss + (1/ħ) ∫ ‖the part of Hψ that the space cannot hold‖ dt.
+
+A space may integrate part of that by parts. Then `Sample.tail` is the norm of the boundary term.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from hgsolve.solvers.integrator import Integrator, State
+
+
+class Sample(NamedTuple):
+    """The energy of one state at one time, and the rates at which it gathers error."""
+
+    t: float  # at which H is taken
+    energy: float
+    spread: float  # of the energy
+    basis_rate: float  # the integrand of the bound; at its plainest, ‖(1 − P) H ψ‖ / ħ
+    potential_rate: float = 0.0  # ‖(H − the operator that the steps use) ψ‖ / ħ
+    tail: float = 0.0  # charged once where a space takes over, and once more at its highest in that space
+
+
+class SampledState(NamedTuple):
+    x: State
+    sample: Sample
+
+
+class Shortage(NamedTuple):
+    """A space that lacks too much. The run goes on from `resumed`, which is `worst` or comes before it."""
+
+    worst: SampledState
+    resumed: SampledState
+    allowed_rate: float  # for the basis, over the rest of the run
+    allowed_tail: float
+    left: float  # of the tolerance; 0 at the start, where the state is projected anew and must not be changed
+
+    @property
+    def repeated(self) -> bool:
+        """Whether an interval is taken again."""
+        return self.worst.x is not self.resumed.x
+
+
+class Refined(NamedTuple):
+    """The answer to a shortage: a better space, and the resumed state in it."""
+
+    space: "Space"
+    x: State
+    loss: float = 0.0  # by how much the state was changed on the way
+
+
+class CannotGrow(Exception):
+    """No better space is within reach. The text says why, and completes "stopped growing, because"."""
+
+
+class Space(ABC):
+    """One finite space. It does not change: a larger one is another object."""
+
+    size: int  # the dataset basis_size
+    may_grow: bool  # False where the spec fixes the space
+    integrator: Integrator
+
+    @abstractmethod
+    def sample(self, x: State, t: float) -> Sample:
+        """With H taken at t, which may be a little off the state's own time."""
+
+    @abstractmethod
+    def sampling_interval(self, sample: Sample) -> float:
+        """The time within which the rates change little. No adaptive step is longer."""
+
+    @abstractmethod
+    def refined(self, shortage: Shortage) -> Refined:
+        """Raises CannotGrow, after which it is not asked again. The loop asks until the shortage is gone."""
+
+    def peak_time(self, first: float, last: float) -> float | None:
+        """The time between these two at which H strays furthest from what it is at both, if it does."""
+        return None
+
+    def noise_gain(self, sample: Sample) -> float:
+        """By how much an error of the exponentials is magnified when it passes for a residual."""
+        return 1.0
+
+
+class RecordedSpace(Space):
+    """A space whose states go into a result file. Its refinements are recorded spaces too."""
+
+    warnings: Sequence[str] = ()  # read after every step; the job passes each text on once
+
+    @abstractmethod
+    def project_start(self) -> tuple[State, float]:
+        """The state at t_start, and its error. The autocorrelation refers to the last one returned."""
+
+    @abstractmethod
+    def measure(self, x: State, t: float, sample: Sample) -> dict[str, Any]:
+        """A row's values by dataset: all but time, basis_size, absorbed and the errors."""
+
+    @abstractmethod
+    def snapshot(self, x: State, t: float) -> Any:
+        """The state as a wavefunction for the file. Asked for the rows that keep it, and for checkpoints."""
+
+    @abstractmethod
+    def encode(self, x: State, t: float) -> dict[str, Any]:
+        """What a resumed run needs beside the snapshot: arrays and plain data, by names that stay."""
+
+    def output_loss(self, x: State, t: float) -> float:
+        """What `snapshot` loses of the state. A row's error_basis has the highest value so far added."""
+        return 0.0
+
+    def remedies(self) -> dict[str, str]:
+        """By error part, the key that would shrink it, as a clause; where the general advice is not true."""
+        return {}
+
+    def notes(self, errors: dict[str, float], stop_reason: str | None) -> list[str]:
+        """Warnings for the end of the run, such as that another basis would suit it better."""
+        return []

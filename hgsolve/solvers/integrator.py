@@ -1,0 +1,40 @@
+"""What the step control needs of a time integrator."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+from hgsolve.runtime.arrays import Reals
+
+# A state in whatever form its space holds it. Nothing changes one in place, so the loop may go back to it.
+State = Any
+
+
+class Advance(NamedTuple):
+    """The outcome of one step."""
+
+    state: State
+    error: float  # of the exponentials within the step, and of rounding; the scheme's own is not in it
+    products: int  # with H, or work that is worth as much
+    absorbed: Reals | float = 0.0  # the probability taken during the step, by absorber and electronic state
+
+
+class Forecast(NamedTuple):
+    """What is known of a step's error before it is taken."""
+
+    indicator: float  # proportional to the error, with its powers of h; the checks calibrate the factor
+    bound: float = float("inf")  # of the error, both of the step and of `shortcut`
+    unresolved: float = 0.0  # from what H does between the scheme's nodes, which no half step would show
+    shortcut: Callable[[float], Advance] | None = None  # a cheaper step, given `rate` as `step` is
+
+
+class Integrator(Protocol):
+    order: int
+
+    def forecast(self, t: float, end: float) -> Forecast:
+        """For the step from t to `end`, which may lie before t."""
+
+    def step(self, x: State, t: float, end: float, rate: float, m: int | None = None) -> Advance:
+        """One step, with an `error` of at most `rate` · |end − t|. With a rate of 0, m Lanczos steps."""
+
+    def distance(self, x: State, y: State) -> float:
+        """‖x − y‖."""

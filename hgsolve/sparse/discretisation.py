@@ -1,0 +1,96 @@
+"""The Hamiltonian and the observables on one index set."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+from hgsolve.basis.index_set import IndexSet
+from hgsolve.operators.defects import DefectNorm, defects_of, margin_entries, thinned
+from hgsolve.operators.model import Model, approximation_error
+from hgsolve.operators.terms import Term
+from hgsolve.runtime.arrays import Reals, totals
+from hgsolve.runtime.machine import memory_limit
+from hgsolve.sparse.kernels.margin import Margin
+from hgsolve.sparse.kernels.product import SumOfProducts
+
+_CHEAP_MARGIN_ENTRIES, _MOST_MARGIN_ENTRIES = 1e6, 2e7
+_BYTES_PER_ENTRY = 80
+
+
+class Discretisation:
+    """A model on one index set. Its parts are built when first used."""
+
+    def __init__(self, model: Model, index_set: IndexSet) -> None:
+        self.index_set, self._walls = index_set, model.problem.intervals
+        self.assembly = assembly = model.assemble(index_set.sizes)
+        self.warnings = model.support_warnings(assembly, index_set.sizes)
+        weights = assembly.weights()
+        self.largest_weights = abs(weights(model.times)).max(axis=0)
+        self._threshold = model.accuracy / (10 * len(assembly.terms))
+        self._problem, self._weights, self._terms = model.problem, weights, assembly.terms
+        if model.accuracy:
+            self._terms = thinned(self._terms, self.largest_weights, self._threshold)
+
+    @cached_property
+    def family(self) -> SumOfProducts:
+        return SumOfProducts(self.index_set, self._problem.states, self._terms, self._weights)
+
+    @cached_property
+    def group_norms(self) -> Reals:
+        """About the norm of each group's operator on this set."""
+        terms = self._terms
+        sizes = [
+            abs(term.coefficient) * math.prod(2 * factor.norms.max() for factor in term.factors)
+            for term in terms
+        ]
+        return totals([term.group for term in terms], sizes, len(self.largest_weights))
+
+    @cached_property
+    def _margin_terms(self) -> Sequence[Term]:
+        """Wide factors are thinned until the margin is affordable; `left_out` answers for the rest."""
+        terms: Sequence[Term] = self._terms
+        if not any(factor.tail.any() for term in terms for factor in term.factors):
+            return terms
+        scale = float(self.group_norms @ self.largest_weights)
+        threshold = max(self._threshold, 1e-17 * scale)
+        harmless = 10 * self._threshold or 1e-7 * scale
+        most = min(_MOST_MARGIN_ENTRIES, memory_limit() / (3 * _BYTES_PER_ENTRY))
+        while (threshold := 10 * threshold) <= 1e-5 * scale:
+            entries = margin_entries(terms, self.index_set) - 20 * self.index_set.size
+            if entries <= (min(most, _CHEAP_MARGIN_ENTRIES) if threshold <= harmless else most):
+                break
+            terms = thinned(terms, self.largest_weights, threshold)
+        return terms
+
+    @property
+    def margin_bytes(self) -> float:
+        """About the most that its tables take, while they are built."""
+        return _BYTES_PER_ENTRY * margin_entries(self._margin_terms, self.index_set)
+
+    @cached_property
+    def margin(self) -> Margin:
+        return Margin(self.family, self._margin_terms)
+
+    @cached_property
+    def margin_of_potential(self) -> Margin:
+        """Without the kinetic energy between walls, which a run judges by its modes."""
+        stiff = {self.assembly.expander.kinetic(axis) for axis in self._walls}
+        terms = [term for term in self._margin_terms if stiff.isdisjoint(term.factors)]
+        return Margin(self.family, terms) if stiff else self.margin
+
+    @cached_property
+    def left_out(self) -> DefectNorm:
+        """Of H ψ, what neither the product nor the margin holds."""
+        return DefectNorm(defects_of(self._margin_terms, "tail"), self.index_set.sizes)
+
+    @cached_property
+    def misfit(self) -> DefectNorm:
+        """‖(V − its approximation) ψ‖."""
+        return approximation_error(self.assembly, self.index_set.sizes)
+
+
+def observable_on(model: Model, name: str, index_set: IndexSet) -> tuple[SumOfProducts, DefectNorm]:
+    """The observable's product, and the error of its approximation."""
+    assembly = model.observable_terms(name, index_set.sizes)
+    family = SumOfProducts(index_set, model.problem.states, assembly.terms, assembly.weights())
+    return family, approximation_error(assembly, index_set.sizes)
