@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hgsolve.basis.axes import WALL, Axis
-from hgsolve.runtime.arrays import Complexes, Reals
+from hgsolve.basis.axes import Axis
+from hgsolve.runtime.arrays import Array, Complexes, Reals
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class Frame:
 
         exp(i phase) Π_l √scale_l φ_{k_l}(scale_l d) exp(i (wavenumber_l d + chirp_l d²/2)).
 
-    `scale` is the spec's S. A fixed basis has no wavenumber, chirp or phase. On an axis with walls
+    `scale` is the spec's S. A fixed basis has no wavenumber, chirp or phase. On an axis that ends
     at a and b, center = (a + b)/2 and scale = 2/(b − a).
     """
 
@@ -33,7 +33,16 @@ class Frame:
     @property
     def walled(self) -> tuple[bool, ...]:
         """Which axes have walls."""
-        return tuple(axis is WALL for axis in self.axes)
+        return tuple(kind.hard_ends for kind in self.axes)
+
+    @property
+    def endless(self) -> Array:
+        """Which axes are whole lines, as a mask."""
+        return np.array([kind.endless for kind in self.axes])
+
+    def volume(self, axis: int, x: Reals) -> Reals:
+        """The volume element under which the functions of one axis are orthonormal."""
+        return self.axes[axis].volume(self.scale[axis] * (np.asarray(x, dtype=float) - self.center[axis]))
 
     def values(self, axis: int, x: Reals, size: int) -> Complexes:
         """The first `size` functions of one axis at x, as (size, points), without the common phase."""

@@ -23,7 +23,7 @@ _MOST_AXES = 8
 
 def gauss_rule(frame: Frame, axis: int, size: int) -> tuple[Reals, Complexes, Complexes]:
     """The nodes, the functions there as (size, nodes), and the map from values to coefficients."""
-    y = np.linalg.eigvalsh(np.diag(frame.axes[axis].couplings(size - 1), -1))
+    y = frame.axes[axis].gauss_nodes(size)
     x = frame.center[axis] + y / frame.scale[axis]
     values = frame.values(axis, x, size)
     return x, values, values.conj() / (abs(values) ** 2).sum(axis=0)

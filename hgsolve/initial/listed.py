@@ -61,11 +61,11 @@ class ListedState(InitialState):
     def carried_to(self, frame: Frame, accuracy: float) -> "ListedState":
         """The same function in another basis."""
         state, source = self, self.frame
-        for axis in range(len(frame.walled)):
-            fields = ("walled", "center", "scale", "wavenumber", "chirp")
+        for axis in range(len(frame.axes)):
+            fields = ("axes", "center", "scale", "wavenumber", "chirp")
             if any(getattr(source, name)[axis] != getattr(frame, name)[axis] for name in fields):
                 images = Profile.of_basis(source, axis, state.size(axis))
-                state = state.replaced(axis, images, frame, accuracy / len(frame.walled))
+                state = state.replaced(axis, images, frame, accuracy / len(frame.axes))
         turn = source.phase - frame.phase
         coefficients = state.coefficients * np.exp(1j * turn) if turn else state.coefficients
         return replace(state, frame=frame, coefficients=coefficients)

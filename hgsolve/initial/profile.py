@@ -9,7 +9,6 @@ from functools import cache
 
 import numpy as np
 
-from hgsolve.basis.axes import HERMITE
 from hgsolve.basis.frame import Frame
 from hgsolve.initial.tensors import triangle
 from hgsolve.runtime.arrays import Array, Complexes, Reals
@@ -52,14 +51,9 @@ class Profile:
 
     @classmethod
     def of_basis(cls, frame: Frame, axis: int, size: int) -> "Profile":
-        if frame.walled[axis]:
-            y = -np.cos(np.linspace(0, np.pi, size // 3 + 3))
-        else:
-            reach, scale = HERMITE.far_extent(size), frame.scale[axis]
-            wavenumber = (
-                reach + abs(frame.wavenumber[axis]) / scale + abs(frame.chirp[axis]) * reach / scale**2
-            )
-            y = np.linspace(-reach, reach, int(reach * wavenumber / 6) + 2)
+        kind, scale = frame.axes[axis], frame.scale[axis]
+        chirped = abs(frame.chirp[axis]) * kind.far_extent(size) / scale
+        y = kind.panels(size, (abs(frame.wavenumber[axis]) + chirped) / scale)
         return cls(lambda x: frame.values(axis, x, size), frame.center[axis] + y / frame.scale[axis])
 
     @classmethod

@@ -36,18 +36,20 @@ def _packet(well: Well, frame: Frame) -> FactoredState:
         position, width = float(well.cuts.point[axis]), float(well.widths[axis])
         if np.isnan(width):
             return np.eye(1, size + 1)[0]
-        if not frame.walled[axis]:
+        kind = frame.axes[axis]
+        if kind.endless:
             return gaussian_series(frame, axis, position, 0.0, width, size)
-        walls = frame.center[axis] + np.array([-1, 1]) / frame.scale[axis]
+        ends = frame.center[axis] + np.array([-1, 1]) / frame.scale[axis]
 
         def bump(x: Reals) -> Reals:
-            return ((x - walls[0]) * (walls[1] - x) * np.exp(-(((x - position) / width) ** 2) / 2))[None]
+            """A Gaussian times φ_0, which vanishes at the ends if ψ must."""
+            return frame.values(axis, x, 1).real * np.exp(-(((x - position) / width) ** 2) / 2)
 
-        edges = np.unique(np.clip(position + width * np.linspace(-8, 8, 5), *walls))
+        edges = np.unique(np.clip(position + width * np.linspace(-8, 8, 5), *ends))
         coefficients = Profile(bump, edges).expand(frame, axis, size)[:, 0]
         return coefficients / np.linalg.norm(coefficients)
 
     def train(sizes: Sequence[int]) -> Train:
         return {axis: series(axis, size)[None, :, None] for axis, size in enumerate(sizes)}
 
-    return FactoredState(train, len(frame.walled), (0, 1), largest_order=_HIGHEST_ORDER)
+    return FactoredState(train, len(frame.axes), (0, 1), largest_order=_HIGHEST_ORDER)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hgsolve.levels.spurious import find_spurious
-from hgsolve.levels.stage import Stage, gap_of, quanta_of
+from hgsolve.levels.stage import Stage, gap_of
 from hgsolve.operators.model import Model
 from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.solvers.eigenpairs import Eigenpairs, in_pairs
@@ -77,10 +77,8 @@ class Assessor:
                 unheld[level] = discretisation.left_out(occupations, weights)
                 floors[level] += discretisation.misfit(occupations, weights)
         # The least kinetic energy of what an axis's functions cannot hold.
-        sizes = np.array(self._index_set.sizes, dtype=float)
-        heights = quanta_of(self._problem, self._frame) * np.where(
-            self._frame.walled, sizes**3 / 20, sizes / 4
-        )
+        axes = zip(self._frame.axes, self._index_set.sizes, strict=True)
+        heights = self._problem.kinetic * self._frame.scale**2 * [kind.kinetic_beyond(n) for kind, n in axes]
         return floors + np.minimum(unheld, self._model.accuracy), unheld**2 / heights.min()
 
     def _observed(self, shifts: Reals, floors: Reals, earlier: Stage) -> tuple[Reals, Reals, Reals]:

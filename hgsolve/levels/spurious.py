@@ -32,7 +32,7 @@ def find_spurious(
         y = kind.extent(size) * np.linspace(-1, 1, min(2 * size + 31, 401))
         grids.append((y, kind.values(y, size)))
     places = np.array([_likely_place(pairs.vectors[level], members, grids) for level in suspects])
-    stretches = np.where(frame.walled, 1.0, _STRETCHES[:, None])
+    stretches = np.where(frame.endless, _STRETCHES[:, None], 1.0)
     heights = lowest_surface(problem, frame.center + places[:, None] * stretches / frame.scale)
     ceiling = np.maximum(pairs.values[suspects], heights[:, 0])
     with np.errstate(invalid="ignore"):
@@ -45,7 +45,7 @@ def find_spurious(
 
 def escape_energy(problem: Problem, frame: Frame) -> float:
     """The least height at which the potential ends along an axis: no level above it need be bound."""
-    rays = np.diag(1 / frame.scale)[~np.array(frame.walled)]
+    rays = np.diag(1 / frame.scale)[frame.endless]
     points = frame.center + 30 * _STRETCHES[:, None, None] * np.vstack([rays, -rays])
     return float(lowest_surface(problem, points).max(axis=0).min(initial=np.inf))
 

@@ -52,7 +52,7 @@ class Stage:
 
 def quanta_of(problem: Problem, frame: Frame) -> Reals:
     """The lowest excitation of each axis, in the oscillator or the box that its basis suits."""
-    return problem.kinetic * frame.scale**2 * np.where(frame.walled, 0.75 * np.pi**2, 2.0)
+    return problem.kinetic * frame.scale**2 * [kind.first_excitation for kind in frame.axes]
 
 
 def gap_of(problem: Problem, frame: Frame) -> float:

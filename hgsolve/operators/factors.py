@@ -20,22 +20,14 @@ _MOST_SAMPLES = 2**23  # functions times points
 
 
 def power_factor(axis: int, kind: Axis, size: int, power: int) -> Factor:
-    """y^power, exact: the recurrence runs on past the last function."""
-    rows = np.arange(size) + np.arange(-power, power + 1)[:, None]
-    coupling = np.concatenate([[0.0], kind.couplings(size + power)])[np.maximum(rows, 0)]
-    bands = np.zeros(rows.shape)
-    bands[power] = 1
-    with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(power):
-            previous, bands = bands, np.zeros(rows.shape)
-            bands[1:] = coupling[1:] * previous[:-1]
-            bands[:-1] += coupling[1:] * previous[1:]
-    band, column = np.nonzero(bands)
-    return Factor.from_entries(axis, size, rows[band, column], column, bands[band, column])
+    """y^power, exact where the axis has a closed form."""
+    if (entries := kind.power(size, power)) is None:
+        return function_factor(axis, kind, size, lambda y: y**power)
+    return Factor.from_entries(axis, size, *entries)
 
 
 def kinetic_factor(axis: int, kind: Axis, size: int) -> Factor:
-    """−d²/dy²."""
+    """Minus the Laplacian: −d²/dy², or the squared angular momentum."""
     return Factor.from_entries(axis, size, *kind.kinetic(size, _rows(size)))
 
 
@@ -123,6 +115,7 @@ def _weighted_values(
         )
         halves = np.diff(ends)[:, None] / 2
         y, weights = (ends[:-1, None] + halves * (1 + nodes)).ravel(), (halves * shares).ravel()
+        weights = weights * kind.volume(y)
     values = kind.values(y, rows) * np.sqrt(weights)
     values[abs(values) < 1e-150] = 0  # subnormal products are slow
     return y, values

@@ -67,11 +67,7 @@ class Model:
         self, separated: Sequence[tuple[SeparatedTerm, Monomial]], sizes: Sequence[int]
     ) -> None:
         start, problem = self.path.start, self.problem
-        # ψ vanishes on a wall, so V need not be finite there.
-        extents = [
-            kind.extent(n) * (1 if kind.endless else 1 - 1e-9)
-            for kind, n in zip(start.axes, sizes, strict=True)
-        ]
+        extents = [kind.regular_extent(n) for kind, n in zip(start.axes, sizes, strict=True)]
         reach, t = extents / start.scale, float(self.times[0])
         span = t if self.path.moving or len(self.times) == 1 else (problem.t_start, problem.t_end)
         for factor in dict.fromkeys(factor for term, _ in separated for factor in term.factors):
@@ -136,7 +132,7 @@ class Model:
         frame, L = self.path.start, self.numerics.L
         boxed = range(len(sizes)) if self.numerics.product == "insertion" else assembly.expander.boxes
         needed = {axis: frame.axes[axis].extent(sizes[axis]) / frame.scale[axis] for axis in boxed}
-        short = [a for a in sorted(needed) if L is not None and not frame.walled[a] and L[a] < needed[a]]
+        short = [a for a in sorted(needed) if L is not None and frame.axes[a].endless and L[a] < needed[a]]
         if not short:
             return []
         names = ", ".join(f"x{axis + 1}" for axis in short)

@@ -39,7 +39,7 @@ def find_plateaus(
             cuts.setdefault(axis, {})[electronic] = cuts.get(axis, {}).get(electronic, 0.0) + values
     plateaus = {}
     for axis, surfaces in cuts.items():
-        if not frame.walled[axis]:
+        if frame.axes[axis].endless:
             height = _HEIGHT * kinetic[axis] * frame.scale[axis] ** 2 * (2 * sizes[axis] + 8)
             y = unit * frame.axes[axis].far_extent(sizes[axis])
             low, high = (_edge(y[::side], [v[::side] for v in surfaces.values()], height) for side in (1, -1))

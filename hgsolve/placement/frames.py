@@ -118,7 +118,7 @@ def _covering(
             choice = best
         if (
             kept
-            and not kept.walled[axis]
+            and kept.axes[axis].endless
             and box.cost(kept.center[axis], kept.scale[axis]) <= _KEPT_FRAME_MARGIN * least
         ):
             choice = kept.center[axis], kept.scale[axis]

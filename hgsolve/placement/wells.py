@@ -87,6 +87,7 @@ def _with_soft_walls(problem: Problem) -> Problem:
             Constant(problem.kinetic[axis] / 2), power(add(Coordinate(axis), Constant(-end)), Constant(-2))
         )
         for axis, ends in problem.intervals.items()
+        if problem.axes[axis].hard_ends
         for end in ends
     ]
     surfaces = {(a, a): add(problem.potential.get((a, a), ZERO), *costs) for a in range(problem.states)}

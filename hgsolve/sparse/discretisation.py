@@ -21,7 +21,8 @@ class Discretisation:
     """A model on one index set. Its parts are built when first used."""
 
     def __init__(self, model: Model, index_set: IndexSet) -> None:
-        self.index_set, self._walls = index_set, model.problem.intervals
+        self.index_set = index_set
+        self._walls = [axis for axis, kind in enumerate(model.problem.axes) if kind.hard_ends]
         self.assembly = assembly = model.assemble(index_set.sizes)
         self.warnings = model.support_warnings(assembly, index_set.sizes)
         weights = assembly.weights()

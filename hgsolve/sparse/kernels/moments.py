@@ -25,7 +25,7 @@ class _Pairs(NamedTuple):
 
 
 class _Bands:
-    """Entries ρ[k, j] = ⟨c_k, c_j⟩ of each axis's reduced density matrix, for given pairs k < j."""
+    """Entries ρ[k, j] = ⟨c_k, c_j⟩ of each axis's reduced density matrix, for given pairs k ≤ j."""
 
     def __init__(self, family: SumOfProducts, wanted: Sequence[tuple[Integers, Integers]]) -> None:
         self._family, self._dimension = family, len(wanted)
@@ -69,7 +69,7 @@ class _Bands:
 
 
 class Moments:
-    """None is divided by the norm."""
+    """Expectation values along each axis, not divided by the norm."""
 
     def __init__(self, family: SumOfProducts, kinds: Sequence[Axis]) -> None:
         self._family, self._axes = family, list(zip(kinds, family.index_set.sizes, strict=True))
@@ -86,9 +86,9 @@ class Moments:
 
     def means(self, x: Complexes) -> tuple[Reals, Reals]:
         """⟨y⟩ and ⟨P⟩."""
-        bands, couplings, derivatives = self._first
+        bands, positions, derivatives = self._first
         entries = bands(x)
-        return 2 * bands.by_axis(couplings * entries.real), -2 * bands.by_axis(derivatives * entries.imag)
+        return 2 * bands.by_axis(positions * entries.real), -2 * bands.by_axis(derivatives * entries.imag)
 
     def squeezing(self, x: Complexes) -> Complexes:
         """⟨a²⟩ = ⟨y² − P² + i (yP + Py)⟩ / 2 on a Hermite axis."""
@@ -98,13 +98,10 @@ class Moments:
 
     @cached_property
     def _first(self) -> tuple[_Bands, Reals, Reals]:
-        entries = [kind.derivative(size) for kind, size in self._axes]
-        couplings = [
-            np.where(j == k + 1, kind.couplings(size)[k], 0.0)
-            for (kind, size), (j, k, _) in zip(self._axes, entries, strict=True)
-        ]
-        bands = _Bands(self._family, [(k, j) for j, k, _ in entries])
-        return bands, np.concatenate(couplings), np.concatenate([values for _, _, values in entries])
+        alike = {axis: _first_moments(*axis) for axis in set(self._axes)}
+        k, j, positions, derivatives = zip(*(alike[axis] for axis in self._axes), strict=True)
+        bands = _Bands(self._family, list(zip(k, j, strict=True)))
+        return bands, np.concatenate(positions), np.concatenate(derivatives)
 
     @cached_property
     def _second(self) -> tuple[_Bands, Reals]:
@@ -112,6 +109,14 @@ class Moments:
         return _Bands(self._family, [(j - 2, j) for j in upper]), np.concatenate(
             [np.sqrt(j * (j - 1)) for j in upper]
         )
+
+
+def _first_moments(kind: Axis, size: int) -> tuple[Integers, Integers, Reals, Reals]:
+    """The pairs k ≤ j, by ascending j, that y or d/dy couples, and the entries of both; a diagonal's halved."""
+    (rows, columns, y), (below, beside, slopes) = kind.position(size), kind.derivative(size)
+    pairs, place = np.unique(np.r_[rows * size + columns, below * size + beside], return_inverse=True)
+    positions = totals(place[: len(y)], np.where(rows == columns, y / 2, y), len(pairs))
+    return pairs % size, pairs // size, positions, totals(place[len(y) :], slopes, len(pairs))
 
 
 def _correlate_pairs(
