@@ -23,7 +23,8 @@ trap 'out_of_time=yes; stop_run' USR1
 trap stop_run TERM INT
 
 # The job's own allocation counts, not the limits of the shell that submitted it.
-unset HGSOLVE_MEMORY
+# Slurm sets the variable of the memory option above, and never clears that of another.
+unset HGSOLVE_MEMORY @INHERITED@
 [ -z "${SLURM_CPUS_PER_TASK:-}" ] || export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK
 @COMMAND@ "specs/$run.yaml" --output "$run.h5" >"logs/$run.json" 2>>"logs/$run.log" &
 child=$!

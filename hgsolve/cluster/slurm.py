@@ -13,59 +13,22 @@ from pathlib import Path
 from hgsolve.cluster.folder import LOGS, SweepRun, replace_text
 from hgsolve.cluster.launch import RUN_COMMAND
 from hgsolve.cluster.prepare import Workload
+from hgsolve.cluster.sbatch import UNPRINTABLE, SbatchOptions
 from hgsolve.runtime.errors import InputError, RunError
-from hgsolve.runtime.machine import MEBIBYTE, parse_bytes
+from hgsolve.runtime.machine import MEBIBYTE
 
 _DEFAULT_ARRAY_SIZE = 1001  # Slurm's own default for MaxArraySize
 _GROWING_MEBIBYTES = 4096  # nothing says beforehand how far a basis will grow
-_WARNING_SECONDS = 120
-_SHORT_NAMES = {"-a": "--array", "-c": "--cpus-per-task", "-t": "--time"}
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
+_WARNING_SECONDS = 120  # between the signal and the time limit
+_WARNING_SHARE = 0.25  # of a short limit, at most: the rest is for work
 
 
 @dataclass(frozen=True)
-class SbatchOptions:
-    """The user's own options, each as its words."""
+class Script:
+    """A batch script, with the options of its #SBATCH lines, each as its words."""
 
-    groups: tuple[tuple[str, ...], ...]
-
-    @classmethod
-    def from_words(cls, words: Sequence[str]) -> "SbatchOptions":
-        groups: list[tuple[str, ...]] = []
-        for word in words:
-            if _UNPRINTABLE.search(word):
-                raise InputError(f"a batch script cannot hold the option {word!r}", "Write it on one line.")
-            if word.startswith("-"):
-                groups.append((word,))
-            elif groups and len(groups[-1]) == 1 and "=" not in groups[-1][0]:
-                groups[-1] += (word,)
-            else:
-                raise InputError(
-                    f"{word!r} is no option of sbatch", "Write options as in `-- --time=2:00:00`."
-                )
-        options = cls(tuple(groups))
-        for name in ("--array", "--wrap"):
-            if options.value(name) is not None:
-                remedy = "Leave it out. To limit how many runs go at once, use --jobs."
-                raise InputError(f"sbatch's {name} would replace the sweep's own array", remedy)
-        return options
-
-    def value(self, name: str) -> str | None:
-        """Of the last option with this long name, or with its short form."""
-        for first, *rest in reversed(self.groups):
-            given, _, attached = first.partition("=")
-            if first[:2] in _SHORT_NAMES:
-                given, attached = _SHORT_NAMES[first[:2]], first[2:]
-            if given == name:
-                return rest[0] if rest else attached
-        return None
-
-    def memory_bytes(self) -> int | None:
-        stated = self.value("--mem")
-        return None if stated in (None, "0") else parse_bytes(stated, "--mem")  # 0 asks for a whole node
-
-    def sets_memory(self) -> bool:
-        return any(self.value(name) is not None for name in ("--mem", "--mem-per-cpu", "--mem-per-gpu"))
+    path: Path
+    options: Sequence[Sequence[str]]
 
 
 def require_sbatch() -> None:
@@ -89,7 +52,7 @@ def _largest_array() -> int:
 
 def write_scripts(
     workload: Workload, options: SbatchOptions, threads: int | None, jobs: int | None
-) -> list[Path]:
+) -> list[Script]:
     """As many scripts as the site's limit on arrays makes necessary."""
     array_size = _largest_array()
     folder, runs, step = workload.sweep.folder, workload.unfinished, max(array_size, 1)
@@ -100,64 +63,66 @@ def write_scripts(
         part = runs[first : first + step]
         array = [(f"--array=0-{len(part) - 1}{f'%{jobs}' if jobs else ''}",)] if array_size else []
         directives = [*array, *_resources(workload, options, threads), *options.groups]
-        scripts.append(folder / f"slurm-{number}.sh")
-        replace_text(scripts[-1], _script(directives, folder, part))
+        scripts.append(Script(folder / f"slurm-{number}.sh", directives))
+        replace_text(scripts[-1].path, _script(directives, folder, part, options))
     return scripts
 
 
-def submit(script: Path) -> str:
-    """The job's id."""
-    command = ["sbatch", "--parsable", str(script.absolute())]
+def submit(script: Script) -> str:
+    """The job's id. SBATCH_* variables override a script's lines, so the command line repeats those."""
+    words = [word for option in script.options for word in option]
+    command = ["sbatch", "--parsable", *words, str(script.path.absolute())]
     answer = subprocess.run(
         command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
     )
     if answer.returncode:
-        raise RunError(f"sbatch refused {script}:\n{answer.stderr.strip()}")
+        raise RunError(f"sbatch refused {script.path}:\n{answer.stderr.strip()}")
     return answer.stdout.strip().rpartition("\n")[2].partition(";")[0]
 
 
 def _resources(workload: Workload, options: SbatchOptions, threads: int | None) -> list[tuple[str]]:
     resources = [
-        "--job-name=" + _UNPRINTABLE.sub(" ", workload.sweep.name),
+        "--job-name=" + UNPRINTABLE.sub(" ", workload.sweep.name),
         "--ntasks=1",
-        f"--signal=B:USR1@{_warning_seconds(options.value('--time'))}",
+        f"--signal=B:USR1@{_warning_seconds(options.time_limit())}",
         "--requeue",
         "--open-mode=append",
         f"--output={_log_pattern(workload.sweep.folder)}",
     ]
     if options.value("--cpus-per-task") is None:
         resources.append(f"--cpus-per-task={threads or 1}")
-    if not options.sets_memory():
+    if memory := options.memory():
+        if options.value(memory[0]) is None:  # a variable gives it
+            resources.append("=".join(memory))
+    else:
         # The margin covers the compiler, which a first run loads on top of what the plan counts.
         mebibytes = math.ceil(1.25 * workload.memory_bytes / MEBIBYTE) + 512
         resources.append(f"--mem={max(mebibytes, _GROWING_MEBIBYTES if workload.grows else 0)}M")
     return [(resource,) for resource in resources]
 
 
-def _warning_seconds(time_limit: str | None) -> int:
-    """How long before the limit the signal comes. A short job must keep most of its time for work."""
-    found = re.fullmatch(r"(\d+)|(?:(\d+):)?(\d+):\d+", time_limit or "")  # M, M:S or H:M:S
-    minutes = int(found[1] or found[3]) + 60 * int(found[2] or 0) if found else 0
-    return min(_WARNING_SECONDS, 15 * minutes or _WARNING_SECONDS)
+def _warning_seconds(time_limit: int | None) -> int:
+    return min(_WARNING_SECONDS, int(_WARNING_SHARE * time_limit)) if time_limit else _WARNING_SECONDS
 
 
 def _log_pattern(folder: Path) -> str:
     """Where Slurm's own messages go. Its patterns cannot express a backslash or a line break."""
     logs = str(folder.absolute() / LOGS)
     return (
-        "/dev/null"
-        if "\\" in logs or _UNPRINTABLE.search(logs)
-        else f"{logs.replace('%', '%%')}/slurm-%A.log"
+        "/dev/null" if "\\" in logs or UNPRINTABLE.search(logs) else f"{logs.replace('%', '%%')}/slurm-%A.log"
     )
 
 
-def _script(directives: Sequence[Sequence[str]], folder: Path, runs: Sequence[SweepRun]) -> str:
+def _script(
+    directives: Sequence[Sequence[str]], folder: Path, runs: Sequence[SweepRun], options: SbatchOptions
+) -> str:
     parts = {
         "DIRECTIVES": "\n".join("#SBATCH " + " ".join(map(_directive_word, words)) for words in directives),
         "FOLDER": _shell_word(str(folder.absolute())),
         "RUNS": "\n".join(
-            f"    {run.name}  # {_UNPRINTABLE.sub(' ', run.label)}".rstrip("# ") for run in runs
+            f"    {run.name}  # {UNPRINTABLE.sub(' ', run.label)}".rstrip("# ") for run in runs
         ),
+        "INHERITED": " ".join(options.unused_memory_variables()),
         "COMMAND": " ".join(map(_shell_word, RUN_COMMAND)),
     }
     template = files("hgsolve.cluster").joinpath("array.sh").read_text(encoding="utf-8")
@@ -173,7 +138,7 @@ def _directive_word(word: str) -> str:
 
 def _shell_word(word: str) -> str:
     """Always on one line: sbatch refuses a script with a carriage return in it."""
-    if not _UNPRINTABLE.search(word):
+    if not UNPRINTABLE.search(word):
         return shlex.quote(word)
     octets = word.encode(errors="surrogateescape")
     return "$'" + "".join(chr(o) if 32 <= o < 127 and o not in b"'\\" else f"\\{o:03o}" for o in octets) + "'"

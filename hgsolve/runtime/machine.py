@@ -46,8 +46,8 @@ def memory_limit() -> int:
     limits = (
         os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"),
         _cgroup_memory(_PROCESS),
-        MEBIBYTE * _count("SLURM_MEM_PER_NODE"),
-        MEBIBYTE * _count("SLURM_MEM_PER_CPU") * slurm_cores,
+        # Slurm sets one of these, so a second is the submitter's. If the larger is, the cgroup still binds.
+        MEBIBYTE * max(_count("SLURM_MEM_PER_NODE"), _count("SLURM_MEM_PER_CPU") * slurm_cores),
         resource.getrlimit(resource.RLIMIT_AS)[0],
     )
     return int(min(limit for limit in limits if limit > 0))

@@ -10,6 +10,7 @@ import pytest
 
 import hgsolve
 from hgsolve.cluster import read_sweep
+from hgsolve.cluster.sbatch import SbatchOptions
 
 AWKWARD = """a b 'c' "d" $(touch made) `touch made` 100%j #e @RUNS@"""
 UNPRINTABLE = "a\\b\n#SBATCH --mem=1\ntouch made\r"
@@ -114,9 +115,12 @@ def test_the_script_stops_requeues_and_resumes(cli, long_scan, start, wait_until
     assert re.findall(r"^ +(run-\d+)", (tmp_path / script).read_text(), re.M) == ["run-0001"]
 
 
-@pytest.mark.parametrize(("limit", "seconds"), [("2", 30), ("4:30", 60), ("1:00:00", 120), ("2-00:00", 120)])
-def test_the_signal_leaves_a_short_job_time_to_work(cli, scan, tmp_path, limit, seconds):
-    assert cli("sweep", scan(""), "--slurm", "--dry-run", "--", "-t", limit).status == 0
+@pytest.mark.parametrize(
+    ("words", "seconds"),
+    [("-t 2", 30), ("--time=0:40", 10), ("-t1:00:00", 120), ("--time=0-0:02", 30), ("-t 2-00:01", 120)],
+)
+def test_the_signal_leaves_a_short_job_time_to_work(cli, scan, tmp_path, words, seconds):
+    assert cli("sweep", scan(""), "--slurm", "--dry-run", "--", *words.split()).status == 0
     assert f"#SBATCH --signal=B:USR1@{seconds}\n" in (tmp_path / "runs/scan/slurm-1.sh").read_text()
 
 
@@ -125,9 +129,38 @@ def test_runs_are_judged_by_the_memory_asked_for(cli, scan, monkeypatch):
     large = ("--set", "dimension=3", "--set", "K=2000")
     assert cli("sweep", scan(""), *large, "--slurm", "--dry-run").status == 2
     assert cli("sweep", scan(""), *large, "--slurm", "--dry-run", "--", "--mem=8G").status == 0
+    assert cli("sweep", scan(""), *large, "--slurm", "--dry-run", "--", "--mem-per-c=4G", "-c2").status == 0
 
 
-@pytest.mark.parametrize("word", ["--array=1-9", "-a3", "--wrap=ls", "short", "--comment=a\nb", "--mem=lots"])
+@pytest.mark.parametrize("limit", ["7", "7:30", "1:07:30", "2-3", "0-0:07", "2-3:07:30"])
+def test_a_time_limit_is_read_as_the_controller_reads_it(cli, scan, controller, limit):
+    (job,) = cli("sweep", scan(""), "--slurm", "--json", "--", "-t", limit).json["job_ids"]
+    days, hours, minutes = re.search(r"TimeLimit=(?:(\d+)-)?(\d+):(\d+):00", controller(job)).groups("0")
+    read = SbatchOptions.from_words(["-t", limit]).time_limit()
+    assert math.ceil(read / 60) == 1440 * int(days) + 60 * int(hours) + int(minutes)
+
+
+def test_options_win_over_sbatch_variables(cli, scan, controller, monkeypatch):
+    variables = {"ACCOUNT": "other", "ARRAY_INX": "0", "MEM_PER_CPU": "100", "PARTITION": "short"}
+    for name, value in variables.items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
+    (job,) = cli("sweep", scan(), "--slurm", "--json", "--", "--acco=mine", "--mem=3G").json["job_ids"]
+    for field in ("Account=mine", "ArrayTaskId=0-2", "MinMemoryNode=3G", "Partition=short"):
+        assert field in controller(job)
+    (job,) = cli("sweep", scan(), "--slurm", "--json").json["job_ids"]
+    assert "MinMemoryCPU=100M" in controller(job)
+    assert "SBATCH_ACCOUNT" in cli("sweep", scan(), "--slurm", "--dry-run").stderr
+
+
+def test_a_whole_node_is_not_capped_by_the_submitters_memory(cli, scan, start):
+    (script,) = cli("sweep", scan(""), "--slurm", "--dry-run", "--json", "--", "--mem=0G").json["scripts"]
+    job = start("bash", script, env=task(0) | {"SLURM_MEM_PER_NODE": "1", "SLURM_MEM_PER_CPU": "1"})
+    assert (job.communicate(), job.returncode) == (("", ""), 0)
+
+
+@pytest.mark.parametrize(
+    "word", ["--array=1-9", "--arr=0-1", "-Ha3", "--wr=ls", "short", "--comment=a\nb", "--mem=lots"]
+)
 def test_an_unusable_sbatch_option_is_refused(cli, scan, tmp_path, word):
     assert cli("sweep", scan(), "--slurm", "--dry-run", "--", word).status == 2
     assert not (tmp_path / "runs").exists()

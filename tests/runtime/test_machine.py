@@ -59,6 +59,7 @@ def test_threads_follow_the_environment(node, monkeypatch, variables, threads):
         ({"SLURM_MEM_PER_NODE": "4096"}, 4),
         ({"SLURM_MEM_PER_NODE": "0"}, 256),
         ({"SLURM_MEM_PER_CPU": "1024", "SLURM_CPUS_ON_NODE": "3"}, 3),
+        ({"SLURM_MEM_PER_NODE": "4096", "SLURM_MEM_PER_CPU": "100"}, 4),
         ({"HGSOLVE_MEMORY": "1.5G"}, 1.5),
         ({"HGSOLVE_MEMORY": "1t"}, 1024),
         ({"HGSOLVE_MEMORY": "2048"}, 2),
