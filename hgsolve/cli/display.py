@@ -15,6 +15,7 @@ from typing import Any
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?|-|", re.IGNORECASE)
+_FARTHEST_APART = 2.0  # ‖ψ − φ‖ of two normalised states
 
 
 def printable(text: str) -> str:
@@ -91,8 +92,11 @@ def print_levels(
 
 def error_fields(estimate: float, parts: Mapping[str, float], tolerance: float | None) -> dict[str, str]:
     wanted = "" if tolerance is None else f" (tolerance {tolerance:g})"
+    total = f"{estimate:.2e}{wanted}"
+    if estimate > _FARTHEST_APART:
+        total = f"above 2, so it tells nothing: no two states are farther apart than that{wanted}"
     listed = (f"{name.removeprefix('error_')} {part:.1e}" for name, part in parts.items())
-    return {"error estimate": f"{estimate:.2e}{wanted}", "its parts": ", ".join(listed)}
+    return {"error estimate": total, "its parts": ", ".join(listed)}
 
 
 def labelled(quantity: str, unit: str) -> str:

@@ -7,7 +7,7 @@ import typer
 
 from hgsolve.cli import display, options
 from hgsolve.cli.monitor import monitoring
-from hgsolve.cli.outcome import conclude
+from hgsolve.cli.outcome import after_forced_stop, conclude
 from hgsolve.jobs.reports import EigenReport, Level
 from hgsolve.runtime.exit_status import ExitStatus
 
@@ -31,17 +31,17 @@ def command(
 
     The basis is given by K, or grows until every level meets energy_tolerance.
     """
-    from hgsolve.spec import load_spec
-
     options.refuse_together(overwrite=overwrite, resume=resume)
-    spec = load_spec(spec_file, overrides or (), purpose="eigen")
+    with monitoring(quiet, after_forced_stop(as_json)) as monitor:
+        from hgsolve.spec import load_spec
 
-    from hgsolve.jobs.eigen import find_levels
-    from hgsolve.jobs.outputs import default_output
-    from hgsolve.runtime.threads import set_threads
+        spec = load_spec(spec_file, overrides or (), purpose="eigen")
 
-    set_threads(threads)
-    with monitoring(quiet) as monitor:
+        from hgsolve.jobs.eigen import find_levels
+        from hgsolve.jobs.outputs import default_output
+        from hgsolve.runtime.threads import set_threads
+
+        set_threads(threads)
         report = find_levels(
             spec, levels, output or default_output(spec), overwrite=overwrite, resume=resume, monitor=monitor
         )

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from hgsolve.cli import display, options
 from hgsolve.cli.monitor import monitoring
-from hgsolve.cli.outcome import conclude
+from hgsolve.cli.outcome import after_forced_stop, conclude
 from hgsolve.jobs.reports import RunReport
 from hgsolve.runtime.exit_status import ExitStatus
 
@@ -23,19 +23,21 @@ def command(
 
     Ctrl-C, SIGTERM and SIGUSR1 end the step and write a checkpoint, from which --resume continues.
     """
-    from hgsolve.spec import load_spec
-
     options.refuse_together(overwrite=overwrite, resume=resume)
-    spec = load_spec(spec_file, overrides or ())
-    if spec.sweep:
-        display.warn("`run` ignores the key `sweep`, and runs the spec once; `hgsolve sweep` runs them all")
+    with monitoring(quiet, after_forced_stop(as_json)) as monitor:
+        from hgsolve.spec import load_spec
 
-    from hgsolve.jobs.outputs import default_output
-    from hgsolve.jobs.run import propagate
-    from hgsolve.runtime.threads import set_threads
+        spec = load_spec(spec_file, overrides or ())
+        if spec.sweep:
+            monitor.warn(
+                "`run` ignores the key `sweep`, and runs the spec once; `hgsolve sweep` runs them all"
+            )
 
-    set_threads(threads)
-    with monitoring(quiet) as monitor:
+        from hgsolve.jobs.outputs import default_output
+        from hgsolve.jobs.run import propagate
+        from hgsolve.runtime.threads import set_threads
+
+        set_threads(threads)
         report = propagate(
             spec, output or default_output(spec), overwrite=overwrite, resume=resume, monitor=monitor
         )

@@ -90,17 +90,21 @@ def command(
 
     try:
         with ExitStack() as claims:
-            prepare = partial(_prepare, claims, spec_file, overrides or [], output, overwrite, quiet)
+            prepare = partial(_prepare, claims, spec_file, overrides or [], output, overwrite, quiet, as_json)
             if slurm:
                 return _on_slurm(prepare, sbatch_words or [], jobs, threads, dry_run, quiet, as_json)
             if mpi:
                 return _over_mpi(prepare, threads, quiet, as_json)
             return _here(prepare(), jobs, threads, quiet, as_json)
     except Stopped:
-        display.log("stopped by a signal before any run began")
-        if as_json:
-            display.print_json({"status": _OUTCOMES[ExitStatus.INTERRUPTED]})
-        return ExitStatus.INTERRUPTED
+        return _stopped_early(as_json)
+
+
+def _stopped_early(as_json: bool) -> ExitStatus:
+    display.log("stopped by a signal before any run began")
+    if as_json:
+        display.print_json({"status": _OUTCOMES[ExitStatus.INTERRUPTED]})
+    return ExitStatus.INTERRUPTED
 
 
 def _prepare(
@@ -110,6 +114,7 @@ def _prepare(
     output: Path | None,
     overwrite: bool,
     quiet: bool,
+    as_json: bool,
 ) -> "Workload":
     """The folder stays claimed until the command ends, so that a sweep started twice runs once."""
     from hgsolve.cluster.folder import MANIFEST
@@ -118,10 +123,10 @@ def _prepare(
     from hgsolve.results.storage.lock import claim
     from hgsolve.spec import load_spec
 
-    spec = load_spec(spec_file, overrides)
-    folder = output or default_output(spec).with_suffix("")
-    claims.enter_context(claim(folder / MANIFEST))
-    with monitoring(quiet) as monitor:
+    with monitoring(quiet, lambda report: _stopped_early(as_json)) as monitor:
+        spec = load_spec(spec_file, overrides)
+        folder = output or default_output(spec).with_suffix("")
+        claims.enter_context(claim(folder / MANIFEST))
         return prepare_sweep(spec, folder, overwrite, monitor)
 
 
@@ -195,28 +200,35 @@ def _on_slurm(
     as_json: bool,
 ) -> ExitStatus:
     from hgsolve.cluster import slurm
+    from hgsolve.cluster.sbatch import SbatchOptions, overriding_variables
     from hgsolve.runtime.machine import assuming_memory
 
-    own = slurm.SbatchOptions.from_words(words)
+    own = SbatchOptions.from_words(words)
     if not dry_run:
         slurm.require_sbatch()
-    with assuming_memory(own.memory_bytes()):
+    with assuming_memory(own.memory_bytes(threads)):
         workload = prepare()
-    if workload.grows and not own.sets_memory():
+    if workload.grows and not own.memory():
         display.warn("the basis may grow until the job's memory is full; `-- --mem=16G` asks for more")
+    if dry_run and (variables := overriding_variables()):
+        display.warn(
+            f"if you submit a script yourself, sbatch lets {', '.join(variables)} override its lines; "
+            "unset what you do not mean"
+        )
     scripts = slurm.write_scripts(workload, own, threads, jobs)
     tell = display.print_text if not (quiet or as_json) else lambda text: None
     tell(f"{len(workload.unfinished)} of {display.counted(len(workload.sweep.runs), 'run')} to do")
     submitted = []
     for script in scripts:
         if dry_run:
-            tell(f"wrote {script}")
+            tell(f"wrote {script.path}")
         else:
             submitted.append(slurm.submit(script))
-            tell(f"submitted {script} as job {submitted[-1]}")
+            tell(f"submitted {script.path} as job {submitted[-1]}")
     if as_json:
         status = "submitted" if submitted else "written" if scripts else "complete"
+        paths = [script.path for script in scripts]
         display.print_json(
-            {"output": workload.sweep.folder, "status": status, "scripts": scripts, "job_ids": submitted}
+            {"output": workload.sweep.folder, "status": status, "scripts": paths, "job_ids": submitted}
         )
     return ExitStatus.DONE

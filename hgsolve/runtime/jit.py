@@ -7,8 +7,8 @@ import hashlib
 import os
 import stat
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from inspect import isfunction, ismodule
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,10 @@ import numba
 from numba.core import caching
 from numba.core.runtime import rtsys
 
+from hgsolve.runtime.monitor import announce_compilation
+
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "no_cfunc_wrapper": True}
 
-_announcements: list[Callable[[], None]] = []
 _part_sources: dict[str, bytes] = {}
 
 
@@ -49,21 +50,6 @@ def _borrowed_sources(function: Callable[..., Any]) -> list[bytes]:
     files = {value.__code__.co_filename if isfunction(value) else vars(value).get("__file__")
              for value in imported if isfunction(value) or ismodule(value)}  # fmt: skip
     return sorted(digest for file, digest in _part_sources.items() if file in files)
-
-
-@contextmanager
-def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once, before the first kernel that has to be compiled."""
-    _announcements.append(announce)
-    try:
-        yield
-    finally:
-        _announcements.clear()
-
-
-def _announce() -> None:
-    while _announcements:
-        _announcements.pop()()
 
 
 class _TemporaryFolder(caching.InTreeCacheLocator):
@@ -107,7 +93,7 @@ class _Cache(caching.FunctionCache):
             self._select_files(signature, context.codegen())
             if (loaded := self._load_overload(signature, context)) is not None:
                 return loaded
-        _announce()
+        announce_compilation()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -119,4 +105,4 @@ class _Cache(caching.FunctionCache):
 
 class _NoCache(caching.NullCache):
     def load_overload(self, signature: Any, context: Any) -> None:
-        _announce()
+        announce_compilation()

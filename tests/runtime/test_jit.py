@@ -9,7 +9,8 @@ import pytest
 KERNELS = """\
 import sys
 
-from hgsolve.runtime.jit import announcing_compilation, kernel
+from hgsolve.runtime.jit import kernel
+from hgsolve.runtime.monitor import announcing_compilation
 
 
 @kernel
