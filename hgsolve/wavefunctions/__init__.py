@@ -1,1 +1,1 @@
-"""ψ at one time, as a result holds it: its values at points, and its reduced densities."""
+"""ψ at one time, as a space hands it to a result: its values, its densities and its overlap with another."""

@@ -1,51 +1,96 @@
-"""ψ at points in space, from its coefficients, in memory that depends on neither's number."""
+"""A wavefunction as the coefficients of a listed set of product functions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hgsolve.basis.frame import Frame
-from hgsolve.runtime.arrays import Complexes, Integers, Reals
+from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals, totals
+from hgsolve.wavefunctions.base import Wavefunction, compared, frame_bases
+from hgsolve.wavefunctions.density import density_of_members
+from hgsolve.wavefunctions.functions import AxisFunctions, AxisMap
+from hgsolve.wavefunctions.members import evaluate_state, numbered, transformed
 
-_FUNCTIONS_AT_ONCE = 1 << 17
-_VALUES_AT_ONCE = 1 << 20
-
-
-def evaluate_state(frame: Frame, multi_index: Integers, coefficients: Complexes, points: Reals) -> Complexes:
-    """(states, points), from coefficients (states, basis) and points (points, axes)."""
-    values = np.zeros((len(coefficients), len(points)), dtype=complex)
-    for start in range(0, len(multi_index), _FUNCTIONS_AT_ONCE):
-        block = slice(start, start + _FUNCTIONS_AT_ONCE)
-        _add_functions(frame, multi_index[block], coefficients[:, block], points, values)
-    return values * np.exp(1j * frame.phase)
+# Bounds the memory of a change of basis, which keeps a table of their beginnings by the members' ends.
+_ENTRIES_AT_ONCE = 1 << 12
 
 
-def _add_functions(
-    frame: Frame, members: Integers, coefficients: Complexes, points: Reals, out: Complexes
-) -> None:
-    """Sum over the last axis first. What remains has an entry for each prefix k_1 … k_l, which are few."""
-    from scipy.sparse import csr_array
+@dataclass(frozen=True, eq=False)
+class SparseWave(Wavefunction):
+    """`coefficients` (states, members), real or complex, belong to the frame's functions `multi_index`."""
 
-    order = np.lexsort(members.T[::-1])
-    members = members[order]
-    last, sizes = members.shape[1] - 1, members.max(axis=0).astype(int) + 1
-    # starts[l]: the members at which the quantum numbers before axis l change
-    changed = np.logical_or.accumulate(members[1:] != members[:-1], axis=1)
-    starts = [
-        np.zeros(1, dtype=int),
-        *(np.flatnonzero(np.append(True, column)) for column in changed.T[:last]),
-    ]
-    pattern, shape = (
-        (members[:, last], np.append(starts[last], len(members))),
-        (len(starts[last]), sizes[last]),
-    )
-    matrices = [csr_array((line[order], *pattern), shape=shape) for line in coefficients]
+    frame: Frame
+    multi_index: Integers
+    coefficients: Array
 
-    step = max(1, _VALUES_AT_ONCE // max(len(starts[last]), sizes.sum()))
-    for first in range(0, len(points), step):
-        block = slice(first, first + step)
-        tables = [frame.values(axis, points[block, axis], size) for axis, size in enumerate(sizes)]
-        for state, matrix in enumerate(matrices):
-            partial = matrix @ tables[last]
-            for axis in reversed(range(last)):
-                partial *= tables[axis][members[starts[axis + 1], axis]]
-                partial = np.add.reduceat(partial, np.searchsorted(starts[axis + 1], starts[axis]))
-            out[state, block] += partial[0]
+    space = "sparse"
+    precedence = 1
+
+    @property
+    def states(self) -> int:
+        return len(self.coefficients)
+
+    @cached_property
+    def bases(self) -> tuple[AxisFunctions, ...]:
+        return frame_bases(self.frame, self.multi_index.max(axis=0, initial=0) + 1)
+
+    @property
+    def size(self) -> int:
+        return len(self.multi_index)
+
+    def norm(self) -> float:
+        return float(np.linalg.norm(self.coefficients))
+
+    def at(self, points: Reals) -> Complexes:
+        return evaluate_state(self.frame, self.multi_index, self.coefficients, points)
+
+    def density(self, axes: Sequence[int], grids: Sequence[Reals], state: int | None = None) -> Reals:
+        chosen = self.coefficients[slice(None) if state is None else slice(state, state + 1)]
+        return density_of_members(self.multi_index, chosen, axes, [self.bases[axis] for axis in axes], grids)
+
+    def occupations(self, axis: int) -> Reals:
+        return totals(self.multi_index[:, axis], (abs(self.coefficients) ** 2).sum(axis=0))
+
+    def mapped(self, maps: Sequence[AxisMap]) -> Complexes:
+        return transformed(self.multi_index, self._phased, maps)
+
+    def entries(self, maps: Sequence[AxisMap], multi_index: Integers) -> Complexes:
+        entries = np.empty((self.states, len(multi_index)), dtype=complex)
+        order = np.lexsort(multi_index.T[::-1])
+        step = _ENTRIES_AT_ONCE * max(1, _ENTRIES_AT_ONCE * 2**4 // self.dimension**4)
+        for first in range(0, len(order), step):
+            chosen = order[first : first + step]
+            entries[:, chosen] = transformed(self.multi_index, self._phased, maps, multi_index[chosen])
+        return entries
+
+    def coefficients_in(self, frame: Frame, multi_index: Integers) -> Complexes:
+        if not self._stands_in(frame):
+            return super().coefficients_in(frame, multi_index)
+        own, wanted = self._places(multi_index)
+        return self._scattered(own, max(own.max(), wanted.max()) + 1)[:, wanted] * np.exp(-1j * frame.phase)
+
+    def _against(self, other: Wavefunction) -> tuple[complex, float, float]:
+        if not (isinstance(other, SparseWave) and self._stands_in(other.frame)):
+            return compared(self.coefficients, other.coefficients_in(self.frame, self.multi_index))
+        own, theirs = self._places(other.multi_index)  # on the union, so that nothing is left outside
+        size = max(own.max(), theirs.max()) + 1
+        return compared(self._scattered(own, size), other._scattered(theirs, size))
+
+    @property
+    def _phased(self) -> Array:
+        return self.coefficients * np.exp(1j * self.frame.phase) if self.frame.phase else self.coefficients
+
+    def _stands_in(self, frame: Frame) -> bool:
+        others = frame_bases(frame, [1] * self.dimension)
+        return all(own.shares_functions(other) for own, other in zip(self.bases, others, strict=True))
+
+    def _places(self, others: Integers) -> list[Integers]:
+        """Those of the members and of `others` in the union of both."""
+        return np.split(numbered(np.vstack([self.multi_index, others])), [self.size])
+
+    def _scattered(self, places: Integers, size: int) -> Complexes:
+        coefficients = np.zeros((self.states, size), dtype=complex)
+        coefficients[:, places] = self._phased
+        return coefficients

@@ -5,11 +5,15 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from hgsolve.basis.frame import Frame
 from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.manifest import STATE_PREFIX
+from hgsolve.results.storage.packing import PACKINGS, Packed
 from hgsolve.results.storage.stored import StoredFile
 from hgsolve.results.storage.vectors import read_vectors
-from hgsolve.runtime.arrays import Integers
+from hgsolve.wavefunctions.base import Wavefunction
 
 
 @dataclass(frozen=True)
@@ -18,7 +22,7 @@ class Checkpoint:
     status: str
     header: Header
     state: dict[str, Any]  # as the writer gave it; empty if a run failed before its first checkpoint
-    multi_index: Integers
+    wave: Wavefunction | None  # of a run that has a state. A sparse one has the file's order of functions
     summary: dict[str, Any]
 
 
@@ -30,17 +34,37 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint | None:
     for name in stored.manifest["datasets"].keys() - {"multi_index"}:
         stored.dataset(name)
     deque(read_vectors(stored, 0, len(stored.vectors)), maxlen=0)
-    multi_index = stored.dataset("multi_index")[: stored.manifest["mark"]["columns"]]
-    kind, summary = stored.manifest["kind"], stored.manifest["summary"]
-    return Checkpoint(kind, stored.status, stored.header, read_state(stored), multi_index, summary)
+    header, state, wave = stored.header, read_state(stored), None
+    packing = PACKINGS[header.space](header, stored.dataset)
+    if "coefficients" in state:
+        form = {name: state.pop(name) for name in packing.form_names}
+        frame = _decode_frame(header, state["frame"]) if header.moving else None
+        wave = packing.unpack(state.pop("coefficients"), form, frame)
+    return Checkpoint(stored.manifest["kind"], stored.status, header, state, wave, stored.manifest["summary"])
+
+
+def wave_entries(header: Header, wave: Wavefunction, packed: Packed) -> dict[str, Any]:
+    """The entries of a run's stored state that hold its wavefunction."""
+    entries: dict[str, Any] = {"coefficients": packed.array, **packed.form}
+    if header.moving:
+        frame: Frame = wave.frame  # type: ignore[attr-defined]
+        arrays = frame.center, frame.scale, frame.wavenumber, frame.chirp
+        entries["frame"] = [*(array.tolist() for array in arrays), float(frame.phase)]
+    return entries
 
 
 def read_state(stored: StoredFile) -> dict[str, Any]:
+    """The job's entries, and those of `wave_entries`."""
     state = dict(stored.manifest["state"])
     for name in stored.manifest["arrays"]:
         if name.startswith(STATE_PREFIX):
             state[name.removeprefix(STATE_PREFIX)] = stored.private_array(name)
     if (index := stored.manifest.get("state_snapshot")) is not None:
         (vector,) = read_vectors(stored, index, index + 1)
-        state["coefficients"] = vector if vector.flags.c_contiguous else vector.copy()
+        state["coefficients"] = np.ascontiguousarray(vector)
     return state
+
+
+def _decode_frame(header: Header, fields: list[Any]) -> Frame:
+    center, scale, wavenumber, chirp = np.array(fields[:4])
+    return Frame(header.axes, center=center, scale=scale, wavenumber=wavenumber, chirp=chirp, phase=fields[4])

@@ -18,6 +18,7 @@ import numpy as np
 from hgsolve.runtime.arrays import Array
 
 BLOCK_BYTES = 1 << 22
+ENTRY_BYTES = 16  # of a packed wavefunction, which is complex128
 
 # netCDF's own words for a dimension without coordinates.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
@@ -36,6 +37,7 @@ class Variable:
     long_name: str
     blocks: Callable[[], Iterable[Array]] | None  # the data in order; None leaves it to the caller
     bare: bool = False  # a dimension that xarray shows no values for
+    coordinates: str = ""  # the datasets that xarray shows beside this one
 
     def checksum(self) -> int:
         return checksum(self.blocks() if self.blocks else ())
@@ -114,6 +116,8 @@ def _declare(hdf: h5py.h5f.FileID, variable: Variable) -> h5py.h5d.DatasetID:
     dataset = h5py.h5d.create(hdf, variable.name.encode(), _types(variable.dtype)[0], space, options)
     _set_attribute(dataset, "units", variable.units)
     _set_attribute(dataset, "long_name", variable.long_name)
+    if variable.coordinates:
+        _set_attribute(dataset, "coordinates", variable.coordinates)
     return dataset
 
 

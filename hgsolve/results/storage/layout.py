@@ -1,21 +1,23 @@
-"""The datasets of format 1: their names, dimensions, units and meaning."""
+"""The datasets of a result: their names, dimensions, units and meaning."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hgsolve.results.storage.container import Variable, slices
+from hgsolve.results.storage.container import Variable
 from hgsolve.results.storage.header import Header
-from hgsolve.runtime.arrays import Array, Integers
+from hgsolve.runtime.arrays import Array
 
-FORMAT_VERSION = 1
+LATEST_FORMAT = 2
 STATUSES = ("running", "interrupted", "failed", "complete")
 
 ERROR_PARTS = ("error_initial", "error_basis", "error_potential", "error_time", "error_lanczos")
 FRAME_FIELDS = ("center", "scale", "wavenumber", "chirp", "phase")  # each is the dataset basis_<field>
 
-# name → (kind of unit, long name)
+# name → (kind of unit, long name). No observable may have one of these names.
 DESCRIPTIONS = {
     "time": ("time", "time"),
     "axis": ("", "axis, from 1"),
@@ -52,12 +54,55 @@ DESCRIPTIONS = {
     "checkpoint": ("", "private bytes from which hgsolve checks and resumes this result"),
 }
 
+# These names are taken only in a result that holds them. A number in a name is written as N.
+ADDED_DESCRIPTIONS = {
+    "absorber": ("", "absorber, from 1 in the order of the attribute `absorbers`"),
+    "absorbed": ("", "probability that the absorber has taken"),
+    "adiabatic_populations": ("", "population of the adiabatic surface, the lowest first"),
+    "levelN": ("", "level of the ket, from 0"),
+    "axis_kind": ("", "0 for a line, 1 between walls, 2 for a ring, 3 for a polar angle"),
+    "wavefunction": ("", "value of the state at the grid point"),
+    "pointN": ("", "grid point"),
+    "xN": ("", "coordinate of the grid point; NaN where this grid has fewer points"),
+    "grid_lower": ("", "lower end of the box"),
+    "grid_upper": ("", "upper end of the box"),
+    "grid_points": ("", "number of grid points"),
+    "grid_wavenumber": ("", "middle of the grid's band of wavenumbers"),
+    "bond": ("", "bond of the tensor train, from 1"),
+    "rank": ("", "rank of the bond"),
+    "site": ("", "site of the tensor train"),
+    "cores": ("", "cores of the tensor train, end to end"),
+    "core_entry": ("", "entry of a core"),
+    "core_axis": ("", "axis of the site, from 1; 0 for the electronic state"),
+    "core_functions": ("", "number of functions of the site"),
+    "core_rank": ("", "rank of the bond after the site"),
+}
+_AXIS_KINDS = ("line", "walls", "ring", "polar")  # by their number in `axis_kind`
+
+# The dimensions of a row's arrays, where they are not (axis,).
+_ROW_DIMENSIONS = {
+    "populations": ("state",),
+    "adiabatic_populations": ("state",),
+    "absorbed": ("absorber", "state"),
+    "rank": ("bond",),
+}
+
 
 def unit_of(header: Header, name: str) -> str:
     """Positions are pure numbers, with the unit "1", so a momentum has the unit of ħ."""
     energy, time = header.energy_unit, header.time_unit
     units = {"time": time, "energy": energy, "action": "1" if energy == "1" else f"{energy} {time}", "": "1"}
     return units[DESCRIPTIONS[name][0] if name in DESCRIPTIONS else ""]
+
+
+def lines_of(header: Header) -> int:
+    """The first extent of a packed wavefunction. A train holds its electronic states in a core."""
+    return 1 if header.space == "tensor" else header.states
+
+
+def row_dimensions(name: str, count: int) -> tuple[str, ...]:
+    """Those of an entry in a row that has `count` of them."""
+    return _ROW_DIMENSIONS.get(name, ("axis",))[:count]
 
 
 def streamed(
@@ -68,40 +113,36 @@ def streamed(
     dtype: Any,
     blocks: Callable[[], Iterable[Array]] | None,
 ) -> Variable:
-    long_name = DESCRIPTIONS[name][1] if name in DESCRIPTIONS else f"expectation value of {name}"
-    bare = name in ("basis", "checkpoint")
-    return Variable(name, dimensions, shape, np.dtype(dtype), unit_of(header, name), long_name, blocks, bare)
+    known = DESCRIPTIONS.get(name) or ADDED_DESCRIPTIONS.get(re.sub(r"\d+", "N", name))
+    if name in header.observables or not known:
+        known = "", f"{'matrix element' if 'level2' in dimensions else 'expectation value'} of {name}"
+    bare = name == "checkpoint"
+    return Variable(name, dimensions, shape, np.dtype(dtype), unit_of(header, name), known[1], blocks, bare)
 
 
 def held(header: Header, name: str, dimensions: tuple[str, ...], array: Array) -> Variable:
     return streamed(header, name, dimensions, array.shape, array.dtype, lambda: (array,))
 
 
-def basis_variables(header: Header, multi_index: Sequence[Integers]) -> list[Variable]:
-    """The dimensions that every result has, and the index set, given as consecutive runs of members."""
-    shape = (sum(map(len, multi_index)), header.dimension)
-    # Half the bytes where the table rivals the state, as long as a reader's k·(k + 1) cannot overflow.
-    narrow = shape[0] * shape[1] > 1 << 24 and max(run.max(initial=0) for run in multi_index) < 128
-    dtype = np.int16 if narrow else np.int32
+def dimension(header: Header, name: str, size: int) -> Variable:
+    """One without coordinates."""
+    return replace(streamed(header, name, (name,), (size,), np.int32, None), bare=True)
 
-    def members() -> Iterator[Array]:
-        for run in multi_index:
-            for block in slices(len(run), 4 * header.dimension):
-                yield run[block].astype(dtype, copy=False)
 
+def counted(header: Header, name: str, size: int) -> Variable:
+    """A dimension with the coordinates 1, 2, …."""
+    return held(header, name, (name,), np.arange(1, size + 1))
+
+
+def common_variables(header: Header) -> list[Variable]:
+    """The axes and the electronic states."""
     variables = [
-        held(header, "axis", ("axis",), np.arange(1, header.dimension + 1)),
+        counted(header, "axis", header.dimension),
         held(header, "basis_walled", ("axis",), np.array(header.walled, dtype=np.int8)),
-        streamed(header, "basis", ("basis",), shape[:1], np.int32, None),
-        streamed(header, "multi_index", ("basis", "axis"), shape, dtype, members),
     ]
+    if header.format_version > 1:
+        kinds = np.array([_AXIS_KINDS.index(axis.name) for axis in header.axes], dtype=np.int8)
+        variables.append(held(header, "axis_kind", ("axis",), kinds))
     if header.states > 1:
-        variables.append(held(header, "state", ("state",), np.arange(1, header.states + 1)))
+        variables.append(counted(header, "state", header.states))
     return variables
-
-
-def coefficients_variable(header: Header, leading: str, count: int, columns: int) -> Variable:
-    if header.states == 1:
-        return streamed(header, "coefficients", (leading, "basis"), (count, columns), complex, None)
-    shape = (count, header.states, columns)
-    return streamed(header, "coefficients", (leading, "state", "basis"), shape, complex, None)

@@ -1,65 +1,65 @@
 """Writes the result of a level search, which is its own checkpoint too."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from hgsolve.basis.frame import Frame
 from hgsolve.results.storage import files, layout
 from hgsolve.results.storage.container import checksum
 from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.join import place_vectors
 from hgsolve.results.storage.manifest import State, Summary, write_result
+from hgsolve.results.storage.packing import packing_for
 from hgsolve.results.storage.provenance import provenance
-from hgsolve.runtime.arrays import Array, Complexes, Integers
+from hgsolve.runtime.arrays import Array
+from hgsolve.wavefunctions.base import Wavefunction
 
 
 def write_levels(
     path: str | os.PathLike[str],
     header: Header,
     status: str,
-    frame: Frame,
-    multi_index: Integers,
+    waves: Sequence[Wavefunction],
     values: Mapping[str, Array],
-    coefficients: Array,
     state: State,
     summary: Summary,
 ) -> None:
-    """For the holder of `lock.claim(path)`. `values` has energies, residuals, errors and spurious, by level.
+    """For the holder of `lock.claim(path)`. There is at least one wave.
 
-    `coefficients` is (level, states, basis), and may be real or a transposed view.
+    `values` has energies, residuals, errors and spurious by level, and each observable as a matrix.
     """
-    result, count, columns = files.real_path(path), len(coefficients), len(multi_index)
-
-    def vectors() -> Iterator[Complexes]:
-        return (np.asarray(level, dtype=complex).reshape(header.states, columns) for level in coefficients)
-
-    variables = [
-        *layout.basis_variables(header, [multi_index]),
-        layout.held(header, "level", ("level",), np.arange(count)),
-        layout.held(header, "basis_center", ("axis",), frame.center),
-        layout.held(header, "basis_scale", ("axis",), frame.scale),
-        layout.coefficients_variable(header, "level", count, columns),
-    ]
+    result, packing = files.real_path(path), packing_for(replace(header, moving=False), waves[0])
+    header, table, forms = packing.header, [], []
+    for level, (array, form) in enumerate(map(packing.pack, waves)):  # one complex copy at a time
+        table.append((level, *array.shape[1:], checksum(array)))
+        forms.append(form)
+    vectors = np.array(table, dtype=np.int64)
+    arrays = packing.array_variables("level", forms, vectors[:, 1:-1])
+    variables = [*layout.common_variables(header), *packing.variables("level", forms), *arrays]
+    for name in ("level", "level2")[: max(map(np.ndim, values.values()))]:
+        variables.append(layout.held(header, name, (name,), np.arange(len(waves))))
     for name, value in values.items():
-        column = np.asarray(value, dtype=np.int8 if name == "spurious" else float).reshape(count)
-        variables.append(layout.held(header, name, ("level",), column))
-    table = [(level, columns, checksum(vector)) for level, vector in enumerate(vectors())]
+        dtype = np.int8 if name == "spurious" else complex if np.iscomplexobj(value) else float
+        column = np.asarray(value, dtype=dtype)
+        assert column.shape == (len(waves),) * column.ndim, name
+        variables.append(layout.held(header, name, ("level", "level2")[: column.ndim], column))
 
     with files.explaining_failure(result):
         with files.replacing(result, files.draft_of(result)) as file:
-            offset = write_result(
+            offsets = write_result(
                 file,
                 kind="eigen",
                 status=status,
                 header=header,
                 variables=variables,
-                vectors=np.array(table, dtype=np.int64).reshape(-1, 3),
+                vectors=vectors,
                 state=state,
                 summary=summary,
                 origin=provenance(),
-                notes={"mark": {"columns": columns}},
+                notes={"mark": {"columns": packing.columns}},
             )
-            place_vectors(file, offset, columns, 0, vectors())
+            packed = (packing.pack(wave).array for wave in waves)
+            place_vectors(file, offsets[packing.dataset], arrays[0].shape, 0, packed)
         files.remove_parts(result)

@@ -6,14 +6,13 @@ Small values are JSON in the attribute `manifest`. Arrays lie end to end in the 
 import json
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from hgsolve.results.storage import layout
 from hgsolve.results.storage.container import Variable, checksum, write_container
-from hgsolve.results.storage.header import Header
+from hgsolve.results.storage.header import Header, encode_header
 from hgsolve.runtime.arrays import Array
 
 State = Mapping[str, Any]  # arrays, and what JSON holds; results/ gives them no meaning
@@ -38,10 +37,10 @@ def write_result(
     summary: Summary,
     origin: Summary,
     notes: Mapping[str, Any],
-) -> int:
-    """Write all but the coefficients, and return where those start.
+) -> dict[str, int]:
+    """Write all but the packed wavefunctions, and return where each dataset starts.
 
-    `vectors` has a line for each snapshot or level: its row, its number of columns and its checksum.
+    `vectors` has a line for each snapshot or level: its row, the extents of its lines, and its checksum.
     """
     scalars = {name: value for name, value in state.items() if not isinstance(value, np.ndarray)}
     arrays = {STATE_PREFIX + name: state[name] for name in sorted(state.keys() - scalars.keys())}
@@ -50,12 +49,11 @@ def write_result(
     private = layout.streamed(header, "checkpoint", ("checkpoint",), (starts[-1],), np.uint8, arrays.values)
 
     shown = {name: _plain(value) for name, value in summary.items() if value is not None}
-    fields = asdict(header)
-    spec = _storable(fields.pop("spec"))
+    spec = _storable(header.spec)
     manifest = json.dumps(
         {
             "kind": kind,
-            "header": fields,
+            **encode_header(header),
             "spec": text_checksum(spec),
             "summary": shown,
             "state": scalars,
@@ -70,7 +68,7 @@ def write_result(
     )
     attributes = {
         **{name: _storable(value) for name, value in {**shown, **origin}.items()},
-        "format_version": layout.FORMAT_VERSION,
+        "format_version": header.format_version,
         "kind": kind,
         "status": status,
         "spec": spec,
@@ -78,7 +76,13 @@ def write_result(
         "manifest": manifest,
         "manifest_checksum": text_checksum(manifest),
     }
-    return write_container(file, attributes, [*variables, private]).get("coefficients", 0)
+    if header.format_version > 1:
+        attributes["space"] = header.space
+    if header.absorbers:
+        attributes["absorbers"] = _storable(" ".join(header.absorbers))
+    if header.applied_norm is not None:
+        attributes["applied_norm"] = float(header.applied_norm)
+    return write_container(file, attributes, [*variables, private])
 
 
 def _plain(value: Any) -> Any:

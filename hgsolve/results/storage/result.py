@@ -1,6 +1,8 @@
 """A result as Python sees it."""
 
+import math
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +11,16 @@ from numpy.typing import ArrayLike
 
 from hgsolve.basis.frame import Frame
 from hgsolve.results.storage import layout
+from hgsolve.results.storage.container import ENTRY_BYTES
 from hgsolve.results.storage.header import Header
+from hgsolve.results.storage.packing import PACKINGS, Packing
 from hgsolve.results.storage.stored import StoredFile
 from hgsolve.results.storage.vectors import read_vectors
 from hgsolve.runtime.arrays import Array, Complexes, Integers
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import require_memory
-from hgsolve.wavefunctions.sparse import evaluate_state
+from hgsolve.wavefunctions.base import Wavefunction
+from hgsolve.wavefunctions.sparse import SparseWave
 
 
 def load(path: str | os.PathLike[str]) -> "Result":
@@ -39,9 +44,11 @@ class Result:
         self.spec: str = stored.header.spec
         self.attributes: dict[str, Any] = stored.attributes
         self.datasets = {name: tuple(entry[1]) for name, entry in stored.manifest["datasets"].items()}
-        (count,) = self.datasets.setdefault("snapshot" if self.kind == "run" else "level", (0,))
-        size = self.datasets["multi_index"][0]
-        self.datasets["coefficients"] = layout.coefficients_variable(self.header, "", count, size).shape
+        self.datasets.setdefault("snapshot" if self.kind == "run" else "level", (0,))
+        unread = PACKINGS[self.header.space](self.header)
+        shape = unread.shape(stored.vectors[:, 1:-1])
+        listed = self.datasets.get("multi_index", shape[-1:])[0]  # a snapshot may lack the latest functions
+        self.datasets[unread.dataset] = (*shape[:-1], listed)
 
     def __repr__(self) -> str:
         return f"<hgsolve result {self._stored.shown!r}, {self.status}: {', '.join(self.datasets)}>"
@@ -91,32 +98,43 @@ class Result:
             raise InputError(f"points must have the shape (n, {dimension}), not {positions.shape}")
         if not np.isfinite(positions).all():
             raise InputError("points must be finite")
-        values = evaluate_state(*self.state(time, level), positions)
+        values = self.wave(time, level).at(positions)
         return values if self.header.states > 1 else values[0]
+
+    def wave(self, time: float | None = None, level: int | None = None) -> Wavefunction:
+        """One snapshot or level in any basis, chosen as for `psi`. It gives densities and overlaps too."""
+        index = self._snapshot_at(time, level) if self.kind == "run" else self._level(time, level)
+        (array,) = read_vectors(self._stored, index, index + 1)
+        form, frame = {name: self[name][index] for name in self._packing.form_names}, None
+        if self.kind == "run" and self.header.moving:
+            row = self._stored.vectors[index, 0]
+            frame = Frame(self.header.axes, **{f: self[f"basis_{f}"][row] for f in layout.FRAME_FIELDS})
+        return self._packing.unpack(array, form, frame)
 
     def state(self, time: float | None = None, level: int | None = None) -> tuple[Frame, Integers, Complexes]:
         """The basis, its multi-indices and the coefficients (states, basis), chosen as for `psi`."""
-        index = self._snapshot_at(time, level) if self.kind == "run" else self._level(time, level)
-        (vector,) = read_vectors(self._stored, index, index + 1)
-        return self._frame(self._stored.vectors[index, 0]), self["multi_index"][: vector.shape[1]], vector
+        wave = self.wave(time, level)
+        if not isinstance(wave, SparseWave):
+            cause = f"a result with basis: {self.header.space} holds no list of coefficients"
+            raise self._refusal(cause, "Use result.wave() or result.psi().")
+        return wave.frame, wave.multi_index, wave.coefficients
+
+    @cached_property
+    def _packing(self) -> Packing:
+        return PACKINGS[self.header.space](self.header, self._stored.dataset)
 
     def _read(self, name: str) -> Array:
         if name in self._stored.manifest["datasets"]:
             return self._stored.dataset(name)
         if name == "snapshot":
             return np.empty(0)
-        (count, *_, columns), states = self.datasets[name], self.header.states
-        remedy = "Take one at a time, with result.state(time) or result.state(level=n)."
-        require_memory(16 * count * states * columns, "reading all coefficients at once", remedy)
-        coefficients = np.zeros((count, states, columns), dtype=complex)
-        for index, vector in enumerate(read_vectors(self._stored, 0, count)):
-            coefficients[index, :, : vector.shape[1]] = vector
-        return coefficients if states > 1 else coefficients[:, 0]
-
-    def _frame(self, row: int) -> Frame:
-        if self.kind == "run" and self.header.moving:
-            return Frame(self.header.axes, *(self[f"basis_{field}"][row] for field in layout.FRAME_FIELDS))
-        return Frame.at_rest(self.header.axes, self["basis_center"], self["basis_scale"])
+        shape, lines = self.datasets[name], layout.lines_of(self.header)
+        remedy = "Take one at a time, with result.wave(time) or result.wave(level=n)."
+        require_memory(ENTRY_BYTES * math.prod(shape), f"reading all {name} at once", remedy)
+        padded = np.zeros(shape, dtype=complex)
+        for entry, array in zip(padded, read_vectors(self._stored, 0, len(padded)), strict=True):
+            entry[..., *map(slice, array.shape[1:])] = array if lines > 1 else array[0]
+        return padded
 
     def _snapshot_at(self, time: float | None, level: int | None) -> int:
         times = self["snapshot"]

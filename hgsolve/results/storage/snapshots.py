@@ -1,13 +1,13 @@
 """The snapshots of a run that is going: in memory while they are few, then in files beside the result."""
 
-from array import array
+import math
 from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from hgsolve.results.storage.container import checksum, raw, slices
+from hgsolve.results.storage.container import ENTRY_BYTES, checksum, raw, slices
 from hgsolve.results.storage.files import new_part_name, parts_folder, sync
 from hgsolve.runtime.arrays import Array, Complexes
 
@@ -30,31 +30,32 @@ class Part:
 
 
 class SnapshotLog:
-    def __init__(self, result: Path, states: int) -> None:
-        self._folder, self._states = parts_folder(result), states
-        self._table = array("q")
+    def __init__(self, result: Path, lines: int) -> None:
+        """`lines` is the first extent of every array."""
+        self._folder, self._lines = parts_folder(result), lines
+        self._table: list[tuple[int, ...]] = []
         self._pending_bytes = self.total_bytes = 0
         self.pending: deque[Complexes] = deque()  # the latest, which no part holds yet
         self.parts: list[Part] = []
 
     def __len__(self) -> int:
-        return len(self._table) // 3
+        return len(self._table)
 
     def table(self) -> Array:
-        """For each snapshot: its row, its number of columns and its checksum."""
-        return np.array(self._table, dtype=np.int64).reshape(-1, 3)
+        """For each snapshot: its row, the extents of its lines, and its checksum."""
+        return np.array(self._table, dtype=np.int64) if self._table else np.empty((0, 3), dtype=np.int64)
 
     def adopt(self, name: str, table: Array) -> None:
         """Take over the first snapshots of a part that an earlier process wrote."""
-        size = 16 * self._states * int(table[:, 1].sum())
+        size = ENTRY_BYTES * self._lines * int(table[:, 1:-1].prod(axis=1).sum())
         self.parts.append(Part(name, len(table), size))
-        self._table.extend(table.ravel().tolist())
+        self._table.extend(map(tuple, table.tolist()))
         self.total_bytes += size
 
     def add(self, row: int, vector: Complexes) -> None:
         fits = self._pending_bytes + vector.nbytes <= MEMORY_BYTES
         self.pending.append(vector.copy() if fits else vector)
-        self._table.extend((row, vector.shape[1], checksum(vector)))
+        self._table.append((row, *vector.shape[1:], checksum(vector)))
         self._pending_bytes += vector.nbytes
         self.total_bytes += vector.nbytes
         if not fits:
@@ -65,8 +66,7 @@ class SnapshotLog:
                 raise
 
     def drop_last(self) -> None:
-        size = 16 * self._states * self._table[-2]
-        del self._table[-3:]
+        size = ENTRY_BYTES * self._lines * math.prod(self._table.pop()[1:-1])
         self.total_bytes -= size
         if self.pending:
             self._pending_bytes -= self.pending.pop().nbytes
@@ -77,7 +77,7 @@ class SnapshotLog:
             self.parts.pop()
 
     def ends_with(self, vector: Complexes) -> bool:
-        if not len(self) or vector.shape != (self._states, self._table[-2]):
+        if not len(self) or vector.shape[1:] != self._table[-1][1:-1]:
             return False
         if self.pending:
             return np.array_equal(self.pending[-1], vector)

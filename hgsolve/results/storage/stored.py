@@ -16,7 +16,7 @@ import numpy as np
 from hgsolve.results.storage import layout
 from hgsolve.results.storage.container import checksum
 from hgsolve.results.storage.files import real_path
-from hgsolve.results.storage.header import Header
+from hgsolve.results.storage.header import decode_header
 from hgsolve.results.storage.manifest import text_checksum
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.errors import InputError
@@ -44,9 +44,7 @@ class StoredFile:
             self.manifest: dict[str, Any] = json.loads(manifest)
             if text_checksum(spec) != self.manifest["spec"] or self.status not in layout.STATUSES:
                 raise self.damaged("its spec or status was changed")
-        fields = self.manifest["header"]
-        tuples = {name: tuple(fields[name]) for name in ("walled", "observables")}
-        self.header = Header(spec=spec, **{**fields, **tuples})
+        self.header = decode_header(self.manifest, spec)
 
     def close(self) -> None:
         self._file.close()
@@ -83,7 +81,7 @@ class StoredFile:
 
     @cached_property
     def vectors(self) -> Array:
-        """For each snapshot or level: its row, its number of columns and its checksum."""
+        """For each snapshot or level: its row, the extents of its lines, and its checksum."""
         return self.private_array("vectors")
 
     def _checked(self, array: Array, expected: int, name: str) -> Array:
@@ -106,10 +104,10 @@ class StoredFile:
 
     def _check_format(self, attributes: h5py.AttributeManager) -> None:
         version = attributes.get("format_version")
-        if "hgsolve_version" in attributes and version is not None and version > layout.FORMAT_VERSION:
-            cause = f"this result has format {version}, and this hgsolve reads {layout.FORMAT_VERSION}"
+        if "hgsolve_version" in attributes and version is not None and version > layout.LATEST_FORMAT:
+            cause = f"this result has format {version}, and this hgsolve reads up to {layout.LATEST_FORMAT}"
             raise InputError(cause, "Upgrade hgsolve.", file=self.shown)
-        if version != layout.FORMAT_VERSION or "manifest" not in attributes:
+        if version not in range(1, layout.LATEST_FORMAT + 1) or "manifest" not in attributes:
             raise InputError("this HDF5 file is no hgsolve result", "Name another file.", file=self.shown)
 
 

@@ -7,26 +7,28 @@ parts folder, and are joined at the end.
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hgsolve.basis.frame import Frame
 from hgsolve.results.storage import files, layout
-from hgsolve.results.storage.checkpoint import read_state
+from hgsolve.results.storage.checkpoint import read_state, wave_entries
 from hgsolve.results.storage.container import Variable
 from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.join import place_vectors, settle_parts
 from hgsolve.results.storage.manifest import State, Summary, write_result
+from hgsolve.results.storage.packing import PACKINGS, Form, Packing, packing_for
 from hgsolve.results.storage.provenance import provenance
 from hgsolve.results.storage.rows import RowLog
 from hgsolve.results.storage.snapshots import SnapshotLog
 from hgsolve.results.storage.stored import StoredFile
 from hgsolve.results.storage.vectors import parts_of, read_vectors
-from hgsolve.runtime.arrays import Array, Complexes, Integers
+from hgsolve.runtime.arrays import Array, Integers
 from hgsolve.runtime.errors import InputError, RunError
+from hgsolve.wavefunctions.base import Wavefunction
 
 # A job that was told to stop has seconds left, and would only have to split a joined file again.
 UNFINISHED_JOIN_BYTES = 1 << 28
@@ -35,19 +37,19 @@ UNFINISHED_JOIN_BYTES = 1 << 28
 class TrajectoryWriter:
     """For the holder of `lock.claim(path)`. It keeps the multi-indices that it is given, uncopied."""
 
-    def __init__(self, path: Path, header: Header, multi_index: Integers, history: str) -> None:
-        self._path, self._header, self._origin = path, header, provenance(history)
-        self._multi_index = [multi_index]
+    def __init__(self, path: Path, packing: Packing, history: str) -> None:
+        self._path, self._packing, self._origin = path, packing, provenance(history)
+        self._header = packing.header
         self._rows: RowLog | None = None
-        self._snapshots = SnapshotLog(path, header.states)
-        self._fixed_frame: dict[str, Array] = {}
+        self._snapshots = SnapshotLog(path, layout.lines_of(self._header))
+        self._forms: list[Form] = []  # of each snapshot
         self._mark: dict[str, int] | None = None  # how much there was at this run's last checkpoint
         self._guards_earlier = False  # the file is a whole result, which a failure must leave alone
 
     @classmethod
-    def start(cls, path: str | os.PathLike[str], header: Header, multi_index: Integers) -> "TrajectoryWriter":
-        """An old result stays until the first checkpoint."""
-        writer = cls(files.real_path(path), header, multi_index, "")
+    def start(cls, path: str | os.PathLike[str], header: Header, wave: Wavefunction) -> "TrajectoryWriter":
+        """`wave` shows how ψ is held, and is not written. An old result stays until the first checkpoint."""
+        writer = cls(files.real_path(path), packing_for(header, wave), "")
         writer._guards_earlier = writer._path.exists()
         return writer
 
@@ -58,47 +60,52 @@ class TrajectoryWriter:
             settle_parts(files.real_path(path))
             stored = StoredFile(path)
             mark = stored.manifest["mark"]
-            multi_index = stored.dataset("multi_index")[: mark["columns"]]
-            writer = cls(stored.path, header, multi_index, stored.attributes["history"])
+            header = replace(header, space=stored.header.space, applied_norm=stored.header.applied_norm)
+
+            def until_mark(name: str) -> Array:
+                return stored.dataset(name)[: mark["columns"] if name == "multi_index" else None]
+
+            writer = cls(stored.path, PACKINGS[header.space](header, until_mark), stored.attributes["history"])
             writer._mark, writer._guards_earlier = mark, stored.status == "complete"
             writer._take_over(stored, mark["rows"], mark["snapshots"])
         return writer
 
-    def add_functions(self, multi_index: Integers) -> None:
-        self._multi_index.append(multi_index)
-
-    def add_row(self, values: Mapping[str, Any], frame: Frame, coefficients: Complexes | None) -> None:
-        """The first row fixes the names. `coefficients`, (states, columns so far), makes it a snapshot."""
+    def add_row(self, values: Mapping[str, Any], wave: Wavefunction | None) -> None:
+        """The first row fixes the names, and `wave` makes a row a snapshot. A moving basis gives `frame` too."""
+        values = dict(values)
+        frame = values.pop("frame", None)
         if self._header.moving:
-            values = {**values, **{f"basis_{field}": getattr(frame, field) for field in layout.FRAME_FIELDS}}
-        elif not self._fixed_frame:
-            self._fixed_frame = {"basis_center": np.array(frame.center), "basis_scale": np.array(frame.scale)}
+            values |= {f"basis_{field}": getattr(frame, field) for field in layout.FRAME_FIELDS}
+        if self._header.absorbers and self._header.states == 1:
+            values["absorbed"] = np.ravel(values["absorbed"])
         if self._rows is None:
             self._rows = RowLog(self._path.parent, {name: _column(name, values[name]) for name in values})
+        packed = None if wave is None else self._packing.pack(wave)
         with files.explaining_failure(self._path):
             self._rows.append(values)
-            if coefficients is not None:
-                vector = np.asarray(coefficients, dtype=complex).reshape(self._header.states, self._columns)
+            if packed is not None:
                 try:
-                    self._snapshots.add(len(self._rows) - 1, vector)
+                    self._snapshots.add(len(self._rows) - 1, packed.array)
                 except BaseException:
                     self._rows.undo_append()  # a failed run keeps only whole rows
                     raise
+                self._forms.append(packed.form)
 
     def drop_last_snapshot(self) -> None:
         if len(self._snapshots):
             self._snapshots.drop_last()
+            self._forms.pop()
         if self._mark:
             self._mark["snapshots"] = min(self._mark["snapshots"], len(self._snapshots))
 
-    def checkpoint(self, state: State) -> None:
+    def checkpoint(self, wave: Wavefunction, state: State) -> None:
         with files.explaining_failure(self._path):
-            self._publish("running", state, {}, self._extent())
+            self._publish("running", self._with(wave, state), {}, self._extent())
 
-    def finish(self, status: str, state: State, summary: Summary) -> None:
+    def finish(self, status: str, wave: Wavefunction, state: State, summary: Summary) -> None:
         """`status` is complete or interrupted. The state stays, so that the run can be extended."""
         with files.explaining_failure(self._path):
-            self._conclude(status, state, summary, self._extent())
+            self._conclude(status, self._with(wave, state), summary, self._extent())
         self._close()
 
     def abandon(self, reason: str) -> None:
@@ -126,12 +133,12 @@ class TrajectoryWriter:
         mark = self._mark or dict.fromkeys(self._extent(), 0)
         self._conclude("failed", state, {"failure": reason}, mark)
 
-    @property
-    def _columns(self) -> int:
-        return sum(map(len, self._multi_index))
+    def _with(self, wave: Wavefunction, state: State) -> State:
+        return {**state, **wave_entries(self._header, wave, self._packing.pack(wave))}
 
     def _extent(self) -> dict[str, int]:
-        return {"rows": len(self._rows or ()), "snapshots": len(self._snapshots), "columns": self._columns}
+        rows, columns = len(self._rows or ()), self._packing.columns
+        return {"rows": rows, "snapshots": len(self._snapshots), "columns": columns}
 
     def _close(self) -> None:
         if self._rows:
@@ -148,8 +155,8 @@ class TrajectoryWriter:
         if not stored.manifest["parts"]:
             for index, vector in enumerate(read_vectors(stored, 0, snapshots)):
                 self._snapshots.add(stored.vectors[index, 0], vector)
-        if rows and not self._header.moving:
-            self._fixed_frame = {name: stored.dataset(name) for name in ("basis_center", "basis_scale")}
+        forms = {name: stored.dataset(name) for name in self._packing.form_names if snapshots}
+        self._forms = [{name: lines[index] for name, lines in forms.items()} for index in range(snapshots)]
 
     def _conclude(self, status: str, state: State, summary: Summary, mark: dict[str, int]) -> None:
         if not self._snapshots.parts:
@@ -188,37 +195,35 @@ class TrajectoryWriter:
             state = {name: value for name, value in state.items() if name != "coefficients"}
             notes["state_snapshot"] = len(self._snapshots) - 1
         table = self._snapshots.table()
-        variables = self._variables(table[:, 0])
+        variables, arrays = self._variables(table[:, 0]), []
         if len(table) and not notes["parts"]:
-            variables.append(
-                layout.coefficients_variable(self._header, "snapshot", len(table), self._columns)
-            )
+            arrays = self._packing.array_variables("snapshot", self._forms, table[:, 1:-1])
         with files.replacing(target, files.draft_of(self._path)) as file:
-            offset = write_result(
+            offsets = write_result(
                 file,
                 kind="run",
                 status=status,
                 header=self._header,
-                variables=variables,
+                variables=[*variables, *arrays],
                 vectors=table,
                 state=state,
                 summary=summary,
                 origin=self._origin,
                 notes=notes,
             )
-            place_vectors(file, offset, self._columns, 0, self._snapshots.pending)
+            if arrays:
+                place_vectors(file, offsets[arrays[0].name], arrays[0].shape, 0, self._snapshots.pending)
 
     def _variables(self, snapshot_rows: Integers) -> list[Variable]:
         header, rows = self._header, self._rows
-        variables = layout.basis_variables(header, self._multi_index)
-        variables += [
-            layout.held(header, name, ("axis",), value) for name, value in self._fixed_frame.items()
-        ]
+        variables = [*layout.common_variables(header), *self._packing.variables("snapshot", self._forms)]
         if rows is None:
             return [*variables, layout.held(header, "time", ("time",), np.empty(0))]
         for name in rows.names:
             entry = rows.dtype[name]
-            dimensions = ("time", "state" if name == "populations" else "axis")[: 1 + entry.ndim]
+            dimensions = ("time", *layout.row_dimensions(name, entry.ndim))
+            if entry.ndim and dimensions[1] not in ("axis", "state"):
+                variables.append(layout.counted(header, dimensions[1], entry.shape[0]))
             shape, blocks = (len(rows), *entry.shape), partial(rows.column, name)
             variables.append(layout.streamed(header, name, dimensions, shape, entry.base, blocks))
         if len(snapshot_rows):
@@ -228,6 +233,6 @@ class TrajectoryWriter:
 
 
 def _column(name: str, value: Any) -> tuple[type, tuple[int, ...]]:
-    if name == "basis_size":
-        return np.int64, ()
+    if name == "basis_size" or (name == "rank" and np.ndim(value)):
+        return np.int64, np.shape(value)
     return complex if name == "autocorrelation" or np.iscomplexobj(value) else float, np.shape(value)

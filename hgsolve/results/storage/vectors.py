@@ -1,4 +1,4 @@
-"""Reads the coefficients of snapshots or levels, from the result itself or from its parts."""
+"""Reads the packed wavefunctions of snapshots or levels, from the result itself or from its parts."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -7,15 +7,17 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from hgsolve.results.storage.container import checksum, slices
+from hgsolve.results.storage.container import ENTRY_BYTES, checksum, slices
 from hgsolve.results.storage.files import parts_folder
+from hgsolve.results.storage.layout import lines_of
+from hgsolve.results.storage.packing import PACKINGS
 from hgsolve.results.storage.stored import StoredFile
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import InputError
 
 
 def read_vectors(stored: StoredFile, first: int, stop: int) -> Iterator[Complexes]:
-    """Each as (states, columns that the basis had then)."""
+    """Each in the shape that it was written in, without padding."""
     if not stored.manifest.get("parts"):
         with stored.hdf() as hdf:
             yield from _from_dataset(stored, hdf, first, stop)
@@ -35,11 +37,11 @@ def parts_of(stored: StoredFile) -> Iterator[tuple[Path, int, int]]:
 
 def read_part(stored: StoredFile, part: Path, start: int, first: int, stop: int) -> Iterator[Complexes]:
     """Snapshots first … stop − 1, from the part that begins with snapshot `start`."""
-    states = stored.header.states
+    lines, extents = lines_of(stored.header), stored.vectors[:, 1:-1]
     with part.open("rb") as file:
-        file.seek(16 * states * int(stored.vectors[start:first, 1].sum()))
+        file.seek(ENTRY_BYTES * lines * int(extents[start:first].prod(axis=1).sum()))
         for index in range(first, stop):
-            vector = np.zeros((states, stored.vectors[index, 1]), dtype=complex)
+            vector = np.zeros((lines, *extents[index]), dtype=complex)
             file.readinto(vector.data)
             yield _checked(stored, vector, index)
 
@@ -72,15 +74,17 @@ def _listing(folder: Path) -> list[Path]:
 def _from_dataset(stored: StoredFile, hdf: h5py.File, first: int, stop: int) -> Iterator[Complexes]:
     if first >= stop:
         return
-    dataset, states = hdf["coefficients"], stored.header.states
-    columns = stored.vectors[first:stop, 1]
-    for block in slices(stop - first, 16 * states * int(columns.max())):
-        batch = dataset[first + block.start : first + block.stop, ..., : columns[block].max()]
-        for index, vector in zip(range(block.start, block.stop), batch, strict=True):
-            yield _checked(stored, vector.reshape(states, -1)[:, : columns[index]], first + index)
+    dataset, lines = hdf[PACKINGS[stored.header.space].dataset], lines_of(stored.header)
+    extents = stored.vectors[first:stop, 1:-1]
+    for block in slices(stop - first, ENTRY_BYTES * lines * int(extents.max(axis=0).prod())):
+        largest = extents[block].max(axis=0)
+        batch = dataset[first + block.start : first + block.stop, ..., *map(slice, largest)]
+        for index, vector in enumerate(batch.reshape(-1, lines, *largest), block.start):
+            yield _checked(stored, vector[:, *map(slice, extents[index])], first + index)
 
 
 def _checked(stored: StoredFile, vector: Complexes, index: int) -> Complexes:
-    if vector.dtype != complex or checksum(vector) != stored.vectors[index, 2]:
-        raise stored.damaged(f"entry {index + 1} of `coefficients` fails its checksum")
+    if vector.dtype != complex or checksum(vector) != stored.vectors[index, -1]:
+        name = PACKINGS[stored.header.space].dataset
+        raise stored.damaged(f"entry {index + 1} of `{name}` fails its checksum")
     return vector
