@@ -29,6 +29,7 @@ from hgsolve.sparse.sets import given_set, size_limit
 from hgsolve.sparse.space import Sample, Stage
 from hgsolve.sparse.start import projected, starting_set
 from hgsolve.spec import Spec
+from hgsolve.wavefunctions.sparse import SparseWave
 
 _SET_FIELDS = ("left", "right", "lengths", "slots")
 
@@ -73,13 +74,14 @@ class Journey:
     @classmethod
     def resume(cls, spec: Spec, checkpoint: Checkpoint, monitor: Monitor) -> "Journey":
         saved, work = checkpoint.state, Work(checkpoint.state["products"])
-        axes = checkpoint.header.axes
+        axes, wave = checkpoint.header.axes, checkpoint.wave
+        assert isinstance(wave, SparseWave)
         start, reached = (_frame(axes, *saved[key]) for key in ("start", "frame"))
         index_set = IndexSet(saved["left"], saved["right"], saved["lengths"], saved.get("slots"))
-        columns = index_set.find(checkpoint.multi_index) if saved["reordered"] else None
-        x = np.array(saved["coefficients"])
+        columns = index_set.find(wave.multi_index) if saved["reordered"] else None
+        x = np.array(wave.coefficients)
         if columns is not None:
-            x[:, columns] = saved["coefficients"]
+            x[:, columns] = wave.coefficients
         model, errors = (
             Model(spec.problem, spec.numerics, start),
             dict(zip(ERROR_PARTS, saved["errors"], strict=True)),
@@ -121,7 +123,7 @@ class Journey:
         saved = {
             "t": point.t,
             "t_end": self.spec.problem.t_end,
-            "coefficients": self.in_columns(point.x),
+            "size": self.listed.size,
             "errors": [point.errors[part] for part in ERROR_PARTS],
             "sample": list(point.sample),
             "control": [h if h < np.inf else 0.0, *control],
@@ -160,9 +162,10 @@ class Journey:
         )
         return new.multi_index[fresh]
 
-    def in_columns(self, x: Complexes) -> Complexes:
-        coefficients = x.reshape(self.spec.problem.states, -1)
-        return coefficients if self.columns is None else coefficients.take(self.columns, axis=1)
+    def wave(self, point: Point) -> SparseWave:
+        stage = self.march.stage
+        coefficients = point.x.reshape(self.spec.problem.states, -1)
+        return SparseWave(stage.model.path.frame(point.t), stage.index_set.multi_index, coefficients)
 
     def row(self, warn: Callable[[str], None]) -> tuple[dict[str, Any], Frame]:
         stage, point = self.march.stage, self.march.point

@@ -42,15 +42,15 @@ def header_of(spec: Spec, text: str) -> Header:
     return Header(
         spec=text,
         fingerprint=spec.fingerprint(),
-        dimension=problem.dimension,
+        axes=problem.axes,
         states=problem.states,
-        walled=tuple(axis in problem.intervals for axis in range(problem.dimension)),
         moving=spec.numerics.basis == "moving",
         hbar=problem.hbar,
         energy_unit=problem.units.energy,
         time_unit=problem.units.time,
         observables=tuple(problem.observables),
         tolerance=spec.numerics.tolerance,
+        absorbers=tuple(problem.absorbers),
     )
 
 

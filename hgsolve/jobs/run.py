@@ -12,6 +12,7 @@ from hgsolve.jobs.reports import RunReport
 from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.results.storage.layout import ERROR_PARTS
 from hgsolve.results.storage.lock import claim
+from hgsolve.results.storage.result import load
 from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.runtime.monitor import Monitor
@@ -80,7 +81,7 @@ class _Recorder:
             self._warn(warning)
         header = header_of(spec, stored_spec(spec, stage.model.path.start))
         if earlier is None:
-            self.writer = TrajectoryWriter.start(path, header, stage.index_set.multi_index)
+            self.writer = TrajectoryWriter.start(path, header, journey.wave(journey.march.point))
         else:
             self.writer = TrajectoryWriter.resume(path, header)
             was_last = journey.last_row[0] == earlier.state["t_end"] != spec.problem.t_end
@@ -104,8 +105,7 @@ class _Recorder:
             row = journey.schedule.row_after(journey.last_row[0])
             if not march.grow_ahead():
                 march.advance(row)
-            if (functions := journey.new_functions()) is not None:
-                self.writer.add_functions(functions)
+            if journey.new_functions() is not None:
                 for warning in march.stage.discretisation.warnings[: not self._has_warned("support")]:
                     self._warn(warning)
             if march.point.t == row:
@@ -118,7 +118,8 @@ class _Recorder:
     def _add_row(self) -> None:
         journey, point = self.journey, self.journey.march.point
         kept = journey.schedule.keeps(journey.rows, point.t == self._spec.problem.t_end)
-        self.writer.add_row(*journey.row(self._warn), journey.in_columns(point.x) if kept else None)
+        values, frame = journey.row(self._warn)
+        self.writer.add_row(values | {"basis": frame}, journey.wave(point) if kept else None)
 
     def _state(self) -> dict[str, Any]:
         return self.journey.state() | {
@@ -128,7 +129,7 @@ class _Recorder:
 
     def _checkpoint(self) -> None:
         before = time.perf_counter()
-        self.writer.checkpoint(self._state())
+        self.writer.checkpoint(self.journey.wave(self.journey.march.settled), self._state())
         after = time.perf_counter()
         self._checkpoint_due = after + checkpoint_interval(self._spec, after - before)
 
@@ -147,7 +148,7 @@ class _Recorder:
             "shortfall": advice.shortfall(spec, errors, march.stunted) if status == "complete" else None,
             "warnings": "\n".join([*self._warnings, *notes]),
         }
-        self.writer.finish(status, state, summary)
+        self.writer.finish(status, journey.wave(march.settled), state, summary)
         estimate_seconds = march.sampling_seconds + march.work.checking_seconds
         return _report(spec, self._path, status, state, summary, estimate_seconds)
 
@@ -181,7 +182,7 @@ def _report(
     return RunReport(
         output=path,
         status=status,
-        size=state["coefficients"].shape[-1],
+        size=state["size"] if "size" in state else int(load(path).basis_size[-1]),
         time=state["t"],
         norm=state["last_row"][1],
         energy=state["last_row"][2],

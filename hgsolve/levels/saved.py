@@ -15,6 +15,7 @@ from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.levels import write_levels
 from hgsolve.results.storage.manifest import Summary
 from hgsolve.results.storage.result import load
+from hgsolve.wavefunctions.sparse import SparseWave
 
 
 def save(path: Path, header: Header, status: str, search: Search, stage: Stage, summary: Summary) -> None:
@@ -27,8 +28,9 @@ def save(path: Path, header: Header, status: str, search: Search, stage: Stage, 
         if search.stage is not None and search.stage is not stage:
             state |= _arrays("inner", search.stage, 0)
     values = {name: getattr(stage, name)[:levels] for name in ("energies", "residuals", "errors", "spurious")}
-    members = stage.index_set.multi_index
-    write_levels(path, header, status, search.frame, members, values, stage.vectors[:levels], state, summary)
+    members, shape = stage.index_set.multi_index, (header.states, -1)
+    waves = [SparseWave(search.frame, members, vector.reshape(shape)) for vector in stage.vectors[:levels]]
+    write_levels(path, header, status, waves, values, state, summary)
 
 
 def frame_of(checkpoint: Checkpoint) -> Frame:

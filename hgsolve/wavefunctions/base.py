@@ -51,7 +51,7 @@ class Wavefunction(ABC):
 
     @abstractmethod
     def occupations(self, axis: int) -> Reals:
-        """The probability of each function of one axis, the smoothest first. On a grid these are its waves."""
+        """The probability of each function of one axis, or of each wave of a grid, the smoothest first."""
 
     @abstractmethod
     def mapped(self, maps: Sequence[AxisMap]) -> Complexes:
@@ -71,7 +71,9 @@ class Wavefunction(ABC):
 
     def on(self, grids: Sequence[Reals]) -> Complexes:
         """ψ on the product of the grids, one for each axis, as (states, n1, …, nN)."""
-        return self.mapped([basis.evaluation(np.asarray(x)) for basis, x in zip(self.bases, grids, strict=True)])
+        return self.mapped(
+            [basis.evaluation(np.asarray(x)) for basis, x in zip(self.bases, grids, strict=True)]
+        )
 
     def projections(self, targets: Sequence[AxisFunctions]) -> list[AxisMap]:
         return [basis.projection(target) for basis, target in zip(self.bases, targets, strict=True)]

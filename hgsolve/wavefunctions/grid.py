@@ -16,11 +16,11 @@ from hgsolve.wavefunctions.functions import VALUES_AT_ONCE, AxisFunctions, AxisM
 class GridAxis(AxisFunctions):
     """The points of one axis, each with a function that is 1/√weight there and zero at the others.
 
-    | kind  | points                                  | the functions span                                    |
-    | line  | lower + j (upper − lower)/size          | the FFT's plane waves about `wavenumber`, in the box  |
-    | ring  | the same                                | the same, repeated                                    |
-    | walls | lower + (j + 1)(upper − lower)/(size+1) | sines that vanish at both ends                        |
-    | polar | arccos of the Gauss–Legendre nodes      | Legendre polynomials of cos x                         |
+    | kind  | points                                  | the functions span
+    | line  | lower + j (upper − lower)/size          | the FFT's plane waves about `wavenumber`, in the box
+    | ring  | the same                                | the same, repeated
+    | walls | lower + (j + 1)(upper − lower)/(size+1) | sines that vanish at both ends
+    | polar | arccos of the Gauss–Legendre nodes      | Legendre polynomials of cos x
     """
 
     kind: str
@@ -54,7 +54,9 @@ class GridAxis(AxisFunctions):
         if self.kind == "walls":  # a ring of twice the length, less the mirror image
             images = x + self.points[:, None] - 2 * self.lower
             count, period = 2 * self.size + 1, 2 * self._length
-            cardinal = (_dirichlet(offsets / period, count) - _dirichlet(images / period, count)) / (count + 1)
+            cardinal = (_dirichlet(offsets / period, count) - _dirichlet(images / period, count)) / (
+                count + 1
+            )
         else:
             # An even number of plane waves has one more below `wavenumber` than above.
             carrier = self.wavenumber - (1 - self.size % 2) * np.pi / self._length
@@ -140,7 +142,9 @@ class GridWave(Wavefunction):
         values = np.empty((self.states, len(points)), dtype=complex)
         step = max(1, VALUES_AT_ONCE // max(coefficients.size // last, *coefficients.shape))
         for first in range(0, len(points), step):
-            tables = [axis.values(x) for axis, x in zip(self.axes, points[first : first + step].T, strict=True)]
+            tables = [
+                axis.values(x) for axis, x in zip(self.axes, points[first : first + step].T, strict=True)
+            ]
             partial = (coefficients.reshape(-1, last) @ tables[-1]).reshape(*coefficients.shape[:-1], -1)
             for table in tables[-2::-1]:
                 partial = np.einsum("...kp,kp->...p", partial, table)
@@ -150,7 +154,9 @@ class GridWave(Wavefunction):
     def density(self, axes: Sequence[int], grids: Sequence[Reals], state: int | None = None) -> Reals:
         chosen = self.coefficients[slice(None) if state is None else slice(state, state + 1)]
         kept = np.moveaxis(chosen, [axis + 1 for axis in axes], range(-len(axes), 0))
-        return density_of_rows(kept.reshape(-1, *kept.shape[-len(axes) :]), [self.axes[a] for a in axes], grids)
+        return density_of_rows(
+            kept.reshape(-1, *kept.shape[-len(axes) :]), [self.axes[a] for a in axes], grids
+        )
 
     def occupations(self, axis: int) -> Reals:
         waves = np.moveaxis(along(self.coefficients, axis + 1, self.axes[axis].waves), axis + 1, 0)

@@ -17,7 +17,7 @@ from hgsolve.placement.frames import choose_frame
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.spec import load_spec
-from hgsolve.wavefunctions.sparse import evaluate_state
+from hgsolve.wavefunctions.members import evaluate_state
 
 
 def prepared(initial, dimension=1, frame=None, **keys):

@@ -7,13 +7,14 @@ from hgsolve.basis.frame import Frame
 from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.layout import ERROR_PARTS
 from hgsolve.results.storage.trajectory import TrajectoryWriter
+from hgsolve.wavefunctions.sparse import SparseWave
 
 
 def header(dimension=2, states=1, **changes):
     fields = {
         "spec": "dimension: 2\n",
         "fingerprint": {"K": "4"},
-        "walled": (False,) * dimension,
+        "axes": (HERMITE,) * dimension,
         "moving": False,
         "hbar": 1.0,
         "energy_unit": "1",
@@ -21,7 +22,7 @@ def header(dimension=2, states=1, **changes):
         "observables": ("ω",),
         "tolerance": None,
     }
-    return Header(dimension=dimension, states=states, **{**fields, **changes})
+    return Header(states=states, **{**fields, **changes})
 
 
 def frame(dimension=2):
@@ -60,26 +61,28 @@ def vector(row, states=1):
     return np.random.default_rng(row).normal(size=(states, columns(row), 2)).view(complex)[..., 0]
 
 
-def state(row, states=1):
+def wave(row, states=1):
+    return SparseWave(frame(), members(0, columns(row)), vector(row, states))
+
+
+def state(row):
     plain = {"row": row, "note": "ψ", "lists": [[np.int64(row), 0.1 * row], [np.inf, None, np.True_]]}
-    return plain | {"coefficients": vector(row, states), "steps": np.arange(3) * row}
+    return plain | {"steps": np.arange(3) * row}
 
 
 def advance(writer, first, stop, states=1, checkpoint_every=5):
     for row in range(first, stop):
-        if row:
-            writer.add_functions(members(columns(row - 1), columns(row)))
-        writer.add_row(values(row, states=states), frame(), vector(row, states))
+        writer.add_row(values(row, states=states), wave(row, states))
         if row % checkpoint_every == 0:
-            writer.checkpoint(state(row, states))
+            writer.checkpoint(wave(row, states), state(row))
 
 
 def write(path, rows, states=1, status="complete"):
     """With the status `running`, the writer is returned as a kill would leave it."""
-    writer = TrajectoryWriter.start(path, header(states=states), members(0, columns(0)))
+    writer = TrajectoryWriter.start(path, header(states=states), wave(0, states))
     advance(writer, 0, rows, states)
     if status != "running":
-        writer.finish(status, state(rows - 1, states), {"steps": rows, "advice": "none"})
+        writer.finish(status, wave(rows - 1, states), state(rows - 1), {"steps": rows, "advice": "none"})
     return writer
 
 
@@ -99,8 +102,8 @@ def write_lines(path, energies, weights, times, hbar=1.0, moving=False):
     """A run whose initial state has these weights on levels of these energies."""
     mean = weights @ energies
     constant = {"energy": mean, "energy_spread": np.sqrt(weights @ (energies - mean) ** 2)}
-    writer = TrajectoryWriter.start(path, header(hbar=hbar, moving=moving), members(0, 1))
+    writer = TrajectoryWriter.start(path, header(hbar=hbar, moving=moving), wave(0))
     for time in times:
         overlap = weights @ np.exp(-1j * energies * (time - times[0]) / hbar)
-        writer.add_row(values(0, time=time, autocorrelation=overlap, **constant), frame(), None)
-    writer.finish("complete", {}, {})
+        writer.add_row(values(0, time=time, autocorrelation=overlap, basis=frame(), **constant), None)
+    writer.finish("complete", wave(0), {}, {})

@@ -82,8 +82,8 @@ def test_kills_at_random_moments(run, tmp_path, either_way, monkeypatch):
     wanted, more = int(os.environ.get("HGSOLVE_KILLS", 6)) // 2, ["--set", "output.every=0.45"]
     saved, checkpoint = processes.RawValue("i"), TrajectoryWriter.checkpoint
 
-    def checkpoint_and_tell(writer, state):
-        checkpoint(writer, state)
+    def checkpoint_and_tell(writer, wave, state):
+        checkpoint(writer, wave, state)
         saved.value = state["rows"]
 
     monkeypatch.setattr(TrajectoryWriter, "checkpoint", checkpoint_and_tell)

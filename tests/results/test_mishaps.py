@@ -1,6 +1,7 @@
 """The writer alone, under kills and failed writes. test_kills.py does the like to whole runs."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from hgsolve.results.storage.lock import claim
 from hgsolve.results.storage.result import load
 from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import RunError
+from hgsolve.wavefunctions.sparse import SparseWave
 from tests.results import mishaps, samples
 
 ROWS = 9
@@ -25,10 +27,10 @@ def carry_out(path, overwrite=False):
         if checkpoint and checkpoint.state:
             writer, first = TrajectoryWriter.resume(path, samples.header()), checkpoint.state["row"] + 1
         else:
-            writer, first = TrajectoryWriter.start(path, samples.header(), samples.members(0, 20)), 0
+            writer, first = TrajectoryWriter.start(path, samples.header(), samples.wave(0)), 0
         try:
             samples.advance(writer, first, ROWS)
-            writer.finish("complete", samples.state(ROWS - 1), {})
+            writer.finish("complete", samples.wave(ROWS - 1), samples.state(ROWS - 1), {})
         except RunError as error:
             writer.abandon(str(error))
             raise
@@ -91,10 +93,11 @@ def test_the_disk_holds_the_snapshots_about_once(path, monkeypatch):
         used.append(sum(512 * file.stat().st_blocks for file in path.parent.rglob("*")))
 
     with mishaps.before_each_file_operation(measure):
-        writer = TrajectoryWriter.start(path, samples.header(), samples.members(0, vector.size))
+        wave = SparseWave(samples.frame(), samples.members(0, vector.size), vector.reshape(1, -1))
+        writer = TrajectoryWriter.start(path, samples.header(), wave)
         for row in range(40):
-            writer.add_row(samples.values(row), samples.frame(), vector)
+            writer.add_row(samples.values(row), wave)
             if row % 15 == 0:
-                writer.checkpoint({"coefficients": 2 * vector})
-        writer.finish("complete", {"coefficients": vector}, {})
+                writer.checkpoint(replace(wave, coefficients=2 * wave.coefficients), {})
+        writer.finish("complete", wave, {}, {})
     assert max(used) == pytest.approx(path.stat().st_size, rel=0.15)

@@ -14,8 +14,8 @@ from hgsolve.results.storage.result import Result, load
 from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import InputError
 from hgsolve.spec import load_spec
-from hgsolve.wavefunctions import sparse as wavefunction
-from hgsolve.wavefunctions.density import ReducedDensity
+from hgsolve.wavefunctions import members as wavefunction
+from hgsolve.wavefunctions.sparse import SparseWave
 from tests.results import samples
 
 
@@ -64,10 +64,15 @@ def test_each_snapshot_of_a_moving_basis_has_its_own_frame(path):
     random = np.random.default_rng(1)
     members, coefficients = random_state(random, 2, states=1)
     frames = [moving_frame(random, 2) for _ in range(5)]
-    writer = TrajectoryWriter.start(path, samples.header(moving=True), members)
+    writer = TrajectoryWriter.start(
+        path, samples.header(moving=True), SparseWave(frames[0], members, coefficients)
+    )
     for row, frame in enumerate(frames):
-        writer.add_row(samples.values(row, time=-0.1 * row), frame, None if row % 2 else coefficients)
-    writer.finish("complete", {}, {})
+        writer.add_row(
+            samples.values(row, time=-0.1 * row, basis=frame),
+            None if row % 2 else SparseWave(frame, members, coefficients),
+        )
+    writer.finish("complete", SparseWave(frame, members, coefficients), {}, {})
     result, points = load(path), random.normal(size=(5, 2))
     assert np.allclose(result.psi(points), term_by_term(frames[4], members, coefficients, points)[0])
     assert np.allclose(result.psi(points, -0.2), term_by_term(frames[2], members, coefficients, points)[0])
@@ -90,7 +95,7 @@ def test_the_reduced_density_is_the_integral_over_the_other_axes(axes):
     others = [axis for axis in range(3) if axis not in axes]
     cell = np.prod([grids[axis][1] - grids[axis][0] for axis in others])
     expected = np.einsum(full.reshape(51, 51, 51), [0, 1, 2], axes) * cell
-    density = ReducedDensity(members, axes).on(frame, coefficients, [grids[axis] for axis in axes])
+    density = SparseWave(frame, members, coefficients).density(axes, [grids[axis] for axis in axes])
     assert np.allclose(density, expected, atol=1e-9)
 
 

@@ -14,6 +14,7 @@ from hgsolve.results.storage.levels import write_levels
 from hgsolve.results.storage.result import load
 from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import InputError
+from hgsolve.wavefunctions.sparse import SparseWave
 from tests.results import samples
 
 
@@ -39,7 +40,7 @@ def test_a_running_result_has_every_row_up_to_its_checkpoint(path, either_way):
     early = load(path)
     with xarray.open_dataset(path, engine="h5netcdf") as data:
         samples.advance(writer, 13, 30)
-        writer.finish("complete", samples.state(29), {})
+        writer.finish("complete", samples.wave(29), samples.state(29), {})
         assert data.attrs["status"] == "running"
         assert np.array_equal(data.energy, np.arange(11) ** 2)
     samples.assert_rows_are_right(early, 11)  # although its parts have been joined since
@@ -54,10 +55,11 @@ def test_resuming_gives_the_unbroken_result(path, either_way, status, reached):
         status,
         samples.header(states=2),
     )
-    np.testing.assert_equal(checkpoint.state, samples.state(reached, 2))
+    np.testing.assert_equal(checkpoint.state, samples.state(reached))
+    assert np.array_equal(checkpoint.wave.coefficients, samples.vector(reached, 2))
     writer = TrajectoryWriter.resume(path, checkpoint.header)
     samples.advance(writer, reached + 1, 24, 2)
-    writer.finish("complete", samples.state(23, 2), {})
+    writer.finish("complete", samples.wave(23, 2), samples.state(23), {})
     samples.assert_rows_are_right(load(path), 24, 2)
     assert list(path.parent.iterdir()) == [path]
     assert len(load(path).attributes["history"].splitlines()) == 2
@@ -79,7 +81,7 @@ def test_a_failed_run_keeps_its_rows_and_resumes_from_its_checkpoint(path, eithe
     samples.assert_rows_are_right(load(path), 14)
     checkpoint = read_checkpoint(path)
     np.testing.assert_equal(checkpoint.state, samples.state(10))
-    assert len(checkpoint.multi_index) == samples.columns(10)
+    assert len(checkpoint.wave.multi_index) == samples.columns(10)
     writer = TrajectoryWriter.resume(path, checkpoint.header)
     samples.advance(writer, 11, 16)
     samples.assert_rows_are_right(load(path), 16)
@@ -93,7 +95,7 @@ def test_a_whole_result_outlives_a_successor_that_fails_before_its_checkpoint(pa
         writer = TrajectoryWriter.resume(path, samples.header())
         writer.drop_last_snapshot()
     else:
-        writer = TrajectoryWriter.start(path, samples.header(), samples.members(0, samples.columns(11)))
+        writer = TrajectoryWriter.start(path, samples.header(), samples.wave(11))
     samples.advance(writer, 12, 20, checkpoint_every=100)
     writer.abandon("early")
     assert path.read_bytes() == before
@@ -105,15 +107,15 @@ def test_the_last_snapshot_can_be_dropped(path, either_way):
     writer = TrajectoryWriter.resume(path, samples.header())
     writer.drop_last_snapshot()
     samples.advance(writer, 7, 9)
-    writer.finish("complete", samples.state(8), {})
+    writer.finish("complete", samples.wave(8), samples.state(8), {})
     assert list(load(path).snapshot * 4) == [0, 1, 2, 3, 4, 5, 7, 8]
     assert np.array_equal(load(path).state(7 / 4)[2], samples.vector(7))
 
 
 def test_a_run_without_snapshots_still_has_its_state(path):
-    writer = TrajectoryWriter.start(path, samples.header(), samples.members(0, 20))
-    writer.add_row(samples.values(0), samples.frame(), None)
-    writer.finish("complete", samples.state(0), {})
+    writer = TrajectoryWriter.start(path, samples.header(), samples.wave(0))
+    writer.add_row(samples.values(0), None)
+    writer.finish("complete", samples.wave(0), samples.state(0), {})
     np.testing.assert_equal(read_checkpoint(path).state, samples.state(0))
     assert load(path).coefficients.shape == (0, 20)
     xarray.open_dataset(path, engine="h5netcdf").close()
@@ -123,13 +125,16 @@ def test_a_run_without_snapshots_still_has_its_state(path):
 
 def test_large_snapshots_are_neither_held_in_memory_nor_stored_twice(path):
     vector = np.ones((1, 1_100_000), dtype=complex)
-    writer = TrajectoryWriter.start(path, samples.header(1), np.arange(vector.size, dtype=np.int32)[:, None])
+    wave = SparseWave(
+        samples.frame(1), np.arange(vector.size, dtype=np.int32)[:, None], vector.reshape(1, -1)
+    )
+    writer = TrajectoryWriter.start(path, samples.header(1), wave)
     tracemalloc.start()
     for row in range(2):
-        writer.add_row(samples.values(row, 1), samples.frame(1), vector)
+        writer.add_row(samples.values(row, 1), wave)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    writer.finish("complete", {"coefficients": vector}, {})
+    writer.finish("complete", wave, {}, {})
     assert peak < vector.nbytes / 4
     assert path.stat().st_size < 2.3 * vector.nbytes
 
@@ -177,8 +182,8 @@ def test_foreign_cut_and_newer_files_are_named(path):
 def test_levels_are_written_from_real_vectors(path, count):
     vectors = np.random.default_rng(0).normal(size=(20, count)).T[:, None]
     values = {"energies": np.arange(count) + 0.5, "residuals": np.zeros(count), "spurious": [False] * count}
-    basis = samples.frame(), samples.members(0, 20)
-    write_levels(path, samples.header(), "running", *basis, values, vectors, {"round": 2}, {})
+    waves = [SparseWave(samples.frame(), samples.members(0, 20), v.reshape(1, -1)) for v in vectors]
+    write_levels(path, samples.header(), "running", waves, values, {"round": 2}, {})
     assert (read_checkpoint(path).kind, read_checkpoint(path).state) == ("eigen", {"round": 2})
     assert np.array_equal(load(path).coefficients, vectors[:, 0])
     with xarray.open_dataset(path, engine="h5netcdf") as data:

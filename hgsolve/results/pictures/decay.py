@@ -7,7 +7,6 @@ from matplotlib.ticker import MaxNLocator
 from hgsolve.results.pictures import canvas
 from hgsolve.results.pictures.selection import select
 from hgsolve.results.storage.result import Result
-from hgsolve.wavefunctions.density import quanta_weights
 
 _ROUNDING = 1e-17
 
@@ -16,8 +15,8 @@ def decay_picture(result: Result, time: float | None, level: int | None) -> Figu
     chosen = select(result, time, level, 5)
     figure, (by_rank, by_axis) = canvas.panels(2, canvas.title_of(result), (5, 3.6))
     for selection in chosen:
-        _, multi_index, coefficients = result.state(selection.time, selection.level)
-        sizes = np.sort(abs(coefficients), axis=None)[::-1]
+        wave = result.wave(selection.time, selection.level)
+        sizes = np.sort(abs(wave.coefficients), axis=None)[::-1]
         sizes = sizes[: max(1, np.count_nonzero(sizes > _ROUNDING))]  # a symmetry may empty half of them
         ranks = np.unique(np.geomspace(1, len(sizes), 2000).round().astype(int))
         by_rank.plot(ranks, sizes[ranks - 1], marker="." if len(sizes) < 60 else "", label=selection.label)
@@ -26,7 +25,7 @@ def decay_picture(result: Result, time: float | None, level: int | None) -> Figu
 
     dimension = result.header.dimension
     for axis, colour in enumerate(canvas.colours(dimension)):
-        amplitudes = np.sqrt(quanta_weights(multi_index, coefficients, axis))
+        amplitudes = np.sqrt(wave.occupations(axis))
         (quanta,) = np.nonzero(amplitudes > _ROUNDING)  # parity empties every other one
         label = f"axis {axis + 1}" if axis in canvas.named(dimension) else ""
         by_axis.plot(quanta, amplitudes[quanta], ".-", markersize=4, color=colour, label=label)

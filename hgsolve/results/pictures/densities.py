@@ -8,13 +8,12 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from hgsolve.basis.frame import Frame
 from hgsolve.results.pictures import canvas
 from hgsolve.results.pictures.selection import Selection, select
 from hgsolve.results.storage.result import Result
-from hgsolve.runtime.arrays import Complexes, Integers, Reals
+from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
-from hgsolve.wavefunctions.density import ReducedDensity, quanta_weights
+from hgsolve.wavefunctions.base import Wavefunction
 
 _MOST_TIMES_IN_A_MAP = 400
 _MOST_FRAMES = 120
@@ -40,10 +39,8 @@ class _Densities:
             raise InputError(cause, "Such as --density 1, or --density 1,2.")
         if state is not None and not 0 <= state < header.states:
             raise InputError(f"--state must be from 1 to {header.states}")
-        self._result, self._reduced, self.chosen = result, ReducedDensity(result.multi_index, axes), chosen
-        self._states = slice(None) if state is None else slice(state, state + 1)
+        self._result, self._axes, self._state, self.chosen = result, axes, state, chosen
         self.names = [f"x{axis + 1}" for axis in axes]
-        self._marginals = {axis: ReducedDensity(result.multi_index, [axis]) for axis in axes}
         spans = self._spans([chosen[i] for i in canvas.evenly(len(chosen), _MOST_STATES_TO_SIZE_A_GRID)])
         self.grids = _grids(spans)
         # The part of its whole range that a state takes up, on the axis where that is least.
@@ -53,13 +50,13 @@ class _Densities:
         """Grids and density. When `following`, each state has grids of its own."""
         for selection in self.chosen:
             grids = _grids(self._spans([selection])) if following else self.grids
-            frame, _, coefficients = self._result.state(selection.time, selection.level)
-            yield grids, self._reduced.on(frame, coefficients[self._states], grids)
+            wave = self._result.wave(selection.time, selection.level)
+            yield grids, wave.density(self._axes, grids, self._state)
 
     def _spans(self, selections: list[Selection]) -> Reals:
         """(axis, selection, 3)."""
-        states = (self._result.state(selection.time, selection.level) for selection in selections)
-        spans = [[_span(marginal, axis, *s) for axis, marginal in self._marginals.items()] for s in states]
+        waves = (self._result.wave(selection.time, selection.level) for selection in selections)
+        spans = [[_span(wave, axis) for axis in self._axes] for wave in waves]
         return np.swapaxes(spans, 0, 1)
 
 
@@ -69,16 +66,15 @@ def _grids(spans: Reals) -> list[Reals]:
     return [np.linspace(*grid) for grid in zip(lows, highs, counts, strict=True)]
 
 
-def _span(
-    marginal: ReducedDensity, axis: int, frame: Frame, multi_index: Integers, coefficients: Complexes
-) -> tuple[float, float, float]:
+def _span(wave: Wavefunction, axis: int) -> tuple[float, float, float]:
     """From where to where one state lives on the axis, and a spacing that resolves it."""
-    weights = np.cumsum(quanta_weights(multi_index, coefficients, axis))
+    weights = np.cumsum(wave.occupations(axis))
     size = int(np.searchsorted(weights, (1 - _UNSEEN**2) * weights[-1])) + 2
+    frame = wave.frame
     reach = frame.axes[axis].extent(size) / frame.scale[axis]
     x = frame.center[axis] + np.linspace(-reach, reach, 4 * size + 100)
     if not frame.walled[axis]:
-        below = np.cumsum(marginal.on(frame, coefficients, [x]))
+        below = np.cumsum(wave.density([axis], [x]))
         first, last = np.searchsorted(below, np.array([_UNSEEN, 1 - _UNSEEN]) * below[-1])
         x = x[max(first - 1, 0) : last + 2]
     return x[0], x[-1], min(reach / (2 * size), (x[-1] - x[0]) / 12)

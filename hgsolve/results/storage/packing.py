@@ -129,7 +129,9 @@ class SparsePacking(Packing):
         dtype = np.int16 if narrow else np.int32
 
         def blocks() -> Iterator[Array]:
-            return (members[cut].astype(dtype, copy=False) for cut in slices(len(members), 4 * header.dimension))
+            return (
+                members[cut].astype(dtype, copy=False) for cut in slices(len(members), 4 * header.dimension)
+            )
 
         table = layout.streamed(header, "multi_index", ("basis", "axis"), members.shape, dtype, blocks)
         return [layout.dimension(header, "basis", len(members)), table, *super().variables(leading, forms)]
@@ -175,9 +177,13 @@ class GridPacking(Packing):
     def array_variables(self, leading: str, forms: Sequence[Form], extents: Integers) -> list[Variable]:
         values, *bare = super().array_variables(leading, forms, extents)
         coordinates = []
-        for axis, (name, size) in enumerate(zip(self._dimensions(), extents.max(axis=0).tolist(), strict=True)):
+        for axis, (name, size) in enumerate(
+            zip(self._dimensions(), extents.max(axis=0).tolist(), strict=True)
+        ):
             blocks, shape = partial(self._points, forms, axis, size), (len(forms), size)
-            coordinates.append(layout.streamed(self.header, f"x{axis + 1}", (leading, name), shape, float, blocks))
+            coordinates.append(
+                layout.streamed(self.header, f"x{axis + 1}", (leading, name), shape, float, blocks)
+            )
         return [replace(values, coordinates=" ".join(x.name for x in coordinates)), *bare, *coordinates]
 
     def _dimensions(self) -> tuple[str, ...]:

@@ -65,15 +65,17 @@ class TrajectoryWriter:
             def until_mark(name: str) -> Array:
                 return stored.dataset(name)[: mark["columns"] if name == "multi_index" else None]
 
-            writer = cls(stored.path, PACKINGS[header.space](header, until_mark), stored.attributes["history"])
+            writer = cls(
+                stored.path, PACKINGS[header.space](header, until_mark), stored.attributes["history"]
+            )
             writer._mark, writer._guards_earlier = mark, stored.status == "complete"
             writer._take_over(stored, mark["rows"], mark["snapshots"])
         return writer
 
     def add_row(self, values: Mapping[str, Any], wave: Wavefunction | None) -> None:
-        """The first row fixes the names, and `wave` makes a row a snapshot. A moving basis gives `frame` too."""
+        """The first row fixes the names. `wave` makes a row a snapshot. `basis` is a moving basis's Frame."""
         values = dict(values)
-        frame = values.pop("frame", None)
+        frame = values.pop("basis", None)
         if self._header.moving:
             values |= {f"basis_{field}": getattr(frame, field) for field in layout.FRAME_FIELDS}
         if self._header.absorbers and self._header.states == 1:
