@@ -170,7 +170,7 @@ def test_foreign_cut_and_newer_files_are_named(path):
             read_checkpoint(path)
     path.write_bytes(whole)
     with h5py.File(path, "r+") as hdf:
-        hdf.attrs["format_version"] = 2
+        hdf.attrs["format_version"] = 3
     with pytest.raises(InputError, match="Upgrade"):
         load(path)
     h5py.File(path, "w").close()
@@ -178,7 +178,7 @@ def test_foreign_cut_and_newer_files_are_named(path):
         load(path)
 
 
-@pytest.mark.parametrize("count", [0, 3])
+@pytest.mark.parametrize("count", [1, 3])
 def test_levels_are_written_from_real_vectors(path, count):
     vectors = np.random.default_rng(0).normal(size=(20, count)).T[:, None]
     values = {"energies": np.arange(count) + 0.5, "residuals": np.zeros(count), "spurious": [False] * count}

@@ -34,13 +34,8 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint | None:
     for name in stored.manifest["datasets"].keys() - {"multi_index"}:
         stored.dataset(name)
     deque(read_vectors(stored, 0, len(stored.vectors)), maxlen=0)
-    header, state, wave = stored.header, read_state(stored), None
-    packing = PACKINGS[header.space](header, stored.dataset)
-    if "coefficients" in state:
-        form = {name: state.pop(name) for name in packing.form_names}
-        frame = _decode_frame(header, state["frame"]) if header.moving else None
-        wave = packing.unpack(state.pop("coefficients"), form, frame)
-    return Checkpoint(stored.manifest["kind"], stored.status, header, state, wave, stored.manifest["summary"])
+    kind, summary = stored.manifest["kind"], stored.manifest["summary"]
+    return Checkpoint(kind, stored.status, stored.header, *read_state(stored), summary)
 
 
 def wave_entries(header: Header, wave: Wavefunction, packed: Packed) -> dict[str, Any]:
@@ -53,16 +48,21 @@ def wave_entries(header: Header, wave: Wavefunction, packed: Packed) -> dict[str
     return entries
 
 
-def read_state(stored: StoredFile) -> dict[str, Any]:
-    """The job's entries, and those of `wave_entries`."""
-    state = dict(stored.manifest["state"])
+def read_state(stored: StoredFile) -> tuple[dict[str, Any], Wavefunction | None]:
+    """The job's entries, and the wavefunction of `wave_entries`."""
+    header, state = stored.header, dict(stored.manifest["state"])
     for name in stored.manifest["arrays"]:
         if name.startswith(STATE_PREFIX):
             state[name.removeprefix(STATE_PREFIX)] = stored.private_array(name)
     if (index := stored.manifest.get("state_snapshot")) is not None:
         (vector,) = read_vectors(stored, index, index + 1)
         state["coefficients"] = np.ascontiguousarray(vector)
-    return state
+    packing = PACKINGS[header.space](header, stored.dataset)
+    if "coefficients" not in state:
+        return state, None
+    form = {name: state.pop(name) for name in packing.form_names}
+    frame = _decode_frame(header, state["frame"]) if header.moving else None
+    return state, packing.unpack(state.pop("coefficients"), form, frame)
 
 
 def _decode_frame(header: Header, fields: list[Any]) -> Frame:

@@ -7,6 +7,7 @@ parts folder, and are joined at the end.
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -40,6 +41,7 @@ class TrajectoryWriter:
     def __init__(self, path: Path, packing: Packing, history: str) -> None:
         self._path, self._packing, self._origin = path, packing, provenance(history)
         self._header = packing.header
+        self._listing = packing  # as the next file shows it: with the functions of its checkpoint too
         self._rows: RowLog | None = None
         self._snapshots = SnapshotLog(path, layout.lines_of(self._header))
         self._forms: list[Form] = []  # of each snapshot
@@ -63,7 +65,8 @@ class TrajectoryWriter:
             header = replace(header, space=stored.header.space, applied_norm=stored.header.applied_norm)
 
             def until_mark(name: str) -> Array:
-                return stored.dataset(name)[: mark["columns"] if name == "multi_index" else None]
+                columns = mark.get("snapshot_columns", mark["columns"])
+                return stored.dataset(name)[: columns if name == "multi_index" else None]
 
             writer = cls(
                 stored.path, PACKINGS[header.space](header, until_mark), stored.attributes["history"]
@@ -127,20 +130,28 @@ class TrajectoryWriter:
         if self._guards_earlier or not self._rows:
             return
         state: State = {}
+        self._listing, mark = self._packing, dict.fromkeys(self._extent(), 0)
         if self._mark:
             stored = StoredFile(self._path)
             if "joined" in stored.manifest or stored.status == "complete":
                 return  # the run is over, and only the join is left to do
-            state = read_state(stored)
-        mark = self._mark or dict.fromkeys(self._extent(), 0)
+            state, wave = read_state(stored)
+            state = self._with(wave, state) if wave else state
+            mark = self._mark | {"columns": self._listing.columns}
         self._conclude("failed", state, {"failure": reason}, mark)
 
     def _with(self, wave: Wavefunction, state: State) -> State:
-        return {**state, **wave_entries(self._header, wave, self._packing.pack(wave))}
+        """Only snapshots fix the order of the columns, which so does not depend on when checkpoints fall."""
+        self._listing = copy(self._packing)
+        return {**state, **wave_entries(self._header, wave, self._listing.pack(wave))}
 
     def _extent(self) -> dict[str, int]:
-        rows, columns = len(self._rows or ()), self._packing.columns
-        return {"rows": rows, "snapshots": len(self._snapshots), "columns": columns}
+        return {
+            "rows": len(self._rows or ()),
+            "snapshots": len(self._snapshots),
+            "columns": self._listing.columns,
+            "snapshot_columns": self._packing.columns,
+        }
 
     def _close(self) -> None:
         if self._rows:
@@ -199,7 +210,7 @@ class TrajectoryWriter:
         table = self._snapshots.table()
         variables, arrays = self._variables(table[:, 0]), []
         if len(table) and not notes["parts"]:
-            arrays = self._packing.array_variables("snapshot", self._forms, table[:, 1:-1])
+            arrays = self._listing.array_variables("snapshot", self._forms, table[:, 1:-1])
         with files.replacing(target, files.draft_of(self._path)) as file:
             offsets = write_result(
                 file,
@@ -218,7 +229,7 @@ class TrajectoryWriter:
 
     def _variables(self, snapshot_rows: Integers) -> list[Variable]:
         header, rows = self._header, self._rows
-        variables = [*layout.common_variables(header), *self._packing.variables("snapshot", self._forms)]
+        variables = [*layout.common_variables(header), *self._listing.variables("snapshot", self._forms)]
         if rows is None:
             return [*variables, layout.held(header, "time", ("time",), np.empty(0))]
         for name in rows.names:
