@@ -2,16 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence, Set
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.separate import SeparatedTerm
-from hgsolve.expression.tree import Expr
+from hgsolve.expression.tree import Expr, Number
 from hgsolve.operators.defects import Defect
 from hgsolve.operators.expansions import Expander, Expansion
+from hgsolve.operators.momenta import Momenta
 from hgsolve.operators.terms import Monomial, Term
 from hgsolve.runtime.arrays import Integers, Reals
 from hgsolve.runtime.errors import InputError
@@ -36,16 +37,19 @@ class Assembly:
     expander: Expander
     times: Reals
     accuracy: float
+    momenta: Momenta
     terms: list[Term] = field(default_factory=list)
     defects: list[Defect] = field(default_factory=list)
     _groups: dict[Hashable, int] = field(default_factory=lambda: {None: 0})
     _functions: dict[Expr, int] = field(default_factory=dict)
     _varying: list[_Varying] = field(default_factory=list)
 
-    def add_expression(self, separated: Sequence[tuple[SeparatedTerm, Monomial]]) -> None:
-        """Each term comes with its matrix on the electronic states."""
+    def add_expression(
+        self, separated: Sequence[tuple[SeparatedTerm, Monomial]], momenta: tuple[int, ...] = ()
+    ) -> None:
+        """Each term comes with its matrix on the electronic states, and stands beside the `momenta`."""
         importance: dict[Expr, float] = {}
-        rough = sum(len(term.factors) for term, _ in separated)
+        rough = sum(len(term.factors) for term, _ in separated) * self.momenta.size(momenta)
         for term, _ in separated:
             for factor in term.factors:
                 importance[factor] = importance.get(factor, 0.0) + self._size(term)
@@ -57,7 +61,9 @@ class Assembly:
         powers = {pair: self.expander.power(*pair) for pair in sorted(pairs)}
         for term, electronic in separated:
             expansions = [*map(powers.__getitem__, term.powers), *map(functions.__getitem__, term.factors)]
-            self.add(float(term.coefficient.real), term.time, expansions, electronic, len(separated))
+            axes: list[Set[int]] = [*({axis} for axis, _ in term.powers), *(f.axes for f in term.factors)]
+            for scale, placed in self.momenta.beside(momenta, expansions, axes):
+                self.add(scale * term.coefficient, term.time, placed, electronic, len(separated))
 
     def _size(self, term: SeparatedTerm) -> float:
         """Roughly, of all but the term's factors."""
@@ -70,12 +76,14 @@ class Assembly:
 
     def add(
         self,
-        coefficient: float,
+        coefficient: Number,
         time: Expr | None,
         expansions: list[Expansion],
         electronic: Monomial = (),
         peers: int = 1,
     ) -> None:
+        """The product of the expansions. The coefficient is real or purely imaginary."""
+        unit, coefficient = (1j, coefficient.imag) if coefficient.imag else (1.0, coefficient.real)
         time_group = self._groups.setdefault(time, len(self._groups))
         if time is not None:
             self._functions[time] = time_group
@@ -95,7 +103,9 @@ class Assembly:
             for pick in picks
         ]
         if len(steady) == len(expansions):
-            self.terms += map(Term, scales, itertools.repeat(time_group), monomials)
+            self.terms += map(
+                Term, (unit * scale for scale in scales), itertools.repeat(time_group), monomials
+            )
             return
         chosen = np.array(picks, int).reshape(count, len(expansions))
         varying = [(e, chosen[:, n]) for n, e in enumerate(expansions) if e.varying is not None]
@@ -106,15 +116,15 @@ class Assembly:
             order = np.argsort(sizes, kind="stable")
             kept[order] = np.cumsum(sizes[order]) > self.accuracy / peers
             self.defects.append(Defect(2 * float(sizes[~kept].sum()), 0, ()))
-        groups = np.array([self._group_of(monomial) for monomial in itertools.compress(monomials, kept)], int)
+        groups = np.array([self._group_of(unit, one) for one in itertools.compress(monomials, kept)], int)
         varying = [(expansion, picked[kept]) for expansion, picked in varying]
         self._varying.append(_Varying(time_group, varying, np.array(scales)[kept], groups))
 
-    def _group_of(self, monomial: Monomial) -> int:
-        if monomial not in self._groups:
-            self._groups[monomial] = len(self._groups)
-            self.terms.append(Term(1.0, self._groups[monomial], monomial))
-        return self._groups[monomial]
+    def _group_of(self, unit: Number, monomial: Monomial) -> int:
+        if (key := (unit, monomial)) not in self._groups:
+            self._groups[key] = len(self._groups)
+            self.terms.append(Term(unit, self._groups[key], monomial))
+        return self._groups[key]
 
     def _note_errors(self, size: float, group: int, expansions: list[Expansion]) -> None:
         for one in expansions:

@@ -2,24 +2,26 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hgsolve.basis.frame import Frame
-from hgsolve.expression.separate import SeparatedTerm, separate
+from hgsolve.expression.separate import SeparatedTerm
 from hgsolve.expression.singularities import TIME, find_singularity
-from hgsolve.expression.tree import Expr, shift
 from hgsolve.operators.assembly import Assembly
 from hgsolve.operators.defects import DefectNorm, defects_of
+from hgsolve.operators.entries import Separated, separate_operator, symmetric_operator
 from hgsolve.operators.expansions import Expander, Expansion, Interpolating
+from hgsolve.operators.momenta import Momenta
 from hgsolve.operators.paths import MovingPath, Path
 from hgsolve.operators.plateaus import find_plateaus
-from hgsolve.operators.terms import ELECTRONIC, Factor, Monomial
+from hgsolve.operators.terms import Monomial, Term
 from hgsolve.propagation.budget import POTENTIAL_SHARE
 from hgsolve.propagation.timeline import Timeline
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError, blaming
-from hgsolve.spec.problem import Numerics, Problem
+from hgsolve.spec.problem import Numerics, Operator, Problem, Slot
 
 
 class Model:
@@ -30,7 +32,8 @@ class Model:
         self.timeline = Timeline(problem)
         moving = numerics.basis == "moving" and at is None
         self.path = MovingPath(frame, problem, self.timeline) if moving else Path(frame)
-        self.steady = not moving and not any(entry.timed for entry in problem.potential.values())
+        functions = *problem.potential.values(), *problem.momenta.values(), *problem.absorbers.values()
+        self.steady = not moving and not any(entry.timed for entry in functions)
         self._levels_walls = at is None and not moving and numerics.may_grow
         duration = abs(problem.t_end - problem.t_start)
         energies = [numerics.tolerance * problem.hbar / duration] if numerics.tolerance and duration else []
@@ -38,30 +41,22 @@ class Model:
         self.accuracy = POTENTIAL_SHARE * min(energies, default=0.0)
         self.interpolating = Interpolating(numerics.R, numerics.L, numerics.R_set, numerics.tolerance)
         with blaming("potential"):
-            self._separated = self._separate_potential()
-        envelopes = {term.time for term, _ in self._separated if term.time is not None}
+            self._separated = self._separate(symmetric_operator(problem.potential)).get((), [])
+        with blaming("kinetic"):
+            self._momenta = self._separate(problem.momenta)
+        self._absorbers = {name: self._separate_absorber(name) for name in problem.absorbers}
+        parts = self._separated, *self._momenta.values(), *self._absorbers.values()
+        envelopes = {term.time for part in parts for term, _ in part if term.time is not None}
         self.times = self.timeline.samples(envelopes) if at is None else np.array([at])
 
-    def _separate(self, expr: Expr, electronic: Monomial = ()) -> list[tuple[SeparatedTerm, Monomial]]:
-        """About the basis's centre, so that a well far from the origin cancels nothing."""
-        shifted = shift(expr, self.path.origin) if self.path.origin.any() else expr
-        return [(term, electronic) for term in separate(shifted)]
+    def _separate(self, operator: Operator) -> dict[tuple[int, ...], Separated]:
+        return separate_operator(operator, self.problem.states, self.path.origin)
 
-    def _separate_potential(self) -> list[tuple[SeparatedTerm, Monomial]]:
-        """A term that every electronic state has alike needs no electronic factor."""
-        states = self.problem.states
-        entries = {pair: self._separate(entry) for pair, entry in self.problem.potential.items()}
-        diagonal = [[term for term, _ in entries.get((a, a), [])] for a in range(states)]
-        common = set(diagonal[0]).intersection(*diagonal[1:])
-        separated: list[tuple[SeparatedTerm, Monomial]] = [
-            (term, ()) for term in diagonal[0] if term in common
-        ]
-        for (a, b), terms in entries.items():
-            matrix = np.zeros((states, states))
-            matrix[a, b] = matrix[b, a] = 1
-            electronic = (Factor.from_dense(ELECTRONIC, matrix),)
-            separated += [(term, electronic) for term, _ in terms if a != b or term not in common]
-        return separated
+    def _separate_absorber(self, name: str) -> Separated:
+        """Its part −iW of H."""
+        with blaming(f"absorbers.{name}"):
+            separated = separate_operator({Slot(0, 0): self.problem.absorbers[name]}, 1, self.path.origin)
+        return [(replace(term, coefficient=-1j * term.coefficient), ()) for term, _ in separated.get((), [])]
 
     def _check_domain(
         self, separated: Sequence[tuple[SeparatedTerm, Monomial]], sizes: Sequence[int]
@@ -90,14 +85,26 @@ class Model:
     def assemble(self, sizes: Sequence[int]) -> Assembly:
         """The Hamiltonian, as the moving frame sees it, for the first `sizes` functions of each axis."""
         with blaming("potential"):
-            self._check_domain(self._separated, sizes)
             kinetic, start = self.problem.kinetic, self.path.start
             plateaus = find_plateaus(self._separated, start, sizes, kinetic) if self._levels_walls else None
             expander = Expander(self.path, sizes, self.times, self.interpolating, plateaus)
-            assembly = Assembly(expander, self.times, self.accuracy)
+            assembly = Assembly(expander, self.times, self.accuracy, Momenta(start, sizes, self.problem.hbar))
             self._add_kinetic_energy(assembly)
-            assembly.add_expression(self._separated)
-            return _finite(assembly)
+            _require_finite(assembly.terms)
+            self._add(assembly, {(): self._separated}, sizes)
+        with blaming("kinetic"):
+            self._add(assembly, self._momenta, sizes)
+        for name, separated in self._absorbers.items():
+            with blaming(f"absorbers.{name}"):
+                self._add(assembly, {(): separated}, sizes)
+        return assembly
+
+    def _add(self, assembly: Assembly, parts: dict[tuple[int, ...], Separated], sizes: Sequence[int]) -> None:
+        first = len(assembly.terms)
+        for momenta, separated in parts.items():
+            self._check_domain(separated, sizes)
+            assembly.add_expression(separated, momenta)
+        _require_finite(assembly.terms[first:])
 
     def _add_kinetic_energy(self, assembly: Assembly) -> None:
         kinetic, path, expander = self.problem.kinetic, self.path, assembly.expander
@@ -120,12 +127,24 @@ class Model:
         assembly.add(1.0, None, [Expansion(monomials, largest, (1.0, ()), varying)])
 
     def observable_terms(self, name: str, sizes: Sequence[int]) -> Assembly:
+        operator = self.problem.observables[name]
+        if not isinstance(operator, dict):
+            operator = {Slot(state, state): operator for state in range(self.problem.states)}
         with blaming(f"observables.{name}"):
-            separated = self._separate(self.problem.observables[name])
-            self._check_domain(separated, sizes)
-            assembly = Assembly(Expander(self.path, sizes, self.times, Interpolating()), self.times, 0.0)
-            assembly.add_expression(separated)
-            return _finite(assembly)
+            return self.operator_terms(operator, sizes)
+
+    def operator_terms(self, operator: Operator, sizes: Sequence[int]) -> Assembly:
+        """Any operator, Hermitian or not, as exactly as the basis allows."""
+        expander = Expander(self.path, sizes, self.times, Interpolating())
+        assembly = Assembly(expander, self.times, 0.0, Momenta(self.path.start, sizes, self.problem.hbar))
+        self._add(assembly, self._separate(operator), sizes)
+        return assembly
+
+    def absorber_terms(self, name: str, like: Assembly, sizes: Sequence[int]) -> Assembly:
+        """The part −iW that one absorber has in `like`, an assembly of the Hamiltonian."""
+        assembly = Assembly(like.expander, self.times, self.accuracy, like.momenta)
+        self._add(assembly, {(): self._absorbers[name]}, sizes)
+        return assembly
 
     def support_warnings(self, assembly: Assembly, sizes: Sequence[int]) -> list[str]:
         """The paper's support condition, on each axis whose box was given and is used."""
@@ -150,11 +169,10 @@ def approximation_error(assembly: Assembly, sizes: Sequence[int]) -> DefectNorm:
     return DefectNorm([*assembly.defects, *defects_of(assembly.terms, "misfit")], sizes)
 
 
-def _finite(assembly: Assembly) -> Assembly:
+def _require_finite(terms: Sequence[Term]) -> None:
     with np.errstate(over="ignore", invalid="ignore"):
-        largest = {f: float(f.norms.max()) for f in {f for t in assembly.terms for f in t.factors}}
-        sizes = [t.coefficient * math.prod(largest[f] for f in t.factors) for t in assembly.terms]
+        largest = {f: float(f.norms.max()) for f in {f for t in terms for f in t.factors}}
+        sizes = [t.coefficient * math.prod(largest[f] for f in t.factors) for t in terms]
     if not (np.abs(sizes) < 1e140).all():
         cause = "it is too large for double precision where the basis lives"
         raise InputError(cause, "Lower the powers or K, or raise S, so that the basis is narrower.")
-    return assembly

@@ -1,8 +1,9 @@
 """An operator as a sum of products of one-axis matrices, and its regrouping into Σ_j A_j ⊗ B_j."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,9 +15,26 @@ ELECTRONIC = -1  # the axis of the electronic states
 UNWEIGHTED = -1  # the group of a factor whose weight stands on the other side of the ⊗
 
 
+class Form(Enum):
+    """How a function f of one axis stands beside D = d/dy."""
+
+    CURRENT = "(f D + D f)/2"
+    GRADIENT = "D f − f D"
+    STIFFNESS = "−D f D"
+
+
+class Sampled(NamedTuple):
+    """A function of y, and what its quadrature has to know."""
+
+    function: Callable[[Reals], Reals]
+    degree: int | None = None  # if it is a polynomial
+    edges: tuple[float, ...] = ()  # its jumps, kinks and narrow features
+    least_rows: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """The real symmetric matrix of an operator f on one axis, by columns.
+    """The real matrix of an operator f on one axis, by columns.
 
     Rows ascend, and go on past the last column, so that they show what leaves the basis. For each column k,
     `tail` is the norm of the entries that were left out, and `misfit` the error of f φ_k itself.
@@ -28,6 +46,7 @@ class Factor:
     values: Reals
     tail: Reals
     misfit: Reals
+    source: Sampled | int = 0  # the function, or the power of y, from which the forms with D are built
 
     @classmethod
     def from_entries(cls, axis: int, size: int, rows: Integers, columns: Integers, values: Reals) -> "Factor":
@@ -57,23 +76,28 @@ class Factor:
     def diagonal(self) -> Reals:
         return totals(self.columns, self.values * (self.rows == self.columns), self.size)
 
+    @property
+    def matrix(self) -> Reals:
+        """The dense square part, which stays within the basis."""
+        matrix, inside = np.zeros((self.size, self.size)), self.rows < self.size
+        matrix[self.rows[inside], self.columns[inside]] = self.values[inside]
+        return matrix
+
     def without(self, dropped: np.ndarray) -> "Factor":
         """Leave out the entries marked in `dropped`, and count them in the tail."""
         lost = totals(self.columns, self.values**2 * dropped, self.size)
         starts = np.concatenate([[0], np.cumsum(~dropped)])[self.starts]
-        kept = ~dropped
-        return Factor(
-            self.axis, starts, self.rows[kept], self.values[kept], np.sqrt(self.tail**2 + lost), self.misfit
-        )
+        kept, tail = ~dropped, np.sqrt(self.tail**2 + lost)
+        return replace(self, starts=starts, rows=self.rows[kept], values=self.values[kept], tail=tail)
 
 
 Monomial = tuple[Factor, ...]  # on distinct axes, ascending
 
 
 class Term(NamedTuple):
-    """coefficient · weight[group](t) · ⊗ factors. The weight of group 0 is 1."""
+    """coefficient · weight[group](t) · ⊗ factors. The weights are real, and that of group 0 is 1."""
 
-    coefficient: float
+    coefficient: complex  # a float wherever it is real
     group: int
     factors: Monomial
 
@@ -81,7 +105,23 @@ class Term(NamedTuple):
 Block = tuple[list[Term], list[Term]]
 
 
-def split_into_blocks(terms: Sequence[Term], split: int) -> list[Block]:
+class Blocks(NamedTuple):
+    """Σ_j A_j ⊗ B_j with real A and B, times i from `first_imaginary` on. B_0 is the identity."""
+
+    lefts: list[list[Term]]
+    rights: list[list[Term]]
+    first_imaginary: int
+
+
+def split_into_blocks(terms: Sequence[Term], split: int) -> Blocks:
+    """The sum of the terms in few blocks, where A acts on the axes before `split` and B on the others."""
+    real = _cover([Term(c.real, group, f) for c, group, f in terms if c.real], split)
+    imaginary = _cover([Term(c.imag, group, f) for c, group, f in terms if c.imag], split)
+    blocks = real + [block for block in imaginary if block[0]]
+    return Blocks([left for left, _ in blocks], [right for _, right in blocks], len(real))
+
+
+def _cover(terms: Sequence[Term], split: int) -> list[Block]:
     """Few pairs (A, B) with Σ terms = Σ A ⊗ B. In the first pair B is the identity.
 
     A monomial that several terms share is applied once: the terms are the edges of a bipartite graph

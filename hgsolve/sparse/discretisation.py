@@ -1,17 +1,20 @@
 """The Hamiltonian and the observables on one index set."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from hgsolve.basis.index_set import IndexSet
+from hgsolve.operators.assembly import Assembly
 from hgsolve.operators.defects import DefectNorm, defects_of, margin_entries, thinned
 from hgsolve.operators.model import Model, approximation_error
 from hgsolve.operators.terms import Term
-from hgsolve.runtime.arrays import Reals, totals
+from hgsolve.runtime.arrays import Complexes, Reals, totals
 from hgsolve.runtime.machine import memory_limit
 from hgsolve.sparse.kernels.margin import Margin
-from hgsolve.sparse.kernels.product import SumOfProducts
+from hgsolve.sparse.kernels.product import Apply, SumOfProducts
 
 _CHEAP_MARGIN_ENTRIES, _MOST_MARGIN_ENTRIES = 1e6, 2e7
 _BYTES_PER_ENTRY = 80
@@ -28,13 +31,32 @@ class Discretisation:
         weights = assembly.weights()
         self.largest_weights = abs(weights(model.times)).max(axis=0)
         self._threshold = model.accuracy / (10 * len(assembly.terms))
-        self._problem, self._weights, self._terms = model.problem, weights, assembly.terms
+        self._model, self._weights, self._terms = model, weights, assembly.terms
         if model.accuracy:
             self._terms = thinned(self._terms, self.largest_weights, self._threshold)
 
     @cached_property
     def family(self) -> SumOfProducts:
-        return SumOfProducts(self.index_set, self._problem.states, self._terms, self._weights)
+        return SumOfProducts(self.index_set, self._model.problem.states, self._terms, self._weights)
+
+    def absorption(self, t: float) -> Callable[[Complexes], Reals]:
+        """The rates 2⟨W⟩/ħ at which a state loses probability at time t, as (absorbers, states)."""
+        problem = self._model.problem
+        products = [family.bind(family.weights(np.array([t]))[0]) for family in self._absorbers]
+
+        def rates(x: Complexes) -> Reals:
+            parts, image = x.reshape(problem.states, -1), np.empty(self.index_set.size, complex)
+            overlaps = [_overlap(apply, part, image) for apply in products for part in parts]
+            return -2 / problem.hbar * np.reshape(overlaps, (-1, problem.states)).imag
+
+        return rates
+
+    @cached_property
+    def _absorbers(self) -> list[SumOfProducts]:
+        """Each −iW on one electronic state."""
+        model, sizes = self._model, self.index_set.sizes
+        assemblies = (model.absorber_terms(name, self.assembly, sizes) for name in model.problem.absorbers)
+        return [product_of(assembly, self.index_set, 1) for assembly in assemblies]
 
     @cached_property
     def group_norms(self) -> Reals:
@@ -93,5 +115,15 @@ class Discretisation:
 def observable_on(model: Model, name: str, index_set: IndexSet) -> tuple[SumOfProducts, DefectNorm]:
     """The observable's product, and the error of its approximation."""
     assembly = model.observable_terms(name, index_set.sizes)
-    family = SumOfProducts(index_set, model.problem.states, assembly.terms, assembly.weights())
-    return family, approximation_error(assembly, index_set.sizes)
+    return product_of(assembly, index_set, model.problem.states), approximation_error(
+        assembly, index_set.sizes
+    )
+
+
+def product_of(assembly: Assembly, index_set: IndexSet, states: int) -> SumOfProducts:
+    return SumOfProducts(index_set, states, assembly.terms, assembly.weights())
+
+
+def _overlap(apply: Apply, x: Complexes, image: Complexes) -> complex:
+    apply(x, image)
+    return complex(np.vdot(x, image))

@@ -28,13 +28,15 @@ def random_terms(rng, sizes, states):
     for axis, size in [(ELECTRONIC, states), *enumerate(sizes)]:
         rows = size if axis == ELECTRONIC else size + BAND
         matrices = [np.triu(np.tril(rng.normal(size=(rows, rows)), band)) for band in (0, 1, BAND)]
-        pools.append([(Factor.from_dense(axis, (m + m.T)[:, :size]), m + m.T) for m in matrices])
+        matrices = [m + rng.normal() * m.T for m in matrices]
+        pools.append([(Factor.from_dense(axis, m[:, :size]), m) for m in matrices])
     terms, dense = [], []
     for _ in range(rng.integers(1, 12)):
         picks = [
             pool[rng.integers(3)] if rng.random() < 0.5 else (None, np.eye(len(pool[0][1]))) for pool in pools
         ]
-        terms.append(Term(rng.normal(), int(rng.integers(3)), tuple(f for f, _ in picks if f)))
+        coefficient = rng.normal() * (1j if rng.random() < 0.3 else 1)
+        terms.append(Term(coefficient, int(rng.integers(3)), tuple(f for f, _ in picks if f)))
         dense.append([matrix for _, matrix in picks])
     return terms, dense
 
@@ -63,7 +65,7 @@ def test_product_diagonal_and_margin_are_exact(seed, kind, dimension, states):
     inside = (slice(None), *index_set.multi_index.T)
     tensor = np.zeros([len(matrix) for matrix in dense[0]], complex)
     tensor[inside] = x.reshape(states, -1)
-    image, diagonal = 0, 0
+    image, diagonal = 0j, 0j
     for term, matrices in zip(terms, dense, strict=True):
         scale = term.coefficient * weights[term.group]
         image += scale * reduce(lambda part, matrix: np.tensordot(part, matrix, (0, 1)), matrices, tensor)
@@ -73,7 +75,7 @@ def test_product_diagonal_and_margin_are_exact(seed, kind, dimension, states):
     expectation = family.bind(weights)(x, out)
     assert out == pytest.approx(image[inside].ravel(), abs=1e-13 * abs(image).max())
     assert expectation == pytest.approx(np.vdot(x, out).real, abs=1e-11 * abs(image).max())
-    assert family.diagonal(weights) == pytest.approx(diagonal[inside].ravel())
+    assert family.diagonal(weights) == pytest.approx(diagonal[inside].ravel().real)
 
     image[inside] = 0
     margin = Margin(family, terms)

@@ -107,6 +107,14 @@ class Axis(ABC):
         """The first `size` columns of d/dy, with all their rows. None if they have no last row."""
         return None
 
+    def slow_series(self, rows: int, count: int) -> Reals:
+        """`count` coefficients, from `rows` on, of each series that converges slowly.
+
+        They belong to functions that break the condition at the ends. Each has the norm 1 from `rows` on,
+        and row rows + n of `kinetic` stands for series n.
+        """
+        return np.zeros((0, count))
+
     def __repr__(self) -> str:
         return f"<{self.name} axis>"
 

@@ -7,7 +7,7 @@ from hgsolve.runtime.arrays import Reals
 
 
 def values(u: Reals, b: Reals, log_ground: Reals) -> Reals:
-    """φ_k(u) for k < len(b). The recurrence carries its own exponent, as φ_0 may underflow before the rest."""
+    """φ_k(u) for k < len(b). The recurrence carries its own exponent, as φ_0 may underflow first."""
     result = np.empty((len(b), u.size))
     exponent = log_ground
     previous, current = np.zeros_like(u), np.ones_like(u)

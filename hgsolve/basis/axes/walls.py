@@ -39,11 +39,14 @@ class WallAxis(Axis):
         for each parity. So one row for each parity holds the norm of the endless rest: Σ N² telescopes.
         """
         eigenvalue, norm = _legendre(rows + 2)
-        degree = np.arange(rows, rows + 2) + 2
-        norm[rows:] = 0.5 / np.sqrt(degree * (degree - 1.0))
+        norm[rows:] = _norms_of_rest(rows)
         j, k = np.nonzero((np.arange(rows + 2)[:, None] + np.arange(size)) % 2 == 0)
         lower = eigenvalue[np.minimum(j, k)]
         return j, k, norm[j] * norm[k] * lower * (lower - 2) * (lower - 3) / 3
+
+    def slow_series(self, rows: int, count: int) -> Reals:
+        same_parity = (np.arange(count) + np.arange(2)[:, None]) % 2 == 0
+        return same_parity * _legendre(rows + count)[1][rows:] / _norms_of_rest(rows)[:, None]
 
     def kinetic_beyond(self, size: int) -> float:
         return self.first_excitation * size**3 / 20
@@ -75,6 +78,12 @@ def _legendre(size: int) -> tuple[Reals, Reals]:
     n = np.arange(2.0, size + 2)
     eigenvalue = n * (n + 1)
     return eigenvalue, np.sqrt((n + 0.5) / (eigenvalue * (eigenvalue - 2)))
+
+
+def _norms_of_rest(rows: int) -> Reals:
+    """√(N_k² + N_{k+2}² + …) for k = rows and rows + 1."""
+    degree = np.arange(rows, rows + 2) + 2
+    return 0.5 / np.sqrt(degree * (degree - 1.0))
 
 
 WALL = WallAxis()

@@ -18,6 +18,7 @@ from hgsolve.sparse.kernels.panels import (
     cut_into_tasks,
     gather_panel,
     panel_buffer,
+    rotate_panel,
     whole_panels,
     workers_for,
 )
@@ -44,7 +45,7 @@ class Margin:
     def __init__(self, family: SumOfProducts, terms: Sequence[Term]) -> None:
         self._family, self._terms = family, terms
         index_set, rows = family.index_set, family.rows
-        lefts, rights = zip(*split_into_blocks(terms, index_set.split), strict=True)
+        lefts, rights, self._first_imaginary = split_into_blocks(terms, index_set.split)
 
         left_members, inside = Lookup(rows.members), len(rows.members)
         left = tabulate(lefts, left_members, ELECTRONIC, extend=True)
@@ -71,7 +72,7 @@ class Margin:
         self._known_energies: tuple[bytes, Reals, Reals] = b"", np.zeros(0), np.zeros(0)
 
     def residuals(self, x: Complexes, weights: Reals) -> Reals:
-        """‖(1 − P) H Re x‖² and ‖(1 − P) H Im x‖²."""
+        """‖Re r‖² and ‖Im r‖² of r = (1 − P) H x. For a real H, they belong to Re x and Im x."""
         x = self._family.spread(x)
         squares = self._scan(x, weights)[0][:2]
         if self._family.slots is not None:
@@ -154,7 +155,7 @@ class Margin:
                 left.partners,
                 left.values(weights),
             ),
-            *(right.starts, right.partners, right.values(weights), self._reach),
+            *(right.starts, right.partners, right.values(weights), self._reach, self._first_imaginary),
             *(self._tasks, np.zeros(1, np.int64), sums),
             *(*energies, np.array(scoring, dtype=float), found, places, scores),
         )
@@ -170,7 +171,7 @@ class Margin:
         ground = np.zeros(self._family.states)
         ladders: dict[int, Reals] = {}
         for coefficient, group, factors in self._terms:
-            value = coefficient * weights[group]
+            value = coefficient.real * weights[group]
             ground += value * math.prod(
                 f.diagonal if f.axis == ELECTRONIC else f.diagonal[0] for f in factors
             )
@@ -194,7 +195,7 @@ def _scan(
     x: Complexes, row_starts: Integers, row_lengths: Integers,
     left_starts: Integers, left_sources: Integers, left_values: Reals,
     right_starts: Integers, right_targets: Integers, right_values: Reals, reach: Integers,
-    tasks: Integers, counter: Integers, sums: Reals,
+    first_imaginary: int, tasks: Integers, counter: Integers, sums: Reals,
     row_energies: Reals, column_energies: Reals, scoring: Reals,
     found: Integers, places: Integers, scores: Reals, counts: Integers,
     gathered: Complexes, summed: Complexes, marked: Integers, touched: Integers,
@@ -221,6 +222,8 @@ def _scan(
                     x, row_starts, row_lengths, left_starts, left_sources, left_values,
                     block, first_row, first, reach.shape[1], gathered,
                 )  # fmt: skip
+                if block >= first_imaginary:
+                    rotate_panel(gathered, first, width)
                 for source in range(first, width):
                     pack = simd.load(gathered, LANES * source)
                     for entry in range(

@@ -112,7 +112,7 @@ class Moments:
 
 
 def _first_moments(kind: Axis, size: int) -> tuple[Integers, Integers, Reals, Reals]:
-    """The pairs k ≤ j, by ascending j, that y or d/dy couples, and the entries of both; a diagonal's halved."""
+    """The pairs k ≤ j, by ascending j, that y or d/dy couples, and both entries; y's diagonal is halved."""
     (rows, columns, y), (below, beside, slopes) = kind.position(size), kind.derivative(size)
     pairs, place = np.unique(np.r_[rows * size + columns, below * size + beside], return_inverse=True)
     positions = totals(place[: len(y)], np.where(rows == columns, y / 2, y), len(pairs))

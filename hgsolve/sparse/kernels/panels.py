@@ -79,6 +79,13 @@ def combine_rows(
 
 
 @inlined
+def rotate_panel(gathered: Complexes, first_column: int, width: int) -> None:
+    """Multiply by i."""
+    for column in range(first_column, width):
+        simd.store(gathered, LANES * column, simd.times_i(simd.load(gathered, LANES * column)))
+
+
+@inlined
 def gather_panel(
     x: Complexes, row_starts: Integers, row_lengths: Integers,
     starts: Integers, sources: Integers, values: Reals,

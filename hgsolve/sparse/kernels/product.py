@@ -18,6 +18,7 @@ from hgsolve.sparse.kernels.panels import (
     cut_into_tasks,
     gather_panel,
     panel_buffer,
+    rotate_panel,
     workers_for,
 )
 from hgsolve.sparse.kernels.simd import LANES
@@ -39,7 +40,8 @@ class SumOfProducts:
         self.slots: Integers | None = None
         if index_set.slots is not None:
             self.slots = (index_set.hull_size * np.arange(states)[:, None] + index_set.slots).ravel()
-        lefts, rights = zip(*split_into_blocks(terms, index_set.split), strict=True)
+        lefts, rights, self._first_imaginary = split_into_blocks(terms, index_set.split)
+        self.real = self._first_imaginary == len(lefts)
         self._left = tabulate(lefts, Lookup(self.rows.members), ELECTRONIC, False).transposed(
             len(self.rows.starts)
         )
@@ -76,7 +78,7 @@ class SumOfProducts:
         counter, partial_sums = np.zeros(1, np.int64), np.zeros(len(self._tasks) - 1)
         arguments = (
             *(self.rows.starts, self.rows.lengths, left.starts, left.partners, left.values(weights)),
-            *(right.starts, right.partners, right.values(weights), self._reach),
+            *(right.starts, right.partners, right.values(weights), self._reach, self._first_imaginary),
             *(self._tasks, counter, partial_sums),
         )
         workers = workers_for(self._tasks)
@@ -105,12 +107,13 @@ class SumOfProducts:
         return spread
 
     def diagonal(self, weights: Reals) -> Reals:
+        """The real part of the diagonal."""
         weights = np.array(weights, dtype=float)
         left = self._left.diagonals(weights)[:, : len(self.rows.members)].T.reshape(
             -1, self.states, len(self._reach)
         )
         right = self._right.diagonals(weights)
-        right[0] = 1
+        right[0], right[self._first_imaginary :] = 1, 0
         lengths, starts = self.index_set.lengths, self.index_set.starts
         diagonal = np.empty((self.states, self.index_set.hull_size))
         bounds = np.flatnonzero(np.diff(lengths, prepend=-1, append=-1))
@@ -125,7 +128,8 @@ def _multiply(
     x: Complexes, out: Complexes, row_starts: Integers, row_lengths: Integers,
     left_starts: Integers, left_sources: Integers, left_values: Reals,
     right_starts: Integers, right_sources: Integers, right_values: Reals, reach: Integers,
-    tasks: Integers, counter: Integers, partial_sums: Reals, gathered: Complexes, summed: Complexes,
+    first_imaginary: int, tasks: Integers, counter: Integers, partial_sums: Reals,
+    gathered: Complexes, summed: Complexes,
 ) -> None:  # fmt: skip
     """A_j acts along the rows, and B_j across a panel's eight rows: both on whole packs.
 
@@ -145,6 +149,8 @@ def _multiply(
                     x, row_starts, row_lengths, left_starts, left_sources, left_values,
                     block, first_row, 0, reach[block, length - 1], gathered,
                 )  # fmt: skip
+                if block >= first_imaginary:
+                    rotate_panel(gathered, 0, width)
                 for column in range(length if width else 0):
                     total = simd.load(summed, LANES * column)
                     for entry in range(right_starts[block, column], right_starts[block, column + 1]):

@@ -158,6 +158,12 @@ def swap_parts(builder: Any, pack: Any) -> Any:
     return _shuffle(builder, pack, pack, [position ^ 1 for position in range(_WIDTH)])
 
 
+@_operation(_PACK, _PACK)
+def times_i(builder: Any, pack: Any) -> Any:
+    picks = [position ^ 1 if position % 2 else _WIDTH + position + 1 for position in range(_WIDTH)]
+    return _shuffle(builder, pack, builder.fneg(pack), picks)
+
+
 @_operation(_PACK, _PACK, types.int64)
 def keep_first(builder: Any, pack: Any, count: Any) -> Any:
     return builder.select(_first_lanes(builder, count), pack, ir.Constant(_VECTOR, None))
