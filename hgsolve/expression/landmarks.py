@@ -4,7 +4,6 @@ No grid sees a pulse exp(−(t − 50)²/σ²) of any width, but the pulse's exp
 sees. So each function's argument is searched, on a grid that holds what was found in the functions inside it.
 """
 
-from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -13,7 +12,6 @@ from hgsolve.expression.brackets import Function, crossings, extrema, zeros
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.tree import (
     MINUS_ONE,
-    ZERO,
     Call,
     Constant,
     Expr,
@@ -22,8 +20,6 @@ from hgsolve.expression.tree import (
     add,
     call,
     multiply,
-    replace,
-    substitute,
     walk,
     whole_number,
 )
@@ -41,50 +37,21 @@ _REACH = {"exp": 745.0, "sinh": 710.0, "cosh": 710.0, "sech": 710.0, "tanh": 20.
 _SHARP_POWER = 8
 
 
-def landmarks(
-    expr: Expr, t0: float, t1: float, position: Reals | float = 0.0, width: Reals | float = 1.0
-) -> tuple[Reals, Reals]:
+def landmarks(expr: Expr, t0: float, t1: float) -> tuple[Reals, Reals]:
     """(points, breaks), sorted and strictly between t0 and t1.
 
     At the breaks, `expr` or a derivative jumps. The points are the middle and the flanks of each pulse or
-    edge, however short. A plain sine has neither. A function of both t and x is watched where the state is:
-    at `position`, and about a `width` from it, per axis.
+    edge, however short. A plain sine has neither. Only functions of t alone are searched: those of x
+    too are a matter for `features.sudden_times`.
     """
     start, end = sorted((t0, t1))
     search = _Search(start, end)
     if start < end:
         with np.errstate(all="ignore"):
-            for node in dict.fromkeys(_functions_of_time(expr, position, width)):
-                search.visit(node)
+            for node in walk(expr):
+                if node.timed and not node.axes:
+                    search.visit(node)
     return search.tidied(search.points), search.tidied(search.breaks)
-
-
-def _functions_of_time(expr: Expr, position: Reals | float, width: Reals | float) -> Iterator[Expr]:
-    """Nodes in t alone, each after those inside it."""
-
-    def at(form: Expr, widths: float) -> Expr:
-        x = {}
-        for turn, axis in enumerate(sorted(form.axes)):
-            middle, spread = (
-                each[axis] if isinstance(each, np.ndarray) else each for each in (position, width)
-            )
-            # Each axis goes its own way, or x − y would vanish at both places.
-            x[axis] = Constant(middle + widths * spread * np.cos(turn + 0.5))
-        return substitute(form, x)
-
-    for node in walk(expr):
-        if node.timed and not node.axes:
-            yield node
-        elif node.timed and isinstance(node, Call | Power):
-            # exp(−(x − 30)² − (t − 50)²) is zero at most x, and shows its pulse once the part in x is gone.
-            sums = [each for each in walk(node) if each.timed and isinstance(each, Sum)]
-            bare = replace(node, {term: ZERO for each in sums for term in each.terms if _is_spatial(term)})
-            for in_time in (at(node, 0), at(node, 1), at(bare, 1)):
-                yield from (each for each in walk(in_time) if each.timed)
-
-
-def _is_spatial(expr: Expr) -> bool:
-    return bool(expr.axes) and not expr.timed
 
 
 def _in_time(expr: Expr) -> Function:

@@ -23,15 +23,19 @@ from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError, blaming
 from hgsolve.spec.problem import Numerics, Operator, Problem, Slot
 
+_LEAST_WATCHED = 32  # functions on an axis, whose region is searched for pulses and obstacles
+
 
 class Model:
     """With `at`, it is good for that one time, and the basis stands still."""
 
     def __init__(self, problem: Problem, numerics: Numerics, frame: Frame, at: float | None = None) -> None:
         self.problem, self.numerics = problem, numerics
-        self.timeline = Timeline(problem)
+        self._timeline = Timeline(problem)
         moving = numerics.basis == "moving" and at is None
-        self.path = MovingPath(frame, problem, self.timeline) if moving else Path(frame)
+        self.path = MovingPath(frame, problem, self._timeline) if moving else Path(frame)
+        self._timelines: dict[tuple[int, ...], Timeline] = {}
+        self.timeline = self.timeline_for([1] * problem.dimension)
         functions = *problem.potential.values(), *problem.momenta.values(), *problem.absorbers.values()
         self.steady = not moving and not any(entry.timed for entry in functions)
         self._levels_walls = at is None and not moving and numerics.may_grow
@@ -48,6 +52,14 @@ class Model:
         parts = self._separated, *self._momenta.values(), *self._absorbers.values()
         envelopes = {term.time for part in parts for term, _ in part if term.time is not None}
         self.times = self.timeline.samples(envelopes) if at is None else np.array([at])
+
+    def timeline_for(self, sizes: Sequence[int]) -> Timeline:
+        """With all that happens where the first `sizes` functions of each axis live."""
+        # Rounded up, so that a growing set seldom needs a new search.
+        rounded = tuple(max(1 << (size - 1).bit_length(), _LEAST_WATCHED) for size in sizes)
+        if rounded not in self._timelines:
+            self._timelines[rounded] = self.path.watch(self._timeline, rounded)
+        return self._timelines[rounded]
 
     def _separate(self, operator: Operator) -> dict[tuple[int, ...], Separated]:
         return separate_operator(operator, self.problem.states, self.path.origin)

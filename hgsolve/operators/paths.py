@@ -1,6 +1,7 @@
 """Where the basis stands at each time: at rest, or following the packet."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.polynomial import chebyshev
 
 from hgsolve.basis.frame import Frame
 from hgsolve.expression.evaluate import evaluate
+from hgsolve.expression.features import Region
 from hgsolve.expression.tree import Constant, Expr, Sum, add
 from hgsolve.propagation.timeline import Timeline
 from hgsolve.runtime.arrays import Reals
@@ -34,6 +36,21 @@ class Path:
         """x = origin + offset + width · y, each as (times, axes)."""
         widths = np.broadcast_to(1 / self.start.scale, (len(times), len(self.origin)))
         return np.zeros(widths.shape), widths
+
+    def region(self, sizes: Sequence[int], origin: Reals | float = 0.0) -> Region:
+        """Where the first `sizes` functions of each axis live, with the path's origin at `origin`."""
+        extents = np.array([kind.extent(size) for kind, size in zip(self.start.axes, sizes, strict=True)])
+
+        def corners(times: Reals) -> tuple[Reals, Reals]:
+            offsets, widths = self.placement(times)
+            return origin + offsets - extents * widths, origin + offsets + extents * widths
+
+        return corners
+
+    def watch(self, timeline: Timeline, sizes: Sequence[int]) -> Timeline:
+        """The timeline with what happens in that region."""
+        low, high = self.region(sizes, self.origin)(np.zeros(1))
+        return timeline.within(low[0], high[0])
 
 
 class Motion(NamedTuple):
@@ -167,6 +184,9 @@ class MovingPath(Path):
     def placement(self, times: Reals) -> tuple[Reals, Reals]:
         place = self.motion(times).place
         return place[:, 0], place[:, 1]
+
+    def watch(self, timeline: Timeline, sizes: Sequence[int]) -> Timeline:
+        return timeline.along(self.region(sizes, self.origin), self._edges)
 
     def frame(self, t: float) -> Frame:
         motion = self.motion(np.array([t]))

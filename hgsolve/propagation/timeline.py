@@ -1,11 +1,13 @@
 """The times at which something happens in the potential, found before any step is taken."""
 
+import copy
 import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from hgsolve.expression.evaluate import evaluate
+from hgsolve.expression.features import Region, sudden_times
 from hgsolve.expression.landmarks import landmarks
 from hgsolve.expression.tree import Expr
 from hgsolve.runtime.arrays import Reals
@@ -14,24 +16,51 @@ from hgsolve.spec.problem import Problem
 _EVEN_PROBES = 2048
 _EVEN_SAMPLES = 32
 _LANDMARK_SAMPLES = 64
+_NEGLIGIBLE = 1e-13  # a phase, if a feature were to last for the whole run
 _SHARES = np.sqrt([0.05, 0.3, 0.7])  # between two breaks; irrational, as a carrier has its zeros at fractions
 
 
 class Timeline:
-    """`breaks` are jumps and kinks, on which a step must end. `points` show every pulse, however short."""
+    """`breaks` are jumps and kinks, on which a step must end. `points` show every pulse, however short.
+
+    It knows the functions of t alone. A space adds what happens in its own region, by `within` or `along`.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._start, self._end = problem.t_start, problem.t_end
-        timed = [entry for entry in problem.potential.values() if entry.timed]
-        found = [
-            landmarks(entry, self._start, self._end, problem.initial.position, problem.initial.width)
-            for entry in timed
-        ]
-        self.points, self.breaks = (
+        self._negligible = _NEGLIGIBLE * problem.hbar / (problem.duration or 1.0)
+        self._entries = [*problem.potential.values(), *problem.momenta.values(), *problem.absorbers.values()]
+        timed = [entry for entry in self._entries if entry.timed]
+        found = [landmarks(entry, self._start, self._end) for entry in timed]
+        self._own_points, self.breaks = (
             np.unique(np.concatenate([[], *(pair[n] for pair in found)])) for n in (0, 1)
         )
+        self.points = self._own_points
         self._landmarks = np.union1d(self.points, self.breaks)
-        self.probes = np.union1d(self.points, self._spread(_EVEN_PROBES if timed else 0))
+        self.probes = self._own_probes = np.union1d(self.points, self._spread(_EVEN_PROBES if timed else 0))
+
+    def within(self, low: Reals, high: Reals) -> "Timeline":
+        """With the pulses whose time depends on x, anywhere between these corners of a box."""
+
+        def region(times: Reals) -> tuple[Reals, Reals]:
+            return np.tile(low, (len(times), 1)), np.tile(high, (len(times), 1))
+
+        return self._with(region, np.array([self._start, self._end]), moving=False)
+
+    def along(self, region: Region, edges: Reals) -> "Timeline":
+        """With all that a moving region passes. It moves smoothly between the times `edges`."""
+        return self._with(region, edges, moving=True)
+
+    def _with(self, region: Region, edges: Reals, moving: bool) -> "Timeline":
+        entries = [entry for entry in self._entries if moving or entry.timed]
+        if not entries or self._start == self._end:
+            return self
+        found = [sudden_times(entry, region, np.sort(edges), self._negligible, moving) for entry in entries]
+        fuller = copy.copy(self)
+        fuller.points = np.unique(np.concatenate([self._own_points, *found]))
+        fuller.probes = np.union1d(self._own_probes, fuller.points)
+        fuller._landmarks = np.union1d(fuller.points, self.breaks)
+        return fuller
 
     def _spread(self, count: int) -> Reals:
         """One time in each of `count` equal parts, never in step with a periodic drive."""

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import gamma
 
 from hgsolve.expression.evaluate import evaluate
+from hgsolve.expression.features import sudden_times
 from hgsolve.expression.landmarks import landmarks
 from hgsolve.expression.parse import parse
 from hgsolve.expression.singularities import find_singularity
@@ -63,9 +64,14 @@ PULSES = {
 }
 
 
-def area(expr, t0, t1, x=1.0, **near):
+def area(expr, t0, t1, x=1.0):
     """Gauss's rule between neighbouring landmarks. Without them it would see nothing of a short pulse."""
-    edges = np.unique(np.concatenate([[t0, t1], *landmarks(expr, t0, t1, **near)]))
+
+    def here(times):
+        return (np.full((len(times), 1), x),) * 2
+
+    sudden = sudden_times(expr, here, np.sort([t0, t1]), 1e-15)
+    edges = np.unique(np.concatenate([[t0, t1], sudden, *landmarks(expr, t0, t1)]))
     nodes, weights = np.polynomial.legendre.leggauss(12)
     halves = np.diff(edges)[:, None] / 2
     return np.sum(halves * weights * evaluate(expr, {0: x}, edges[:-1, None] + halves * (1 + nodes)))
@@ -112,7 +118,7 @@ def test_every_pulse_of_a_train(text, each):
 
 def test_a_barrier_that_flies_by_is_met_where_the_state_is():
     barrier = parse("exp(-(x - 1e4*(t - 50))^2)", 1)
-    found = area(barrier, 0, 100, x=3e4, position=np.array([3e4]))
+    found = area(barrier, 0, 100, x=3e4)
     assert found == pytest.approx(1e-4 * ROOT_PI, rel=1e-3)
 
 

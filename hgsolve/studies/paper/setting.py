@@ -30,8 +30,8 @@ class Setting:
         self.reading, self.spec, self.dimension = reading, spec, spec.problem.dimension
         numerics, ones = spec.numerics, np.ones(self.dimension)
         self._scale = ones if numerics.S is None else numerics.S
-        center = 0 * ones if numerics.center is None else numerics.center
-        frame = Frame.at_rest((HERMITE,) * self.dimension, center, self._scale)
+        self.center = 0 * ones if numerics.center is None else numerics.center
+        frame = Frame.at_rest((HERMITE,) * self.dimension, self.center, self._scale)
         with spec.locating():
             self.hamiltonian = SplitHamiltonian(spec.problem, spec.numerics, frame)
         self.series, self.widths = self.hamiltonian.series, self.hamiltonian.widths

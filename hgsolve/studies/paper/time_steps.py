@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.integrate import DOP853
 
 from hgsolve.basis.index_set import IndexSet
-from hgsolve.expression.landmarks import landmarks
+from hgsolve.propagation.timeline import Timeline
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import RunError
 from hgsolve.solvers.lanczos import Lanczos
@@ -185,7 +185,9 @@ def _reference(
         return (-1j / problem.hbar) * (factors @ (stacked @ y).reshape(len(factors), -1))
 
     # The solver is restarted at each feature of W in t, so that it steps over no pulse and no jump.
-    features = np.concatenate(landmarks(setting.hamiltonian.rest, problem.t_start, problem.t_end))
+    center, L = setting.center, setting.spec.numerics.L
+    timeline = Timeline(problem).within(center - L, center + L)
+    features = np.concatenate([timeline.points, timeline.breaks])
     times = sorted({problem.t_start, *features, problem.t_end}, reverse=problem.t_end < problem.t_start)
     state = start
     for begin, end in itertools.pairwise(times):
