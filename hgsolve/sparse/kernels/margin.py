@@ -10,10 +10,11 @@ import numpy as np
 from hgsolve.basis.index_set import inverse_order
 from hgsolve.basis.lookup import Lookup
 from hgsolve.operators.terms import ELECTRONIC, Term, split_into_blocks
+from hgsolve.runtime import simd
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 from hgsolve.runtime.jit import kernel
+from hgsolve.runtime.simd import LANES
 from hgsolve.runtime.threads import run_on_threads
-from hgsolve.sparse.kernels import simd
 from hgsolve.sparse.kernels.panels import (
     cut_into_tasks,
     gather_panel,
@@ -23,7 +24,6 @@ from hgsolve.sparse.kernels.panels import (
     workers_for,
 )
 from hgsolve.sparse.kernels.product import SumOfProducts
-from hgsolve.sparse.kernels.simd import LANES
 from hgsolve.sparse.kernels.tables import tabulate
 
 _OCTAVES = 2200  # every positive double has its own

@@ -9,11 +9,11 @@ import numpy as np
 from hgsolve.basis.axes import Axis
 from hgsolve.basis.lookup import Lookup
 from hgsolve.basis.shapes import ragged_pairs
+from hgsolve.runtime import simd
 from hgsolve.runtime.arrays import Complexes, Integers, Reals, totals
 from hgsolve.runtime.jit import kernel
-from hgsolve.sparse.kernels import simd
+from hgsolve.runtime.simd import LANES
 from hgsolve.sparse.kernels.product import SumOfProducts
-from hgsolve.sparse.kernels.simd import LANES
 
 
 class _Pairs(NamedTuple):

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from hgsolve.basis.index_set import IndexSet
+from hgsolve.runtime import simd
 from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.jit import inlined
+from hgsolve.runtime.simd import LANES
 from hgsolve.runtime.threads import thread_count
-from hgsolve.sparse.kernels import simd
-from hgsolve.sparse.kernels.simd import LANES
 
 _WORK_PER_TASK = 2**14
 _TASKS_PER_THREAD = 2  # with fewer, waking a thread costs more than it saves

@@ -8,10 +8,11 @@ import numpy as np
 from hgsolve.basis.index_set import IndexSet
 from hgsolve.basis.lookup import Lookup
 from hgsolve.operators.terms import ELECTRONIC, Term, split_into_blocks
+from hgsolve.runtime import simd
 from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.jit import kernel
+from hgsolve.runtime.simd import LANES
 from hgsolve.runtime.threads import run_on_threads
-from hgsolve.sparse.kernels import simd
 from hgsolve.sparse.kernels.panels import (
     Rows,
     combine_rows,
@@ -21,7 +22,6 @@ from hgsolve.sparse.kernels.panels import (
     rotate_panel,
     workers_for,
 )
-from hgsolve.sparse.kernels.simd import LANES
 from hgsolve.sparse.kernels.tables import tabulate
 
 # Writes H x into its second argument and returns Re⟨x, H x⟩. Both are contiguous, writable complex128.
