@@ -1,5 +1,6 @@
 """What every wavefunction answers, however its coefficients are held."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -9,8 +10,10 @@ from hgsolve.basis.frame import Frame
 from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.wavefunctions.functions import AxisFunctions, AxisMap, FrameFunctions
 
-# A difference of two squared norms is noise below this share of them.
+# What lies outside a basis comes from a difference of squared norms, which is noise below this share of them.
 _ROUNDING_OF_SQUARES = 1e-13
+_SMALL_DISTANCE = 1e-5  # below it, that noise matters
+_MOST_NODES = 1 << 23  # of a quadrature that measures such a distance directly: 130 MB for each array
 
 
 class Wavefunction(ABC):
@@ -90,13 +93,33 @@ class Wavefunction(ABC):
         return self._against(other)[0]
 
     def distance(self, other: "Wavefunction") -> float:
-        """‖ψ − other‖. To rounding where the two share their functions, and else to about 3e-7."""
+        """‖ψ − other‖. To rounding, but only to 3e-7 between different functions on many axes."""
         if (other.precedence, other.size) > (self.precedence, self.size):
             return other.distance(self)
         _, inside, kept = self._against(other)
         whole = other.norm() ** 2
-        outside = whole - kept**2
-        return float(np.sqrt(inside**2 + (outside if outside > _ROUNDING_OF_SQUARES * whole else 0.0)))
+        outside = whole - kept**2 if whole - kept**2 > _ROUNDING_OF_SQUARES * whole else 0.0
+        distance = math.sqrt(inside**2 + outside)
+        pairs = list(zip(self.bases, other.bases, strict=True))
+        if distance > _SMALL_DISTANCE or all(own.shares_functions(their) for own, their in pairs):
+            return distance
+        rules = [_common_rule(own, their) for own, their in pairs]
+        if self.states * math.prod(len(x) for x, _ in rules) > _MOST_NODES:
+            return distance
+        nodes = [x for x, _ in rules]
+        squares = abs(self.on(nodes) - other.on(nodes)) ** 2
+        for _, weights in reversed(rules):
+            squares = squares @ weights
+        return math.sqrt(squares.sum())
+
+
+def _common_rule(first: AxisFunctions, second: AxisFunctions) -> tuple[Reals, Reals]:
+    """A quadrature for the square of any combination of both sets of functions."""
+    low, high = min(first.support[0], second.support[0]), max(first.support[1], second.support[1])
+    if first.kind == "ring":
+        low, high = first.support
+    per_length = max(basis.degree / (basis.support[1] - basis.support[0]) for basis in (first, second))
+    return first.quadrature(low, high, 2 * per_length * (high - low))
 
 
 def frame_bases(frame: Frame, sizes: Sequence[int] | Integers) -> tuple[AxisFunctions, ...]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hgsolve.runtime.arrays import Array, Integers, Reals
-from hgsolve.wavefunctions.functions import VALUES_AT_ONCE, AxisFunctions
+from hgsolve.wavefunctions.functions import VALUES_AT_ONCE, AxisFunctions, along
 from hgsolve.wavefunctions.members import numbered
 
 if TYPE_CHECKING:
@@ -23,10 +23,12 @@ def density_of_rows(rows: Array, bases: Sequence[AxisFunctions], grids: Sequence
         flat = _natural_orbitals(flat.T @ flat.conj())
     if len(bases) == 1:
         return (abs(bases[0].evaluation(grids[0])(flat.T)) ** 2).sum(axis=1)
-    first, second = (basis.values(grid) for basis, grid in zip(bases, grids, strict=True))
-    density = np.zeros((first.shape[1], second.shape[1]))
-    for row in flat:
-        density += abs(first.T @ row.reshape(rows.shape[1:]) @ second) ** 2
+    first, second = (basis.evaluation(grid) for basis, grid in zip(bases, grids, strict=True))
+    density = np.zeros([len(grid) for grid in grids])
+    step = max(1, VALUES_AT_ONCE // max(density.size, flat.shape[1]))
+    for start in range(0, len(flat), step):
+        block = flat[start : start + step].reshape(-1, *rows.shape[1:])
+        density += (abs(along(along(block, 1, first), 2, second)) ** 2).sum(axis=0)
     return density
 
 

@@ -49,26 +49,40 @@ class AxisFunctions(ABC):
             [self.values(x[cut]).T @ block for cut in _cuts(len(x), self.size)], dtype=complex
         )
 
+    def summation(self, x: Reals) -> AxisMap:
+        """The adjoint of `evaluation`: from numbers at x to their sum with each conjugate function."""
+
+        def summed(block: Array) -> Complexes:
+            image = np.zeros((self.size, block.shape[1]), dtype=complex)
+            for cut in _cuts(len(x), self.size):
+                image += self.values(x[cut]).conj() @ block[cut]
+            return image
+
+        return summed
+
     def projection(self, target: "AxisFunctions") -> AxisMap:
         """From coefficients to those of the nearest combination of `target`."""
         if self.shares_functions(target):
             return lambda block: _resized(block, target.size)
         low, high = max(self.support[0], target.support[0]), min(self.support[1], target.support[1])
-        degree = self.degree + target.degree
-        # Past its degree, an oscillation's Chebyshev series falls to rounding within a multiple of ∛degree.
-        nodes, weights = WALL.quadrature(0, int(degree + 12 * degree ** (1 / 3)) + 16)
-        x = (high + low) / 2 + nodes * (high - low) / 2
-        weights = weights * max(high - low, 0.0) / 2 * self.volume(x)
+        if self.kind == target.kind == "ring":  # which may be cut open at another place
+            low, high = target.support
+        x, weights = self.quadrature(low, max(low, high), self.degree + target.degree)
+        evaluate, add_up = self.evaluation(x), target.summation(x)
 
         def project(block: Array) -> Complexes:
             if block.shape[1] > self.size:  # then the matrix of overlaps is cheaper
                 return project(np.eye(self.size)) @ block
-            image = np.zeros((target.size, block.shape[1]), dtype=complex)
-            for cut in _cuts(len(x), max(self.size, target.size)):
-                image += (target.values(x[cut]).conj() * weights[cut]) @ (self.values(x[cut]).T @ block)
-            return image
+            return add_up(weights[:, None] * evaluate(block))
 
         return project
+
+    def quadrature(self, low: float, high: float, degree: float) -> tuple[Reals, Reals]:
+        """Nodes, and weights with the volume element, for what polynomials of that degree resolve."""
+        # Past its degree, an oscillation's Chebyshev series falls to rounding within a multiple of ∛degree.
+        nodes, weights = WALL.quadrature(0, int(degree + 12 * degree ** (1 / 3)) + 16)
+        x = (high + low) / 2 + nodes * (high - low) / 2
+        return x, weights * (high - low) / 2 * self.volume(x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +111,7 @@ class FrameFunctions(AxisFunctions):
         _, scale, wavenumber, chirp = self._placement
         extent = self.frame.axes[self.axis].far_extent(self.size)
         reach = extent / scale
-        own = extent**2 if self.kind == "line" else np.pi / 2 * (self.size + 2)
+        own = extent**2 if self.frame.axes[self.axis].endless else np.pi / 2 * (self.size + 2)
         return own + (abs(wavenumber) + abs(chirp) * reach) * reach
 
     def shares_functions(self, other: AxisFunctions) -> bool:

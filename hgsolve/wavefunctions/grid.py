@@ -9,7 +9,10 @@ import numpy as np
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 from hgsolve.wavefunctions.base import Wavefunction, compared
 from hgsolve.wavefunctions.density import density_of_rows
+from hgsolve.wavefunctions.fourier import Interpolation
 from hgsolve.wavefunctions.functions import VALUES_AT_ONCE, AxisFunctions, AxisMap, along
+
+_ENTRIES_A_POINT = 32  # about what interpolation keeps for each point
 
 
 @dataclass(frozen=True)
@@ -47,23 +50,45 @@ class GridAxis(AxisFunctions):
         return np.pi / 2 * (self.size + 1) + abs(self.wavenumber) * self._length / 2
 
     def values(self, x: Reals) -> Array:
-        x = np.asarray(x, dtype=float)
         if self.kind == "polar":
             return (self._legendre(self.points) * np.sqrt(self.weights)).T @ self._legendre(x)
-        offsets = x - self.points[:, None]
-        if self.kind == "walls":  # a ring of twice the length, less the mirror image
-            images = x + self.points[:, None] - 2 * self.lower
-            count, period = 2 * self.size + 1, 2 * self._length
-            cardinal = (_dirichlet(offsets / period, count) - _dirichlet(images / period, count)) / (
-                count + 1
+        return self.evaluation(x)(np.eye(self.size)).T
+
+    def evaluation(self, x: Reals) -> AxisMap:
+        if self.kind == "polar":
+            return super().evaluation(x)
+        interpolation = self._interpolation(x)
+        if self.kind == "walls":
+            return lambda block: interpolation.forward(
+                np.vstack([0 * block[:1], block, 0 * block[:1], -block[::-1]])
             )
-        else:
-            # An even number of plane waves has one more below `wavenumber` than above.
-            carrier = self.wavenumber - (1 - self.size % 2) * np.pi / self._length
-            cardinal = _dirichlet(offsets / self._length, self.size) / self.size
-            cardinal = cardinal * np.exp(-1j * carrier * self.points)[:, None] * np.exp(1j * carrier * x)
+        return lambda block: interpolation.forward(block * self._carrier.conj())
+
+    def summation(self, x: Reals) -> AxisMap:
+        if self.kind == "polar":
+            return super().summation(x)
+        interpolation = self._interpolation(x)
+
+        def summed(block: Array) -> Complexes:
+            sums = interpolation.adjoint(block)
+            if self.kind == "walls":
+                return sums[1 : self.size + 1] - sums[: self.size + 1 : -1]
+            return sums * self._carrier
+
+        return summed
+
+    def _interpolation(self, x: Reals) -> Interpolation:
+        """Between walls, that of the odd continuation to a ring of twice the length."""
+        x = np.asarray(x, dtype=float)
         inside = (self.kind == "ring") | ((self.lower <= x) & (x <= self.upper))
-        return cardinal * (inside / np.sqrt(self.weights[0]))
+        turns, factors = (x - self.lower) / self._length, inside / np.sqrt(self.weights[0])
+        if self.kind == "walls":
+            return Interpolation(2 * self.size + 2, turns / 2, factors)
+        return Interpolation(self.size, turns, factors * np.exp(1j * self.wavenumber * x))
+
+    @cached_property
+    def _carrier(self) -> Complexes:
+        return np.exp(1j * self.wavenumber * self.points)[:, None]
 
     def waves(self, block: Array) -> Complexes:
         """From the coefficients of the points to those of the waves that they span, the smoothest first."""
@@ -73,7 +98,7 @@ class GridAxis(AxisFunctions):
             return (self._legendre(self.points) * np.sqrt(self.weights)) @ block
         if self.kind == "walls":
             return dst(block, type=1, axis=0, norm="ortho")
-        envelope = block * np.exp(-1j * self.wavenumber * self.points)[:, None]
+        envelope = block * self._carrier.conj()
         return fft(envelope, axis=0, norm="ortho")[np.argsort(abs(fftfreq(self.size)), kind="stable")]
 
     @property
@@ -94,14 +119,6 @@ class GridAxis(AxisFunctions):
     def _legendre(self, x: Reals) -> Reals:
         polynomials = np.polynomial.legendre.legvander(np.cos(x), self.size - 1)
         return (polynomials * np.sqrt(np.arange(self.size) + 0.5)).T
-
-
-def _dirichlet(turns: Reals, count: int) -> Reals:
-    """sin(count π turns)/sin(π turns), also where the denominator vanishes."""
-    whole = np.round(turns)
-    rest = turns - whole
-    ratio = count * np.sinc(count * rest) / np.sinc(rest)
-    return ratio if count % 2 else ratio * (1 - 2 * (whole % 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,17 +155,17 @@ class GridWave(Wavefunction):
         return float(np.linalg.norm(self.coefficients.ravel()))
 
     def at(self, points: Reals) -> Complexes:
-        coefficients, last = self.coefficients, self.axes[-1].size
+        *others, longest = np.argsort([axis.size for axis in self.axes]).tolist()
+        coefficients = self.coefficients.transpose(longest + 1, 0, *(axis + 1 for axis in others))
+        block = coefficients.reshape(len(coefficients), -1)
         values = np.empty((self.states, len(points)), dtype=complex)
-        step = max(1, VALUES_AT_ONCE // max(coefficients.size // last, *coefficients.shape))
+        step = max(1, VALUES_AT_ONCE // max(block.shape[1], _ENTRIES_A_POINT))
         for first in range(0, len(points), step):
-            tables = [
-                axis.values(x) for axis, x in zip(self.axes, points[first : first + step].T, strict=True)
-            ]
-            partial = (coefficients.reshape(-1, last) @ tables[-1]).reshape(*coefficients.shape[:-1], -1)
-            for table in tables[-2::-1]:
-                partial = np.einsum("...kp,kp->...p", partial, table)
-            values[:, first : first + step] = partial
+            x = points[first : first + step].T
+            partial = self.axes[longest].evaluation(x[longest])(block).reshape(-1, *coefficients.shape[1:])
+            for axis in reversed(others):
+                partial = np.einsum("p...k,kp->p...", partial, self.axes[axis].values(x[axis]))
+            values[:, first : first + step] = partial.T
         return values
 
     def density(self, axes: Sequence[int], grids: Sequence[Reals], state: int | None = None) -> Reals:
