@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import weakref
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
@@ -69,6 +70,7 @@ class RowLog:
         if self._file is None:
             # Beside the result: a cluster's /tmp is often small, or counts as memory.
             self._file = tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
         data = memoryview(b"".join(raw(self._block[name]) for name in self.names))
         self._file.seek(self._stored_blocks * len(data))
         while data:

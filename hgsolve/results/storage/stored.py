@@ -1,14 +1,13 @@
 """Reads a result file, checking everything that it hands out against its checksum."""
 
-import io
 import json
 import math
 import os
-import weakref
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import Any, BinaryIO
+from typing import Any
 
 import h5py
 import numpy as np
@@ -18,11 +17,12 @@ from hgsolve.results.storage.container import checksum
 from hgsolve.results.storage.files import real_path
 from hgsolve.results.storage.header import decode_header
 from hgsolve.results.storage.manifest import text_checksum
+from hgsolve.results.storage.source import Replaced, Source
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.errors import InputError
 
-# A smaller file is read at once, so that a thousand loaded results hold no thousand open files.
-_SMALL_FILE = 1 << 21
+# An NFS client may take a moment to notice that a name has passed to a new file.
+_PAUSES = (0.0, 0.02, 0.1, 0.5, 2.0)
 
 _START_AGAIN = "Restore it from a copy, or compute it again with --overwrite."
 
@@ -32,8 +32,15 @@ class StoredFile:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.shown, self.path = os.fspath(path), real_path(path)
-        self._file = self._open()
-        weakref.finalize(self, self._file.close)
+        for pause in _PAUSES:
+            with suppress(Replaced):
+                self._open()
+                return
+            time.sleep(pause)
+        self._open()
+
+    def _open(self) -> None:
+        self._file = Source(self.path, self.shown)
         with self.hdf() as hdf:
             self._check_format(hdf.attrs)
             self.attributes = {name: _plain(value) for name, value in hdf.attrs.items()}
@@ -45,6 +52,16 @@ class StoredFile:
             if text_checksum(spec) != self.manifest["spec"] or self.status not in layout.STATUSES:
                 raise self.damaged("its spec or status was changed")
         self.header = decode_header(self.manifest, spec)
+        # For each snapshot or level: its row, the extents of its lines, and its checksum.
+        self.vectors = self.private_array("vectors")
+
+    @cached_property
+    def successor(self) -> "StoredFile":
+        """The file that has replaced this one. A later checkpoint of a run begins with the same data."""
+        newer = StoredFile(self.path)
+        if not np.array_equal(newer.vectors[: len(self.vectors)], self.vectors):
+            raise Replaced(self.shown)
+        return newer
 
     def close(self) -> None:
         self._file.close()
@@ -59,19 +76,29 @@ class StoredFile:
         try:
             with h5py.File(self._file, "r") as hdf:
                 yield hdf
-        except (InputError, MemoryError):
-            raise
         except Exception as error:  # h5py turns a broken file into nearly any exception
+            self._file.raise_failure()
+            if isinstance(error, InputError | MemoryError):
+                raise
             cause = f"this is no hgsolve result, or a damaged one ({error})"
             raise InputError(cause, f"If it was one: {_START_AGAIN.lower()}", file=self.shown) from error
 
     def dataset(self, name: str) -> Array:
         dtype, shape, expected = self.manifest["datasets"][name]
-        with self.hdf() as hdf:
-            dataset = hdf[name]
-            if dataset.shape != tuple(shape) or dataset.dtype != dtype:
-                raise self.damaged(f"`{name}` has the wrong shape or type")
-            return self._checked(dataset[...], expected, name)
+        try:
+            with self.hdf() as hdf:
+                dataset = hdf[name]
+                if dataset.shape != tuple(shape) or dataset.dtype != dtype:
+                    raise self.damaged(f"`{name}` has the wrong shape or type")
+                return self._checked(dataset[...], expected, name)
+        except Replaced:
+            if name not in self.successor.manifest["datasets"]:
+                raise
+            array = self.successor.dataset(name)[*map(slice, shape)]
+            # Past the columns of the snapshots, which are the same, the functions may be in a new order.
+            if checksum([array]) != expected and not (name == "multi_index" and len(self.vectors)):
+                raise
+            return array
 
     def private_array(self, name: str) -> Array:
         start, dtype, shape, expected = self.manifest["arrays"][name]
@@ -79,28 +106,10 @@ class StoredFile:
             data = hdf["checkpoint"][start : start + math.prod(shape) * np.dtype(dtype).itemsize]
             return self._checked(data, expected, "checkpoint").view(dtype).reshape(shape)
 
-    @cached_property
-    def vectors(self) -> Array:
-        """For each snapshot or level: its row, the extents of its lines, and its checksum."""
-        return self.private_array("vectors")
-
     def _checked(self, array: Array, expected: int, name: str) -> Array:
         if checksum([array]) != expected:
             raise self.damaged(f"`{name}` fails its checksum")
         return array
-
-    def _open(self) -> BinaryIO:
-        try:
-            if self.path.exists() and not self.path.is_file():
-                raise InputError("this is not a regular file", "Name a result's .h5 file.", file=self.shown)
-            file = self.path.open("rb")
-            if os.fstat(file.fileno()).st_size > _SMALL_FILE:
-                return file
-            with file:
-                return io.BytesIO(file.read())
-        except OSError as error:
-            remedy = "Name a file that `hgsolve run` or `hgsolve eigen` wrote."
-            raise InputError(f"cannot read it: {error.strerror}", remedy, file=self.shown) from error
 
     def _check_format(self, attributes: h5py.AttributeManager) -> None:
         version = attributes.get("format_version")

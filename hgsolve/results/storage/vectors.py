@@ -1,5 +1,6 @@
 """Reads the packed wavefunctions of snapshots or levels, from the result itself or from its parts."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -11,6 +12,7 @@ from hgsolve.results.storage.container import ENTRY_BYTES, checksum, slices
 from hgsolve.results.storage.files import parts_folder
 from hgsolve.results.storage.layout import lines_of
 from hgsolve.results.storage.packing import PACKINGS
+from hgsolve.results.storage.source import Replaced
 from hgsolve.results.storage.stored import StoredFile
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import InputError
@@ -18,10 +20,18 @@ from hgsolve.runtime.errors import InputError
 
 def read_vectors(stored: StoredFile, first: int, stop: int) -> Iterator[Complexes]:
     """Each in the shape that it was written in, without padding."""
+    try:
+        for vector in _from_file_or_parts(stored, first, stop):
+            yield vector
+            first += 1
+    except Replaced:
+        yield from read_vectors(stored.successor, first, stop)
+
+
+def _from_file_or_parts(stored: StoredFile, first: int, stop: int) -> Iterator[Complexes]:
     if not stored.manifest.get("parts"):
         with stored.hdf() as hdf:
             yield from _from_dataset(stored, hdf, first, stop)
-        return
     for part, start, end in parts_of(stored):
         if max(first, start) < min(stop, end):
             yield from _from_wherever(stored, part, start, max(first, start), min(stop, end))
@@ -48,9 +58,14 @@ def read_part(stored: StoredFile, part: Path, start: int, first: int, stop: int)
 
 def _from_wherever(stored: StoredFile, part: Path, start: int, first: int, stop: int) -> Iterator[Complexes]:
     """A part that is gone has been joined: into the file that will be the result, or already is."""
-    with suppress(FileNotFoundError):
-        yield from read_part(stored, part, start, first, stop)
+    try:
+        for vector in read_part(stored, part, start, first, stop):
+            yield vector
+            first += 1
         return
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ESTALE):
+            raise
     joined = [file for file in _listing(part.parent) if h5py.is_hdf5(file)]
     for candidate in (*joined, stored.path):
         with suppress(InputError), StoredFile(candidate).hdf() as hdf:
