@@ -27,12 +27,12 @@ def checkpoint_interval(spec: Spec, last_took: float = 0.0) -> float:
     return max(_CHECKPOINT_SECONDS, last_took / _CHECKPOINT_SHARE) if given is None else given
 
 
-def stored_spec(spec: Spec, frame: Frame) -> str:
+def stored_spec(spec: Spec, frame: Frame | None) -> str:
     """The resolved YAML, with the S and center that give the coefficients their meaning."""
     data = spec.resolved()
-    if spec.numerics.basis == "fixed" and not all(frame.walled):
+    if frame is not None and spec.numerics.basis == "fixed" and frame.endless.any():
         for key, values, standard in (("S", frame.scale, 1.0), ("center", frame.center, 0.0)):
-            values = np.where(frame.walled, standard, values)
+            values = np.where(frame.endless, values, standard)
             data.setdefault(key, values.tolist() if np.ptp(values) else float(values[0]))
     return to_yaml(data)
 

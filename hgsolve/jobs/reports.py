@@ -3,6 +3,21 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from hgsolve.basis.frame import Frame
+
+
+@dataclass(frozen=True)
+class SpacePlan:
+    """A space's part of a Plan."""
+
+    size: int
+    memory_bytes: int  # with the program's own
+    snapshot_bytes: int
+    choices: dict[str, str]
+    warnings: list[str]
+    index_bytes: int = 0  # what the file holds once, however many snapshots it has
+    frame: Frame | None = None  # of the file's Hermite coefficients, if it holds such
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -20,6 +35,7 @@ class Plan:
 class RunReport:
     output: Path
     status: str  # complete or interrupted; a failure raises RunError
+    space: str  # in which it stepped: sparse, grid or tensor
     size: int
     steps: int
     products: int

@@ -1,26 +1,31 @@
-"""From a spec to a result file: rows, checkpoints, and the end of a run."""
+"""`hgsolve run`: from a spec to a result file, with its rows and checkpoints."""
 
 import os
-import time
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from hgsolve.jobs import advice
-from hgsolve.jobs.journey import Journey
-from hgsolve.jobs.outputs import checkpoint_interval, earlier_work, header_of, stored_spec
+import numpy as np
+
+from hgsolve.jobs import advice, saved_run
+from hgsolve.jobs.outputs import earlier_work, header_of, stored_spec
+from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import RunReport
+from hgsolve.jobs.spaces import choose, space_module
+from hgsolve.propagation.budget import Accuracy, Budget
+from hgsolve.propagation.loop import Propagator
+from hgsolve.propagation.run_state import RunState
+from hgsolve.propagation.schedule import Schedule
+from hgsolve.propagation.space import RecordedSpace
 from hgsolve.results.storage.checkpoint import Checkpoint
-from hgsolve.results.storage.layout import ERROR_PARTS
 from hgsolve.results.storage.lock import claim
-from hgsolve.results.storage.result import load
 from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import single_threaded_blas
-from hgsolve.sparse.start import start_warnings
 from hgsolve.spec import Spec
-
-_FIRST_CHECKPOINT_SECONDS = 0.3  # a run that is over sooner writes its file once
+from hgsolve.wavefunctions.base import Wavefunction
+from hgsolve.wavefunctions.sparse import SparseWave
 
 
 def propagate(
@@ -31,25 +36,35 @@ def propagate(
     resume: bool = False,
     monitor: Monitor,
 ) -> RunReport:
-    path, began = Path(output), time.perf_counter()
+    path = Path(output)
     with claim(path), single_threaded_blas():
         earlier = earlier_work(spec, path, "run", overwrite=overwrite, resume=resume)
         if earlier is not None and _is_finished(spec, path, earlier):
-            return _report(spec, path, "complete", earlier.state, earlier.summary, 0.0)
+            assert earlier.wave is not None
+            saved = {"size": earlier.wave.size} | earlier.state
+            return _report(spec, path, "complete", saved, earlier.summary, 0.0)
         monitor.progress(None, "setting up")
         with spec.locating():
-            recorder = _Recorder(spec, path, earlier, monitor, began)
+            run = _Run(spec, path, earlier, monitor)
         del earlier
         try:
             with spec.locating():
-                return recorder.run()
+                return run.to_end()
         except (RunError, InputError, MemoryError) as error:
             reason = "the job ran out of memory" if isinstance(error, MemoryError) else str(error)
-            recorder.writer.abandon(reason)
+            run.writer.abandon(reason)
             raise RunError(reason) from error
         except BaseException as error:
-            recorder.writer.abandon(f"stopped by {type(error).__name__}")
+            run.writer.abandon(f"stopped by {type(error).__name__}")
             raise
+
+
+def schedule_of(spec: Spec, every: float | None = None) -> Schedule:
+    """`every` is that of the run which this one continues."""
+    problem, output = spec.problem, spec.output
+    return Schedule.of(
+        problem.t_start, problem.t_end, spec.numerics.h, every or output.every, output.coefficients
+    )
 
 
 def _is_finished(spec: Spec, path: Path, earlier: Checkpoint) -> bool:
@@ -63,131 +78,146 @@ def _is_finished(spec: Spec, path: Path, earlier: Checkpoint) -> bool:
     return end == before and earlier.status == "complete"
 
 
-class _Recorder:
-    def __init__(
-        self, spec: Spec, path: Path, earlier: Checkpoint | None, monitor: Monitor, began: float
-    ) -> None:
-        self._spec, self._path, self._monitor = spec, path, monitor
-        self._warnings: list[str] = []
-        self._began = began - (earlier.state["seconds"] if earlier else 0.0)
-        listener = _Collecting(monitor, self._warnings)
-        self._warn = listener.warn
-        for warning in (*spec.warnings, *(earlier.state["warnings"] if earlier else ())):
-            self._warn(warning)
-        journey = Journey.resume(spec, earlier, listener) if earlier else Journey.begin(spec, listener)
-        self.journey, stage = journey, journey.march.stage
-        loss = journey.march.point.errors["error_initial"]
-        for warning in (*start_warnings(spec.numerics, loss), *stage.discretisation.warnings):
-            self._warn(warning)
-        header = header_of(spec, stored_spec(spec, stage.model.path.start))
-        if earlier is None:
-            self.writer = TrajectoryWriter.start(path, header, journey.wave(journey.march.point))
-        else:
-            self.writer = TrajectoryWriter.resume(path, header)
-            was_last = journey.last_row[0] == earlier.state["t_end"] != spec.problem.t_end
-            keeps, row = journey.schedule.keeps, journey.rows - 1
-            if was_last and keeps(row, last=True) and not keeps(row, last=False):
-                self.writer.drop_last_snapshot()
-        self._checkpoint_due = began + min(_FIRST_CHECKPOINT_SECONDS, checkpoint_interval(spec))
+class _Run:
+    """A run in progress. It reads the propagator, and writes the file."""
 
-    def run(self) -> RunReport:
-        journey, march, problem = self.journey, self.journey.march, self._spec.problem
-        if not journey.rows:
-            self._add_row()
-        while march.point.t != problem.t_end:
-            fraction = (march.point.t - problem.t_start) / (problem.t_end - problem.t_start)
-            t, size, estimate = march.point.t, march.stage.index_set.size, sum(march.point.errors.values())
-            self._monitor.progress(fraction, f"t = {t:.6g}, {size:,} functions, error {estimate:.1e}")
-            if self._monitor.stop_requested():
+    def __init__(self, spec: Spec, path: Path, earlier: Checkpoint | None, monitor: Monitor) -> None:
+        saved = earlier.state if earlier else {}
+        self._spec, self._path = spec, path
+        self._accuracy = Accuracy(spec.numerics.tolerance, spec.numerics.h, spec.numerics.m)
+        self._recorder = Recorder(monitor, spec.output.checkpoint_seconds, saved.get("seconds", 0.0))
+        self._recorder.warn_all([*spec.warnings, *saved.get("warnings", ())])
+        self._rows = saved_run.read_rows(saved) if earlier else saved_run.Rows()
+        self._space_name = saved_run.read_space(saved) if earlier else choose(spec.problem, spec.numerics)
+        if earlier:
+            self._propagator, self.writer = self._resume(earlier)
+        else:
+            self._propagator, self.writer = self._start()
+
+    def _start(self) -> tuple[Propagator, TrajectoryWriter]:
+        spec, schedule = self._spec, schedule_of(self._spec)
+        first = space_module(self._space_name).start(spec.problem, spec.numerics, self._recorder)
+        propagator = Propagator.start(first, Budget(self._accuracy, schedule.start, schedule.end), schedule)
+        space = cast(RecordedSpace, propagator.space)
+        self._recorder.warn_all(space.warnings)
+        wave = space.snapshot(propagator.state.x, schedule.start)
+        text = stored_spec(spec, wave.frame if isinstance(wave, SparseWave) else None)
+        header = replace(header_of(spec, text), applied_norm=space.applied_norm)
+        return propagator, TrajectoryWriter.start(self._path, header, wave)
+
+    def _resume(self, earlier: Checkpoint) -> tuple[Propagator, TrajectoryWriter]:
+        spec, saved, rows = self._spec, earlier.state, self._rows
+        is_extended = spec.problem.t_end != saved["t_end"]
+        schedule = schedule_of(spec, None if is_extended and rows.count <= 1 else saved["every"])
+        space, x, loss = space_module(self._space_name).resume(
+            spec.problem, spec.numerics, earlier, self._recorder
+        )
+        propagator = saved_run.read_propagator(saved, space, x, loss, self._accuracy, schedule)
+        if propagator.stop_reason and cast(RecordedSpace, space).has_more_room(saved):
+            self._recorder.warn(
+                f"the basis had stopped growing, because {propagator.stop_reason}. It may grow again from "
+                f"t = {saved['t']:.6g}, but the error made until then stays"
+            )
+            propagator.grow_again()
+        text = stored_spec(spec, earlier.wave.frame if isinstance(earlier.wave, SparseWave) else None)
+        writer, last = TrajectoryWriter.resume(self._path, header_of(spec, text)), rows.count - 1
+        if (
+            is_extended
+            and rows.time == saved["t_end"]
+            and schedule.keeps(last, True) > schedule.keeps(last, False)
+        ):
+            writer.drop_last_snapshot()  # it was kept only for being the last
+        return propagator, writer
+
+    @property
+    def _space(self) -> RecordedSpace:
+        return cast(RecordedSpace, self._propagator.space)
+
+    def to_end(self) -> RunReport:
+        propagator, recorder, schedule = self._propagator, self._recorder, self._propagator.schedule
+        if not self._rows.count:
+            self._add_row(propagator.state)
+        while (state := propagator.state).t != schedule.end:
+            detail = f"t = {state.t:.6g}, {self._space.describe()}, error {state.estimate:.1e}"
+            recorder.progress((state.t - schedule.start) / (schedule.end - schedule.start), detail)
+            if recorder.stop_requested():
                 return self._finish("interrupted")
-            if time.perf_counter() >= self._checkpoint_due:
-                self._checkpoint()
-            row = journey.schedule.row_after(journey.last_row[0])
-            if not march.grow_ahead():
-                march.advance(row)
-            if journey.new_functions() is not None:
-                for warning in march.stage.discretisation.warnings[: not self._has_warned("support")]:
-                    self._warn(warning)
-            if march.point.t == row:
-                self._add_row()
+            if recorder.checkpoint_is_due:
+                with recorder.checkpointing():
+                    self.writer.checkpoint(*self._checkpoint())
+            row = schedule.row_after(self._rows.time)
+            propagator.advance(row)
+            if propagator.state.t == row:
+                self._add_row(propagator.state)
+            recorder.warn_all(self._space.warnings)
         return self._finish("complete")
 
-    def _has_warned(self, word: str) -> bool:
-        return any(word in warning for warning in self._warnings)
+    def _add_row(self, state: RunState) -> None:
+        space, problem, rows = self._space, self._spec.problem, self._rows
+        values = {"time": state.t, "basis_size": space.size} | space.measure(state.x, state.t, state.sample)
+        if problem.absorbers:
+            values["absorbed"] = state.absorbed + np.zeros((len(problem.absorbers), problem.states))
+        wave, output_loss = None, rows.output_loss
+        if self._propagator.schedule.keeps(rows.count, state.t == problem.t_end):
+            wave = space.snapshot(state.x, state.t)
+            output_loss = max(output_loss, space.output_loss(state.x, state.t))
+        errors = state.charged(basis=output_loss).errors
+        self.writer.add_row(values | {"error_estimate": sum(errors.values())} | errors, wave)
+        self._rows = saved_run.Rows(
+            rows.count + 1, state.t, float(values["norm"]), float(values["energy"]), output_loss
+        )
+        self._recorder.warn_all(space.warnings)
 
-    def _add_row(self) -> None:
-        journey, point = self.journey, self.journey.march.point
-        kept = journey.schedule.keeps(journey.rows, point.t == self._spec.problem.t_end)
-        values, frame = journey.row(self._warn)
-        self.writer.add_row(values | {"basis": frame}, journey.wave(point) if kept else None)
-
-    def _state(self) -> dict[str, Any]:
-        return self.journey.state() | {
-            "seconds": time.perf_counter() - self._began,
-            "warnings": self._warnings,
+    def _checkpoint(self) -> tuple[Wavefunction, dict[str, Any]]:
+        state, recorder = self._propagator.settled, self._recorder
+        saved = self._space.encode(state.x, state.t) | saved_run.encode(
+            self._propagator, self._rows, self._space_name
+        )
+        return self._space.snapshot(state.x, state.t), saved | {
+            "seconds": recorder.seconds,
+            "warnings": recorder.warnings,
         }
-
-    def _checkpoint(self) -> None:
-        before = time.perf_counter()
-        self.writer.checkpoint(self.journey.wave(self.journey.march.settled), self._state())
-        after = time.perf_counter()
-        self._checkpoint_due = after + checkpoint_interval(self._spec, after - before)
 
     def _finish(self, status: str) -> RunReport:
-        spec, journey, march = self._spec, self.journey, self.journey.march
-        state, errors = self._state(), march.settled.errors
-        assert journey.quanta is not None
-        notes = advice.basis_notes(spec, errors, journey.quanta, march.stunted)
-        for note in notes:
-            self._monitor.warn(note)
+        numerics, propagator, (wave, saved) = self._spec.numerics, self._propagator, self._checkpoint()
+        errors = saved_run.read_errors(saved)
+        notes = self._space.notes(errors, propagator.stop_reason)
+        saved["warnings"] = list(saved["warnings"])  # the notes may not hold for a run that goes on
+        self._recorder.warn_all(notes)
+        remedies = advice.remedies(numerics, propagator.stop_reason, self._space.remedies())
         summary = {
-            "steps": march.settled.steps,
-            "products": march.work.products,
-            "seconds": state["seconds"],
-            "advice": "; ".join([advice.advice(spec, errors, march.stunted), *notes]),
-            "shortfall": advice.shortfall(spec, errors, march.stunted) if status == "complete" else None,
-            "warnings": "\n".join([*self._warnings, *notes]),
+            "steps": propagator.settled.steps,
+            "products": propagator.work.products,
+            "seconds": saved["seconds"],
+            "advice": "; ".join([advice.advice(numerics, errors, remedies), *notes]),
+            "shortfall": advice.shortfall(numerics.tolerance, errors, remedies)
+            if status == "complete"
+            else None,
+            "warnings": "\n".join(self._recorder.warnings),
         }
-        self.writer.finish(status, journey.wave(march.settled), state, summary)
-        estimate_seconds = march.sampling_seconds + march.work.checking_seconds
-        return _report(spec, self._path, status, state, summary, estimate_seconds)
-
-
-class _Collecting(Monitor):
-    """Passes each warning on once, and keeps it."""
-
-    def __init__(self, monitor: Monitor, warnings: list[str]) -> None:
-        self._monitor, self._warnings = monitor, warnings
-
-    def progress(self, fraction: float | None, detail: str) -> None:
-        self._monitor.progress(None, detail)
-
-    def warn(self, message: str) -> None:
-        if message not in self._warnings:
-            self._warnings.append(message)
-            self._monitor.warn(message)
-
-    def stop_requested(self) -> bool:
-        return self._monitor.stop_requested()
+        self.writer.finish(status, wave, saved, summary)
+        return _report(self._spec, self._path, status, saved, summary, propagator.work.estimate_seconds)
 
 
 def _report(
     spec: Spec,
     path: Path,
     status: str,
-    state: dict[str, Any],
+    saved: dict[str, Any],
     summary: dict[str, Any],
     estimate_seconds: float,
 ) -> RunReport:
+    rows, errors = saved_run.read_rows(saved), saved_run.read_errors(saved)
     return RunReport(
         output=path,
         status=status,
-        size=state["size"] if "size" in state else int(load(path).basis_size[-1]),
-        time=state["t"],
-        norm=state["last_row"][1],
-        energy=state["last_row"][2],
-        error_estimate=sum(state["errors"]),
-        error_parts=dict(zip(ERROR_PARTS, state["errors"], strict=True)),
+        space=saved_run.read_space(saved),
+        size=saved["size"],
+        time=saved["t"],
+        norm=rows.norm,
+        energy=rows.energy,
+        error_estimate=sum(errors.values()),
+        error_parts=errors,
         tolerance=spec.numerics.tolerance,
         estimate_seconds=estimate_seconds,
         shortfall=summary.get("shortfall"),

@@ -1,52 +1,83 @@
-"""How much error each part may add from now on.
+"""The error budget: how much each part of the error may add from now on.
 
 All parts draw on one pool, so that what one of them does not need is left for the others.
 """
 
 from collections.abc import Callable, Mapping
-
-from hgsolve.propagation.step_control import Allowance
-from hgsolve.spec import Spec
+from typing import NamedTuple
 
 DEFAULT_TOLERANCE = 1e-8  # for an adaptive h or m, where the spec has none
-INITIAL_SHARE = 0.05
+INITIAL_SHARE = 0.05  # of the tolerance
 POTENTIAL_SHARE = 0.003  # of the tolerance, for each of interpolation and entries left out
+# Of the allowed rate. They sum to more than 1, since no part uses all of its share.
 _TIME_SHARE, _LANCZOS_SHARE, _BASIS_SHARE = 0.25, 0.03, 0.8
-_LOOSEST_STEPS = 3e-4
+_TAIL_SHARE = 0.15  # of what is left; a tail is charged twice, and again after each refinement
+_LOOSEST_STEPS = 3e-4  # the steps' error enters expectation values in first order, the basis's in second
 _USED = 0.9  # of what is left when a run begins or is extended; the rest is for the next extension
+_LEAST_SHARE = 0.02  # of the tolerance and of the duration, so that the rate is neither 0 nor infinite
+_SHARE_ONCE_LOST = 0.3  # of the error so far: nothing is gained by making one part far smaller than the rest
+# An interval is taken again only if it cost this many allowances, and then a noticeable share of the pool,
+_OVERDRAFT, _NOTICEABLE = 3.0, 0.02
+_RUINOUS = 0.7  # or in any case if it cost this share of the pool
+
+Errors = Mapping[str, float]  # by the name of the part
+
+
+class Accuracy(NamedTuple):
+    """What the spec asks of a run: a tolerance, a fixed step, a fixed number of Lanczos steps."""
+
+    tolerance: float | None = None
+    h: float | None = None
+    m: int | None = None
+
+
+class Allowance(NamedTuple):
+    """The errors that the steps may make per unit of time. Zero leaves a fixed `m` alone."""
+
+    time: float
+    lanczos: float
 
 
 class Budget:
-    """For the stretch from `begin` to t_end, at whose beginning `spent` was used up."""
+    """The budget for the stretch from `begin` to `end`, at whose beginning `spent_before` was used up."""
 
-    def __init__(self, spec: Spec, begin: float, spent: float) -> None:
-        self._numerics, self._end = spec.numerics, spec.problem.t_end
-        self._tolerance = spec.numerics.tolerance or DEFAULT_TOLERANCE
-        self._ceiling = spent + _USED * (self._tolerance - spent)
-        self._duration = abs(self._end - begin) or 1.0
+    def __init__(self, accuracy: Accuracy, begin: float, end: float, spent_before: float = 0.0) -> None:
+        self.accuracy, self.begin, self.end, self.spent_before = accuracy, begin, end, spent_before
+        self._tolerance = accuracy.tolerance or DEFAULT_TOLERANCE
+        self._ceiling = spent_before + _USED * (self._tolerance - spent_before)
+        self._duration = abs(end - begin) or 1.0
 
-    def spent(self, errors: Mapping[str, float]) -> float:
-        if self._numerics.tolerance is None:
-            return errors["error_time"] * (self._numerics.h is None) + errors["error_lanczos"]
+    def spent(self, errors: Errors) -> float:
+        """Without a tolerance, only the parts that the solver controls count."""
+        if self.accuracy.tolerance is None:
+            return errors["error_time"] * (self.accuracy.h is None) + errors["error_lanczos"]
         return sum(errors.values())
 
-    def left(self, errors: Mapping[str, float]) -> float:
+    def left(self, errors: Errors) -> float:
         return self._ceiling - self.spent(errors)
 
-    def _rate(self, t: float, errors: Mapping[str, float]) -> float:
-        """Once the tolerance is lost, nothing is gained by making one part far smaller than the rest."""
+    def _rate(self, t: float, errors: Errors) -> float:
         spent = self.spent(errors)
-        least = 0.3 * spent if spent > self._tolerance else 0.02 * self._tolerance
-        return max(self.left(errors) / max(abs(self._end - t), 0.02 * self._duration), least / self._duration)
+        least = _SHARE_ONCE_LOST * spent if spent > self._tolerance else _LEAST_SHARE * self._tolerance
+        remaining = max(abs(self.end - t), _LEAST_SHARE * self._duration)
+        return max(self.left(errors) / remaining, least / self._duration)
 
-    def for_steps(self, t: float, errors: Mapping[str, float], noise_gain: Callable[[], float]) -> Allowance:
-        rate, numerics = self._rate(t, errors), self._numerics
-        # The steps' error enters expectation values in first order, and that of the basis only in second.
-        loosest = _LOOSEST_STEPS / self._duration
-        for_time = (_TIME_SHARE if numerics.tolerance else _BASIS_SHARE) * min(rate, loosest)
-        if numerics.m is not None and numerics.h is not None:
+    def for_steps(self, t: float, errors: Errors, noise_gain: Callable[[], float]) -> Allowance:
+        rate, loosest = self._rate(t, errors), _LOOSEST_STEPS / self._duration
+        for_time = (_TIME_SHARE if self.accuracy.tolerance else _BASIS_SHARE) * min(rate, loosest)
+        if self.accuracy.m is not None and self.accuracy.h is not None:
             return Allowance(for_time, 0.0)
         return Allowance(for_time, _LANCZOS_SHARE * min(rate / noise_gain(), loosest))
 
-    def for_basis(self, t: float, errors: Mapping[str, float]) -> float:
+    def for_basis(self, t: float, errors: Errors) -> float:
+        """The rate at which the space may gather error."""
         return _BASIS_SHARE * self._rate(t, errors)
+
+    def for_tail(self, errors: Errors) -> float:
+        return _TAIL_SHARE * max(self.left(errors), _LEAST_SHARE * self._tolerance)
+
+    def for_interval(self, t: float, length: float, errors: Errors) -> float:
+        """The most that the space may cost in an interval from t, before it is taken again."""
+        fair, left = self.for_basis(t, errors) * length, self.left(errors)
+        tolerated = min(max(_OVERDRAFT * fair, _NOTICEABLE * left), _RUINOUS * left)
+        return max(fair, tolerated)

@@ -1,12 +1,14 @@
-"""The times of the rows, and which of them keep the state."""
+"""The schedule: the times of the rows and of fixed steps, and which rows keep the state."""
 
 import math
 from dataclasses import dataclass
 
-from hgsolve.spec import Spec
+from hgsolve.runtime.errors import InputError
 
 MOST_ROWS = 100_000_000
 _USUAL_ROWS = 100
+_RESOLUTION = 1e3  # units in the last place of t, between two rows or steps
+_STEP_SLACK = 1e-6  # of a fixed step; one that would end this close to the next stop ends there
 _SLACK = 1e-9  # of an interval; a row or a step that would end this close to the next stop ends there
 
 
@@ -15,25 +17,27 @@ class Schedule:
     start: float
     end: float
     every: float
-    coefficients: str | int
+    coefficients: str | int = "all"
+    h: float | None = None
 
     @classmethod
-    def of(cls, spec: Spec, every: float | None = None) -> "Schedule":
-        """`every` is that of the run which this one continues."""
-        start, end, h = spec.problem.t_start, spec.problem.t_end, spec.numerics.h
+    def of(
+        cls, start: float, end: float, h: float | None, every: float | None, coefficients: str | int
+    ) -> "Schedule":
+        """From the spec's keys, with the usual number of rows where `every` is not given."""
         duration = abs(end - start)
-        resolution = 1e3 * math.ulp(max(abs(start), abs(end)))
+        resolution = _RESOLUTION * math.ulp(max(abs(start), abs(end)))
         if h is not None and duration and h < resolution:
             cause = f"a step of {h:g} is lost in the rounding of times near {max(abs(start), abs(end)):g}"
-            raise spec.error("h", cause, "Raise h, or leave it out.")
+            raise InputError(cause, "Raise h, or leave it out.", key="h")
         usual = duration / _USUAL_ROWS if h is None else h * max(round(duration / h / _USUAL_ROWS), 1)
-        every = every or spec.output.every or max(usual, resolution)
+        every = every or max(usual, resolution)
         if duration > MOST_ROWS * every or (duration and every < resolution):
             cause = (
                 f"this gives {duration / every:.3g} rows; at most {MOST_ROWS:,} distinct ones are possible"
             )
-            raise spec.error("output.every", cause, "Raise it.")
-        return cls(start, end, every, spec.output.coefficients)
+            raise InputError(cause, "Raise it.", key="output.every")
+        return cls(start, end, every, coefficients, h)
 
     @property
     def rows(self) -> int:
@@ -54,6 +58,16 @@ class Schedule:
             row = self.start + math.copysign(number * self.every, self.end - self.start)
             if abs(row - self.start) > abs(t - self.start) + _SLACK * self.every:
                 return row
+
+    def step_limit(self, t: float, stop: float, interval: float) -> float:
+        """Where a fixed step from t ends. An adaptive one ends there at the latest, within `interval`."""
+        if self.h is None:
+            parts = pieces(stop - t, interval)
+            return stop if parts == 1 else t + (stop - t) / parts
+        # Counted from the start, so that rounding does not pile up.
+        number = math.floor(abs(t - self.start) / self.h + _STEP_SLACK) + 1
+        end = self.start + math.copysign(self.h * number, stop - t)
+        return stop if abs(stop - self.start) <= abs(end - self.start) + _STEP_SLACK * self.h else end
 
     def keeps(self, row: int, last: bool) -> bool:
         if self.coefficients in ("all", "none", "last"):

@@ -8,9 +8,10 @@ A space may integrate part of that by parts. Then `Sample.tail` is the norm of t
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from hgsolve.propagation.timeline import Timeline
 from hgsolve.solvers.integrator import Integrator, State
 
 
@@ -63,6 +64,11 @@ class Space(ABC):
     size: int  # the dataset basis_size
     may_grow: bool  # False where the spec fixes the space
     integrator: Integrator
+    timeline: Timeline
+
+    @abstractmethod
+    def project_start(self) -> tuple[State, float]:
+        """The state at t_start, and its error. The autocorrelation refers to the last one returned."""
 
     @abstractmethod
     def sample(self, x: State, t: float) -> Sample:
@@ -89,10 +95,11 @@ class RecordedSpace(Space):
     """A space whose states go into a result file. Its refinements are recorded spaces too."""
 
     warnings: Sequence[str] = ()  # read after every step; the job passes each text on once
+    applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the start was divided
 
-    @abstractmethod
-    def project_start(self) -> tuple[State, float]:
-        """The state at t_start, and its error. The autocorrelation refers to the last one returned."""
+    def describe(self) -> str:
+        """Its size, for the line of progress."""
+        return f"{self.size:,} functions"
 
     @abstractmethod
     def measure(self, x: State, t: float, sample: Sample) -> dict[str, Any]:
@@ -105,6 +112,10 @@ class RecordedSpace(Space):
     @abstractmethod
     def encode(self, x: State, t: float) -> dict[str, Any]:
         """What a resumed run needs beside the snapshot: arrays and plain data, by names that stay."""
+
+    def has_more_room(self, saved: Mapping[str, Any]) -> bool:
+        """Whether a run that stopped growing, and saved this by `encode`, may try again on resuming."""
+        return False
 
     def output_loss(self, x: State, t: float) -> float:
         """What `snapshot` loses of the state. A row's error_basis has the highest value so far added."""

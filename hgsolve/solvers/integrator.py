@@ -8,6 +8,8 @@ from hgsolve.runtime.arrays import Reals
 # A state in whatever form its space holds it. Nothing changes one in place, so the loop may go back to it.
 State = Any
 
+ROUNDING = 64 * 2.0**-52  # about what one step loses to double precision
+
 
 class Advance(NamedTuple):
     """The outcome of one step."""
@@ -24,11 +26,17 @@ class Forecast(NamedTuple):
     indicator: float  # proportional to the error, with its powers of h; the checks calibrate the factor
     bound: float = float("inf")  # of the error, both of the step and of `shortcut`
     unresolved: float = 0.0  # from what H does between the scheme's nodes, which no half step would show
-    shortcut: Callable[[float], Advance] | None = None  # a cheaper step, given `rate` as `step` is
+    shortcut: Callable[[State, float, int | None], Advance] | None = (
+        None  # a cheaper step, given x, rate and m
+    )
 
 
 class Integrator(Protocol):
-    order: int
+    """A one-step method for iħ ψ′ = H(t) ψ in one space."""
+
+    @property
+    def order(self) -> int:
+        """A step's error is proportional to h^(order + 1)."""
 
     def forecast(self, t: float, end: float) -> Forecast:
         """For the step from t to `end`, which may lie before t."""

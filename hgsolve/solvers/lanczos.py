@@ -7,26 +7,24 @@ Neither needs orthogonal vectors.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import RunError
 from hgsolve.solvers import vectors
+from hgsolve.solvers.integrator import Advance
 
 Apply = Callable[[Complexes, Complexes], float]
+# For a state, the rates at which absorbers take probability from it, per unit of τ: 2⟨W⟩.
+Absorption = Callable[[Complexes], Reals]
 
 EPSILON = 2.0**-52
 LARGEST_WHOLE_SPACE = 2500
 _VECTOR_BYTES = 240e6
 _MOST_STAGES = 100_000
-
-
-class Exponential(NamedTuple):
-    state: Complexes
-    error: float
-    products: int
+_gauss = cache(np.polynomial.legendre.leggauss)
 
 
 def most_vectors(size: float) -> int:
@@ -56,11 +54,11 @@ class WholeSpace:
         left.flat[:: size + 1] = EPSILON * abs(self._energies)
         self._drifts = np.linalg.norm(left, axis=0)
 
-    def exponential(self, x: Complexes, tau: float) -> Exponential:
+    def exponential(self, x: Complexes, tau: float) -> Advance:
         amplitudes = _times(self._modes.T, x.conj()).conj()
         state = _times(self._modes, np.exp(-1j * tau * self._energies) * amplitudes)
         error = abs(tau) * norm(self._drifts * amplitudes) + EPSILON * math.sqrt(len(x))
-        return Exponential(state, error, 1)
+        return Advance(state, error, 1)
 
     def low_passed(self, x: Complexes, losses: Sequence[float]) -> Iterator[Complexes]:
         amplitudes = _times(self._modes.T, x.conj()).conj()
@@ -70,21 +68,23 @@ class WholeSpace:
 
 
 class Lanczos:
-    """Keeps its vectors between calls. They are stored without being normalised."""
+    """The Lanczos recurrence for vectors of one size. It keeps its vectors, unnormalised, between calls."""
 
     def __init__(self, size: int, hermitian: bool = True) -> None:
         self._size, self._hermitian = size, hermitian
         self._passes = vectors.Passes(size)
 
     def exponential(
-        self, apply: Apply, x: Complexes, tau: float, steps: int | None = None, tolerance: float = 0.0
-    ) -> Exponential:
+        self, apply: Apply, x: Complexes, tau: float, steps: int | None = None, tolerance: float = 0.0,
+        absorption: Absorption | None = None,
+    ) -> Advance:  # fmt: skip
         """With `steps` alone, exactly that many. A `tolerance` is met, in several stages if need be."""
         fixed = steps is not None
         most = steps or most_vectors(self._size if self._hermitian else max(self._size, 64))
         most = min(most, self._size) if self._hermitian else most
         rate = max(tolerance / abs(tau), 0.0) if tau else 0.0
         left, error, products = tau, 0.0, 0
+        absorbed: Reals | float = 0.0
         while True:
             krylov = self._recurrence(apply, x, abs(left), most, 0.0 if fixed else rate)
             length, truncation = krylov.stage(abs(left), rate if tolerance or not fixed else math.inf)
@@ -97,12 +97,20 @@ class Lanczos:
                 and (abs(left) / (length or 1) - 1) * most > whole_space_products(self._size)
             ):
                 whole = WholeSpace(apply, self._size).exponential(x, left)
-                return Exponential(whole.state, error + whole.error, products + self._size)
+                return Advance(whole.state, error + whole.error, products + self._size)
             stage = left if length == abs(left) else math.copysign(length, tau)
             x = self._passes.combine(krylov.coefficients(stage))
+            if absorption is not None:
+                absorbed = absorbed + self._absorbed(absorption, krylov, stage)
             error, left = error + krylov.error(length, truncation), left - stage
             if left == 0:
-                return Exponential(x, error, products)
+                return Advance(x, error, products, absorbed)
+
+    def _absorbed(self, absorption: Absorption, krylov: "_Krylov", tau: float) -> Reals:
+        """The absorption's integral over a stage, by a Gauss rule on the states that the stage passes."""
+        nodes, weights = _gauss(2 + len(krylov.betas) // 2)
+        states = (self._passes.combine(krylov.coefficients(tau * (1 + node) / 2)) for node in nodes)
+        return np.tensordot(weights * tau / 2, [absorption(state) for state in states], 1)
 
     def low_passed(self, apply: Apply, x: Complexes, losses: Sequence[float]) -> Iterator[Complexes]:
         """For each loss, x without as many of its highest Ritz vectors as weigh about that much together."""

@@ -8,16 +8,25 @@ at mixed weights.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from hgsolve.runtime.arrays import Complexes, Reals
-from hgsolve.solvers.lanczos import Apply, Exponential, Lanczos
+from hgsolve.runtime.errors import RunError
+from hgsolve.solvers.integrator import ROUNDING, Advance, Forecast
+from hgsolve.solvers.lanczos import Absorption, Apply, Lanczos, WholeSpace, norm
+
+Absorbers = Callable[
+    [Reals, Reals], Absorption
+]  # those of Σ_n mixture[n] H(times[n]), given times and mixture
 
 
 class Operators(Protocol):
+    """The operators Σ_g w_g H_g, for any weights w. `weights(times)` gives those of H(t)."""
+
     size: int
     weights: Callable[[Reals], Reals]
 
@@ -39,16 +48,20 @@ class Scheme:
     mixtures: Reals
 
     def step(
-        self, family: Operators, lanczos: Lanczos, x: Complexes, t: float, h: float, hbar: float,
-        steps: int | None = None, tolerance: float = 0.0,
-    ) -> Exponential:  # fmt: skip
+        self, operators: Operators, lanczos: Lanczos, x: Complexes, t: float, h: float, hbar: float,
+        steps: int | None = None, tolerance: float = 0.0, absorbers: Absorbers | None = None,
+    ) -> Advance:  # fmt: skip
         error, products = 0.0, 0
-        for weights in self.mixtures @ family.weights(t + h * self.nodes):
+        absorbed: Reals | float = 0.0
+        times = t + h * self.nodes
+        for mixture, weights in zip(self.mixtures, self.mixtures @ operators.weights(times), strict=True):
+            apply, share = operators.bind(weights), tolerance / len(self.mixtures)
             stage = lanczos.exponential(
-                family.bind(weights), x, h / hbar, steps, tolerance / len(self.mixtures)
+                apply, x, h / hbar, steps, share, absorbers and absorbers(times, mixture)
             )
             x, error, products = stage.state, error + stage.error, products + stage.products
-        return Exponential(x, error, products)
+            absorbed = absorbed + stage.absorbed
+        return Advance(x, error, products, absorbed)
 
 
 class _WithCommutator(Scheme):
@@ -58,15 +71,16 @@ class _WithCommutator(Scheme):
     """
 
     def step(
-        self, family: Operators, lanczos: Lanczos, x: Complexes, t: float, h: float, hbar: float,
-        steps: int | None = None, tolerance: float = 0.0,
-    ) -> Exponential:  # fmt: skip
-        first, second = family.weights(t + h * self.nodes)
-        mean = family.bind((first + second) / 2)
+        self, operators: Operators, lanczos: Lanczos, x: Complexes, t: float, h: float, hbar: float,
+        steps: int | None = None, tolerance: float = 0.0, absorbers: Absorbers | None = None,
+    ) -> Advance:  # fmt: skip
+        first, second = operators.weights(t + h * self.nodes)
+        mean = operators.bind((first + second) / 2)
+        absorption = absorbers and absorbers(t + h * self.nodes, self.mixtures[0])
         if (first == second).all():
-            return lanczos.exponential(mean, x, h / hbar, steps, tolerance)
-        change = family.bind((second - first) * (math.sqrt(3) * h / (12 * hbar)))
-        inner, forward, backward = (np.empty(family.size, complex) for _ in range(3))
+            return lanczos.exponential(mean, x, h / hbar, steps, tolerance, absorption)
+        change = operators.bind((second - first) * (math.sqrt(3) * h / (12 * hbar)))
+        inner, forward, backward = (np.empty(operators.size, complex) for _ in range(3))
 
         def apply(vector: Complexes, out: Complexes) -> float:
             mean(vector, out)
@@ -76,7 +90,7 @@ class _WithCommutator(Scheme):
             out += np.multiply(np.subtract(forward, backward, out=forward), -1j, out=forward)
             return float(np.vdot(vector, out).real)
 
-        result = lanczos.exponential(apply, x, h / hbar, steps, tolerance)
+        result = lanczos.exponential(apply, x, h / hbar, steps, tolerance, absorption)
         return result._replace(products=4 * result.products)
 
 
@@ -99,3 +113,70 @@ SCHEMES = {
         ],
     ),
 }
+
+
+@dataclass(frozen=True, eq=False)
+class MagnusLanczos:
+    """A Magnus scheme as an integrator, with its exponentials by Lanczos.
+
+    The forecast of a step's error comes from the weights alone: their Legendre coefficients on the step give
+    an indicator with the right powers of h.
+    """
+
+    operators: Operators
+    lanczos: Lanczos
+    scheme: Scheme
+    hbar: float
+    norms: Reals  # of the groups' operators
+    probes: Callable[[float, float], Reals]  # the times between these two at which a weight may be sudden
+    pace: Callable[[float], float]  # a typical frequency of the motion at a time
+    whole: WholeSpace | None = None  # takes Lanczos' place where H is constant
+    absorbers: Absorbers | None = None
+
+    @property
+    def order(self) -> int:
+        return self.scheme.order
+
+    def step(self, x: Complexes, t: float, end: float, rate: float, m: int | None = None) -> Advance:
+        h = end - t
+        return self.scheme.step(
+            self.operators, self.lanczos, x, t, h, self.hbar, m, rate * abs(h), self.absorbers
+        )
+
+    def distance(self, x: Complexes, y: Complexes) -> float:
+        return norm(x - y)
+
+    def forecast(self, t: float, end: float) -> Forecast:
+        """Its bound is that of freezing H at its mean, which is the shortcut."""
+        h, norms = end - t, self.norms / self.hbar
+        if len(norms) == 1:
+            return Forecast(0.0, 0.0, 0.0, partial(self._frozen, np.ones(1), t, h))
+        probes = self.probes(t, end)
+        weights = self.operators.weights(np.concatenate([t + h * NODES, probes]))
+        if not np.isfinite(weights).all():
+            raise RunError(f"the potential is not a finite real number between t = {t:.6g} and {end:.6g}")
+        changes = weights - weights[0]
+        series = TO_LEGENDRE @ changes[: len(NODES)]
+        sizes = abs(series[1:]) @ norms * abs(h)
+        # A scheme with nodes of its own may miss what only one of ours has seen.
+        unresolved = 0.0 if self.scheme.nodes is NODES else float(sizes[-1])
+        if len(probes):
+            fitted = legendre.legvander(2 * (probes - t) / h - 1, len(NODES) - 1) @ series
+            noise = ROUNDING * (abs(weights[0]) + abs(series[1]) * (1 + abs(t / h)))
+            misses = abs(changes[len(NODES) :] - fitted).max(axis=0)
+            unresolved += float(np.maximum(misses - noise, 0) @ norms) * abs(h)
+        powers = np.maximum(self.order - np.arange(1, len(NODES)), 0)
+        indicator = float(sizes @ min(abs(h) * self.pace(t), 1.0) ** powers)
+        shortcut = partial(self._frozen, weights[0] + series[0], t, h)
+        return Forecast(indicator, 2 * float(sizes.sum()) + unresolved, unresolved, shortcut)
+
+    def _frozen(
+        self, weights: Reals, t: float, h: float, x: Complexes, rate: float, m: int | None
+    ) -> Advance:
+        if self.whole is not None:
+            return self.whole.exponential(x, h / self.hbar)
+        apply, absorption = (
+            self.operators.bind(weights),
+            self.absorbers and self.absorbers(t + h * NODES, TO_LEGENDRE[0]),
+        )
+        return self.lanczos.exponential(apply, x, h / self.hbar, m, rate * abs(h), absorption)

@@ -39,15 +39,15 @@ class Discretisation:
     def family(self) -> SumOfProducts:
         return SumOfProducts(self.index_set, self._model.problem.states, self._terms, self._weights)
 
-    def absorption(self, t: float) -> Callable[[Complexes], Reals]:
-        """The rates 2⟨W⟩/ħ at which a state loses probability at time t, as (absorbers, states)."""
+    def absorption(self, times: Reals, mixture: Reals) -> Callable[[Complexes], Reals]:
+        """For a state, 2⟨W⟩ of W = Σ_n mixture[n] W(times[n]), as (absorbers, states)."""
         problem = self._model.problem
-        products = [family.bind(family.weights(np.array([t]))[0]) for family in self._absorbers]
+        products = [family.bind(mixture @ family.weights(times)) for family in self._absorbers]
 
         def rates(x: Complexes) -> Reals:
             parts, image = x.reshape(problem.states, -1), np.empty(self.index_set.size, complex)
             overlaps = [_overlap(apply, part, image) for apply in products for part in parts]
-            return -2 / problem.hbar * np.reshape(overlaps, (-1, problem.states)).imag
+            return -2 * np.reshape(overlaps, (-1, problem.states)).imag
 
         return rates
 

@@ -3,38 +3,32 @@
 Where V is steep, such a trace leaves a larger residual with every function that is added for it.
 """
 
-from dataclasses import replace
-
-from hgsolve.propagation.budget import Budget
-from hgsolve.propagation.sampling import Point, Seen
+from hgsolve.propagation.space import Shortage
+from hgsolve.runtime.arrays import Complexes
 from hgsolve.solvers.lanczos import norm
-from hgsolve.sparse.space import Stage
+from hgsolve.sparse.dynamics import Dynamics
 
 _STEEP = 5.0  # the noise gain from which it is tried
 _SHARE = 0.15  # the most it may cost of what is left of the tolerance
+_LADDER = 8  # between the losses that are tried
+_WORTHWHILE = 0.7  # of the residual may remain
 
 
-def filtered(stage: Stage, budget: Budget, seen: Seen, resumed: Point) -> Point | None:
-    """`resumed` without that trace, if the state in `seen`, which is the same or a later one, gains by it."""
-    x, sample = seen
-    is_later, allowed = x is not resumed.x, budget.for_basis(resumed.t, resumed.errors)
-    most = _SHARE * budget.left(resumed.errors)
-    if resumed.filtered is not None:
-        most = min(most, max(allowed * abs(resumed.t - resumed.filtered) / 2, most / 8))
-    if most <= 0 or stage.noise_gain(sample) < _STEEP or (is_later and resumed.filtered == resumed.t):
+def filtered(dynamics: Dynamics, shortage: Shortage, last_time: float | None) -> Complexes | None:
+    """The resumed state without that trace, if the worst one gains by it. It was last done at `last_time`."""
+    (x, sample), resumed, allowed = shortage.worst, shortage.resumed, shortage.allowed_rate
+    t, most = resumed.sample.t, _SHARE * shortage.left
+    if last_time is not None:
+        most = min(most, max(allowed * abs(t - last_time) / 2, most / _LADDER))
+    if most <= 0 or dynamics.noise_gain(sample) < _STEEP or (shortage.repeated and last_time == t):
         return None
-    lasting = abs(stage.model.problem.t_end - resumed.t)
-    losses = [most / 64, most / 8, most]
+    lasting, losses = abs(dynamics.model.problem.t_end - t), [most / _LADDER**2, most / _LADDER, most]
     trials = (
-        (stage.sample(calmer, sample.t).basis_rate, loss, calmer)
-        for loss, calmer in zip(losses, stage.low_passed(x, sample.t, losses), strict=True)
+        (dynamics.sample(calmer, sample.t).basis_rate, loss, calmer)
+        for loss, calmer in zip(losses, dynamics.low_passed(x, sample.t, losses), strict=True)
     )
     rate, loss, calmer = min(trials, key=lambda trial: trial[0] * lasting + trial[1])
     profit = (sample.basis_rate - rate) * lasting - norm(x - calmer)
-    if profit <= 0 or rate > (allowed if is_later else 0.7 * sample.basis_rate):
+    if profit <= 0 or rate > (allowed if shortage.repeated else _WORTHWHILE * sample.basis_rate):
         return None
-    if is_later:
-        (calmer,) = stage.low_passed(resumed.x, resumed.sample.t, [loss])
-    errors = resumed.errors | {"error_basis": resumed.errors["error_basis"] + norm(resumed.x - calmer)}
-    sample = stage.sample(calmer, resumed.sample.t)
-    return replace(resumed, x=calmer, errors=errors, sample=sample, filtered=resumed.t)
+    return next(dynamics.low_passed(resumed.x, t, [loss])) if shortage.repeated else calmer

@@ -1,4 +1,4 @@
-"""The next index set of a run, chosen from the residual, and the reasons to stop growing."""
+"""The next index set of a run, chosen from the residual."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,11 +8,12 @@ import numpy as np
 
 from hgsolve.basis.extension import Extension, is_lopsided
 from hgsolve.basis.index_set import IndexSet
-from hgsolve.runtime.arrays import Complexes, Integers, Reals
+from hgsolve.propagation.space import CannotGrow, Shortage
+from hgsolve.runtime.arrays import Integers, Reals
 from hgsolve.runtime.machine import format_bytes, memory_limit
-from hgsolve.sparse.growth_limits import Attempt, why_hopeless
+from hgsolve.sparse.dynamics import Dynamics
+from hgsolve.sparse.growth_limits import Attempt, why_out_of_reach
 from hgsolve.sparse.sets import named_set_above, size_limit
-from hgsolve.sparse.space import Sample, Stage
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 3.0
 _CHEAP = 2000  # functions that cost less than choosing them
@@ -23,22 +24,17 @@ _FORESEEN = 0.2  # of it, by the functions beyond the margin
 _LOOK_AHEAD = (0.12, 0.25, 0.5)  # past a candidate, as shares of its quantum numbers
 
 
-class CannotGrow(Exception):
-    """Its text is the reason."""
-
-
-def larger_set(
-    stage: Stage, x: Complexes, sample: Sample, allowed_rate: float, attempts: Sequence[Attempt]
-) -> IndexSet:
-    """The last of the `attempts` is this one."""
-    model, index_set = stage.model, stage.index_set
+def larger_set(dynamics: Dynamics, shortage: Shortage, attempts: Sequence[Attempt]) -> IndexSet:
+    """A set that has what the worst state lacks. The last of the `attempts` is this one."""
+    (x, sample), allowed_rate = shortage.worst, shortage.allowed_rate
+    model, index_set = dynamics.model, dynamics.index_set
     limit, size = size_limit(model.problem, model.numerics), index_set.size
     if index_set.hull_size >= limit:
         raise CannotGrow(_limit_reached(model.numerics.max_size, limit))
-    members, scores, total = stage.lacking(x, sample)
+    members, scores, total = dynamics.lacking(x, sample)
     if not len(members):
         raise CannotGrow("the potential is too rough for this basis")
-    if reason := why_hopeless(stage, members[:16], attempts):
+    if reason := why_out_of_reach(dynamics, members[:16], attempts):
         raise CannotGrow(reason)
     if (shape := model.numerics.index_set) is not None:
         if (named := named_set_above(shape, index_set.dimension, size, limit)) is not None:
@@ -57,7 +53,7 @@ def larger_set(
         scores[min(int((missing > share**2 * allowed).sum()), len(scores) - 1)]
         for share in (_NEEDED, _WORTHWHILE)
     )
-    amplitude = min(sample.basis_rate * stage.sampling_interval(sample), 0.01)
+    amplitude = min(sample.basis_rate * dynamics.sampling_interval(sample), 0.01)
     members, scores = _with_look_ahead(
         members[scores >= worthwhile], scores[scores >= worthwhile], amplitude, allowed
     )

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hgsolve.basis.index_set import IndexSet
 from hgsolve.expression.evaluate import evaluate
+from hgsolve.propagation.space import Shortage
 from hgsolve.runtime.arrays import Integers
 from hgsolve.solvers.lanczos import EPSILON
-from hgsolve.sparse.space import Stage
+from hgsolve.sparse.dynamics import Dynamics
 
 # On one axis, without `max_size`. Where V is no polynomial, or there are walls, the axis's matrices are full.
 HIGHEST_ORDER = {"polynomial": 16384, "other": 2048, "walled": 384, "moving": 320}
@@ -28,32 +30,38 @@ class Attempt(NamedTuple):
     energy: float
     repeated: bool  # whether an interval is taken again
 
+    @classmethod
+    def of(cls, shortage: Shortage, index_set: IndexSet) -> "Attempt":
+        sample, t = shortage.worst.sample, shortage.resumed.sample.t
+        excess = max(sample.basis_rate / shortage.allowed_rate, sample.tail / shortage.allowed_tail)
+        return cls(t, max(index_set.sizes), sample.basis_rate, excess, sample.energy, shortage.repeated)
 
-def why_hopeless(stage: Stage, wanted: Integers, attempts: Sequence[Attempt]) -> str | None:
+
+def why_out_of_reach(dynamics: Dynamics, wanted: Integers, attempts: Sequence[Attempt]) -> str | None:
     """`wanted` are the functions that the residual asks for most."""
-    numerics, sizes = stage.model.numerics, stage.index_set.sizes
+    numerics, sizes = dynamics.model.numerics, dynamics.index_set.sizes
     axis = int(np.argmax(wanted[0] + (wanted[0] >= sizes) * max(sizes)))
-    name, kind = f"x{axis + 1}", _kind(stage, axis)
+    name, kind = f"x{axis + 1}", _kind(dynamics, axis)
     highest = HIGHEST_ORDER[kind]
     if kind == "moving":  # each Chebyshev degree has a full matrix of its own there
-        highest = min(highest, max(48_000 // len(stage.family.terms), 24))
+        highest = min(highest, max(48_000 // len(dynamics.family.terms), 24))
     highest = max(highest, 3 * attempts[0].order)
-    if len(attempts) > 3 and _falls_away(stage, wanted, attempts[-1]):
+    if len(attempts) > 3 and _falls_away(dynamics, wanted, attempts[-1]):
         return "the packet escapes, down a potential that is unbounded below, and no basis can follow it"
-    if attempts[-1].rate < _ROUNDING * stage.noise_rate:
+    if attempts[-1].rate < _ROUNDING * dynamics.noise_rate:
         return "its residual is no more than the rounding of double precision"
     needed = _order_by_residual(attempts, 32 if kind == "walled" else 100)
     if kind in ("other", "walled") and needed > highest:
         where = "ψ is not smooth at a wall" if kind == "walled" else "V or the state has a kink or a jump"
         return f"the error falls too slowly with the functions on {name}, as it does where {where}"
-    too_long = max(sizes[axis], _order_by_time(stage, attempts, highest) / 8) > highest
+    too_long = max(sizes[axis], _order_by_time(dynamics, attempts, highest) / 8) > highest
     if too_long and numerics.max_size is None:
         where = "a packet escapes or splits"
         return f"{name} has {sizes[axis]:,} functions and needs far more, as where {where}{_INSIST}"
     return None
 
 
-def why_too_stiff(old: Stage, new: Stage) -> str | None:
+def why_too_stiff(old: Dynamics, new: Dynamics) -> str | None:
     if new.model.numerics.max_size is not None or new.stiffness < 2 * old.stiffness:
         return None
     most = (new.model.numerics.tolerance or 1) / EPSILON if new.is_diagonalised else _MOST_PRODUCTS
@@ -65,13 +73,13 @@ def why_too_stiff(old: Stage, new: Stage) -> str | None:
     )
 
 
-def _kind(stage: Stage, axis: int) -> str:
-    if stage.model.path.start.walled[axis]:
+def _kind(dynamics: Dynamics, axis: int) -> str:
+    if dynamics.model.path.start.walled[axis]:
         return "walled"
-    if stage.model.path.moving:
+    if dynamics.model.path.moving:
         return "moving"
     rough = any(
-        factor.axis == axis and factor.tail.any() for term in stage.family.terms for factor in term.factors
+        factor.axis == axis and factor.tail.any() for term in dynamics.family.terms for factor in term.factors
     )
     return "other" if rough else "polynomial"
 
@@ -90,9 +98,9 @@ def _order_by_residual(attempts: Sequence[Attempt], least: int) -> float:
     return last.order * factor / (4 if slope > 2.5 else 1)
 
 
-def _order_by_time(stage: Stage, attempts: Sequence[Attempt], highest: int) -> float:
+def _order_by_time(dynamics: Dynamics, attempts: Sequence[Attempt], highest: int) -> float:
     """The order at t_end, if it keeps rising with the same power of time."""
-    problem, last = stage.model.problem, attempts[-1]
+    problem, last = dynamics.model.problem, attempts[-1]
     earlier = [a for a in attempts if 8 * a.order <= last.order and a.t not in (problem.t_start, last.t)]
     if last.order < max(highest / 12, 128) or not earlier:
         return 0.0
@@ -101,9 +109,9 @@ def _order_by_time(stage: Stage, attempts: Sequence[Attempt], highest: int) -> f
     return last.order * (end / now) ** min(power, 4)
 
 
-def _falls_away(stage: Stage, wanted: Integers, attempt: Attempt) -> bool:
+def _falls_away(dynamics: Dynamics, wanted: Integers, attempt: Attempt) -> bool:
     """Whether V falls so fast, from where these functions reach, that a particle is at infinity by t_end."""
-    problem, frame = stage.model.problem, stage.model.path.frame(attempt.t)
+    problem, frame = dynamics.model.problem, dynamics.model.path.frame(attempt.t)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (32, 1, problem.dimension))
     reach = signs * np.sqrt(2.0 * wanted) * ~np.array(frame.walled) / frame.scale
     reach = reach.reshape(-1, problem.dimension)

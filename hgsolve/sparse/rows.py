@@ -12,39 +12,37 @@ from hgsolve.initial import initial_state
 from hgsolve.initial.listed import ListedState
 from hgsolve.initial.profile import Profile
 from hgsolve.operators.paths import MovingPath
+from hgsolve.propagation.space import Sample
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.solvers.lanczos import norm
-from hgsolve.sparse.space import Sample, Stage
+from hgsolve.sparse.dynamics import Dynamics
 from hgsolve.spec.problem import Problem
-
-_GOOD_ENOUGH = 1e-6  # for an observable's approximation, where the spec has no tolerance
 
 
 class Measured(NamedTuple):
     values: dict[str, Any]
+    occupations: list[Reals]
     quanta: Reals  # for each axis, those in the packet's displacement, and those in its shape
-    rough: list[str]  # the observables that could not be approximated well enough
 
 
-def measure(stage: Stage, x: Complexes, t: float, sample: Sample) -> Measured:
-    problem, path = stage.model.problem, stage.model.path
+def measure(dynamics: Dynamics, x: Complexes, t: float, sample: Sample) -> Measured:
+    problem, path = dynamics.model.problem, dynamics.model.path
     frame, weight = path.frame(t), norm(x) ** 2
-    y, p = stage.moments.means(x)
-    occupations, rough = stage.moments.occupations(x), []
+    y, p = dynamics.moments.means(x)
+    occupations = dynamics.moments.occupations(x)
     quanta = np.array([np.arange(len(weights)) @ weights for weights in occupations])
     d = y / frame.scale
     values: dict[str, Any] = {
-        "time": t,
         "norm": weight**0.5,
         "energy": sample.energy,
         "energy_spread": sample.spread,
         "position": frame.center * weight + d,
         "momentum": problem.hbar * (frame.scale * p + frame.wavenumber * weight + frame.chirp * d),
-        "basis_size": stage.index_set.size,
     }
     if isinstance(path, MovingPath):
+        values["basis"] = frame
         # The frame's Hamiltonian has the forces of inertia in it, and lacks the frame's own motion.
-        squeezing = stage.moments.squeezing(x)
+        squeezing = dynamics.moments.squeezing(x)
         squares = quanta + weight / 2 + squeezing.real
         constant, (linear, quadratic) = (part[0] for part in path.inertia(np.array([t])))
         kinetic, k, g = problem.kinetic, frame.wavenumber, frame.chirp / frame.scale
@@ -59,14 +57,8 @@ def measure(stage: Stage, x: Complexes, t: float, sample: Sample) -> Measured:
         values["energy_spread"] = (sample.spread**2 + added) ** 0.5
     if problem.states > 1:
         values["populations"] = np.array([norm(part) ** 2 for part in x.reshape(problem.states, -1)])
-    accuracy = stage.model.numerics.tolerance or _GOOD_ENOUGH
-    for name, (family, misfit) in stage.observables.items():
-        weights, image = family.weights(np.array([t]))[0], np.empty_like(x)
-        values[name] = family.bind(weights)(x, image)
-        if misfit(occupations, weights) > accuracy * norm(image) + 1e-11:
-            rough.append(name)
     displaced = (y**2 + p**2) / 2
-    return Measured(values, np.where(frame.walled, 0.0, [displaced, quanta - displaced]), rough)
+    return Measured(values, occupations, np.where(frame.endless, [displaced, quanta - displaced], 0.0))
 
 
 def start_in_moving_frame(

@@ -1,178 +1,130 @@
-"""What a run needs while its index set stays the same: the stepper, and the rates of its errors."""
+"""The sparse space: coefficients on an index set, which grows where the residual is largest."""
 
-import math
-from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
-from typing import NamedTuple
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hgsolve.basis.index_set import IndexSet
+from hgsolve.initial import InitialState
+from hgsolve.initial.listed import ListedState
 from hgsolve.operators.model import Model
-from hgsolve.propagation.budget import DEFAULT_TOLERANCE
-from hgsolve.propagation.step_control import Stepper, Work
-from hgsolve.propagation.timeline import between
-from hgsolve.runtime.arrays import Complexes, Integers, Reals
-from hgsolve.runtime.errors import RunError
-from hgsolve.solvers.lanczos import Lanczos, WholeSpace, most_vectors, norm, whole_space_products
-from hgsolve.solvers.magnus import NODES, SCHEMES, Operators
-from hgsolve.sparse.discretisation import Discretisation, observable_on
-from hgsolve.sparse.kernels.moments import Moments
-from hgsolve.sparse.wall_modes import WallModes
-from hgsolve.spec.problem import Numerics
-
-_SIXTH_ORDER_FROM = 1e-7
-_STIFF = 2000  # products in a run
-_BETWEEN = np.array([1e-9, 1 - 1e-9, *NODES])  # just inside both ends, as a jump may be at either
-
-
-class Sample(NamedTuple):
-    """Of one state at one time. In a moving basis, energies are those that the frame sees."""
-
-    t: float  # at which H is taken
-    energy: float
-    spread: float
-    basis_rate: float  # ‖(1 − P) H ψ‖ / ħ
-    potential_rate: float  # ‖(H − the operator that the steps use) ψ‖ / ħ
-    unresolved: float  # the part of ψ that the basis between walls cannot propagate
+from hgsolve.propagation.space import CannotGrow, RecordedSpace, Refined, Sample, Shortage
+from hgsolve.runtime.arrays import Complexes, Integers
+from hgsolve.runtime.errors import InputError
+from hgsolve.solvers.integrator import Integrator
+from hgsolve.solvers.lanczos import norm
+from hgsolve.sparse import advice, saved
+from hgsolve.sparse.dynamics import Dynamics
+from hgsolve.sparse.filtering import filtered
+from hgsolve.sparse.growth import larger_set
+from hgsolve.sparse.growth_limits import Attempt, why_too_stiff
+from hgsolve.sparse.observables import Observable
+from hgsolve.sparse.rows import measure, start_in_moving_frame
+from hgsolve.sparse.sets import size_limit
+from hgsolve.sparse.start import projected, start_warnings
+from hgsolve.wavefunctions.sparse import SparseWave
 
 
-def integrator_of(numerics: Numerics) -> str:
-    tolerance = numerics.tolerance or DEFAULT_TOLERANCE
-    return numerics.integrator or ("cf6" if tolerance <= _SIXTH_ORDER_FROM and numerics.h is None else "cf4")
+class SparseSpace(RecordedSpace):
+    """`history` is shared with the spaces before and after this one. `start` is None in a resumed run."""
 
-
-class Stage:
-    def __init__(self, model: Model, index_set: IndexSet, work: Work) -> None:
-        self.model, self.index_set, self._work = model, index_set, work
-        problem, numerics = model.problem, model.numerics
-        self._inserted: Operators | None = None
-        if numerics.product == "insertion":
-            from hgsolve.sparse.insertion import insertion_family
-
-            self._inserted = insertion_family(problem, numerics, index_set, model.path.start)
-        self.discretisation = Discretisation(model, index_set)
-        self.family = self.discretisation.family
-        self.moments = Moments(self.family, model.path.start.axes)
-        self.observables = {name: observable_on(model, name, index_set) for name in problem.observables}
-        self._lanczos = Lanczos(self.family.size, hermitian=self._inserted is None)
-        stiffness = problem.kinetic * model.path.start.scale**2
-        self._walls = [WallModes(index_set, axis, stiffness[axis]) for axis in problem.intervals]
-
-    @cached_property
-    def stepper(self) -> Stepper:
-        problem, numerics = self.model.problem, self.model.numerics
-        norms = self.discretisation.group_norms
-        if self._inserted is not None:
-            norms = np.ones(self._inserted.weights(self.model.times[:1]).size)
-        whole = self._constant if self.is_diagonalised else None
-        probes = partial(between, self.model.timeline.probes)
-        return Stepper(
-            self._inserted or self.family, self._lanczos, SCHEMES[integrator_of(numerics)], numerics.m,
-            problem.hbar, norms, probes, self._work, whole,
-        )  # fmt: skip
-
-    @cached_property
-    def stiffness(self) -> float:
-        """About the products that the whole run would take, from the range of H's diagonal."""
-        problem, weights = self.model.problem, self.family.weights(self.model.times[:3])
-        widest = max(float(np.ptp(self.family.diagonal(w))) for w in weights[: 1 if self.model.steady else 3])
-        return widest * abs(problem.t_end - problem.t_start) / problem.hbar
+    def __init__(
+        self, model: Model, index_set: IndexSet, history: saved.History, start: InitialState | None
+    ) -> None:
+        self._model, self._index_set, self._history, self._start = model, index_set, history, start
+        self._dynamics = Dynamics(model, index_set)
+        self.size, self.may_grow, self.timeline = index_set.size, model.numerics.may_grow, model.timeline
+        self.warnings: list[str] = []
+        if not history.warned_of_support and self._dynamics.discretisation.warnings:
+            history.warned_of_support = True
+            self.warnings += self._dynamics.discretisation.warnings
 
     @property
-    def is_diagonalised(self) -> bool:
-        if not self.model.steady or self._inserted is not None or self.model.numerics.m is not None:
-            return False
-        cost = whole_space_products(self.family.size)
-        return cost < math.inf and self.stiffness > max(cost, _STIFF)
+    def integrator(self) -> Integrator:
+        return self._dynamics.integrator
 
-    @cached_property
-    def _constant(self) -> WholeSpace:
-        return WholeSpace(self.family.bind(np.ones(1)), self.family.size)
-
-    def low_passed(self, x: Complexes, t: float, losses: Sequence[float]) -> Iterator[Complexes]:
-        """For each loss, x without its highest energies. In a small basis the cut is sharp."""
-        if self.is_diagonalised:
-            return self._constant.low_passed(x, losses)
-        apply, size = self.family.bind(self.family.weights(np.array([t]))[0]), self.family.size
-        if whole_space_products(size) < self.stiffness / 8:
-            self._work.products += size
-            return WholeSpace(apply, size).low_passed(x, losses)
-        self._work.products += most_vectors(size)
-        return self._lanczos.low_passed(apply, x, losses)
+    def project_start(self) -> tuple[Complexes, float]:
+        assert self._start is not None
+        x, loss = projected(self._model.numerics, self._start, self._index_set)
+        self._history.initial, self._history.initial_positions = x.reshape(-1, self.size), None
+        self.warnings = [*start_warnings(self._model.numerics, loss), *self._dynamics.discretisation.warnings]
+        return x, loss
 
     def sample(self, x: Complexes, t: float) -> Sample:
-        discretisation, hbar, times = self.discretisation, self.model.problem.hbar, np.array([t])
-        weights, image = self.family.weights(times)[0], np.empty_like(x)
-        energy = self.family.bind(weights)(x, image)
-        if not math.isfinite(energy):
-            raise RunError(f"the energy is not a finite number at t = {t:.6g}")
-        outside, missed = math.sqrt(discretisation.margin_of_potential.residuals(x, weights).sum()), 0.0
-        if discretisation.left_out or discretisation.misfit:
-            occupations = self.moments.occupations(x)
-            outside += discretisation.left_out(occupations, weights)
-            missed += discretisation.misfit(occupations, weights)
-        if self._inserted is not None:
-            inserted = np.empty_like(x)
-            self._inserted.bind(self._inserted.weights(times)[0])(x, inserted)
-            missed += norm(inserted - image)
-        image -= energy / max(norm(x) ** 2, 1e-300) * x
-        self._work.products += 2
-        spread, unresolved = math.hypot(norm(image), outside), 0.0
-        for wall in self._walls:
-            squares, part = wall.defects(x, self._exchange(t, spread))
-            outside, unresolved = outside + math.sqrt(squares.sum()), unresolved + part
-        return Sample(t, energy, spread, outside / hbar, missed / hbar, unresolved)
-
-    def lacking(self, x: Complexes, sample: Sample) -> tuple[Integers, Reals, float]:
-        """The functions that x lacks most, their squared residuals, and the sum of all such squares."""
-        t, most = sample.t, self.index_set.size // 2 + 256
-        weights = self.family.weights(np.array([t]))[0]
-        survey = self.discretisation.margin_of_potential.survey(x, weights, most)
-        between_walls = [wall.defects(x, self._exchange(t, sample.spread))[0] for wall in self._walls]
-        # Rows that stand for all the rest of an axis ask for more of it, not for themselves.
-        near = np.minimum(survey.members, 1.25 * np.array(self.index_set.sizes) + 8).astype(np.int32)
-        members = np.concatenate([near, *(wall.next_functions for wall in self._walls)])
-        scores = np.concatenate([survey.scores, *between_walls])
-        order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]
-        return members[order], scores[order], float(survey.squares.sum() + sum(map(np.sum, between_walls)))
-
-    def _exchange(self, t: float, spread: float) -> float:
-        problem = self.model.problem
-        return max(
-            spread, problem.hbar * max(self.pace(t), 2 / (abs(problem.t_end - problem.t_start) or math.inf))
-        )
-
-    def crest(self, first: float, last: float) -> float | None:
-        """The time between these two at which H strays furthest from what it is at both, if it does."""
-        if self.model.steady:
-            return None
-        landmarks = between(self.model.timeline.probes, first, last)
-        times = np.concatenate([first + (last - first) * _BETWEEN, landmarks])
-        weights = self.family.weights(times)
-        beyond = np.maximum(weights - weights[:2].max(axis=0), weights[:2].min(axis=0) - weights)
-        strays = np.maximum(beyond - 1e-13 * abs(weights), 0) @ self.discretisation.group_norms
-        return float(times[np.argmax(strays)]) if strays.any() else None
-
-    def noise_gain(self, sample: Sample) -> float:
-        """Lanczos' error settles in the highest functions, where it passes for this much more residual."""
-        return max(self.noise_rate * self.sampling_interval(sample), 1.0)
-
-    @cached_property
-    def noise_rate(self) -> float:
-        """The basis rate of a state that is all noise."""
-        noise = np.random.default_rng(0).standard_normal(2 * self.family.size).view(complex)
-        squares = self.discretisation.margin_of_potential.residuals(
-            noise, self.discretisation.largest_weights
-        ).sum()
-        walls = sum(wall.noise_residual for wall in self._walls)
-        return (math.sqrt(squares) / norm(noise) + walls) / self.model.problem.hbar
-
-    def pace(self, t: float) -> float:
-        """The highest frequency of the basis's oscillators."""
-        problem = self.model.problem
-        return float((2 * problem.kinetic * self.model.path.frame(t).scale ** 2).max() / problem.hbar)
+        return self._dynamics.sample(x, t)
 
     def sampling_interval(self, sample: Sample) -> float:
-        """Within this time, neither the basis's oscillators nor the state's own phases turn far."""
-        return 1 / max(self.pace(sample.t) / 0.7, sample.spread / (2 * self.model.problem.hbar))
+        return self._dynamics.sampling_interval(sample)
+
+    def peak_time(self, first: float, last: float) -> float | None:
+        return self._dynamics.peak_time(first, last)
+
+    def noise_gain(self, sample: Sample) -> float:
+        return self._dynamics.noise_gain(sample)
+
+    def refined(self, shortage: Shortage) -> Refined:
+        history, resumed = self._history, shortage.resumed
+        if (calmer := filtered(self._dynamics, shortage, history.filtered_at)) is not None:
+            history.filtered_at = resumed.sample.t
+            return Refined(self, calmer, norm(resumed.x - calmer))
+        old = self._index_set
+        history.attempts.append(Attempt.of(shortage, old))
+        try:
+            larger = larger_set(self._dynamics, shortage, history.attempts)
+            space = SparseSpace(self._model, larger, history, self._start)
+            if reason := why_too_stiff(self._dynamics, space._dynamics):
+                raise CannotGrow(reason)
+        except InputError as error:
+            raise CannotGrow(f"in a larger one, {error.key or 'the problem'}: {error.cause}") from error
+        history.note_growth(larger.positions_of(old))
+        return Refined(space, larger.embedded(resumed.x, old))
+
+    def measure(self, x: Complexes, t: float, sample: Sample) -> dict[str, Any]:
+        values, occupations, quanta = measure(self._dynamics, x, t, sample)
+        for observable in self._observables:
+            values[observable.name], warning = observable.expectation(x, t, occupations)
+            if warning and warning not in self.warnings:
+                self.warnings.append(warning)
+        values["autocorrelation"] = self._autocorrelation(x, t)
+        self._history.note_quanta(quanta)
+        return values
+
+    @cached_property
+    def _observables(self) -> list[Observable]:
+        return [Observable(self._model, name, self._index_set) for name in self._model.problem.observables]
+
+    def _autocorrelation(self, x: Complexes, t: float) -> complex:
+        model, history = self._model, self._history
+        initial, kept = history.initial, history.initial_positions
+        positions = slice(None) if kept is None else kept
+        if not model.path.moving or history.quanta is None:
+            return complex(np.vdot(initial, x.reshape(-1, self.size)[:, positions]))
+        if history.moving_start is None:
+            start = ListedState(model.path.start, self._multi_index[positions], initial)
+            history.moving_start = start_in_moving_frame(model.problem, model.numerics.tolerance, start)
+        return complex(np.vdot(history.moving_start(model.path.frame(t), self._index_set), x))
+
+    def snapshot(self, x: Complexes, t: float) -> SparseWave:
+        return SparseWave(self._model.path.frame(t), self._multi_index, x.reshape(-1, self.size))
+
+    @cached_property
+    def _multi_index(self) -> Integers:
+        return self._index_set.multi_index
+
+    def encode(self, x: Complexes, t: float) -> dict[str, Any]:
+        return saved.encode(self._model, self._index_set, self._history)
+
+    def has_more_room(self, saved: Mapping[str, Any]) -> bool:
+        """A max_size that is new counts too, as it overrules the solver's own reasons to stop."""
+        problem, numerics = self._model.problem, self._model.numerics
+        insists = numerics.max_size is not None and saved.get("max_size") is None
+        return insists or size_limit(problem, numerics) > saved.get("size_limit", 0)
+
+    def remedies(self) -> dict[str, str]:
+        return advice.remedies(self._model.numerics)
+
+    def notes(self, errors: dict[str, float], stop_reason: str | None) -> list[str]:
+        assert self._history.quanta is not None
+        return advice.basis_notes(self._model.numerics, errors, self._history.quanta, stop_reason)

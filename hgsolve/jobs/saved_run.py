@@ -1,0 +1,98 @@
+"""A run's entries in a checkpoint. Their names and order are those of format 1, whatever the classes are."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hgsolve.propagation.budget import Accuracy, Budget
+from hgsolve.propagation.loop import Propagator
+from hgsolve.propagation.run_state import RunState
+from hgsolve.propagation.schedule import Schedule
+from hgsolve.propagation.space import Sample, Space
+from hgsolve.propagation.step_control import Control, Work
+from hgsolve.results.storage.layout import ERROR_PARTS
+from hgsolve.solvers.integrator import State
+
+_SAMPLE = ("t", "energy", "spread", "basis_rate", "potential_rate", "tail")
+_CONTROL = ("calibration", "checked", "unchecked", "gap", "wait")  # after h, which is 0 where it is not known
+
+Saved = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """How many rows are written, and what the last one holds."""
+
+    count: int = 0
+    time: float = 0.0
+    norm: float = 0.0
+    energy: float = 0.0
+    output_loss: float = 0.0  # the most that a snapshot has lost of its state; part of a row's error_basis
+
+
+def encode(propagator: Propagator, rows: Rows, space_name: str) -> dict[str, Any]:
+    state, budget = propagator.settled, propagator.budget
+    h = state.control.h if state.control.h < math.inf else 0.0
+    return {
+        "space": space_name,
+        "size": propagator.space.size,
+        "t": state.t,
+        "t_end": budget.end,
+        "errors": [state.errors[part] for part in ERROR_PARTS],
+        "sample": [getattr(state.sample, name) for name in _SAMPLE],
+        "control": [h, *(getattr(state.control, name) for name in _CONTROL)],
+        "counts": [state.steps, state.unsampled_steps],
+        "tail_paid": state.tail_paid,
+        "absorbed": np.asarray(state.absorbed).tolist(),
+        "products": propagator.work.products,
+        "stunted": propagator.stop_reason,
+        "stretch": [budget.begin, budget.spent_before],
+        "every": propagator.schedule.every,
+        "rows": rows.count,
+        "last_row": [rows.time, rows.norm, rows.energy],
+        "output_loss": rows.output_loss,
+    }
+
+
+def read_space(saved: Saved) -> str:
+    return saved.get("space", "sparse")
+
+
+def read_rows(saved: Saved) -> Rows:
+    time, norm, energy = saved["last_row"]
+    return Rows(saved["rows"], time, norm, energy, saved.get("output_loss", 0.0))
+
+
+def read_errors(saved: Saved) -> dict[str, float]:
+    """As a row would show them."""
+    errors = dict(zip(ERROR_PARTS, saved["errors"], strict=True))
+    errors["error_basis"] += saved.get("output_loss", 0.0)
+    return errors
+
+
+def read_propagator(
+    saved: Saved, space: Space, x: State, loss: float, accuracy: Accuracy, schedule: Schedule
+) -> Propagator:
+    """`x` is the saved state in `space`, and `loss` what it lost on the way there."""
+    h, *control = saved["control"]
+    sample = Sample(**dict(zip(_SAMPLE, saved["sample"], strict=True)))
+    state = RunState(
+        t=saved["t"],
+        x=x,
+        errors=dict(zip(ERROR_PARTS, saved["errors"], strict=True)),
+        sample=sample,
+        control=Control(h=h or math.inf, **dict(zip(_CONTROL, control, strict=True))),
+        steps=saved["counts"][0],
+        unsampled_steps=saved["counts"][1],
+        tail_paid=saved.get("tail_paid", sample.tail),
+        absorbed=np.array(saved.get("absorbed", 0.0)),
+    ).charged(time=loss)
+    begin, spent_before = saved["stretch"]
+    budget = Budget(accuracy, begin, schedule.end, spent_before)
+    if schedule.end != saved["t_end"]:  # what is left is shared out over the new stretch
+        budget = Budget(accuracy, state.t, schedule.end, budget.spent(state.errors))
+    work = Work(products=saved["products"])
+    return Propagator(space, state, budget, schedule, work, saved["stunted"])

@@ -1,0 +1,55 @@
+"""A state in the course of a run, with all that is needed to go on from it."""
+
+from dataclasses import dataclass, field, replace
+
+from hgsolve.propagation.space import Sample, SampledState
+from hgsolve.propagation.step_control import Control
+from hgsolve.runtime.arrays import Reals
+from hgsolve.solvers.integrator import State
+
+_PARTS = ("error_initial", "error_basis", "error_potential", "error_time", "error_lanczos")
+
+
+@dataclass(frozen=True, eq=False)
+class RunState:
+    t: float
+    x: State
+    errors: dict[str, float]  # error_basis and error_potential are counted up to the sample
+    sample: Sample  # the last one
+    control: Control = field(default_factory=Control)
+    steps: int = 0
+    unsampled_steps: int = 0
+    tail_paid: float = 0.0  # the part of error_basis that answers for the tail of the present state
+    absorbed: Reals | float = 0.0
+
+    @classmethod
+    def first(cls, x: State, sample: Sample, loss: float) -> "RunState":
+        errors = dict.fromkeys(_PARTS, 0.0)
+        return cls(sample.t, x, errors, sample).charged(initial=loss, basis=sample.tail).covering(sample.tail)
+
+    @property
+    def estimate(self) -> float:
+        return sum(self.errors.values())
+
+    @property
+    def sampled(self) -> SampledState:
+        return SampledState(self.x, self.sample)
+
+    def charged(self, **parts: float) -> "RunState":
+        """With these errors added, as in `charged(time=1e-9)`."""
+        errors = {
+            name: value + parts.get(name.removeprefix("error_"), 0.0) for name, value in self.errors.items()
+        }
+        return replace(self, errors=errors)
+
+    def covering(self, tail: float) -> "RunState":
+        """With an estimate that answers for a tail of this size. The estimate never falls."""
+        if tail <= self.tail_paid:
+            return self
+        return replace(self.charged(basis=tail - self.tail_paid), tail_paid=tail)
+
+    def in_space(self, x: State, sample: Sample, loss: float) -> "RunState":
+        """The same state after a refinement. One space's bound ends here, and the next one's begins."""
+        unused = max(self.tail_paid - self.sample.tail, 0.0)
+        moved = replace(self, x=x, sample=sample, tail_paid=unused)
+        return moved.charged(basis=loss + sample.tail).covering(sample.tail)
