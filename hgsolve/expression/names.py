@@ -40,6 +40,12 @@ def axis_named(name: str, dimension: int) -> int | None:
     return None
 
 
+def momentum_named(name: str, dimension: int) -> int | None:
+    """The axis, from 0, whose momentum p2 or py is."""
+    match = re.fullmatch("p(?:([xyz])|([0-9]+))", name)
+    return axis_named(match[1] or f"x{match[2]}", dimension) if match else None
+
+
 def meaning(name: str, dimension: int) -> str | None:
     """What the language itself means by a name, in words."""
     if name in FUNCTIONS or name in LOOPS:
@@ -68,10 +74,11 @@ def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
             return f"Did you mean `{halves[0]}*{halves[1]}`?"
     if key := KEYS_BY_NAME.get(name):
         return f"Define `{name}` under `parameters`. To set the equation's {key} too, write `{key}: {name}`."
+    if re.fullmatch("p_?[0-9xyz]*", name):
+        momenta = "The only momentum is p1." if dimension == 1 else f"The momenta are p1 to p{dimension}."
+        return f"{momenta} A name of your own goes under `parameters`."
     if match := closest(name, known):
         return f"Did you mean `{match}`?"
-    if re.fullmatch("p_?[0-9xyz]*", name):
-        return "Define it under `parameters`. There is no momentum operator: the kinetic energy is built in."
     if name == "e":
         return "For Euler's number write exp(…). A name of your own goes under `parameters`."
     if name in ("i", "j", "I"):
@@ -83,8 +90,11 @@ def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
     return "Define it under `parameters`."
 
 
-def remedy_for_function(name: str) -> str:
+def remedy_for_function(name: str, defined: Iterable[str] = ()) -> str:
     if name.lower() in _OTHER_SPELLINGS:
         return f"Write {_OTHER_SPELLINGS[name.lower()]}."
-    functions = [*FUNCTIONS, *LOOPS]
-    return did_you_mean(name, functions, f"The functions are {', '.join(functions)}.")
+    functions = [*defined, *FUNCTIONS, *LOOPS]
+    otherwise = (
+        f"The functions are {', '.join(functions)}. A table or code of your own goes under `functions`."
+    )
+    return did_you_mean(name, functions, otherwise)

@@ -4,9 +4,11 @@ import cmath
 import math
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import dataclass, field
 from types import MappingProxyType
 
 from hgsolve.expression import names
+from hgsolve.expression.evaluate import check_tables
 from hgsolve.expression.functions import FUNCTIONS, VARIADIC
 from hgsolve.expression.grammar import Node, read
 from hgsolve.expression.tree import (
@@ -15,13 +17,20 @@ from hgsolve.expression.tree import (
     Constant,
     Coordinate,
     Expr,
+    Momentum,
+    Power,
+    Product,
+    Sum,
     Time,
+    UserCall,
     add,
     call,
     multiply,
     power,
+    user_call,
     whole_number,
 )
+from hgsolve.expression.user_functions import UserFunction
 from hgsolve.expression.wording import ExpressionError, fault_at, quoted
 from hgsolve.runtime.errors import InputError
 
@@ -37,8 +46,10 @@ def parse(
     text: str,
     dimension: int,
     parameters: Mapping[str, Parameter] = MappingProxyType({}),
+    functions: Mapping[str, UserFunction] = MappingProxyType({}),
     *,
     complex_allowed: bool = False,
+    momenta_allowed: bool = False,
 ) -> Expr:
     """The tree of `text`, in which every constant is finite. Any fault is an InputError."""
     if len(text) > MAX_CHARACTERS:
@@ -46,19 +57,22 @@ def parse(
         raise InputError(cause, "Use sum(…), or a force-field file.")
     if not text.strip():
         raise InputError("the expression is empty")
-    builder, root = _Builder(text, dimension, parameters, complex_allowed), read(text)
+    builder = _Builder(text, dimension, parameters, functions, complex_allowed, momenta_allowed)
+    root = read(text)
     if (size := builder.unrolled_size(root)) > MAX_NODES:
         raise builder.too_large(root, size)
     return builder.build(root)
 
 
+@dataclass
 class _Builder:
-    def __init__(
-        self, text: str, dimension: int, parameters: Mapping[str, Parameter], complex_allowed: bool
-    ) -> None:
-        self.text, self.dimension, self.parameters = text, dimension, parameters
-        self.complex_allowed = complex_allowed
-        self.counters: dict[str, Expr] = {}
+    text: str
+    dimension: int
+    parameters: Mapping[str, Parameter]
+    functions: Mapping[str, UserFunction]
+    complex_allowed: bool
+    momenta_allowed: bool
+    counters: dict[str, Expr] = field(default_factory=dict)
 
     def fault(self, node: Node, cause: str, remedy: str = "") -> ExpressionError:
         where = ", ".join(f"{name} = {value}" for name, value in self.counters.items())
@@ -91,6 +105,9 @@ class _Builder:
             if isinstance(part, Constant) and not cmath.isfinite(part.value):
                 what = "is no real number" if cmath.isnan(part.value) else "is infinite, or past 1e308"
                 raise self.fault(node, f"a constant {what}", "Check the numbers and parameters there.")
+        if expr.differential and not _is_polynomial(expr):
+            remedy = "Momenta may only be added, multiplied and squared."
+            raise self.fault(node, "a momentum stands inside a function, a root or an exponent", remedy)
         if expr.size > MAX_NODES:
             raise self.too_large(node, expr.size)
         if expr.depth > MAX_DEPTH:
@@ -104,8 +121,10 @@ class _Builder:
 
     def admitted(self, node: Node, expr: Expr) -> Expr:
         if not self.complex_allowed and not expr.real:
-            remedy = "Only `initial.psi` and `initial.apply` may be complex: the Hamiltonian is Hermitian."
-            raise self.fault(node, "the value is complex, and must be real", remedy)
+            raise self.fault(node, "the value is complex, and must be real")
+        if not self.momenta_allowed and expr.differential:
+            remedy = "Momenta may stand in `kinetic`, `potential`, `observables` and `initial.apply`."
+            raise self.fault(node, "a momentum cannot stand here", remedy)
         return expr
 
     def product(self, node: Node) -> Expr:
@@ -115,6 +134,8 @@ class _Builder:
         for part in node.parts:
             dividing = part.kind == "divisor"
             factor = self.build(part.parts[0] if dividing else part)
+            if dividing and factor.differential:
+                raise self.fault(part, "nothing can be divided by a momentum")
             if not isinstance(factor, Constant):
                 factors.append(power(factor, MINUS_ONE) if dividing else factor)
             elif dividing and factor.value == 0:
@@ -133,24 +154,28 @@ class _Builder:
             return Time()
         if name in ("N", "pi"):
             return Constant(self.dimension if name == "N" else math.pi)
-        axis = names.axis_named(name, self.dimension)
-        if axis is None:
-            raise self.unknown(node)
-        return Coordinate(axis)
+        if (axis := names.axis_named(name, self.dimension)) is not None:
+            return Coordinate(axis)
+        if (axis := names.momentum_named(name, self.dimension)) is not None:
+            return self.admitted(node, Momentum(axis))
+        raise self.unknown(node)
 
     def unknown(self, node: Node) -> ExpressionError:
         remedy = names.remedy_for_name(node.name, self.dimension, [*self.counters, *self.parameters])
+        if node.name in self.functions:
+            remedy = f"It is a function: give its arguments, as in {node.name}(t) or {node.name}(x1)."
         return fault_at(self.text, node.offset, f"unknown name {quoted(node.name)}", remedy)
 
     def entry(self, node: Node) -> Expr:
-        """x[l], or a parameter with as many indices as it needs."""
+        """x[l], p[l], or a parameter with as many indices as it needs."""
         name, indices = node.name, [self.integer(part, "an index") for part in node.parts]
-        if name == "x" and len(indices) == 1:
+        is_momentum = name == "p" and name not in self.parameters and name not in self.counters
+        if (name == "x" or is_momentum) and len(indices) == 1:
             if not 1 <= indices[0] <= self.dimension:
                 raise self.fault(
                     node, f"there is no axis x[{indices[0]}]", names.axes_in_words(self.dimension)
                 )
-            return Coordinate(indices[0] - 1)
+            return self.admitted(node, (Momentum if is_momentum else Coordinate)(indices[0] - 1))
         if name in self.counters or names.meaning(name, self.dimension):
             raise self.fault(node, f"`{name}` is no list", "Group with round brackets.")
         if name not in self.parameters:
@@ -179,8 +204,10 @@ class _Builder:
 
     def function(self, node: Node) -> Expr:
         name, count = node.name, len(node.parts)
+        if name in self.functions:
+            return self.user_function(node, self.functions[name])
         if name not in FUNCTIONS:
-            remedy = names.remedy_for_function(name)
+            remedy = names.remedy_for_function(name, self.functions)
             if name in self.parameters or name in self.counters or names.meaning(name, self.dimension):
                 remedy = f"Write {name}*(…) for a product, or {name}[…] for an entry."
             raise fault_at(self.text, node.offset, f"unknown function {quoted(name)}", remedy)
@@ -189,6 +216,18 @@ class _Builder:
             remedy = "Decimals take a point, as in 0.5." if count > 1 else ""
             raise self.fault(node, f"`{name}` takes {wanted}, not {count}", remedy)
         return call(name, *map(self.build, node.parts))
+
+    def user_function(self, node: Node, function: UserFunction) -> Expr:
+        if function.arity not in (None, len(node.parts)):
+            cause = f"`{node.name}` is given {len(node.parts)} arguments, and its table has {function.arity}"
+            raise self.fault(
+                node, cause, "The table's last column is the value, and each other one an argument."
+            )
+        expr = user_call(function, *map(self.build, node.parts))
+        if isinstance(expr, UserCall) and not (expr.axes or expr.timed) and function.available:
+            check_tables(expr, {})
+            raise self.fault(node, f"{quoted(expr)} is no finite real number")
+        return expr
 
     def loop(self, node: Node) -> Expr:
         values = [self.build(node.parts[0]) for _ in self.rounds(node, self.span(node))]
@@ -238,6 +277,13 @@ class _Builder:
                 if size > MAX_NODES:
                     return size * len(span) // done
         return size
+
+
+def _is_polynomial(expr: Expr) -> bool:
+    """Whether this node's own operation is one that momenta allow."""
+    if isinstance(expr, Power):
+        return (whole_number(expr.exponent) or 0) > 0
+    return isinstance(expr, Sum | Product | Momentum)
 
 
 def _is_loop(node: Node) -> bool:

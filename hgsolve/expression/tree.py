@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hgsolve.expression.functions import FUNCTIONS
+from hgsolve.expression.user_functions import UserFunction
 from hgsolve.runtime.arrays import Reals
 
 Number = float | complex
@@ -19,10 +20,10 @@ _NO_AXES: frozenset[int] = frozenset()
 class Expr:
     """`axes` and `timed` say what it depends on, and `real` that it holds no complex constant.
 
-    `size` counts its nodes, a shared one each time.
+    It is `differential` if it holds a momentum. `size` counts its nodes, a shared one each time.
     """
 
-    __slots__ = ("_fields", "_hash", "axes", "children", "depth", "real", "size", "timed")
+    __slots__ = ("_fields", "_hash", "axes", "children", "depth", "differential", "real", "size", "timed")
 
     def __init__(self, fields: tuple[Any, ...], children: tuple["Expr", ...] = ()) -> None:
         self._fields = fields
@@ -31,6 +32,7 @@ class Expr:
         self.axes: frozenset[int] = _NO_AXES
         self.timed: bool = False
         self.real: bool = True
+        self.differential: bool = False
         self.size: int = 1
         self.depth: int = 1
         for child in children:
@@ -38,6 +40,7 @@ class Expr:
                 self.axes = self.axes | child.axes if self.axes else child.axes
             self.timed |= child.timed
             self.real &= child.real
+            self.differential |= child.differential
             self.size += child.size
             if child.depth >= self.depth:
                 self.depth = child.depth + 1
@@ -82,6 +85,21 @@ class Coordinate(Expr):
 
     def __str__(self) -> str:
         return f"x{self.axis + 1}"
+
+
+class Momentum(Expr):
+    """−iħ ∂/∂x, as it was typed. A tree that holds one has no value: see `ordering.py`."""
+
+    __slots__ = ("axis",)
+    __match_args__ = ("axis",)
+
+    def __init__(self, axis: int) -> None:
+        self.axis = int(axis)
+        super().__init__((self.axis,))
+        self.axes, self.differential = frozenset((self.axis,)), True
+
+    def __str__(self) -> str:
+        return f"p{self.axis + 1}"
 
 
 class Time(Expr):
@@ -144,6 +162,20 @@ class Call(Expr):
         return f"{self.name}({', '.join(map(str, self.arguments))})"
 
 
+class UserCall(Expr):
+    """A call of a table or of the user's code."""
+
+    __slots__ = ("arguments", "function")
+    __match_args__ = ("function", "arguments")
+
+    def __init__(self, function: UserFunction, arguments: Sequence[Expr]) -> None:
+        self.function, self.arguments = function, tuple(arguments)
+        super().__init__((function, self.arguments), self.arguments)
+
+    def __str__(self) -> str:
+        return f"{self.function.name}({', '.join(map(str, self.arguments))})"
+
+
 def _operand(expr: Expr) -> str:
     text = str(expr)
     return f"({text})" if isinstance(expr, Sum | Product | Power) or text.startswith("-") else text
@@ -184,6 +216,10 @@ def multiply(*exprs: Expr) -> Expr:
     return factors[0] if len(factors) == 1 else Product(factors)
 
 
+def negative(expr: Expr) -> Expr:
+    return multiply(MINUS_ONE, expr)
+
+
 def power(base: Expr, exponent: Expr) -> Expr:
     if isinstance(exponent, Constant):
         if isinstance(base, Constant):
@@ -196,6 +232,14 @@ def power(base: Expr, exponent: Expr) -> Expr:
 def call(name: str, *arguments: Expr) -> Expr:
     values = [argument.value for argument in arguments if isinstance(argument, Constant)]
     return _fold(FUNCTIONS[name], *values) if len(values) == len(arguments) else Call(name, arguments)
+
+
+def user_call(function: UserFunction, *arguments: Expr) -> Expr:
+    """A constant, if the arguments are constants at which the function has a value."""
+    points = [np.array([each.value]) for each in arguments if isinstance(each, Constant) and each.real]
+    if len(points) == len(arguments) and function.available and np.isfinite(value := function(*points)[0]):
+        return Constant(value)
+    return UserCall(function, arguments)
 
 
 def _fold(function: Callable[..., Any], *values: Number) -> Constant:
@@ -224,24 +268,29 @@ def walk(expr: Expr) -> Iterator[Expr]:
             stack.extend((child, False) for child in reversed(node.children))
 
 
+def rebuilt(node: Expr, children: tuple[Expr, ...]) -> Expr:
+    """The same operation on other operands."""
+    match node:
+        case _ if children == node.children:
+            return node
+        case Sum():
+            return add(*children)
+        case Product():
+            return multiply(*children)
+        case Call(name):
+            return call(name, *children)
+        case UserCall(function):
+            return user_call(function, *children)
+    return power(*children)
+
+
 def replace(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     """Put other expressions in the place of some nodes, and fold the constants that this makes."""
     done = dict(replacements)
 
     def replaced(node: Expr) -> Expr:
         if node not in done:
-            children = tuple(map(replaced, node.children))
-            match node:
-                case _ if children == node.children:
-                    done[node] = node
-                case Sum():
-                    done[node] = add(*children)
-                case Product():
-                    done[node] = multiply(*children)
-                case Call(name):
-                    done[node] = call(name, *children)
-                case _:
-                    done[node] = power(*children)
+            done[node] = rebuilt(node, tuple(map(replaced, node.children)))
         return done[node]
 
     return replaced(expr) if replacements else expr

@@ -21,10 +21,10 @@ def fault_at(text: str, offset: int, cause: str, remedy: str = "") -> Expression
     return error
 
 
-def quoted(value: object) -> str:
+def quoted(value: object, limit: int = 60) -> str:
     """A user's text in backquotes: short, on one line, with no control codes."""
     text = str(value)
-    text = text if len(text) <= 60 else f"{text[:57]}…"
+    text = text if len(text) <= limit else f"{text[: limit - 3]}…"
     return "`" + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text) + "`"
 
 

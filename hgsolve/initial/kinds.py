@@ -20,7 +20,7 @@ from hgsolve.initial.tensors import Train
 from hgsolve.initial.walls import check_walls
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.errors import InputError
-from hgsolve.spec.problem import Problem
+from hgsolve.spec.problem import Problem, plain_function
 
 _SERIES_ORDERS = 1 << 16  # the highest order that `members` offers from a closed form
 _SAMPLED_ORDERS = 1 << 12  # and from quadrature, whose cost is quadratic
@@ -58,7 +58,14 @@ def initial_state(
     if initial.apply is None:
         return state
     with _blaming("initial.apply"):
-        return applied(state, initial.apply, _accuracy(tolerance))
+        return applied(state, _multiplier(problem), _accuracy(tolerance))
+
+
+def _multiplier(problem: Problem) -> Expr:
+    function = plain_function(problem.initial.apply or {}, problem.states)
+    if function is None:
+        raise InputError("takes only a function of x in this basis", key="initial.apply")
+    return function
 
 
 def spreads(problem: Problem, tolerance: float | None) -> list[Spread]:
@@ -136,7 +143,7 @@ def _formula(problem: Problem, tolerance: float | None) -> Formula:
     factors = [initial.psi] if initial.psi is not None else _gaussian_factors(problem)
     key = "initial.psi" if initial.psi is not None else "initial"
     with _blaming(key if initial.apply is None else "initial"):
-        expr = multiply(*factors) if initial.apply is None else multiply(initial.apply, *factors)
+        expr = multiply(*factors) if initial.apply is None else multiply(_multiplier(problem), *factors)
         return _checked_formula(
             expr, problem.dimension, tuple(problem.intervals.items()), _accuracy(tolerance)
         )

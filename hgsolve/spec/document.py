@@ -22,10 +22,10 @@ def place_of(key: str) -> Place:
 
 @dataclass
 class Document:
-    """`data` holds only dicts, lists, text, numbers and None. Paths in it are relative to `folder`.
+    """`data` holds only dicts, lists, text, numbers and None, and callables under `functions`.
 
-    `spans` has the first line and the source lines of each value that runs over several.
-    `origins` names what set a value, where the file did not.
+    Paths in it are relative to `folder`. `spans` has the first line and the source lines of each value
+    that runs over several. `origins` names what set a value, where the file did not.
     """
 
     data: dict[str, Any]

@@ -37,8 +37,10 @@ def plain(value: Any, place: Place = ()) -> Any:
             return {str(key): copied(entry, (*place, key)) for key, entry in value.items()}
         if isinstance(value, list | tuple | range):
             return [copied(entry, (*place, i)) for i, entry in enumerate(value)]
-        if isinstance(value, complex):
-            return str(value)
+        if isinstance(value, complex | bool):
+            return str(value).lower()
+        if callable(value) and place[:1] == ("functions",):
+            return {"python": value} if len(place) == 2 else value
         if value is None or type(value) in (str, int, float):
             return value
         cause = f"{quoted(value)} is no number, text, list or mapping"

@@ -15,7 +15,6 @@ from hgsolve.spec.force_field import ForceField, read_force_field
 from hgsolve.spec.models import SpecKeys, read_dimension
 from hgsolve.spec.notes import notes
 from hgsolve.spec.parameters import Parameters, Scope, define
-from hgsolve.spec.potential import written_potential
 from hgsolve.spec.text import read_text
 from hgsolve.spec.validation import remedy_for_key, validate
 from hgsolve.spec.yaml_reader import MAX_BYTES, read_document
@@ -26,11 +25,13 @@ def load_spec(
     overrides: Sequence[str] = (),
     *,
     purpose: str = "run",
+    allow_code: bool = False,
 ) -> "Spec":
     """Read and validate a spec file, or a mapping whose paths are relative to the working directory.
 
     `overrides` are "dotted.key=value". The purpose "run" needs `K` or `tolerance`, "eigen" needs `K` or
-    `energy_tolerance`, and "any" neither. Every fault is an InputError.
+    `energy_tolerance`, and "any" neither. Code that the spec names runs only with `allow_code`. Without
+    it, only the purpose "any" takes such a spec. Every fault is an InputError.
     """
     path = None
     if isinstance(source, Mapping):
@@ -42,7 +43,7 @@ def load_spec(
         document = read_document(source, None, Path.cwd())
     else:
         raise InputError(f"a spec is a path or a mapping, not {quoted(source)}")
-    return Spec(edits.unfold(document), path, purpose, edits.read_overrides(overrides), "--set")
+    return Spec(edits.unfold(document), path, purpose, allow_code, edits.read_overrides(overrides), "--set")
 
 
 def _is_yaml_text(source: str) -> bool:
@@ -54,28 +55,37 @@ class Spec:
     """One problem with its numerics. A key that only its sweep gives holds the first of its values."""
 
     def __init__(
-        self, document: Document, path: Path | None, purpose: str, changes: Mapping[str, Any], origin: str
+        self,
+        document: Document,
+        path: Path | None,
+        purpose: str,
+        allow_code: bool,
+        changes: Mapping[str, Any],
+        origin: str,
     ) -> None:
         known = document.data.get("parameters")
         self.path, self.name = path, path.stem if path else "spec"
-        self._purpose = purpose
+        self._purpose, self.allow_code = purpose, allow_code
         self._source = edits.with_values(document, changes, origin)
         rules.check_sweep(self._source)
         first = _first_values(self._source)
         self._document = document = edits.with_values(self._source, first, "sweep")
 
         self._field = _force_field(document)
-        scope = define(document, _dimension(document, self._field))
+        self._functions = functions = {}
+        self.needs_code = not all(function.available for function in functions.values())
+        scope = define(document, _dimension(document, self._field), functions)
         self._keys = keys = validate(document, scope)
-        rules.check_keys(keys, document, purpose)
+        rules.check_keys(keys, scope.dimension, document, purpose)
         scope = replace(scope, times=(keys.t_start, keys.t_start if purpose == "eigen" else keys.t_end))
         scope.parameters.recent.clear()
-        self._written = written_potential(keys, document, scope)
-        self.problem = assemble.problem_of(keys, self._written, self._field, document, scope)
+        assembler = assemble.Assembler(keys, self._field, document, scope)
+        self._written, self.problem = assembler.written, assembler.problem(absorbing=purpose != "eigen")
         self._in_expressions = {
             name: scope.parameters.defined[name] for name in sorted(scope.parameters.recent)
         }
-        self.numerics = assemble.numerics_of(keys, document, scope.dimension)
+        self.numerics = assemble.numerics_of(keys, assembler.box, document, scope.dimension)
+        rules.check_features(self.problem, self.numerics, document)
         self.output = assemble.output_of(keys)
         self.sweep: dict[str, list[Any]] = self._source.data.get("sweep") or {}
 
@@ -85,6 +95,14 @@ class Spec:
         changed = [str(place[1]) for place in places if place[0] == "parameters" and len(place) == 2]
         rules.check_changed_parameters(changed, set(known or ()), scope.parameters, document)
         self.warnings = [document.note(*note) for note in notes(keys, scope.parameters, self._field, purpose)]
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file that the spec reads, itself included."""
+        keys = self._keys
+        paths = [section.path for section in (keys.force_field, keys.index_set, keys.initial) if section]
+        files = [file for function in self._functions.values() for file in function.files]
+        return [Path(path) for path in (self.path, *paths, *files) if path]
 
     def error(self, key: str, cause: str, remedy: str = "") -> InputError:
         """An error with the file and line of a dotted key."""
@@ -103,11 +121,18 @@ class Spec:
 
     def with_values(self, values: Mapping[str, Any]) -> "Spec":
         """The spec with other values at dotted keys, validated again. None takes a key out."""
-        return Spec(self._source, self.path, self._purpose, values, "sweep" if self.sweep else "changed")
+        return Spec(
+            self._source,
+            self.path,
+            self._purpose,
+            self.allow_code,
+            values,
+            "sweep" if self.sweep else "changed",
+        )
 
     def resolved(self) -> dict[str, Any]:
         """Plain data that reruns this run from any folder."""
-        return resolved.resolve(self._keys, self.problem)
+        return resolved.resolve(self._keys, self.problem, self.numerics)
 
     def to_yaml(self) -> str:
         return resolved.to_yaml(self.resolved())
@@ -156,7 +181,7 @@ def _dimension(document: Document, field: ForceField | None) -> int:
         )
     scope = Scope(0, Parameters(), document.folder)
     with suppress(InputError):
-        scope = define(document, 0, lenient=True) if isinstance(given, str) else scope
+        scope = define(document, 0, {}, lenient=True) if isinstance(given, str) else scope
     try:
         return int(read_dimension(given, scope))
     except InputError as error:

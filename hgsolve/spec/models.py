@@ -4,20 +4,20 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from hgsolve.spec import values
+from hgsolve.spec import units, values
 from hgsolve.spec.edits import SHORT_FORMS
-from hgsolve.spec.units import ENERGY_UNITS, OTHER_ENERGY_NAMES, OTHER_TIME_NAMES, TIME_UNITS
-from hgsolve.spec.values import between, choice, per_axis, positive, reads, real, whole
+from hgsolve.spec.values import between, choice, interval, per_axis, positive, reads, real, whole
 
 MAX_DIMENSION = 1000
 MAX_STATES = 100
 MAX_QUANTUM_NUMBER = 1_000_000
 MAX_CHEBYSHEV_DEGREE = 10_000
 MAX_LANCZOS_STEPS = 1000
+MAX_POINTS = 100_000_000
+MAX_RANK = 100_000
 MIN_TOLERANCE = 1e-12
 
 read_dimension = whole(1, MAX_DIMENSION)
-_CONVERT = "Convert the numbers to one of these."
 _FORWARD = "For a backward run, put `t_end` before `t_start`."
 _ATTAINABLE = (
     f"The smallest tolerance that double precision can meet is {MIN_TOLERANCE:g}; 1e-6 is a usual one."
@@ -30,7 +30,13 @@ Positives = Annotated[list[float], reads(per_axis(positive()))]
 QuantumNumbers = Annotated[list[int], reads(per_axis(whole(0, MAX_QUANTUM_NUMBER)))]
 Duration = Annotated[float, reads(positive(_FORWARD))]
 Expression = Annotated[Any, reads(values.text)]
+Matrix = Annotated[Any, reads(values.text_or_matrix)]
 FilePath = Annotated[str, reads(values.path)]
+
+_HALF_LINE = "For a half line, put the far wall where ψ has died out."
+Walls = Annotated[list[float], reads(interval("walls: {x1: [0, 1]}", "walls", _HALF_LINE))]
+Period = Annotated[list[float], reads(interval("periodic: {x1: [-pi, pi]}"))]
+Box = Annotated[list[float], reads(interval("box: {x1: [-20, 20]}"))]
 
 SOLVER = "chosen by the solver"
 
@@ -57,12 +63,40 @@ class Section(BaseModel):
         return data
 
 
+def _unit(names: tuple[str, ...], others: dict[str, str]) -> Any:
+    return reads(choice(*names, also=others, remedy="Convert the numbers to one of these."))
+
+
 class UnitsKeys(Section):
-    energy: Annotated[str, reads(choice(*ENERGY_UNITS, also=OTHER_ENERGY_NAMES, remedy=_CONVERT))] = key(
+    energy: Annotated[str, _unit(units.ENERGY_UNITS, units.OTHER_ENERGY_NAMES)] = key(
         "`hartree`, `cm-1` or `eV`", ..., "required"
     )
-    time: Annotated[str, reads(choice(*TIME_UNITS, also=OTHER_TIME_NAMES, remedy=_CONVERT))] = key(
+    time: Annotated[str, _unit(units.TIME_UNITS, units.OTHER_TIME_NAMES)] = key(
         "`au`, `fs` or `ps`", shown="`au` with `hartree`, else `fs`"
+    )
+    mass: Annotated[str, _unit(units.MASS_UNITS, units.OTHER_MASS_NAMES)] = key(
+        "`amu` or `au`, for `mass` and the masses in `kinetic`; needs `units.length`",
+        shown="energy · time²/length²",
+    )
+    length: Annotated[str, _unit(units.LENGTH_UNITS, units.OTHER_LENGTH_NAMES)] = key(
+        "`angstrom` or `bohr`, for x; needs `units.mass`"
+    )
+    dipole: Annotated[str, _unit(units.DIPOLE_UNITS, units.OTHER_DIPOLE_NAMES)] = key(
+        "`debye` or `au`: the unit of `initial.apply`, and of the observables named `dipole…`, `mu` or "
+        "`mu_…`, for absolute intensities"
+    )
+
+
+class FunctionKeys(Section):
+    table: FilePath = key("a text file in columns: the arguments, on a rectangular grid, and then the value")
+    interpolation: Annotated[str, reads(choice("cubic", "linear", "constant"))] = key(
+        "`cubic`, `linear`, or `constant`, by which each value holds until the next sample", "cubic"
+    )
+    outside: Annotated[str, reads(choice("error", "zero", "nearest"))] = key(
+        "beyond the table: `error`, `zero`, or the `nearest` value", "error"
+    )
+    python: Annotated[Any, reads(values.code)] = key(
+        "`FILE:NAME` of a function of NumPy arrays, in place of `table`; it runs only with `--allow-code`"
     )
 
 
@@ -73,6 +107,16 @@ class ForceFieldKeys(Section):
         "of the powers",
         "coefficients",
     )
+
+
+# The keys of the numerics that only some bases have.
+_HERMITE_KEYS = ("K", "index_set", "S", "center", "R", "L", "R_set")
+BASIS_KEYS = {
+    "fixed": (*_HERMITE_KEYS, "product"),
+    "moving": (*_HERMITE_KEYS, "product"),
+    "grid": ("box", "points"),
+    "tensor": (*_HERMITE_KEYS, "max_rank"),
+}
 
 
 class IndexSetKeys(Section):
@@ -97,7 +141,7 @@ INITIAL_KEYS = {
     "hermite": ("k",),
     "decay": ("beta",),
     "expression": ("psi",),
-    "eigenstate": ("level",),
+    "eigenstate": ("level", "potential"),
     "file": ("path", "time", "level"),
 }
 
@@ -117,11 +161,15 @@ class InitialKeys(Section):
     )
     path: FilePath = key("an earlier result, whose state is carried over to this basis", shown="required")
     time: Real = key("the time of one of its snapshots", shown="the last")
-    state: Annotated[int, reads(whole(1, MAX_STATES, "Electronic states count from 1."))] = key(
-        "the electronic state that starts occupied", 1
+    potential: Expression = key(
+        "a single surface whose eigenstate is taken instead, and put on `initial.state`", shown="that of H"
     )
-    apply: Expression = key(
-        "an expression, such as a dipole, that multiplies the state before it is normalised"
+    state: Annotated[Any, reads(values.state_or_amplitudes(MAX_STATES))] = key(
+        "the electronic state that starts occupied, or a list of amplitudes, which is normalised", 1
+    )
+    apply: Matrix = key(
+        "an operator, such as a dipole, that acts on the state before it is normalised; with `states`, also "
+        "a matrix"
     )
 
 
@@ -134,6 +182,9 @@ class OutputKeys(Section):
     coefficients: Annotated[str | int, reads(values.snapshots)] = key(
         "the rows that keep the state: `all`, `last`, `none`, or n for every n-th and the last", "all"
     )
+    adiabatic: Annotated[bool, reads(values.switch)] = key(
+        "`true` adds the populations of the adiabatic surfaces, the lowest first", shown="`false`"
+    )
     checkpoint_seconds: Annotated[float, reads(between(0, 1e9))] = key(
         "wall-clock time between checkpoints", shown="60, or longer where writing would cost over 5 %"
     )
@@ -144,24 +195,29 @@ class ProblemKeys(Section):
         "the number of axes, N", shown="required, unless `force_field`"
     )
     parameters: dict[str, Any] = key("names for numbers, lists, or expressions of earlier names")
-    units: UnitsKeys = key("the units of energy and time, which fix ħ")
+    functions: dict[str, FunctionKeys] = key("`{name: source}`: tables and code that expressions may call")
+    units: UnitsKeys = key("the units of energy and time, which fix ħ, and those of mass and length")
     hbar: Positive = key("ħ", shown="`1`")
     mass: Positives = key("per axis", shown="`1`")
     frequencies: Positives = key(
         "ω per axis, in place of `mass`: the axes are dimensionless normal coordinates, and the kinetic "
         "energy is −½ Σ ω_l ∂²/∂x_l². `potential` must still hold ½ Σ ω_l x_l²"
     )
+    kinetic: Expression = key("the kinetic energy in x and the momenta", shown="Σ p_l²/(2 mass_l)")
     force_field: ForceFieldKeys = key(
         "a [file of constants](force-fields.md), which sets `frequencies` and adds ½ Σ ω_l x_l² and its "
         "terms to V"
     )
     states: Annotated[int, reads(whole(1, MAX_STATES))] = key("the number of diabatic electronic states", 1)
-    potential: Annotated[Any, reads(values.text_or_matrix)] = key(
-        "all of V(x, t), any harmonic part included; with `states`, a symmetric matrix as a list of rows",
+    potential: Matrix = key(
+        "all of V(x, t), any harmonic part included; with `states`, a Hermitian matrix as a list of rows",
         shown="required, unless `force_field`",
     )
-    walls: dict[str, Annotated[list[float], reads(values.interval)]] = key(
-        "`{x2: [a, b]}` makes that axis an interval, with ψ = 0 at both ends"
+    absorbers: dict[str, Expression] = key("`{name: W}`: absorbing potentials W ≥ 0, by which H gains −i ΣW")
+    walls: dict[str, Walls] = key("`{x2: [a, b]}` makes that axis an interval, with ψ = 0 at both ends")
+    periodic: dict[str, Period] = key("`{x1: [-pi, pi]}` makes that axis a ring")
+    polar: Annotated[list[str], reads(values.axis_names)] = key(
+        "`[x3]` makes that axis an angle in [0, π], with the volume element sin x₃ dx₃"
     )
     initial: InitialKeys = filled("the state at `t_start`", {}, "a Gaussian of width 1, at rest at 0")
     t_start: Real = filled("the first time", 0)
@@ -183,9 +239,16 @@ class NumericsKeys(Section):
         "the size of the index set", shown="required, unless a tolerance or a file gives the set"
     )
     index_set: IndexSetKeys = key("the shape of the index set", shown="`hyperbolic`")
-    basis: Annotated[str, reads(choice("fixed", "moving"))] = key(
-        "`fixed`, or `moving` to follow the wave packet", "fixed"
+    basis: Annotated[str, reads(choice("fixed", "moving", "grid", "tensor"))] = key(
+        "`fixed`; `moving` follows the wave packet; `grid` holds ψ on a product grid, and `tensor` as a "
+        "tensor train",
+        "fixed",
     )
+    box: dict[str, Box] = key("`{x1: [a, b]}`: the grid's ends on an axis that is a line", shown=SOLVER)
+    points: Annotated[list[int], reads(per_axis(whole(2, MAX_POINTS)))] = key(
+        "the grid's points, per axis", shown=SOLVER
+    )
+    max_rank: Annotated[int, reads(whole(1, MAX_RANK))] = key("the tensor train's largest rank", shown=SOLVER)
     S: Positives = key(
         "the scale of the basis, per axis; 1/S is the width of its first function",
         shown="`1`; chosen with a tolerance",
@@ -223,8 +286,8 @@ class NumericsKeys(Section):
 
 
 class ResultKeys(Section):
-    observables: dict[str, Expression] = key(
-        "`{name: expression}`; each expectation value becomes a dataset of that name"
+    observables: dict[str, Matrix] = key(
+        "`{name: operator}`, or a matrix of them; each expectation value becomes a dataset of that name"
     )
     output: OutputKeys = filled("what is written, and where", {}, "see below")
     sweep: dict[str, Annotated[list[Any], reads(values.value_list)]] = key(
@@ -239,14 +302,16 @@ class SpecKeys(ResultKeys, NumericsKeys, ProblemKeys):
     @classmethod
     def _written_out(cls, data: dict[str, Any]) -> dict[str, Any]:
         """A section whose lines are all commented out is absent, and one word fills a section's main key."""
-        sections = ("parameters", "walls", "initial", "observables", "output", "sweep")
+        sections = (*NAMED_SECTIONS, "polar", "initial", "output", "sweep")
         return {
             name: {SHORT_FORMS[name]: value} if name in SHORT_FORMS and isinstance(value, str) else value
             for name, value in data.items()
-            if not (name in sections and value in ("", {}))
+            if not (name in sections and value in ("", {}, []))
         }
 
 
+# The mappings whose keys are names of the user's own, or axes.
+NAMED_SECTIONS = ("parameters", "functions", "absorbers", "walls", "periodic", "box", "observables")
 SECTIONS: dict[str, type[Section]] = {
     "units": UnitsKeys,
     "force_field": ForceFieldKeys,

@@ -1,12 +1,13 @@
 """What a valid spec says, in numbers and trees. Axes and electronic states count from 0 here."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from hgsolve.basis.axes import Axis
 from hgsolve.expression.tree import Expr
-from hgsolve.runtime.arrays import Integers, Reals
+from hgsolve.runtime.arrays import Complexes, Integers, Reals
 
 
 class Slot(NamedTuple):
@@ -20,7 +21,16 @@ class Slot(NamedTuple):
     momenta: tuple[int, ...] = ()  # ascending
 
 
+# Both triangles are listed. A polar axis l occurs only as (l, l), beside an f that is free of x_l.
 Operator = dict[Slot, Expr]
+
+_DIPOLE = re.compile(r"dipole.*|(mu|μ)(_.*|[xyzabc0-9])?", re.IGNORECASE)
+
+
+def plain_function(operator: Operator, states: int) -> Expr | None:
+    """The f of an operator that multiplies every electronic state by one function f, or else None."""
+    function = operator.get(Slot(0, 0))
+    return function if operator == {Slot(state, state): function for state in range(states)} else None
 
 
 @dataclass(frozen=True)
@@ -29,15 +39,22 @@ class Units:
 
     energy: str = "1"
     time: str = "1"
+    length: str = "1"
+    dipole: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Initial:
-    """The state at t_start. What its type does not use holds the default. `psi` and `apply` are free of t."""
+    """The state at t_start. What its type does not use holds the default. `psi` and `apply` are free of t.
+
+    `amplitudes` has one entry for each electronic state and the norm 1, and `state` is its largest.
+    `surface` is the problem of one state whose eigenstate is meant, where that is not the run's own.
+    """
 
     type: str
     state: int
-    apply: Expr | None
+    amplitudes: Complexes
+    apply: Operator | None
     position: Reals
     momentum: Reals
     width: Reals
@@ -47,6 +64,7 @@ class Initial:
     level: int | None
     path: Path | None
     time: float | None
+    surface: "Problem | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +75,7 @@ class Problem:
 
     `potential` has the entries (a, b) of V with a ≤ b; one that is absent is zero. A force field is part of
     it, with its ½ ω x². `normal_modes` says that kinetic = ω/2, in dimensionless coordinates.
+    V is real. `momenta` holds the terms with momenta, and i times the imaginary parts of couplings.
     """
 
     dimension: int
@@ -70,7 +89,7 @@ class Problem:
     from_force_field: bool
     axes: tuple[Axis, ...]
     intervals: dict[int, tuple[float, float]]  # of each axis that is not endless
-    observables: dict[str, Expr]
+    observables: dict[str, Operator]
     initial: Initial
     units: Units
     momenta: Operator = field(default_factory=dict)
@@ -79,6 +98,11 @@ class Problem:
     @property
     def duration(self) -> float:
         return abs(self.t_end - self.t_start)
+
+    @property
+    def dipoles(self) -> tuple[str, ...]:
+        """The observables whose names make them the components of the dipole."""
+        return tuple(filter(_DIPOLE.fullmatch, self.observables))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +134,10 @@ class Numerics:
     tolerance: float | None
     energy_tolerance: float | None
     max_size: int | None
+    box: dict[int, tuple[float, float]] = field(default_factory=dict)
+    points: tuple[int, ...] | None = None
+    max_rank: int | None = None
+    may_use_grid: bool = False  # the spec leaves the whole discretisation to the solver
 
     @property
     def may_grow(self) -> bool:
@@ -123,3 +151,4 @@ class Output:
     every: float | None
     coefficients: str | int
     checkpoint_seconds: float | None
+    adiabatic: bool = False

@@ -18,6 +18,8 @@ _LIMITS = {
     "a quantum number in `k`, `caps` or a file": models.MAX_QUANTUM_NUMBER,
     "`R`": models.MAX_CHEBYSHEV_DEGREE,
     "`m`": models.MAX_LANCZOS_STEPS,
+    "`points` on one axis": models.MAX_POINTS,
+    "`max_rank`": models.MAX_RANK,
     "steps of a fixed `h`": rules.MAX_STEPS,
     "rows of a result": rules.MAX_ROWS,
     "characters in an expression": parse.MAX_CHARACTERS,

@@ -9,11 +9,12 @@ import numpy as np
 import yaml
 
 from hgsolve.expression.parse import Parameter
+from hgsolve.spec.axes import KIND_KEYS
 from hgsolve.spec.edits import plain
+from hgsolve.spec.energy import Entries
 from hgsolve.spec.force_field import ForceField
-from hgsolve.spec.models import INITIAL_KEYS, Section, SpecKeys
-from hgsolve.spec.potential import Entries
-from hgsolve.spec.problem import Numerics, Problem
+from hgsolve.spec.models import BASIS_KEYS, INITIAL_KEYS, Section, SpecKeys
+from hgsolve.spec.problem import Numerics, Operator, Problem, plain_function
 from hgsolve.spec.yaml_reader import scalar
 
 _PER_AXIS = (
@@ -25,13 +26,14 @@ _PER_AXIS = (
     "L",
     "weights",
     "caps",
+    "points",
     "position",
     "momentum",
     "width",
 )
 
 
-def resolve(keys: SpecKeys, problem: Problem) -> dict[str, Any]:
+def resolve(keys: SpecKeys, problem: Problem, numerics: Numerics) -> dict[str, Any]:
     """One run, with its defaults, its constants as numbers and its paths absolute.
 
     `output.file` is left out, so that a rerun does not aim at the result that it came from.
@@ -45,13 +47,29 @@ def resolve(keys: SpecKeys, problem: Problem) -> dict[str, Any]:
         data["initial"]["level"] = problem.initial.level
     if keys.units:
         data["units"]["time"] = problem.units.time
-    if keys.walls:
-        data["walls"] = {f"x{axis + 1}": list(ends) for axis, ends in problem.intervals.items()}
+    for key, (kind, _) in KIND_KEYS.items():
+        if intervals := _by_name(
+            {l: ends for l, ends in problem.intervals.items() if problem.axes[l] is kind}
+        ):
+            data[key] = list(intervals) if key == "polar" else intervals
+    if numerics.box:
+        data["box"] = _by_name(numerics.box)
+    # Written out, these defaults would take the choice of a grid from the solver.
+    if numerics.may_use_grid:
+        del data["basis"]
+    if numerics.may_use_grid or "product" not in BASIS_KEYS[numerics.basis]:
+        del data["product"]
+    if not keys.output.adiabatic:
+        data["output"].pop("adiabatic", None)
     if keys.index_set and keys.index_set.path:
         data.pop("K", None)
     elif keys.K is not None and keys.K.is_integer():
         data["K"] = int(keys.K)
     return plain(data)
+
+
+def _by_name(intervals: Mapping[int, tuple[float, float]]) -> dict[str, list[float]]:
+    return {f"x{axis + 1}": list(ends) for axis, ends in intervals.items()}
 
 
 def _given(section: Section) -> dict[str, Any]:
@@ -99,6 +117,8 @@ def fingerprint(
     values: dict[str, Any] = {
         "hbar": 1.0,
         "mass": 1.0,
+        "basis": "fixed",
+        "product": "galerkin",
         "index_set.type": "hyperbolic" if numerics.K else None,
     }
     for name, value in data.items():
@@ -109,9 +129,17 @@ def fingerprint(
     for name in ("t_end", "max_size", "output.checkpoint_seconds"):
         values.pop(name, None)
     values |= {f"parameters.{name}": value for name, value in parameters.items()}
-    values |= {f"observables.{name}": expr for name, expr in problem.observables.items()}
+    values |= {f"observables.{name}": _terms(each, problem) for name, each in problem.observables.items()}
+    values |= {f"absorbers.{name}": expr for name, expr in problem.absorbers.items()}
     values |= {"potential": list(written.values()) or None}
-    values |= {"initial.psi": problem.initial.psi, "initial.apply": problem.initial.apply}
+    if "kinetic" in data or problem.momenta:
+        values["kinetic"] = [problem.kinetic.tolist(), _terms(problem.momenta, problem)]
+    if len(problem.absorbers) > 1:
+        values["absorbers"] = list(problem.absorbers)  # their order is that of the dataset
+    initial = problem.initial
+    values |= {"initial.psi": initial.psi, "initial.apply": initial.apply and _terms(initial.apply, problem)}
+    if surface := initial.surface:
+        values["initial.potential"] = [surface.potential[0, 0], _terms(surface.momenta, surface)]
     if field:
         values["force_field.path"] = field.digest()
     if numerics.index_set and (members := numerics.index_set.members) is not None:
@@ -121,6 +149,10 @@ def fingerprint(
     if problem.initial.path:
         values["initial.path"] = _digest_of(problem.initial.path)
     return {key: _short(_text(value)) for key, value in values.items() if value is not None}
+
+
+def _terms(operator: Operator, problem: Problem) -> Any:
+    return plain_function(operator, problem.states) or [(*slot, operator[slot]) for slot in sorted(operator)]
 
 
 def _text(value: Any) -> str:

@@ -9,7 +9,7 @@ from hgsolve.expression.tokens import NAME
 from hgsolve.expression.wording import closest, listed
 from hgsolve.runtime.errors import InputError
 from hgsolve.spec.document import Document, Place, place_of
-from hgsolve.spec.models import SECTIONS, SpecKeys
+from hgsolve.spec.models import NAMED_SECTIONS, SECTIONS, FunctionKeys, SpecKeys
 from hgsolve.spec.parameters import Scope, wrong_shape
 
 # What other programs call our keys.
@@ -37,6 +37,10 @@ _SYNONYMS = {
 }
 _EXAMPLES = {
     "walls": "{x1: [0, 1]}",
+    "periodic": "{x1: [-pi, pi]}",
+    "box": "{x1: [-20, 20]}",
+    "absorbers": '{right: "0.01*step(x - 30)*(x - 30)^2"}',
+    "functions": "{E: {table: pulse.txt}}",
     "observables": "{r2: x1^2}",
     "sweep": "{K: [10, 20]}",
     "output": "{file: result.h5, every: 0.1}",
@@ -78,7 +82,9 @@ def is_key(place: Place) -> bool:
         return False
     if names[0] in SECTIONS and len(names) == 2:
         return names[1] in SECTIONS[names[0]].model_fields
-    return len(names) <= (2 if names[0] in ("parameters", "walls", "observables") else 1)
+    if names[0] == "functions" and len(names) == 3:
+        return names[2] in FunctionKeys.model_fields
+    return len(names) <= (2 if names[0] in NAMED_SECTIONS else 1)
 
 
 def _names_in_potential(document: Document) -> set[str]:

@@ -100,19 +100,51 @@ def _entry(entry: Reader, value: Any, position: int, scope: Scope) -> Any:
         raise
 
 
-def interval(value: Any, scope: Scope) -> list[float]:
-    if not isinstance(value, list) or len(value) != 2:
-        raise InputError("takes the two ends of the interval", "For example: walls: {x1: [0, 1]}")
-    if any(re.fullmatch(r"(?i)[-+.]*(inf|infinity|∞)", str(end)) for end in value):
-        raise InputError(
-            "both walls must be finite", "For a half line, put the far wall where ψ has died out."
-        )
-    left, right = (_entry(real, end, i, scope) for i, end in enumerate(value))
-    if left == right:
-        raise InputError(f"both walls stand at {left:g}", "Give an interval with some width.")
-    if left > right:
-        raise InputError("the walls are in the wrong order", f"Did you mean [{value[1]}, {value[0]}]?")
-    return [left, right]
+def interval(example: str, ends: str = "ends", if_endless: str = "") -> Reader:
+    def read(value: Any, scope: Scope) -> list[float]:
+        if not isinstance(value, list) or len(value) != 2:
+            raise InputError("takes the two ends of the interval", f"For example: {example}")
+        if any(re.fullmatch(r"(?i)[-+.]*(inf|infinity|∞)", str(end)) for end in value):
+            raise InputError(f"both {ends} must be finite", if_endless)
+        left, right = (_entry(real, end, i, scope) for i, end in enumerate(value))
+        if left == right:
+            raise InputError(f"both {ends} stand at {left:g}", "Give an interval with some width.")
+        if left > right:
+            raise InputError(f"the {ends} are in the wrong order", f"Did you mean [{value[1]}, {value[0]}]?")
+        return [left, right]
+
+    return read
+
+
+def axis_names(value: Any, _: Scope) -> list[str]:
+    names = value if isinstance(value, list) else [value]
+    if not all(isinstance(name, str) and name for name in names):
+        raise InputError("takes a list of axes by their names", "For example: polar: [x1]")
+    return names
+
+
+def state_or_amplitudes(highest: int) -> Reader:
+    def amplitude(value: Any, scope: Scope) -> complex:
+        expr = scope.expression(value, complex_allowed=True)
+        if not isinstance(expr, Constant):
+            remedy = "For amplitudes that depend on x, give a matrix under `initial.apply`."
+            raise InputError(f"must be a constant, not {quoted(value)}", remedy)
+        return expr.value
+
+    def read(value: Any, scope: Scope) -> int | list[complex]:
+        if not isinstance(value, list):
+            return whole(1, highest, "Electronic states count from 1.")(value, scope)
+        amplitudes = [_entry(amplitude, each, i, scope) for i, each in enumerate(value)]
+        if not any(amplitudes):
+            raise InputError("all the amplitudes are zero, so the state cannot be normalised")
+        return amplitudes
+
+    return read
+
+
+def switch(value: Any, scope: Scope) -> bool:
+    words = dict.fromkeys(("yes", "on"), "true") | dict.fromkeys(("no", "off"), "false")
+    return bool(choice("true", "false", also=words)(value, scope) == "true")
 
 
 def choice(*options: str, also: Mapping[str, str] | None = None, remedy: str = "") -> Reader:
@@ -143,6 +175,16 @@ def path(value: Any, scope: Scope) -> str:
     if not os.path.lexists(scope.folder / written):
         written = written.replace("\\", "/")
     return str(Path(scope.folder, written))
+
+
+def code(value: Any, scope: Scope) -> Any:
+    """FILE:NAME with an absolute path, a callable, or what a stored spec keeps of one."""
+    if callable(value) or (isinstance(value, str) and value.startswith("<")):
+        return value
+    file, _, name = value.rpartition(":") if isinstance(value, str) else ("", "", "")
+    if not (file.strip() and name.strip().isidentifier()):
+        raise wrong_shape(value, "a file and the name of a function in it", 'For example: "pes.py:energy"')
+    return f"{path(file.strip(), scope)}:{name.strip()}"
 
 
 def text(value: Any, scope: Scope) -> str | float:

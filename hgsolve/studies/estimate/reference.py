@@ -14,7 +14,7 @@ from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.parse import parse
 from hgsolve.runtime.arrays import Array, Complexes
 from hgsolve.spec import load_spec
-from hgsolve.spec.problem import Problem
+from hgsolve.spec.problem import Problem, Slot
 from hgsolve.studies.estimate.cases import Case
 from hgsolve.studies.estimate.grid import Grid, OpenAxis, WalledAxis, along_axis
 
@@ -78,7 +78,7 @@ def _initial_state(problem: Problem, grid: Grid) -> Complexes:
             )
         )
     if initial.apply is not None:
-        values *= evaluate(initial.apply, x)
+        values *= evaluate(initial.apply[Slot(initial.state, initial.state)], x)
     return np.asarray(values / grid.norm(values), complex)
 
 

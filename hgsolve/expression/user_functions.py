@@ -1,0 +1,35 @@
+"""A function that the user supplies, as a table or as code, and that expressions call by its name."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+
+from hgsolve.runtime.arrays import Reals
+
+
+class UserFunction(ABC):
+    """A real function of real arguments. Two are equal only if they are one object.
+
+    `fingerprint` changes when its source does.
+    """
+
+    arity: int | None = None  # code does not say how many arguments it takes
+    samples: tuple[Reals, ...] = ()  # a table's ascending points, for each argument
+    smoothness: int | None = None  # the degree of a table's pieces: 0 jumps at the samples, and 1 has kinks
+    outside = "error"
+    available = True  # False for code that may not run
+    files: tuple[Path, ...] = ()  # those that it was read from
+
+    def __init__(self, name: str, fingerprint: str) -> None:
+        self.name, self.fingerprint = name, fingerprint
+
+    @property
+    def domain(self) -> tuple[tuple[float, float], ...]:
+        """The first and the last sample of each argument."""
+        return tuple((float(points[0]), float(points[-1])) for points in self.samples)
+
+    @abstractmethod
+    def __call__(self, *arguments: Reals) -> Reals:
+        """The values at points given as flat arrays of one length; nan where it is not defined."""
+
+    def check_domain(self, *arguments: Reals) -> None:  # noqa: B027 (only a table knows its domain)
+        """Raise an InputError that names a point at which the function is not defined, if there is one."""
