@@ -98,7 +98,8 @@ def _check_observables(model: Model, index_set: IndexSet) -> None:
 def _choices(model: Model, discretisation: Discretisation, runs: bool) -> dict[str, str]:
     """By key, what the solver chooses where the spec leaves it out."""
     problem, numerics, frame = model.problem, model.numerics, model.path.start
-    choices, expander = {}, discretisation.assembly.expander
+    choices: dict[str, str] = {}
+    expander = discretisation.assembly.expander
     if numerics.tolerance or numerics.energy_tolerance or model.path.moving:
         choices |= {"S": _per_axis(frame.scale), "center": _per_axis(frame.center)}
     if numerics.may_grow:
