@@ -32,7 +32,7 @@ def command(
     The basis is given by K, or grows until every level meets energy_tolerance.
     """
     options.refuse_together(overwrite=overwrite, resume=resume)
-    with monitoring(quiet, after_forced_stop(as_json)) as monitor:
+    with monitoring(quiet, lambda: after_forced_stop(as_json)) as monitor:
         from hgsolve.spec import load_spec
 
         spec = load_spec(spec_file, overrides or (), purpose="eigen")

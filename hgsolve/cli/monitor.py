@@ -4,7 +4,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 from hgsolve.cli import display, signals
 from hgsolve.cli.watchdog import watching
@@ -15,7 +14,7 @@ _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 2.0, 60.0
 
 
 @contextmanager
-def monitoring(quiet: bool = False, last_words: Callable[[Any], object] | None = None) -> Iterator[Monitor]:
+def monitoring(quiet: bool = False, last_words: Callable[[], object] | None = None) -> Iterator[Monitor]:
     """The monitor for one piece of work. Print the answer after leaving it.
 
     With `last_words`, work that does not obey a signal in time is ended by the watchdog, which calls them.
@@ -28,10 +27,10 @@ def monitoring(quiet: bool = False, last_words: Callable[[Any], object] | None =
             stack.enter_context(announcing_compilation(lambda: display.log(note)))
             monitor = stack.enter_context(_progress_bar()) if sys.stderr.isatty() else _LogMonitor()
 
-        def after_the_bar(report: Any) -> None:
+        def after_the_bar() -> None:
             stack.close()
             assert last_words
-            last_words(report)
+            last_words()
 
         with watching(monitor.show, after_the_bar if last_words else None):
             yield monitor

@@ -1,9 +1,5 @@
 """How a piece of work that was written ends: its last words and its exit status."""
 
-from collections.abc import Callable
-from dataclasses import asdict
-from typing import Any
-
 from hgsolve.cli import display
 from hgsolve.runtime.exit_status import ExitStatus
 
@@ -18,14 +14,9 @@ def conclude(status: str, shortfall: str | None) -> ExitStatus:
     return ExitStatus.DONE
 
 
-def after_forced_stop(as_json: bool) -> Callable[[Any], None]:
-    """The last words of `run` or `eigen` when the watchdog ends it, from the report of what was saved."""
-
-    def last_words(report: Any) -> None:
-        if as_json:
-            display.print_json(asdict(report) if report else {"status": "interrupted"})
-        if not report:
-            display.log("the work since the last checkpoint, or since the start if there is none, is dropped")
-        conclude("interrupted", None)
-
-    return last_words
+def after_forced_stop(as_json: bool) -> None:
+    """The last words of `run` or `eigen` when the watchdog ends it."""
+    if as_json:
+        display.print_json({"status": "interrupted"})
+    display.log("the work since the last checkpoint, or since the start if there is none, is dropped")
+    conclude("interrupted", None)

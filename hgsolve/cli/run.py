@@ -8,6 +8,13 @@ from hgsolve.cli.outcome import after_forced_stop, conclude
 from hgsolve.jobs.reports import RunReport
 from hgsolve.runtime.exit_status import ExitStatus
 
+# What a space's size counts, and how it is named in the summary.
+_SPACES = {
+    "sparse": ("function", "in the sparse basis"),
+    "grid": ("point", "on a grid"),
+    "tensor": ("coefficient", "as a tensor train"),
+}
+
 
 def command(
     spec_file: options.SpecFile,
@@ -24,7 +31,7 @@ def command(
     Ctrl-C, SIGTERM and SIGUSR1 end the step and write a checkpoint, from which --resume continues.
     """
     options.refuse_together(overwrite=overwrite, resume=resume)
-    with monitoring(quiet, after_forced_stop(as_json)) as monitor:
+    with monitoring(quiet, lambda: after_forced_stop(as_json)) as monitor:
         from hgsolve.spec import load_spec
 
         spec = load_spec(spec_file, overrides or ())
@@ -50,10 +57,12 @@ def command(
 
 def _summary(report: RunReport, energy_unit: str, time_unit: str) -> dict[str, str]:
     steps, products = display.counted(report.steps, "step"), display.counted(report.products, "product")
+    noun, way = _SPACES[report.space]
     fields = {
         "result": f"{report.output} ({report.status})",
         "time": display.with_unit(f"{report.time:.10g}", time_unit),
-        "basis": display.counted(report.size, "function"),
+        "basis": display.counted(report.size, noun),
+        "stepped": way,
         "work": f"{steps}, {products}, {display.format_seconds(report.seconds)}",
         "norm": f"{report.norm:.10f}",
         "energy": display.with_unit(f"{report.energy:.10g}", energy_unit),

@@ -123,7 +123,7 @@ def _prepare(
     from hgsolve.results.storage.lock import claim
     from hgsolve.spec import load_spec
 
-    with monitoring(quiet, lambda report: _stopped_early(as_json)) as monitor:
+    with monitoring(quiet, lambda: _stopped_early(as_json)) as monitor:
         spec = load_spec(spec_file, overrides)
         folder = output or default_output(spec).with_suffix("")
         claims.enter_context(claim(folder / MANIFEST))

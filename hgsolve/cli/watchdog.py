@@ -6,24 +6,20 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
-from hgsolve.cli import display, signals
+from hgsolve.cli import signals
 from hgsolve.runtime.exit_status import ExitStatus
 from hgsolve.runtime.stopping import force_stop
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 
-# A signal is obeyed within ten seconds: half for the work to end its step, and half to save and exit.
-_GRACE_SECONDS = 5.0
+# A signal is obeyed within ten seconds: so many for the work to end its step, and the rest to save and exit.
+_GRACE_SECONDS = 6.0
 
 
 @contextmanager
-def watching(show_progress: Callable[[], None], last_words: Callable[[Any], object] | None) -> Iterator[None]:
-    """Call `show_progress` a few times a second. With `last_words`, end the process if it ignores a signal.
-
-    `last_words` gets the report of what could still be saved, or None.
-    """
+def watching(show_progress: Callable[[], None], last_words: Callable[[], object] | None) -> Iterator[None]:
+    """Call `show_progress` often. With `last_words`, end the process if it ignores a signal."""
     over = threading.Event()
 
     def watch() -> None:
@@ -44,16 +40,14 @@ def watching(show_progress: Callable[[], None], last_words: Callable[[Any], obje
         thread.join()
 
 
-def _end_process(last_words: Callable[[Any], object]) -> None:
+def _end_process(last_words: Callable[[], object]) -> None:
     """Returns only while the work is writing a file."""
     if (actions := force_stop()) is None:
         return
     try:
-        last_words(next(filter(None, [action() for action in actions]), None))
-    except Exception as error:
-        display.log(
-            f"stopped by a signal; the last checkpoint stands, and no newer could be written: {error}"
-        )
+        for action in actions:
+            action()
+        last_words()
     finally:
         with suppress(OSError):
             sys.stdout.flush()

@@ -22,6 +22,7 @@ from hgsolve.results.storage.lock import claim
 from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.runtime.monitor import Monitor
+from hgsolve.runtime.stopping import on_forced_stop
 from hgsolve.runtime.threads import single_threaded_blas
 from hgsolve.spec import Spec
 from hgsolve.wavefunctions.base import Wavefunction
@@ -48,7 +49,7 @@ def propagate(
             run = _Run(spec, path, earlier, monitor)
         del earlier
         try:
-            with spec.locating():
+            with spec.locating(), on_forced_stop(lambda: run.writer.abandon(None)):
                 return run.to_end()
         except (RunError, InputError, MemoryError) as error:
             reason = "the job ran out of memory" if isinstance(error, MemoryError) else str(error)

@@ -8,18 +8,17 @@ until it meets one of the two blocks below, and there it is held for good.
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 _gate = threading.RLock()
-_actions: list[Callable[[], Any]] = []
+_actions: list[Callable[[], None]] = []
 _undisturbed_blocks = 0
 
 
 @contextmanager
-def on_forced_stop(action: Callable[[], Any]) -> Iterator[None]:
+def on_forced_stop(action: Callable[[], None]) -> Iterator[None]:
     """Have `action` called from another thread if the process must end inside this block.
 
-    It may use only what the block does not change. An action that saves a result returns its report.
+    It may use only what the work changes while it is undisturbed.
     """
     with _gate:
         _actions.append(action)
@@ -43,7 +42,7 @@ def undisturbed() -> Iterator[None]:
             _undisturbed_blocks -= 1
 
 
-def force_stop() -> list[Callable[[], Any]] | None:
+def force_stop() -> list[Callable[[], None]] | None:
     """Hold the work for good, and return its actions, the innermost first. None while it is undisturbed."""
     _gate.acquire()
     if _undisturbed_blocks:

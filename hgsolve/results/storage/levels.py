@@ -14,9 +14,11 @@ from hgsolve.results.storage.manifest import State, Summary, write_result
 from hgsolve.results.storage.packing import packing_for
 from hgsolve.results.storage.provenance import provenance
 from hgsolve.runtime.arrays import Array
+from hgsolve.runtime.stopping import undisturbed
 from hgsolve.wavefunctions.base import Wavefunction
 
 
+@undisturbed()
 def write_levels(
     path: str | os.PathLike[str],
     header: Header,

@@ -29,6 +29,7 @@ from hgsolve.results.storage.stored import StoredFile
 from hgsolve.results.storage.vectors import parts_of, read_vectors
 from hgsolve.runtime.arrays import Array, Integers
 from hgsolve.runtime.errors import InputError, RunError
+from hgsolve.runtime.stopping import undisturbed
 from hgsolve.wavefunctions.base import Wavefunction
 
 # A job that was told to stop has seconds left, and would only have to split a joined file again.
@@ -75,6 +76,7 @@ class TrajectoryWriter:
             writer._take_over(stored, mark["rows"], mark["snapshots"])
         return writer
 
+    @undisturbed()
     def add_row(self, values: Mapping[str, Any], wave: Wavefunction | None) -> None:
         """The first row fixes the names. `wave` makes a row a snapshot. `basis` is a moving basis's Frame."""
         values = dict(values)
@@ -103,18 +105,25 @@ class TrajectoryWriter:
         if self._mark:
             self._mark["snapshots"] = min(self._mark["snapshots"], len(self._snapshots))
 
+    @undisturbed()
     def checkpoint(self, wave: Wavefunction, state: State) -> None:
         with files.explaining_failure(self._path):
             self._publish("running", self._with(wave, state), {}, self._extent())
 
+    @undisturbed()
     def finish(self, status: str, wave: Wavefunction, state: State, summary: Summary) -> None:
         """`status` is complete or interrupted. The state stays, so that the run can be extended."""
         with files.explaining_failure(self._path):
             self._conclude(status, self._with(wave, state), summary, self._extent())
         self._close()
+        self._guards_earlier = True
 
-    def abandon(self, reason: str) -> None:
-        """Mark the run as failed, with every row if there is room. Never raises."""
+    @undisturbed()
+    def abandon(self, reason: str | None) -> None:
+        """Mark the run as failed or, with no reason, as interrupted. Its last checkpoint stands.
+
+        It keeps every row if there is room, and never raises.
+        """
         problems = (OSError, MemoryError, InputError, RunError)
         try:
             self._record_failure(reason)
@@ -126,7 +135,7 @@ class TrajectoryWriter:
             self._close()
             settle_parts(self._path)
 
-    def _record_failure(self, reason: str) -> None:
+    def _record_failure(self, reason: str | None) -> None:
         if self._guards_earlier or not self._rows:
             return
         state: State = {}
@@ -138,7 +147,10 @@ class TrajectoryWriter:
             state, wave = read_state(stored)
             state = self._with(wave, state) if wave else state
             mark = self._mark | {"columns": self._listing.columns}
-        self._conclude("failed", state, {"failure": reason}, mark)
+        if reason is None:
+            self._conclude("interrupted", state, {}, mark)
+        else:
+            self._conclude("failed", state, {"failure": reason}, mark)
 
     def _with(self, wave: Wavefunction, state: State) -> State:
         """Only snapshots fix the order of the columns, which so does not depend on when checkpoints fall."""
