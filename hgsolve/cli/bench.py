@@ -85,6 +85,7 @@ def command(
     with monitoring(quiet) as monitor:
         if spec_file:
             spec = load_spec(spec_file, overrides or (), purpose="eigen" if levels else "run")
+            delivery.protect(spec.inputs)
             with spec.locating():
                 report = spec_report(spec, levels, product, monitor)
             report.facts |= conditions()

@@ -83,6 +83,7 @@ def command(
     from hgsolve.studies.paper.studies import prepare
 
     spec = load_spec(spec_file, overrides or (), purpose="any") if spec_file else None
+    delivery.protect(spec.inputs if spec else [])
     set_threads(threads)
     with monitoring(quiet) as monitor, single_threaded_blas():
         prepared = prepare(studies, Request(spec, dimensions or (), sizes or (), beta, monitor))

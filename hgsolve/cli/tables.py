@@ -8,6 +8,7 @@ import typer
 
 from hgsolve.cli import display
 from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.inputs import protect_inputs
 from hgsolve.studies.report import Column, Report, Row
 
 OutputFile = Annotated[
@@ -38,6 +39,9 @@ class Delivery:
             check_target(self.output)
         if self.output and self.output.exists() and not self.overwrite:
             raise InputError(f"{self.output} exists", "Pass --overwrite to replace it, or name another file.")
+
+    def protect(self, inputs: list[Path]) -> None:
+        protect_inputs(inputs, [self.output, self.plot], "Name another file.")
 
     def deliver(self, report: Report) -> None:
         from hgsolve.studies import export

@@ -12,6 +12,7 @@ from hgsolve.runtime.errors import InputError
 MANIFEST = "sweep.json"
 SPECS = "specs"
 LOGS = "logs"
+SCRIPTS = "slurm-[0-9]*.sh"
 FORMAT_VERSION = 1
 
 
@@ -48,6 +49,10 @@ class SweepRun:
     def report(self) -> Path:
         """What the latest attempt printed with --json."""
         return self.folder / LOGS / f"{self.name}.json"
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return self.result, self.report, self.log, self.spec
 
     def failure(self) -> str | None:
         """Why the latest attempt failed, if it did. A run can fail before it has a result."""

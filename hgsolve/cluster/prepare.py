@@ -13,6 +13,7 @@ from typing import Any
 from hgsolve.cluster.folder import (
     LOGS,
     MANIFEST,
+    SCRIPTS,
     SPECS,
     Sweep,
     SweepRun,
@@ -27,6 +28,7 @@ from hgsolve.results.storage.lock import claim
 from hgsolve.results.storage.result import load
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.exit_status import ExitStatus
+from hgsolve.runtime.inputs import protect_inputs
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.spec import Spec
 
@@ -54,12 +56,14 @@ def prepare_sweep(spec: Spec, folder: Path, overwrite: bool, monitor: Monitor) -
     sweep = _number_runs(spec, folder, overwrite)
     texts, finished, unfinished, memory_bytes, grows = {}, {}, [], 0, False
     warned: dict[str, list[SweepRun]] = {}
+    inputs = set(spec.inputs)
     for done, run in enumerate(sweep.runs):
         if monitor.stop_requested():
             raise Stopped
         monitor.progress(done / len(sweep.runs), "validating")
         with _naming(run):
             combination = spec.with_values(run.values)
+            inputs.update(combination.inputs)
             if not overwrite and (status := _final_status(combination, run.result)) is not None:
                 finished[run.name] = status
                 continue
@@ -75,7 +79,11 @@ def prepare_sweep(spec: Spec, folder: Path, overwrite: bool, monitor: Monitor) -
     for warning, runs in warned.items():
         if warning not in spec.warnings:
             monitor.warn(f"{runs[0].name}{f' and {len(runs) - 1} more' if runs[1:] else ''}: {warning}")
-    _lay_out(sweep, texts, overwrite)
+    deleted = _runs_on_disk(folder) if overwrite else []
+    changed = [path for run in (*unfinished, *deleted) for path in run.files]
+    remedy = "Name another folder with --output, or copy the input out of this one."
+    protect_inputs(inputs, [folder / MANIFEST, *folder.glob(SCRIPTS), *changed], remedy)
+    _lay_out(sweep, texts, deleted)
     return Workload(sweep, finished, unfinished, memory_bytes, grows)
 
 
@@ -144,28 +152,30 @@ def _naming(run: SweepRun) -> Iterator[None]:
         raise
 
 
-def _lay_out(sweep: Sweep, texts: dict[Path, str], overwrite: bool) -> None:
+def _lay_out(sweep: Sweep, texts: dict[Path, str], deleted: list[SweepRun]) -> None:
     try:
         for name in (SPECS, LOGS):
             (sweep.folder / name).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         cause = f"the sweep's folder cannot be made: {error.strerror}"
         raise InputError(cause, "Name another with --output.", file=str(sweep.folder)) from None
-    if overwrite:
-        _delete_runs(sweep.folder)
+    _delete_runs(deleted)
     write_sweep(sweep)
     for path, text in texts.items():
         replace_text(path, text)
 
 
-def _delete_runs(folder: Path) -> None:
+def _runs_on_disk(folder: Path) -> list[SweepRun]:
     numbers = (path.stem.removeprefix("run-") for path in (folder / SPECS).glob("run-*.yaml"))
-    runs = [SweepRun(folder, int(number), {}) for number in numbers if number.isdecimal()]
+    return [SweepRun(folder, int(number), {}) for number in numbers if number.isdecimal()]
+
+
+def _delete_runs(runs: list[SweepRun]) -> None:
     for run in runs:
         with claim(run.result):  # refuses, before anything is lost, while one of them is being written
             pass
     for run in runs:
         with claim(run.result):
-            for path in (run.result, run.report, run.log, run.spec):
+            for path in run.files:
                 path.unlink(missing_ok=True)
             remove_parts(run.result)

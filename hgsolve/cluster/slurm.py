@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
-from hgsolve.cluster.folder import LOGS, SweepRun, replace_text
+from hgsolve.cluster.folder import LOGS, SCRIPTS, SweepRun, replace_text
 from hgsolve.cluster.launch import RUN_COMMAND
 from hgsolve.cluster.prepare import Workload
 from hgsolve.cluster.sbatch import UNPRINTABLE, SbatchOptions
@@ -56,7 +56,7 @@ def write_scripts(
     """As many scripts as the site's limit on arrays makes necessary."""
     array_size = _largest_array()
     folder, runs, step = workload.sweep.folder, workload.unfinished, max(array_size, 1)
-    for stale in folder.glob("slurm-[0-9]*.sh"):
+    for stale in folder.glob(SCRIPTS):
         stale.unlink()
     scripts = []
     for number, first in enumerate(range(0, len(runs), step), 1):

@@ -10,6 +10,7 @@ from hgsolve.basis.frame import Frame
 from hgsolve.results.storage.checkpoint import Checkpoint, read_checkpoint
 from hgsolve.results.storage.header import Header
 from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.inputs import protect_inputs
 from hgsolve.spec import Spec
 from hgsolve.spec.resolved import to_yaml
 
@@ -56,11 +57,7 @@ def header_of(spec: Spec, text: str) -> Header:
 
 def earlier_work(spec: Spec, path: Path, kind: str, *, overwrite: bool, resume: bool) -> Checkpoint | None:
     """The checkpoint to go on from, or None to start afresh. For the holder of the result's lock."""
-    for source in (spec.path, spec.problem.initial.path):
-        if source and os.path.realpath(source) == os.path.realpath(path):
-            raise InputError(
-                "the result would replace its own input", "Choose another --output.", file=str(path)
-            )
+    protect_inputs(spec.inputs, [path])
     if overwrite or not os.path.lexists(path):
         return None
     if not resume:
