@@ -1,5 +1,7 @@
 """Larger staircases around an index set, worked out on its two sides alone."""
 
+import math
+
 import numpy as np
 
 from hgsolve.basis.index_set import IndexSet, downward_closure, inverse_order
@@ -55,6 +57,16 @@ class Extension:
         along_row = self._columns - self._lengths[left.wanted]
         self._by_row = along_row < inverse_order(left.order)[left.wanted] - heights[self._columns]
 
+    def count_within(self, size: float) -> int:
+        """About the most candidates that a set of this size can take."""
+        good, bad = 0, len(self._by_row)
+        if self.with_first(bad).size <= size:
+            return bad
+        while bad - good > 1 + good // 16:
+            middle = max(math.isqrt(max(good, bad // 16) * bad), good + 1)
+            good, bad = (middle, bad) if self.with_first(middle).size <= size else (good, middle)
+        return good
+
     def with_first(self, count: int) -> IndexSet:
         left, right, by_row = self._left, self._right, self._by_row[:count]
         rows, columns = left.wanted[:count], right.wanted[:count]
@@ -75,7 +87,17 @@ def _conjugate(lengths: Integers, size: int) -> Integers:
     return np.cumsum(np.bincount(lengths, minlength=size + 1)[::-1])[::-1][1:].copy()
 
 
-def is_lopsided(index_set: IndexSet) -> bool:
+def balanced(index_set: IndexSet, limit: int) -> IndexSet:
+    """The set itself, or the staircase around it with another split, if that has far smaller tables."""
+    if (
+        _is_lopsided(index_set)
+        and (other := IndexSet.from_members(index_set.multi_index).hull()).size <= limit
+    ):
+        return other
+    return index_set
+
+
+def _is_lopsided(index_set: IndexSet) -> bool:
     """Whether another split would have far shorter sides, and so smaller tables."""
     heights = _conjugate(index_set.lengths, len(index_set.right))
     sides = []

@@ -171,6 +171,26 @@ def downward_closure(members: Integers) -> Integers:
     return known.rows
 
 
+def head_within(rows: Integers, max_size: int) -> Integers:
+    """The longest head of `rows` whose closure fits, found without ever building a far larger closure."""
+    rows = rows[np.log1p(rows, dtype=np.float64).sum(axis=1) <= np.log(max_size + 0.5)][:max_size]
+    if np.log1p(rows.max(axis=0, initial=0), dtype=np.float64).sum() <= np.log(max_size):
+        return rows
+    fits, fails = 0, len(rows) + 1
+    while fails - fits > 1 + fits // 50 or fits < fails - 1 == len(rows):
+        count = min(8 * fits + 64, len(rows)) if fails > len(rows) else (fits + fails) // 2
+        if len(downward_closure(rows[:count])) <= max_size:
+            fits = count
+        else:
+            fails = count
+    return rows[:fits]
+
+
+def sector_labels(members: Integers, masks: Integers) -> Integers:
+    """The signs of each member under some reflections, as bits. masks[l] has those that reflect axis l."""
+    return np.bitwise_xor.reduce((members & 1).astype(np.uint8) * masks.astype(np.uint8), axis=1)
+
+
 def ranking(members: Integers, partners: Integers) -> Integers:
     """The order of a side: most partners first, and no member before one that lies below it."""
     return np.lexsort((*members.T[::-1], members.sum(axis=1), -partners))

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from hgsolve.basis.index_set import IndexSet
+from hgsolve.basis.index_set import IndexSet, head_within
 from hgsolve.runtime.arrays import Complexes, Integers, Reals
 
 
@@ -24,20 +24,5 @@ class InitialState(ABC):
         # What is lost anyway must not make us keep every speck.
         allowance = max(budget**2 - lost, 0.01 * lost)
         spared = np.searchsorted(np.cumsum(weights[order]), allowance, side="right")
-        rows = _within(rows[order[spared:][::-1]], max_size)
+        rows = head_within(rows[order[spared:][::-1]], max_size)
         return rows if len(rows) else np.zeros((1, rows.shape[1]), dtype=int)
-
-
-def _within(rows: Integers, max_size: int) -> Integers:
-    """The longest head of `rows` whose closure fits, found without ever building a far larger closure."""
-    rows = rows[np.log1p(rows, dtype=np.float64).sum(axis=1) <= np.log(max_size + 0.5)][:max_size]
-    if np.log1p(rows.max(axis=0, initial=0), dtype=np.float64).sum() <= np.log(max_size):
-        return rows
-    fits, fails = 0, len(rows) + 1
-    while fails - fits > 1 + fits // 50 or fits < fails - 1 == len(rows):
-        count = min(8 * fits + 64, len(rows)) if fails > len(rows) else (fits + fails) // 2
-        if IndexSet.from_members(rows[:count]).size <= max_size:
-            fits = count
-        else:
-            fails = count
-    return rows[:fits]

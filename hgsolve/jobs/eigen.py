@@ -2,32 +2,31 @@
 
 import operator
 import os
-import time
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hgsolve.jobs.outputs import checkpoint_interval, earlier_work, header_of
+from hgsolve.jobs.outputs import earlier_work, header_of
+from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import EigenReport, Level
-from hgsolve.levels import saved
-from hgsolve.levels.goals import Energies, Goal
-from hgsolve.levels.outcome import Outcome, complete
-from hgsolve.levels.search import Search, Stopped
-from hgsolve.levels.stage import Stage
-from hgsolve.placement.frames import frame_for_levels
+from hgsolve.jobs.spaces import choose, space_module
+from hgsolve.propagation.level_search import Levels, SavedSearch
 from hgsolve.results.storage.checkpoint import Checkpoint
+from hgsolve.results.storage.levels import write_levels
 from hgsolve.results.storage.lock import claim
 from hgsolve.results.storage.manifest import Summary
 from hgsolve.results.storage.result import load
-from hgsolve.runtime.arrays import Array, Integers
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import single_threaded_blas
 from hgsolve.spec import Spec
+from hgsolve.wavefunctions.base import Wavefunction
+from hgsolve.wavefunctions.sparse import SparseWave
+from hgsolve.wavefunctions.train import TrainWave
 
-_LEADING, _LEAST_WEIGHT = 3, 0.05
+_LEADING, _LEAST_WEIGHT = 3, 0.05  # the functions that a report names: how many, and from which weight
 
 
 def find_levels(
@@ -59,112 +58,110 @@ def find_levels(
         return _report(path, levels)
 
 
+class _Stopped(Exception):
+    """The monitor asked for it, and a checkpoint is written."""
+
+
 class _Job:
+    """One search for `count` levels, in whichever space the spec calls for, and its file."""
+
     def __init__(
-        self, spec: Spec, levels: int, path: Path, earlier: Checkpoint | None, monitor: Monitor
+        self, spec: Spec, count: int, path: Path, earlier: Checkpoint | None, monitor: Monitor
     ) -> None:
-        self._spec, self._path, self._monitor = spec, path, monitor
-        self._saved_at = time.monotonic()
-        self._began = self._saved_at - (earlier.summary["seconds"] if earlier else 0.0)
-        self._interval = checkpoint_interval(spec)
-        self._warnings: list[str] = []
-        self._warn(spec.warnings)
-        frame = saved.frame_of(earlier) if earlier else frame_for_levels(spec.problem, spec.numerics, levels)
-        self._search = Search(
-            spec.problem, spec.numerics, frame, Energies(levels, spec.numerics.energy_tolerance), monitor
-        )
+        self._spec, self._count, self._path = spec, count, path
+        before = earlier.summary if earlier else {"seconds": 0.0, "products": 0}
+        self._recorder = Recorder(monitor, spec.output.checkpoint_seconds, before["seconds"])
+        self._earlier_products = before["products"]
+        self._recorder.warn_all(spec.warnings)
+        self._recorder.progress(None, "setting up")
+        saved = None
         if earlier:
-            saved.restore(path, earlier, self._search)
-        self._search.on_progress = self._checkpoint
+            with load(path) as result:
+                saved = SavedSearch(earlier.state, [result.wave(level=level) for level in range(len(result))])
+        # The first release had one space, and did not name it.
+        self._space = earlier.state.get("space", "sparse") if earlier else choose(spec.problem, spec.numerics)
+        self._search = space_module(self._space).search(
+            spec.problem, spec.numerics, count, saved, self._recorder
+        )
 
     def run(self) -> None:
-        search = self._search
         try:
-            outcome = complete(search)
-        except Stopped:
-            self._save("interrupted")
+            self._search.run(self._pause)
+        except _Stopped:
             return
-        self._warn([*search.support_warnings(outcome.stage), *outcome.doubts])
-        self._warn([*_level_warnings(outcome.stage, search.goal)])
-        self._save("complete", outcome)
+        self._save("complete")
 
-    def _warn(self, messages: list[str]) -> None:
-        self._warnings += messages
-        for message in messages:
-            self._monitor.warn(message)
-
-    def _checkpoint(self) -> None:
-        if (now := time.monotonic()) - self._saved_at >= self._interval:
+    def _pause(self, detail: str) -> None:
+        self._recorder.progress(None, detail)
+        if self._recorder.stop_requested():
+            if self._save("interrupted"):
+                raise _Stopped
+        elif self._recorder.checkpoint_is_due:
             self._save("running")
-            self._saved_at = time.monotonic()
-            self._interval = checkpoint_interval(self._spec, self._saved_at - now)
 
-    def _save(self, status: str, outcome: Outcome | None = None) -> None:
-        search = self._search
-        stage = outcome.stage if outcome else search.draft() if search.draft else search.stage
-        assert stage is not None
-        header = replace(
-            header_of(self._spec, self._spec.to_yaml()), moving=False, tolerance=search.goal.tolerance
-        )
+    def _save(self, status: str) -> bool:
+        """False while the search has nothing to show."""
+        spec, search, recorder = self._spec, self._search, self._recorder
+        if (levels := search.levels()) is None:
+            return False
+        values = {name: getattr(levels, name) for name in ("energies", "residuals", "errors", "spurious")}
+        state: dict[str, Any] = {"levels": self._count, "space": self._space}
+        tolerance = spec.numerics.energy_tolerance
+        if complete := status == "complete":
+            values |= {name: search.matrix(name) for name in spec.problem.observables}
+        else:
+            state |= search.encode()
         summary: Summary = {
-            "products": search.products,
-            "seconds": time.monotonic() - self._began,
-            "warnings": "\n".join(self._warnings),
-            "shortfall": self._shortfall(outcome) if outcome else "",
+            "products": self._earlier_products + search.products,
+            "seconds": recorder.seconds,
+            "warnings": "\n".join(recorder.warnings),
+            "shortfall": _shortfall(levels, tolerance) if complete else "",
         }
-        saved.save(self._path, header, status, search, stage, summary)
-
-    def _shortfall(self, outcome: Outcome) -> str:
-        goal, stage, reason = self._search.goal, outcome.stage, outcome.obstacle
-        worst = int(np.argmax(stage.errors[: goal.levels]))
-        if goal.tolerance is None or (stage.errors[worst] <= goal.tolerance and not reason):
-            return ""
-        fault = f"level {worst} has an estimated error of {stage.errors[worst]:.2g}"
-        if stage.spurious[worst]:
-            fault = f"level {worst} is spurious"
-        elif stage.errors[worst] <= goal.tolerance:
-            fault = "a level may be missing"
-        reason = reason or "the basis is given; change K, or leave it out"
-        return f"energy_tolerance is {goal.tolerance:g}, and {fault}: {reason}"
+        header = replace(header_of(spec, spec.to_yaml()), tolerance=tolerance)
+        with recorder.checkpointing():
+            write_levels(self._path, header, status, levels.waves, values, state, summary)
+        return True
 
 
-def _level_warnings(stage: Stage, goal: Goal) -> Iterator[str]:
-    spurious = stage.spurious[: goal.levels]
-    if count := np.count_nonzero(spurious):
-        which = f"level {np.argmax(spurious)} is" if count == 1 else f"{count} of these levels are"
-        yield (
-            f"{which} spurious: the potential is unbounded below, and the basis reaches past its barrier. "
-            "Lower K, set index_set.caps, or confine the potential"
-        )
-    genuine, errors = stage.energies[~stage.spurious], np.where(spurious, 0.0, stage.errors[: goal.levels])
-    if goal.tolerance is None and len(genuine) and errors.max() > np.ptp(genuine) / len(genuine):
-        yield (
-            f"level {np.argmax(errors)} has an estimated error of {errors.max():.2g}, more than the levels' "
-            "spacing. Raise K, change S and center, or give energy_tolerance in place of K"
-        )
+def _shortfall(levels: Levels, tolerance: float | None) -> str:
+    worst = int(np.argmax(levels.errors))
+    if tolerance is None or (levels.errors[worst] <= tolerance and not levels.obstacle):
+        return ""
+    fault = f"level {worst} has an estimated error of {levels.errors[worst]:.2g}"
+    if levels.spurious[worst]:
+        fault = f"level {worst} is spurious"
+    elif levels.errors[worst] <= tolerance:
+        fault = "a level may be missing"
+    reason = levels.obstacle or "the basis is given; enlarge it, or leave its size out"
+    return f"energy_tolerance is {tolerance:g}, and {fault}: {reason}"
 
 
 def _report(path: Path, count: int) -> EigenReport:
     """From the file, so that it says the same when a finished search is resumed."""
     with load(path) as result:
-        members = result.multi_index
-        levels = [
-            Level(
-                float(result.energies[level]),
-                float(result.residuals[level]),
-                float(result.errors[level]),
-                _leading(result.state(level=level)[2], members),
-                bool(result.spurious[level]),
+        levels, size = [], 0
+        for level in range(min(count, len(result))):
+            wave = result.wave(level=level)
+            energy, residual, error = (
+                float(result[key][level]) for key in ("energies", "residuals", "errors")
             )
-            for level in range(min(count, len(result)))
-        ]
+            levels.append(Level(energy, residual, error, _leading(wave), bool(result.spurious[level])))
+            size = max(size, wave.size)
     facts = result.attributes
     work, warnings = (facts["products"], facts["seconds"]), facts["warnings"].splitlines()
-    return EigenReport(path, result.status, len(members), *work, levels, facts["shortfall"] or None, warnings)
+    return EigenReport(path, result.status, size, *work, levels, facts["shortfall"] or None, warnings)
 
 
-def _leading(coefficients: Array, members: Integers) -> list[tuple[float, int, tuple[int, ...]]]:
-    weights = np.square(coefficients.real).ravel()
+def _leading(wave: Wavefunction) -> list[tuple[float, int, tuple[int, ...]]]:
+    """The heaviest basis functions. A grid has none; a train has that of each axis's likeliest quantum."""
+    if isinstance(wave, SparseWave):
+        members, coefficients = wave.multi_index, wave.coefficients
+    elif isinstance(wave, TrainWave):
+        members = np.array([[np.argmax(wave.occupations(axis)) for axis in range(wave.dimension)]])
+        coefficients = wave.coefficients_in(wave.frame, members)
+    else:
+        return []
+    weights = abs(coefficients.ravel()) ** 2
     heavy = np.flatnonzero(weights >= min(_LEAST_WEIGHT, 0.999 * weights.max()))
     heavy = heavy[np.argsort(-weights[heavy].round(9), kind="stable")[:_LEADING]]
     return [

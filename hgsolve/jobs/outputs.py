@@ -15,17 +15,10 @@ from hgsolve.spec import Spec
 from hgsolve.spec.resolved import to_yaml
 
 _COMMANDS = {"run": "a run", "eigen": "a level search"}
-_CHECKPOINT_SECONDS = 60.0
-_CHECKPOINT_SHARE = 0.04  # of the time between checkpoints, at most, goes into writing one
 
 
 def default_output(spec: Spec) -> Path:
     return spec.output.file or Path("runs", f"{spec.name}.h5")
-
-
-def checkpoint_interval(spec: Spec, last_took: float = 0.0) -> float:
-    given = spec.output.checkpoint_seconds
-    return max(_CHECKPOINT_SECONDS, last_took / _CHECKPOINT_SHARE) if given is None else given
 
 
 def stored_spec(spec: Spec, frame: Frame | None) -> str:

@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from hgsolve.levels.stage import Stage
+from hgsolve.levels.solution import Solution
+
+_ROUNDING = 1e-13  # of the largest energy: levels within a few times this are one
+_EQUAL_SIZE = 0.999  # of the largest entry: the first such entry leads, whichever way a tie is rounded
 
 
-def make_canonical(stage: Stage) -> None:
+def make_canonical(solution: Solution) -> None:
     """Diagonalise a sum of the quantum numbers in each degenerate level; make leading entries positive."""
-    vectors, index_set = stage.vectors, stage.index_set
-    blur = 4 * np.minimum(stage.floors, 1e-13 * abs(stage.energies).max())
-    apart = np.diff(stage.energies) > blur[1:]
+    vectors, index_set = solution.vectors, solution.index_set
+    blur = 4 * np.minimum(solution.floors, _ROUNDING * abs(solution.energies).max())
+    apart = np.diff(solution.energies) > blur[1:]
     groups = [
         group for group in np.split(np.arange(len(vectors)), np.flatnonzero(apart) + 1) if len(group) > 1
     ]
@@ -17,9 +20,10 @@ def make_canonical(stage: Stage) -> None:
         labels = index_set.multi_index @ np.log(np.arange(2, index_set.dimension + 2) + np.pi)
         labels = np.add.outer(np.pi * np.arange(vectors.shape[1] // index_set.size), labels).ravel()
     for group in groups:
-        rotation = np.linalg.eigh((vectors[group] * labels) @ vectors[group].T)[1].T
+        rotation = np.linalg.eigh((vectors[group].conj() * labels) @ vectors[group].T)[1].T
         vectors[group] = rotation @ vectors[group]
-        stage.residuals[group] = abs(rotation) @ stage.residuals[group]
-        stage.angles[group] = stage.angles[group].max()
+        solution.residuals[group] = abs(rotation) @ solution.residuals[group]
+        solution.angles[group] = solution.angles[group].max()
     for vector in vectors:
-        vector *= np.sign(vector[np.argmax(abs(vector) > 0.999 * abs(vector).max())])
+        leading = vector[np.argmax(abs(vector) > _EQUAL_SIZE * abs(vector).max())]
+        vector *= abs(leading) / leading

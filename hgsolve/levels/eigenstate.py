@@ -5,8 +5,9 @@ import numpy as np
 from hgsolve.basis.frame import Frame
 from hgsolve.initial.listed import ListedState
 from hgsolve.levels.goals import Eigenfunction
-from hgsolve.levels.outcome import complete
-from hgsolve.levels.search import Search
+from hgsolve.levels.progress import Progress
+from hgsolve.levels.search import solve
+from hgsolve.levels.solver import LevelSolver
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import single_threaded_blas
@@ -21,23 +22,24 @@ def eigenstate(problem: Problem, numerics: Numerics, frame: Frame, monitor: Moni
     goal = Eigenfunction(level + 1, tolerance and tolerance * _SHARE / (1 if initial.apply is None else 3))
     still = Frame.at_rest(frame.axes, frame.center, frame.scale)
     with single_threaded_blas():
-        outcome = complete(Search(problem, numerics, still, goal, monitor))
-    stage = outcome.stage
-    if stage.spurious[: level + 1].any():
+        solver = LevelSolver(problem, numerics, still, goal, Progress())
+        solver.pause = lambda detail: monitor.progress(None, detail)
+        solution, obstacle, doubts = solve(solver)
+    if solution.spurious[: level + 1].any():
         cause = (
-            f"level {np.argmax(stage.spurious)} is spurious: the potential is unbounded below, "
+            f"level {np.argmax(solution.spurious)} is spurious: the potential is unbounded below, "
             "and the basis reaches past its barrier"
         )
         raise InputError(cause, "Lower K, or confine the potential.", key="initial")
-    for doubt in outcome.doubts:
+    for doubt in doubts:
         monitor.warn(doubt)
-    if outcome.obstacle:
-        monitor.warn(f"the search for the initial eigenstate stopped early: {outcome.obstacle}")
-    if len(partners := np.flatnonzero(goal.partners(stage))) > 1:
+    if obstacle:
+        monitor.warn(f"the search for the initial eigenstate stopped early: {obstacle}")
+    if len(partners := np.flatnonzero(goal.partners(solution))) > 1:
         monitor.warn(
             f"level {level} is degenerate: levels {partners[0]} to {partners[-1]} agree within their errors, "
             "so the initial state is one of many. To choose, add a small term that splits them"
         )
-    coefficients = stage.vectors[level].reshape(problem.states, -1).astype(complex)
-    state = ListedState(still, stage.index_set.multi_index, coefficients, goal.distance(stage))
+    coefficients = solution.vectors[level].reshape(problem.states, -1).astype(complex)
+    state = ListedState(still, solution.index_set.multi_index, coefficients, goal.distance(solution))
     return state.carried_to(frame, (tolerance or 1e-11) / 1000)

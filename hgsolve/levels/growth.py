@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from hgsolve.basis.index_set import IndexSet
+from hgsolve.basis.extension import Extension, balanced
+from hgsolve.basis.index_set import IndexSet, head_within
 from hgsolve.levels import sets
 from hgsolve.levels.coverage import neglected
-from hgsolve.levels.search import Search, guards
-from hgsolve.levels.solve import memory_for_levels
+from hgsolve.levels.diagonalise import memory_for_levels
+from hgsolve.levels.solution import Solution, guards, quanta_of
+from hgsolve.levels.solver import LevelSolver
 from hgsolve.levels.spurious import escape_energy
-from hgsolve.levels.stage import Stage, quanta_of
 from hgsolve.placement.wells import landscape
 from hgsolve.runtime.arrays import Integers
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import format_bytes, memory_limit, require_memory
-from hgsolve.sparse.sets import largest_within, program_memory
+from hgsolve.sparse.sets import largest_within, named_set, program_memory
 from hgsolve.spec.problem import IndexSetChoice
 
 _CHEAP_SIZE = 5000  # up to which the block stays wide
@@ -26,71 +27,73 @@ _MEMORY_SHARE = 0.8
 
 
 class Growth:
-    def __init__(self, search: Search) -> None:
-        self._search, self._numerics, self._goal = search, search.numerics, search.goal
-        self._problem, self._choice = search.problem, search.numerics.index_set
-        self._levels = search.goal.levels
+    def __init__(self, solver: LevelSolver) -> None:
+        self._solver, self._numerics, self._goal = solver, solver.numerics, solver.goal
+        self._problem, self._choice = solver.problem, solver.numerics.index_set
+        self._levels, self._history = solver.goal.levels, solver.progress.history
         # In a small set, levels stand in nothing like their final order.
         self._wide_block = self._levels * 3 // 2 + min(2 * self._problem.dimension, 40) + 2
 
-    def run(self) -> tuple[Stage, str | None]:
-        """The last stage, and why it is the last if it does not meet the goal."""
-        search, caution = self._search, 1.0
-        stage = search.stage or search.accept(self._first())
-        while not stage.spurious[: self._levels].any():
-            block = self._block_after(stage)
+    def run(self) -> tuple[Solution, str | None]:
+        """The last solution, and why it is the last if it does not meet the goal."""
+        solver, caution = self._solver, 1.0
+        solution = solver.progress.solution or solver.accept(self._first())
+        while not solution.spurious[: self._levels].any():
+            block = self._block_after(solution)
             limit, constraint = self._limit(block)
-            newcomers = self._newcomers(stage, limit)
-            met = self._goal.excess(stage)[: self._levels].max() <= 1
+            newcomers = self._newcomers(solution, limit)
+            met = self._goal.excess(solution)[: self._levels].max() <= 1
             # The estimate is trusted once a step has put it to the test.
-            tested = len(search.history) > 1 or not stage.shifts.any()
+            tested = len(self._history) > 1 or not solution.shifts.any()
             if met and tested and not len(newcomers):
-                return stage, None
-            if not met and (reason := self._hopeless(stage)):
-                return stage, reason
-            size = min(math.ceil(stage.index_set.size * self._factor() ** caution) + 2, limit)
+                return solution, None
+            if not met and (reason := self._hopeless(solution)):
+                return solution, reason
+            size = min(math.ceil(solution.index_set.size * self._factor() ** caution) + 2, limit)
             try:
-                index_set = self._next_set(stage, newcomers, size, limit, refine=not (met and tested))
-                if index_set.size <= stage.index_set.size * (1.02 if size == limit and not met else 1):
+                index_set = self._next_set(solution, newcomers, size, limit, refine=not (met and tested))
+                if index_set.size <= solution.index_set.size * (1.02 if size == limit and not met else 1):
                     capped = self._choice and self._choice.caps and 2 * size < limit
                     reason = "index_set.caps allows no larger basis" if capped else constraint
-                    return stage, None if met and not len(newcomers) else reason
-                grown = search.solved(index_set, block, stage, newcomers=newcomers)
+                    return solution, None if met and not len(newcomers) else reason
+                grown = solver.solved(index_set, block, solution, newcomers=newcomers)
             except InputError as error:
-                return stage, f"a larger basis is refused: {error.cause}"
+                return solution, f"a larger basis is refused: {error.cause}"
             if not grown.spurious[: self._levels].any():
-                stage, caution = search.accept(grown), 1.0
+                solution, caution = solver.accept(grown), 1.0
             elif (caution := caution / 3) < 0.1:
-                return stage, "the potential is unbounded below, and a larger basis has spurious levels"
-        return stage, "the potential is unbounded below"
+                return solution, "the potential is unbounded below, and a larger basis has spurious levels"
+        return solution, "the potential is unbounded below"
 
-    def _first(self) -> Stage:
+    def _first(self) -> Solution:
         dimension, (limit, _) = self._problem.dimension, self._limit(self._wide_block)
-        quanta = quanta_of(self._problem, self._search.frame)
+        quanta = quanta_of(self._problem, self._solver.frame)
         choice = self._choice or IndexSetChoice("total_degree", tuple(quanta))
         size = min(2 * self._wide_block + 4, limit)
-        index_set = sets.named_set(choice, dimension, size, limit)
+        index_set = named_set(choice, dimension, size, limit)
         if index_set.size < size and not self._choice:  # the limit cuts through a shell
-            shell = sets.named_set(choice, dimension, size, 100 * limit)
-            index_set = sets.extended(index_set, shell.multi_index, limit)
+            shell = named_set(choice, dimension, size, 100 * limit)
+            index_set = IndexSet.from_members(
+                head_within(np.vstack([index_set.multi_index, shell.multi_index]), limit)
+            )
         capped = index_set.size < size and self._choice and self._choice.caps
-        self._search.require_functions(index_set.size, "index_set.caps" if capped else "max_size")
-        return self._search.solved(index_set, self._wide_block, None)
+        self._solver.require_functions(index_set.size, "index_set.caps" if capped else "max_size")
+        return self._solver.solved(index_set, self._wide_block, None)
 
-    def _block_after(self, stage: Stage) -> int:
+    def _block_after(self, solution: Solution) -> int:
         """Up to the last level that might yet fall among those asked for, and some guards."""
-        lowest = stage.energies - 2 * (stage.truncation + stage.floors)
-        rivals = int(np.flatnonzero(lowest <= stage.energies[self._levels - 1])[-1]) + 1
-        least = self._wide_block if stage.index_set.size < _CHEAP_SIZE else 0
+        lowest = solution.energies - 2 * (solution.truncation + solution.floors)
+        rivals = int(np.flatnonzero(lowest <= solution.energies[self._levels - 1])[-1]) + 1
+        least = self._wide_block if solution.index_set.size < _CHEAP_SIZE else 0
         # The upper half of a set's levels is never resolved, and would always look like a rival.
-        most = min(2 * self._wide_block, stage.vectors.shape[1] // 2)
+        most = min(2 * self._wide_block, solution.vectors.shape[1] // 2)
         return max(min(rivals + guards(rivals), most), least, self._levels + guards(self._levels))
 
     def _limit(self, block: int) -> tuple[int, str]:
         """The largest size, and what sets it."""
 
         def needed(size: float) -> float:
-            vectors = memory_for_levels(size, self._problem.dimension, self._problem.states, block)
+            vectors = memory_for_levels(self._problem, size, block)
             return vectors / _MEMORY_SHARE + program_memory()
 
         what = f"a search for {self._levels:,} levels"
@@ -100,22 +103,22 @@ class Growth:
             return most, f"max_size is {most:,}"
         return affordable, f"the job's memory, {format_bytes(memory_limit())}, holds no larger basis"
 
-    def _newcomers(self, stage: Stage, limit: int) -> Integers:
+    def _newcomers(self, solution: Solution, limit: int) -> Integers:
         """Functions that no residual leads to, and without which a level might be missed."""
         wells = neglected(
-            landscape(self._problem).wells, self._search.frame, stage, self._levels, _PACKET_LOSS
+            landscape(self._problem).wells, self._solver.frame, solution, self._levels, _PACKET_LOSS
         )
         packets = [packet.members(_PACKET_LOSS / 2, 2 * limit) for _, packet in wells]
-        members = np.vstack([sets.frontier(stage, self._levels), *packets]).astype(np.int32)
+        members = np.vstack([sets.frontier(solution, self._levels), *packets]).astype(np.int32)
         if self._choice and self._choice.caps:
             members = members[(members <= self._choice.caps).all(axis=1)]
-        return members[stage.index_set.find(members) < 0]
+        return members[solution.index_set.find(members) < 0]
 
     def _factor(self) -> float:
         """By which the size should just meet the goal, if the error goes on falling as a power of it."""
-        if len(self._search.history) < 2:
+        if len(self._history) < 2:
             return 1.5
-        (small, before), (large, now) = self._search.history[-2:]
+        (small, before), (large, now) = self._history[-2:]
         if now <= 1:
             return _LEAST_GROWTH
         power = max(math.log(max(before, now) / now) / math.log(large / small), 0.5)
@@ -123,33 +126,42 @@ class Growth:
         most = _MOST_GROWTH if self._problem.dimension > 1 else 1.5
         return max(math.exp(needed / math.ceil(needed / math.log(most))), _LEAST_GROWTH)
 
-    def _hopeless(self, stage: Stage) -> str | None:
-        if self._goal.at_floor(stage):
+    def _hopeless(self, solution: Solution) -> str | None:
+        if self._goal.at_floor(solution):
             return "what is left comes from rounding, or from the approximation of the potential"
-        longest, (size, excess) = max(stage.index_set.sizes), self._search.history[-1]
+        longest, (size, excess) = max(solution.index_set.sizes), self._history[-1]
         if longest > _LONG_AXIS:
-            escape = escape_energy(self._problem, self._search.frame)
-            if len(above := np.flatnonzero(stage.energies[: self._levels] > escape)):
+            escape = escape_energy(self._problem, self._solver.frame)
+            if len(above := np.flatnonzero(solution.energies[: self._levels] > escape)):
                 return f"level {above[0]} seems unbound, as the potential ends below it; add walls"
-        long_ago = [before for then, before in self._search.history if 1000 < then < size / 30]
+        long_ago = [before for then, before in self._history if 1000 < then < size / 30]
         if longest > _LONGEST_AXIS or (long_ago and excess > long_ago[-1] / 2):
             return "the levels converge too slowly, as they do where the potential is not smooth"
         return None
 
-    def _next_set(self, stage: Stage, newcomers: Integers, size: int, limit: int, refine: bool) -> IndexSet:
-        search, index_set = self._search, stage.index_set
+    def _next_set(
+        self, solution: Solution, newcomers: Integers, size: int, limit: int, refine: bool
+    ) -> IndexSet:
+        solver, index_set = self._solver, solution.index_set
         if self._choice:
-            return sets.named_set(self._choice, index_set.dimension, size, limit)
-        grown = sets.extended(index_set, newcomers, limit)
+            return named_set(self._choice, index_set.dimension, size, limit)
+        grown = _extended(index_set.hull(), newcomers, limit, limit)
         if not refine:
             return grown
         # A guard never outranks the levels asked for, and a level that holds with room to spare has no say.
-        excess = self._goal.excess(stage)
+        excess = self._goal.excess(solution)
         worst = max(excess[: self._levels].max(), 1e-300)
         urgency = np.where(excess >= min(0.4, 0.4 * worst), (np.minimum(excess, worst) / worst) ** 1.5, 0.0)
-        best = search.candidates(stage, urgency, max(size - index_set.size, 1))
-        best = best[grown.find(best) < 0]
+        best = solver.candidates(solution, urgency, max(size - index_set.size, 1))
         size = min(size + grown.size - index_set.size, limit)
-        while (larger := sets.extended(grown, best, size)) is grown and len(best) and size < limit:
-            size = min(2 * size, limit)  # the best function alone needs more room
-        return larger.hull() if larger.hull_size <= min(1.1 * larger.size, limit) else larger
+        larger = balanced(_extended(grown, best[grown.find(best) < 0], size, limit), limit)
+        return larger if larger.size <= limit else index_set
+
+
+def _extended(index_set: IndexSet, candidates: Integers, size: int, limit: int) -> IndexSet:
+    """With as many of the candidates as keep it within `size`, and at least one if the limit allows."""
+    if not len(candidates):
+        return index_set
+    extension = Extension(index_set, candidates)
+    larger = extension.with_first(extension.count_within(size) or 1)
+    return larger if larger.size <= limit else index_set

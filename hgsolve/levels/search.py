@@ -1,170 +1,115 @@
-"""The levels on one index set after another, and all that a checkpoint must keep of them."""
+"""The level search in the sparse space, from its start to its levels and warnings."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from hgsolve.basis.frame import Frame
-from hgsolve.basis.index_set import IndexSet
-from hgsolve.levels import sets
-from hgsolve.levels.estimate import Assessor
-from hgsolve.levels.goals import Goal
-from hgsolve.levels.solve import solve
-from hgsolve.levels.stage import Stage, gap_of
-from hgsolve.operators.model import Model
-from hgsolve.propagation.budget import POTENTIAL_SHARE
-from hgsolve.runtime.arrays import Complexes, Integers, Reals
-from hgsolve.runtime.errors import InputError
+from hgsolve.levels.canonical import make_canonical
+from hgsolve.levels.coverage import with_wells_in_mind
+from hgsolve.levels.given import solve_in_given_set
+from hgsolve.levels.goals import Energies
+from hgsolve.levels.growth import Growth
+from hgsolve.levels.progress import Progress
+from hgsolve.levels.solution import Solution
+from hgsolve.levels.solver import LevelSolver
+from hgsolve.placement.frames import frame_for_levels
+from hgsolve.propagation.level_search import Levels, Pause, SavedSearch
+from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.solvers.eigenpairs import Eigenpairs
-from hgsolve.sparse.discretisation import Discretisation
-from hgsolve.sparse.kernels.margin import Survey
+from hgsolve.solvers.hermitian import Hermitian
+from hgsolve.sparse.discretisation import observable_on
+from hgsolve.sparse.sets import given_set
 from hgsolve.spec.problem import Numerics, Problem
-
-_PRECISION = 1e-9  # of a residual in a given set, in units of the gap
-_CHEAP_NUMBERS = 500_000  # in a block, up to which a grown set is solved as a given one
-_SOLVER_SHARE = 0.02  # of a level's error, in any other set
+from hgsolve.wavefunctions.sparse import SparseWave
 
 
-class Stopped(Exception):
-    """The monitor asked for it."""
+def solve(solver: LevelSolver) -> tuple[Solution, str | None, list[str]]:
+    """The last solution, why its set stopped growing short of the goal, and doubts about missing levels."""
+    if (index_set := given_set(solver.problem, solver.numerics)) is None:
+        solution, obstacle = Growth(solver).run()
+        solution = solver.polished(solution)
+    else:
+        solution, obstacle = solve_in_given_set(solver, index_set), None
+    make_canonical(solution)
+    solution, doubts = with_wells_in_mind(solver.problem, solver.frame, solution, solver.goal.levels)
+    return solution, obstacle, doubts
 
 
-class Search:
-    """`stage`, `draft`, `history` and `products` are its progress, and `on_progress` hears of each change."""
+class SparseSearch:
+    """The `LevelSearch` of `basis: fixed` and `basis: moving`."""
 
     def __init__(
-        self, problem: Problem, numerics: Numerics, frame: Frame, goal: Goal, monitor: Monitor
+        self, problem: Problem, numerics: Numerics, count: int, saved: SavedSearch | None, monitor: Monitor
     ) -> None:
-        self.problem, self.numerics = problem, numerics
-        self.frame, self.goal, self._monitor = frame, goal, monitor
-        self.stage: Stage | None = None
-        self.draft: Callable[[], Stage] | None = None  # the given set's pairs, while they converge
-        self.history: list[tuple[int, float]] = []  # each stage's size, and its worst excess
-        self.products = 0
-        self.on_progress: Callable[[], None] = lambda: None
-        self.gap = gap_of(problem, frame)
-        self._model = Model(problem, numerics, frame, at=problem.t_start)
-        self._model.accuracy = POTENTIAL_SHARE * goal.energy(self.gap)
-        self._latest: Discretisation | None = None
+        if saved:
+            frame = Frame.at_rest(problem.axes, saved.state["center"], saved.state["scale"])
+            progress = Progress.decode(saved.state, [wave.coefficients.ravel() for wave in saved.waves])
+        else:
+            frame, progress = frame_for_levels(problem, numerics, count), Progress()
+        self._solver = LevelSolver(
+            problem, numerics, frame, Energies(count, numerics.energy_tolerance), progress
+        )
+        self._count, self._monitor = count, monitor
+        self._final: Solution | None = None
+        self._obstacle: str | None = None
 
-    def on(self, index_set: IndexSet) -> tuple[Discretisation, Reals]:
-        """With the weights of H(t_start)."""
-        if self._latest is None or self._latest.index_set is not index_set:
-            self._latest = None  # so that two are never in memory
-            self._latest = Discretisation(self._model, index_set)
-        t = self.problem.t_start
-        weights = self._latest.family.weights(np.array([t]))[0]
-        if not np.isfinite(weights).all():
-            cause = f"it is not a finite real number at t = {t:.6g}"
-            raise InputError(cause, "Change t_start.", key="potential")
-        return self._latest, weights
+    @property
+    def products(self) -> int:
+        return self._solver.products
 
-    def solved(
-        self,
-        index_set: IndexSet,
-        block: int,
-        earlier: Stage | None,
-        *,
-        given: bool = False,
-        newcomers: Integers | None = None,
-    ) -> Stage:
-        """`earlier` is on a subset. A set that is `given` is solved to rounding."""
-        block = min(block, index_set.size * self.problem.states)
-        errors = np.full(block, 1e-6 * self.gap)
-        if earlier is not None:
-            expected = earlier.truncation / np.clip(self.goal.excess(earlier), 1, 4)
-            errors[: len(expected)] = np.minimum(expected[:block], self.gap)
+    def run(self, pause: Pause) -> None:
+        self._solver.pause = pause
+        self._final, self._obstacle, doubts = solve(self._solver)
+        for warning in (*self._support_warnings(self._final), *doubts, *self._level_warnings(self._final)):
+            self._monitor.warn(warning)
 
-        def residuals(values: Reals) -> Reals | float:
-            headroom = np.maximum(values[-1] - values, self.gap)
-            return _PRECISION * self.gap if given else np.sqrt(_SOLVER_SHARE * errors * headroom)
+    def levels(self) -> Levels | None:
+        if (solution := self._final or self._solver.progress.latest()) is None:
+            return None
+        asked, members = slice(self._count), solution.index_set.multi_index
+        waves = [
+            SparseWave(self._solver.frame, members, vector.reshape(-1, len(members)))
+            for vector in solution.vectors[asked]
+        ]
+        values = solution.energies, solution.residuals, solution.errors, solution.spurious
+        return Levels(*(column[asked] for column in values), waves, self._obstacle)
 
-        start = self.draft() if given and self.draft else earlier
-        pairs = self._pairs(index_set, block, residuals, start, newcomers, drafting=given)
-        return self._assessed(index_set, pairs, earlier)
+    def encode(self) -> dict[str, Any]:
+        frame, progress = self._solver.frame, self._solver.progress
+        return {"center": frame.center, "scale": frame.scale} | progress.encode(self._count)
 
-    def polished(self, stage: Stage) -> Stage:
-        """A growing set is solved only as well as its energies need. Its last vectors deserve better."""
-        levels, cheap = self.goal.levels, stage.vectors.size <= _CHEAP_NUMBERS
-        residual = max(_PRECISION * self.gap, 0.0 if cheap else self.goal.energy(self.gap))
-        if stage.residuals[:levels].max() <= residual:
-            return stage
-        pairs = self._pairs(stage.index_set, len(stage.energies), lambda values: residual, stage)
-        if (stage.energies - pairs.values <= stage.errors)[:levels].all():
-            return replace(stage, energies=pairs.values, vectors=pairs.vectors, residuals=pairs.residuals)
-        revised = self._assessed(stage.index_set, pairs, None)  # a level had been overlooked
-        return stage if revised.spurious[:levels].any() else revised
+    def matrix(self, observable: str) -> Array:
+        assert self._final is not None
+        product, _ = observable_on(self._solver.model, observable, self._final.index_set)
+        apply = product.bind(product.weights(np.array([self._solver.problem.t_start]))[0])
+        vectors = self._final.vectors[: self._count]
+        operator = Hermitian(apply, np.zeros(product.size), product.real and np.isrealobj(vectors))
+        images = np.empty(vectors.shape, operator.dtype)
+        operator.multiply([vectors], [images])
+        return vectors.conj() @ images.T
 
-    def _pairs(
-        self,
-        index_set: IndexSet,
-        block: int,
-        residuals: Callable[[Reals], Reals | float],
-        start: Stage | None,
-        newcomers: Integers | None = None,
-        drafting: bool = False,
-    ) -> Eigenpairs:
-        discretisation, weights = self.on(index_set)
+    def _support_warnings(self, solution: Solution) -> list[str]:
+        model, sizes = self._solver.model, solution.index_set.sizes
+        return [] if self._solver.numerics.L is None else model.support_warnings(model.assemble(sizes), sizes)
 
-        def tolerances(values: Reals) -> Reals:
-            """A guard need only be known to lie above the levels asked for."""
-            return np.maximum(residuals(values), 0.03 * (values - values[: self.goal.levels][-1]))
-
-        def report(unsettled: int, pairs: Callable[[], Eigenpairs]) -> None:
-            if drafting:
-                self.draft = lambda: Stage.unassessed(index_set, pairs())
-                self.on_progress()
-            self.pause(f"{index_set.size:,} functions, {unsettled} of {block} levels unsettled")
-
-        pairs = solve(discretisation.family, weights, block, tolerances, start, newcomers, report)
-        self.products += pairs.products
-        if (pairs.residuals > np.maximum(10 * tolerances(pairs.values), self.gap))[: self.goal.levels].any():
-            cause = "the potential is so large at the edge of the basis that rounding drowns the levels"
-            raise InputError(cause, "Lower K, or raise S, or move center.", key="potential")
-        if drafting:
-            self.draft = lambda: Stage.unassessed(index_set, pairs)
-        return pairs
-
-    def _assessed(self, index_set: IndexSet, pairs: Eigenpairs, earlier: Stage | None) -> Stage:
-        assessor = Assessor(self._model, *self.on(index_set), pairs)
-        return assessor.stage(earlier, lambda: self.pause(f"{index_set.size:,} functions, estimating errors"))
-
-    def candidates(self, stage: Stage, urgency: Reals, most: int) -> Integers:
-        discretisation, weights = self.on(stage.index_set)
-
-        def survey(x: Complexes, energies: list[float]) -> Survey:
-            self.pause(f"{stage.index_set.size:,} functions, choosing more")
-            return discretisation.margin.survey(x, weights, most, energies, self.gap)
-
-        return sets.candidates(stage, urgency, most, survey)
-
-    def accept(self, stage: Stage) -> Stage:
-        self.stage, size, levels = stage, stage.index_set.size, self.goal.levels
-        self.history.append((size, float(self.goal.excess(stage)[:levels].max())))
-        self.pause(f"{size:,} functions, largest error {stage.errors[:levels].max():.1e}")
-        self.on_progress()
-        return stage
-
-    def pause(self, detail: str) -> None:
-        """Raises Stopped, once there is something to resume from."""
-        self._monitor.progress(None, detail)
-        if (self.stage or self.draft) and self.goal.interruptible and self._monitor.stop_requested():
-            raise Stopped
-
-    def support_warnings(self, stage: Stage) -> list[str]:
-        if self.numerics.L is None:
-            return []
-        sizes = stage.index_set.sizes
-        return self._model.support_warnings(self._model.assemble(sizes), sizes)
-
-    def require_functions(self, size: int, key: str) -> None:
-        if (length := size * self.problem.states) < self.goal.levels:
-            cause = f"{self.goal.wanted} asked for, and this basis has only {length:,} functions"
-            raise InputError(cause, f"Raise {key}, or ask for less.", key=key)
-
-
-def guards(levels: int) -> int:
-    """How many more to solve for, so that the last of them converges as fast as the others."""
-    return max(3, levels // 8)
+    def _level_warnings(self, solution: Solution) -> Iterator[str]:
+        spurious = solution.spurious[: self._count]
+        if count := np.count_nonzero(spurious):
+            which = f"level {np.argmax(spurious)} is" if count == 1 else f"{count} of these levels are"
+            yield (
+                f"{which} spurious: the potential is unbounded below, and the basis reaches past its "
+                "barrier. Lower K, set index_set.caps, or confine the potential"
+            )
+        genuine = solution.energies[~solution.spurious]
+        errors = np.where(spurious, 0.0, solution.errors[: self._count])
+        if (
+            self._solver.goal.tolerance is None
+            and len(genuine)
+            and errors.max() > np.ptp(genuine) / len(genuine)
+        ):
+            yield (
+                f"level {np.argmax(errors)} has an estimated error of {errors.max():.2g}, more than the "
+                "levels' spacing. Raise K, change S and center, or give energy_tolerance in place of K"
+            )

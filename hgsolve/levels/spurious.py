@@ -23,7 +23,7 @@ def find_spurious(
     spurious = np.zeros(len(pairs.values), bool)
     members, grids = index_set.multi_index, []
     degrees = np.tile(members.sum(axis=1), problem.states)
-    weights = ((level, np.square(pairs.vectors[level])) for level in np.flatnonzero(leaking))
+    weights = ((level, abs(pairs.vectors[level]) ** 2) for level in np.flatnonzero(leaking))
     # A state that one function nearly holds, or a few low ones, lies where the basis is centred.
     suspects = [level for level, weight in weights if weight.max() < 0.5 and weight @ degrees > 1.5]
     if not suspects:
@@ -50,7 +50,7 @@ def escape_energy(problem: Problem, frame: Frame) -> float:
     return float(lowest_surface(problem, points).max(axis=0).min(initial=np.inf))
 
 
-def _likely_place(vector: Reals, members: Integers, grids: Sequence[tuple[Reals, Reals]]) -> Reals:
+def _likely_place(vector: Array, members: Integers, grids: Sequence[tuple[Reals, Reals]]) -> Reals:
     """Each axis in turn goes to the peak of its density, given the axes before it."""
     heaviest = np.argpartition(-abs(vector), min(_COEFFICIENTS, len(vector) - 1))[:_COEFFICIENTS]
     state, member = np.divmod(heaviest, len(members))
@@ -58,10 +58,10 @@ def _likely_place(vector: Reals, members: Integers, grids: Sequence[tuple[Reals,
     for y, functions in grids:
         others = Lookup(rows[:0, 1:])
         group = others.add(rows[:, 1:])
-        fibres = np.zeros((others.count, len(functions)))
+        fibres = np.zeros((others.count, len(functions)), vector.dtype)
         fibres[group, rows[:, 0]] = values
         profiles = fibres @ functions
-        peak = int(np.argmax(np.square(profiles).sum(axis=0)))
+        peak = int(np.argmax((abs(profiles) ** 2).sum(axis=0)))
         rows, values = others.rows, profiles[:, peak]
         place.append(y[peak])
     return np.array(place)

@@ -40,7 +40,7 @@ class LevelSearch(Protocol):
         """The best so far, or None while there is nothing to resume from. Also called within `pause`."""
 
     def encode(self) -> dict[str, Any]:
-        """What a resumed search needs beside its waves: arrays, and what JSON holds. Not under "levels"."""
+        """What a resumed search needs beside its waves: arrays and plain data. Not "levels" or "space"."""
 
     def matrix(self, observable: str) -> Array:
         """⟨i|A|j⟩ between the levels, at t_start. Called after `run`."""

@@ -85,6 +85,10 @@ def _first_lanes(builder: Any, count: Any) -> Any:
     return builder.icmp_signed("<", lanes, _broadcast(builder, builder.trunc(count, _INT)))
 
 
+def _greater(builder: Any, first: Any, second: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", first, second), first, second)
+
+
 def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     kind = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
@@ -150,6 +154,33 @@ def add_scaled(builder: Any, total: Any, scale: Any, pack: Any) -> Any:
 def add_products(builder: Any, total: Any, first: Any, second: Any) -> Any:
     """Real parts multiply real parts, and imaginary parts imaginary ones."""
     return builder.fadd(total, builder.fmul(first, second, flags=_FUSED), flags=_FUSED)
+
+
+@_operation(_PACK, types.float64)
+def filled(builder: Any, value: Any) -> Any:
+    """Every real part and every imaginary part is `value`."""
+    return _broadcast(builder, value)
+
+
+@_operation(_PACK, _PACK, _PACK)
+def divide(builder: Any, first: Any, second: Any) -> Any:
+    """Part by part, as in `add_products`."""
+    return builder.fdiv(first, second)
+
+
+@_operation(_PACK, _PACK, _PACK)
+def maximum(builder: Any, first: Any, second: Any) -> Any:
+    """Part by part."""
+    return _greater(builder, first, second)
+
+
+@_operation(types.float64, _PACK)
+def largest(builder: Any, pack: Any) -> Any:
+    """Of all real and imaginary parts."""
+    while half := pack.type.count // 2:
+        low, high = (_shuffle(builder, pack, pack, range(start, start + half)) for start in (0, half))
+        pack = _greater(builder, low, high)
+    return builder.extract_element(pack, _INT(0))
 
 
 @_operation(_PACK, _PACK)

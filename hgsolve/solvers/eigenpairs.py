@@ -1,231 +1,206 @@
-"""The lowest eigenpairs of a real symmetric operator, by the block Davidson method.
+"""The lowest eigenpairs of a Hermitian operator, by the block Davidson method.
 
 It restarts with the present and the previous Ritz vectors (GD+k: Stathopoulos, SIAM J. Sci. Comput. 29,
 2007), which converges almost as if it never did. A block holds every copy of a degenerate eigenvalue, where
-a single Krylov sequence sees one. Vectors are rows.
+a single Krylov sequence sees one. Each symmetry sector has its own search space, and all share the products.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hgsolve.runtime.arrays import Complexes, Integers, Reals
+from hgsolve.runtime.arrays import Array, Integers, Reals
+from hgsolve.solvers.hermitian import Hermitian
+from hgsolve.solvers.subspace import Subspace, capacity, norms
 
-Apply = Callable[[Complexes, Complexes], object]  # writes H x into its second argument
-
-_COLUMNS = 4096  # of a block, rotated at a time
 _PATIENCE = 60  # iterations without progress, after which rounding is taken to have the last word
+_LEAST_PROGRESS = 0.3  # in the summed logarithms of the residuals
+_LEAST_FALL = 1e-7  # or in the summed values, as a share of their range
+_ROUNDING = 5e-15  # of a residual, relative to the largest value
+_CLEARANCE = 0.3  # the residual of a sector's next pair, as a share of its height above those asked for
 
 
 @dataclass(frozen=True)
 class Eigenpairs:
+    """Lowest first."""
+
     values: Reals
-    vectors: Reals
+    vectors: Array  # rows
     residuals: Reals  # ‖(H − value) vector‖
+    sectors: Integers  # the one that each vector lies in
     products: int
 
 
-@dataclass(frozen=True)
-class Core:
-    """All eigenpairs of H within a few of its coordinates: a start, and a preconditioner there."""
+# Takes a sector's number, residuals there as rows, their Ritz values, and for each the least denominator.
+# It is positive definite, so that a correction leads downhill and not to whichever eigenvalue is near.
+Preconditioner = Callable[[int, Array, Reals, Reals], Array]
 
-    positions: Integers
-    values: Reals
-    vectors: Reals
-
-
+# Takes the number of pairs that are unsettled, and a function that gives all pairs as they stand.
 Report = Callable[[int, Callable[[], Eigenpairs]], None]
 
 
-def in_pairs(
-    vectors: Reals, rows: Integers | None = None, scales: Reals | None = None
-) -> Iterator[tuple[Integers, Complexes]]:
-    """One or two row numbers, and those rows as the real and the imaginary part of a reused vector."""
-    rows = np.arange(len(vectors)) if rows is None else rows
-    x = np.empty(vectors.shape[1], dtype=complex)
-    for first in range(0, len(rows), 2):
-        for place, part in ((first, x.real), (first + 1, x.imag)):
-            if place < len(rows):
-                np.multiply(vectors[rows[place]], 1.0 if scales is None else scales[place], out=part)
-            else:
-                part[:] = 0
-        yield rows[first : first + 2], x
-
-
-def multiply_block(apply: Apply, vectors: Reals, out: Reals) -> int:
-    """out = H vectors. Returns the number of products."""
-    image = np.empty(vectors.shape[1], dtype=complex)
-    for pair, x in in_pairs(vectors):
-        apply(x, image)
-        for row, part in zip(pair, (image.real, image.imag), strict=False):
-            out[row] = part
-    return (len(vectors) + 1) // 2
-
-
-def all_eigenpairs(apply: Apply, size: int, count: int) -> Eigenpairs:
+def all_eigenpairs(operator: Hermitian, count: int) -> Eigenpairs:
     """The lowest `count` from the whole matrix, for operators so small that this is quickest."""
-    matrix = np.eye(size)
-    products = multiply_block(apply, matrix, matrix)
-    # A common offset would only cost digits.
-    offset = matrix.diagonal().min()
-    matrix[np.diag_indices(size)] -= offset
-    vectors = np.linalg.eigh(matrix)[1].T[:count]
-    # Rayleigh quotients are exact to the rounding of the entries that a vector feels, not of the largest.
-    images = vectors @ matrix
-    values = np.einsum("ij,ij->i", vectors, images)
-    residuals = np.linalg.norm(images - values[:, None] * vectors, axis=1)
-    order = np.argsort(values, kind="stable")
-    return Eigenpairs(values[order] + offset, vectors[order], residuals[order], products)
+    offset = operator.diagonal.min()  # which would only cost digits
+    blocks = [np.eye(len(operator.diagonal[part]), dtype=operator.dtype) for part in operator.sectors]
+    products, found = operator.multiply(blocks, blocks), []
+    for transposed in blocks:
+        transposed[np.diag_indices(len(transposed))] -= offset
+        vectors = np.linalg.eigh(transposed)[1].T[:count].conj()
+        # Rayleigh quotients are exact to the rounding of the entries that a vector feels, not of the largest.
+        images = vectors @ transposed
+        values = np.einsum("ij,ij->i", vectors.conj(), images).real
+        found.append((values + offset, vectors, norms(images - values[:, None] * vectors)))
+    return _merged(operator, count, found, products)
 
 
 def working_vectors(count: int) -> int:
-    """How many real vectors `lowest_eigenpairs` holds at once."""
-    return 2 * _capacity(count) + 3 * count + 8
+    """How many vectors of the operator's length `lowest_eigenpairs` holds at once, at most."""
+    return 2 * capacity(count + 1) + 3 * count + 8
 
 
-def _capacity(count: int) -> int:
-    return max(3 * count, 32)
+def diagonal_preconditioner(operator: Hermitian) -> Preconditioner:
+    def precondition(sector: int, residuals: Array, values: Reals, gaps: Reals) -> Array:
+        diagonal = operator.diagonal[operator.sectors[sector]]
+        for residual, value, gap in zip(residuals, values, gaps, strict=True):
+            residual /= np.maximum(diagonal - value, gap)
+        return residuals
+
+    return precondition
 
 
 def lowest_eigenpairs(
-    apply: Apply,
-    diagonal: Reals,
+    operator: Hermitian,
     count: int,
-    start: Reals,
+    starts: Sequence[Array],
     tolerances: Callable[[Reals], Reals],
-    core: Core | None = None,
+    precondition: Preconditioner | None = None,
     report: Report = lambda unsettled, pairs: None,
 ) -> Eigenpairs:
-    """`count` pairs, each with a residual within `tolerances(values)`, from up to 2 `count` starting vectors.
+    """`count` pairs, each with a residual within `tolerances(values)`, from some starts for each sector.
 
-    After each iteration `report` is told how many pairs are unsettled, and how to get them all as they
-    stand. A tolerance that rounding does not allow ends the search with the residuals reached.
+    `report` is called after each iteration. A tolerance that rounding does not allow ends the search with
+    the residuals reached.
     """
-    size = len(diagonal)
-    space = _Space(apply, diagonal, count)
-    space.extend(start)
-    generator = np.random.default_rng(0)
-    while space.used < count:  # the start was dependent
-        space.extend(generator.standard_normal((count - space.used, size)))
-    everything = rows = np.arange(count)
-    residuals, excess = np.zeros(count), np.zeros(count)
+    davidson = _Davidson(operator, count, starts, tolerances)
+    precondition = precondition or diagonal_preconditioner(operator)
     best, lowest, waited = np.inf, np.inf, 0
-
-    def pairs() -> Eigenpairs:
-        vectors = space.ritz @ space.vectors[: space.used]
-        return Eigenpairs(space.values + space.offset, vectors, residuals.copy(), space.products)
-
-    while True:
-        values = space.values
-        corrections, residuals[rows], rounding = space.residuals(rows)
-        excess[rows] = residuals[rows] / np.maximum(tolerances(values + space.offset)[rows], rounding)
-        unsettled = np.flatnonzero(excess[rows] > 1)
-        if not unsettled.size:
-            if len(rows) == count:
-                del corrections
-                return pairs()
-            rows = everything  # a pair that had settled may have given its place to a newcomer
-            continue
-        progress = np.log(np.maximum(excess, 1)).sum()
-        if progress < best - 0.3 or values.sum() < lowest - 1e-7 * np.ptp(values):
+    while residuals := davidson.unsettled_residuals():
+        values, progress = davidson.values, davidson.log_excess()
+        if progress < best - _LEAST_PROGRESS or values.sum() < lowest - _LEAST_FALL * np.ptp(values):
             best, lowest, waited = progress, values.sum(), 0
         waited += 1
-        rows = rows[unsettled]
-        if waited > _PATIENCE:
+        report(min(sum(map(len, residuals)), count), davidson.pairs)
+        if waited > _PATIENCE or not davidson.correct(residuals, precondition):
+            davidson.unsettled_residuals(of_all=True)
             break
-        report(len(rows), pairs)
-        for place, (source, row) in enumerate(zip(unsettled, rows, strict=True)):
-            gap = max(values[-1] - values[row], np.ptp(values) / 4, residuals[row])
-            value = values[row] + space.offset
-            corrections[place] = _preconditioned(corrections[source], diagonal, core, value, gap)
-        space.make_room(rows)
-        if not space.extend(corrections[: len(rows)]):
-            break
-        del corrections
-    residuals[:] = space.residuals(everything)[1]
-    return pairs()
+        del residuals
+    return davidson.pairs()
 
 
-def _preconditioned(residual: Reals, diagonal: Reals, core: Core | None, value: float, gap: float) -> Reals:
-    """Positive definite, so that a correction leads downhill and not to whichever eigenvalue is near."""
-    correction = residual / np.maximum(diagonal - value, gap)
-    if core is not None:
-        amplitudes = core.vectors @ residual[core.positions] / np.maximum(core.values - value, gap)
-        correction[core.positions] = amplitudes @ core.vectors
-    return correction
+class _Sector:
+    """A search space, and how far each pair that it follows has converged."""
+
+    def __init__(self, space: Subspace) -> None:
+        self.space = space
+        self.ranks = np.zeros(0, int)  # of its pairs, among those of all sectors
+        self.unsettled = np.zeros(0, int)
+        self.residuals, self.excess = np.zeros((2, 0))  # the norms, and their ratio to what is allowed
 
 
-class _Space:
-    """An orthonormal basis, its images under H − offset, and the lowest Ritz pairs in its coordinates."""
+class _Davidson:
+    def __init__(
+        self, operator: Hermitian, count: int, starts: Sequence[Array], tolerances: Callable[[Reals], Reals]
+    ) -> None:
+        self._operator, self._count, self._tolerances = operator, count, tolerances
+        self._offset, self._products = float(operator.diagonal.min()), 0
+        diagonals = [operator.diagonal[positions] for positions in operator.sectors]
+        self._sectors = [_Sector(Subspace(diagonal, self._offset, operator.dtype)) for diagonal in diagonals]
+        self.values: Reals = np.zeros(0)  # the lowest `count`, without the offset
+        self._extend(starts)
+        generator = np.random.default_rng(0)
+        while missing := count - len(self.values):  # the starts were too few, or dependent
+            self._extend([generator.standard_normal((missing, len(diagonal))) for diagonal in diagonals])
 
-    def __init__(self, apply: Apply, diagonal: Reals, count: int) -> None:
-        self._apply, self._diagonal, self._count = apply, diagonal, count
-        self.offset = float(diagonal.min())
-        self.vectors, self.images = (np.empty((_capacity(count), len(diagonal))) for _ in range(2))
-        self._matrix = self.ritz = self._previous = np.zeros((0, 0))
-        self.values = np.zeros(0)
-        self.used = self.products = 0
+    def pairs(self) -> Eigenpairs:
+        found = []
+        for sector in self._sectors:
+            space, count = sector.space, np.count_nonzero(sector.ranks < self._count)
+            found.append((space.values[:count] + self._offset, space.ritz_vectors(count), sector.residuals))
+        return _merged(self._operator, self._count, found, self._products)
 
-    def extend(self, block: Reals) -> int:
-        """Add what is new in `block`. Returns how many vectors that is."""
-        known = self.vectors[: self.used]
-        new = self.vectors[self.used : self.used + len(block)]
-        np.divide(block, np.maximum(np.sqrt(np.einsum("ij,ij->i", block, block)), 1e-300)[:, None], out=new)
-        for _ in range(3):
-            overlaps = new @ known.T
-            for part in _parts(new.shape[1]):
-                new[:, part] -= overlaps @ known[:, part]
-            weights, directions = np.linalg.eigh(new @ new.T)
-            kept = weights > max(1e-13 * weights[-1], 1e-22)
-            if not kept.any():
-                return 0
-            _combine(new, (directions[:, kept] / np.sqrt(weights[kept])).T)
-            new = new[: np.count_nonzero(kept)]
-            if weights[kept][0] > 0.05:  # little cancelled, so little rounding was magnified
-                break
-        images = self.images[self.used : self.used + len(new)]
-        self.products += multiply_block(self._apply, new, images)
-        for image, vector in zip(images, new, strict=True):
-            image -= self.offset * vector
-        self.used += len(new)
-        self._matrix = np.pad(self._matrix, (0, len(new)))
-        self._matrix[-len(new) :] = images @ self.vectors[: self.used].T
-        self._matrix[:, -len(new) :] = self._matrix[-len(new) :].T
-        self._previous = np.pad(self.ritz, ((0, 0), (0, len(new))))
-        values, ritz = np.linalg.eigh(self._matrix)
-        self.values, self.ritz = values[: self._count], ritz.T[: self._count].copy()
-        return len(new)
+    def log_excess(self) -> float:
+        return sum(np.log(np.maximum(sector.excess, 1)).sum() for sector in self._sectors)
 
-    def residuals(self, rows: Integers) -> tuple[Reals, Reals, Reals]:
-        """The residuals of some Ritz pairs, their norms, and what rounding alone would make of those."""
-        residuals, felt, ritz = (
-            np.empty((len(rows), len(self._diagonal))),
-            np.zeros(len(rows)),
-            self.ritz[rows],
+    def unsettled_residuals(self, of_all: bool = False) -> list[Array]:
+        """For each sector; an empty list if all pairs have settled."""
+        allowed = self._tolerances(self.values + self._offset)
+        top, floor, blocks = self.values[-1], _ROUNDING * abs(self.values).max(), []
+        for sector in self._sectors:
+            rows = np.arange(len(sector.ranks)) if of_all else sector.unsettled
+            residuals, rounding = sector.space.residuals(rows)
+            clearance = _CLEARANCE * (sector.space.values[rows] - top)
+            limit = np.maximum(allowed[np.minimum(sector.ranks[rows], self._count - 1)], clearance)
+            sector.residuals[rows] = norms(residuals)
+            sector.excess[rows] = sector.residuals[rows] / np.maximum(limit, rounding + floor)
+            failing = sector.excess[rows] > 1
+            sector.unsettled = rows[failing]
+            blocks.append(residuals if failing.all() else residuals[failing])
+        if any(map(len, blocks)):
+            return blocks
+        # A pair that had settled may have given its place to a newcomer.
+        return [] if of_all else self.unsettled_residuals(of_all=True)
+
+    def correct(self, residuals: list[Array], precondition: Preconditioner) -> int:
+        """Add the preconditioned residuals to the search spaces. Returns how many directions are new."""
+        top, least = self.values[-1], np.ptp(self.values) / 4
+        for number, sector in enumerate(self._sectors):
+            values = sector.space.values[sector.unsettled]
+            gaps = np.maximum(np.maximum(top - values, least), sector.residuals[sector.unsettled])
+            residuals[number] = precondition(number, residuals[number], values + self._offset, gaps)
+        return self._extend(residuals)
+
+    def _extend(self, blocks: Sequence[Array]) -> int:
+        for sector, block in zip(self._sectors, blocks, strict=True):
+            count = len(sector.ranks) or min(len(block), self._count)
+            sector.space.make_room(count, sector.unsettled, len(block))
+        proposals = [sector.space.propose(block) for sector, block in zip(self._sectors, blocks, strict=True)]
+        new, images = zip(*proposals, strict=True)
+        self._products += self._operator.multiply(new, images)
+        for sector, vectors in zip(self._sectors, new, strict=True):
+            sector.space.accept(len(vectors))
+        self._rank()
+        return sum(map(len, new))
+
+    def _rank(self) -> None:
+        """Of several sectors each follows one more pair than it has among the lowest, which may yet fall."""
+        values = np.concatenate([sector.space.values for sector in self._sectors])
+        order = np.argsort(values, kind="stable")
+        self.values = values[order[: self._count]]
+        ends = np.cumsum([len(sector.space.values) for sector in self._sectors])
+        for sector, ranks in zip(self._sectors, np.split(np.argsort(order), ends[:-1]), strict=True):
+            ranks = ranks[: np.count_nonzero(ranks < self._count) + (len(self._sectors) > 1)]
+            if len(ranks) != len(sector.ranks):
+                sector.unsettled = np.arange(len(ranks))
+                sector.residuals, sector.excess = np.zeros((2, len(ranks)))
+            sector.ranks = ranks
+
+
+def _merged(
+    operator: Hermitian, count: int, found: Sequence[tuple[Reals, Array, Reals]], products: int
+) -> Eigenpairs:
+    """The lowest of each sector's values, vectors and residuals, with the vectors on all coordinates."""
+    entries = sorted(
+        (value, sector, row)
+        for sector, (values, _, _) in enumerate(found)
+        for row, value in enumerate(values)
+    )[:count]
+    vectors, residuals = np.zeros((len(entries), operator.size), operator.dtype), np.zeros(len(entries))
+    for level, (_, sector, row) in enumerate(entries):
+        vectors[level, operator.sectors[sector]], residuals[level] = (
+            found[sector][1][row],
+            found[sector][2][row],
         )
-        for part in _parts(len(self._diagonal)):
-            vectors = ritz @ self.vectors[: self.used, part]
-            residuals[:, part] = ritz @ self.images[: self.used, part] - self.values[rows, None] * vectors
-            felt += vectors**2 @ self._diagonal[part] ** 2
-        rounding = 5e-15 * (np.sqrt(felt) + abs(self.values).max())
-        return residuals, np.sqrt(np.einsum("ij,ij->i", residuals, residuals)), rounding
-
-    def make_room(self, rows: Integers) -> None:
-        """If full, keep only the Ritz vectors and the directions in which those of `rows` have just moved."""
-        if self.used + len(rows) <= len(self.vectors):
-            return
-        kept = np.linalg.qr(np.vstack([self.ritz, self._previous[rows]]).T)[0].T
-        _combine(self.vectors[: self.used], kept)
-        _combine(self.images[: self.used], kept)
-        self._matrix, self.ritz, self.used = kept @ self._matrix @ kept.T, self.ritz @ kept.T, len(kept)
-
-
-def _parts(size: int) -> list[slice]:
-    return [slice(start, start + _COLUMNS) for start in range(0, size, _COLUMNS)]
-
-
-def _combine(rows: Reals, combinations: Reals) -> None:
-    """Overwrite the first rows with combinations of all."""
-    for part in _parts(rows.shape[1]):
-        rows[: len(combinations), part] = combinations @ rows[:, part]
+    values, sectors, _ = map(np.array, zip(*entries, strict=True))
+    return Eigenpairs(values, vectors, residuals, sectors, products)

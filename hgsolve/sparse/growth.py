@@ -1,12 +1,12 @@
 """The next index set of a run, chosen from the residual."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from hgsolve.basis.extension import Extension, is_lopsided
+from hgsolve.basis.extension import Extension, balanced
 from hgsolve.basis.index_set import IndexSet
 from hgsolve.propagation.space import CannotGrow, Shortage
 from hgsolve.runtime.arrays import Integers, Reals
@@ -62,9 +62,7 @@ def larger_set(dynamics: Dynamics, shortage: Shortage, attempts: Sequence[Attemp
     )
     if larger.size <= size * (1.02 if larger.size > 0.9 * limit else 1):
         raise CannotGrow(_limit_reached(model.numerics.max_size, limit))
-    if is_lopsided(larger) and (balanced := IndexSet.from_members(larger.multi_index).hull()).size <= limit:
-        return balanced
-    return larger
+    return balanced(larger, limit)
 
 
 def _with_look_ahead(
@@ -94,25 +92,11 @@ def _extended(index_set: IndexSet, candidates: Integers, needed: int, limit: int
     cheap = min(size + 16, _CHEAP)
     least, most = min(_LEAST_GROWTH * size + cheap / 2, limit), min(_MOST_GROWTH * size + cheap, limit)
 
-    def within(bound: float) -> int:
-        return _last_true(lambda count: extension.with_first(count).size <= bound, len(candidates))
-
     if (larger := extension.with_first(needed)).size < least:
-        larger = extension.with_first(max(needed, within(least) + 1))
+        larger = extension.with_first(max(needed, extension.count_within(least) + 1))
     if larger.size > most:
-        larger = extension.with_first(within(most) or (1 if most < limit else 0))
+        larger = extension.with_first(extension.count_within(most) or (1 if most < limit else 0))
     return larger if larger.size <= limit else index_set
-
-
-def _last_true(holds: Callable[[int], bool], most: int) -> int:
-    """About the largest count up to `most` for which it holds."""
-    if holds(most):
-        return most
-    good, bad = 0, most
-    while bad - good > 1 + good // 16:
-        middle = max(math.isqrt(max(good, bad // 16) * bad), good + 1)
-        good, bad = (middle, bad) if holds(middle) else (good, middle)
-    return good
 
 
 def _limit_reached(max_size: int | None, limit: int) -> str:

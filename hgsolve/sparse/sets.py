@@ -12,7 +12,9 @@ from hgsolve.spec.problem import IndexSetChoice, Numerics, Problem
 _OTHER_VECTORS = 8  # the state, its checkpoint, the start, a step's stages, a snapshot on its way to disk
 _TABLE_BYTES = 64  # for each function; sets with many short rows need that much
 _PROGRAM_BYTES = 200e6
-_GROWTH = 1.3
+_GROWTH = 1.3  # from one named set to the next
+_LARGEST_K = 1e15  # caps may keep a set from ever reaching the size that is wanted
+_BISECTIONS = 16  # enough to part the values of K at which a small set changes
 
 
 def memory_needed(problem: Problem, numerics: Numerics, size: float) -> float:
@@ -45,20 +47,24 @@ def size_limit(problem: Problem, numerics: Numerics) -> int:
     return min(numerics.max_size or 2**62, largest_within(room, partial(memory_needed, problem, numerics)))
 
 
+def named_set(choice: IndexSetChoice, dimension: int, size: float, limit: int) -> IndexSet:
+    """The smallest set of the spec's shape with `size` members, or the one before if that is past `limit`."""
+    shape = dimension, choice.weights, choice.caps
+    low, high = 0.0, min(choice.weights or [1.0])
+    while count_members(choice.type, high, *shape) < size and high < _LARGEST_K:
+        low, high = high, 2 * high
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if count_members(choice.type, middle, *shape) < size else (low, middle)
+    return IndexSet.of_type(
+        choice.type, high if count_members(choice.type, high, *shape) <= limit else low, *shape
+    )
+
+
 def named_set_above(choice: IndexSetChoice, dimension: int, size: int, limit: int) -> IndexSet | None:
     """A set of the spec's shape that is a good step larger, or else the largest within the limit."""
-    shape = dimension, choice.weights, choice.caps
-    wanted = min(_GROWTH * size + 16, limit)
-    low, high = 0.0, 1.0
-    while count_members(choice.type, high, *shape) <= wanted and high < 1e15:
-        low, high = high, 2 * high
-    while high - low > 0.002 * high:
-        middle = (low + high) / 2
-        low, high = (middle, high) if count_members(choice.type, middle, *shape) <= wanted else (low, middle)
-    for K in (high, low):
-        if size < count_members(choice.type, K, *shape) <= limit:
-            return IndexSet.of_type(choice.type, K, *shape)
-    return None
+    larger = named_set(choice, dimension, min(_GROWTH * size + 16, limit) + 1, limit)
+    return larger if larger.size > size else None
 
 
 def given_size(problem: Problem, numerics: Numerics) -> float | None:

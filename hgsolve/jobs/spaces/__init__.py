@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Protocol, cast
 
 from hgsolve.jobs.reports import SpacePlan
+from hgsolve.propagation.level_search import LevelSearch, SavedSearch
 from hgsolve.propagation.space import RecordedSpace, Refined
 from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.runtime.monitor import Monitor
@@ -27,12 +28,17 @@ class SpaceModule(Protocol):
     ) -> Refined:
         """The checkpoint's space, and its state there."""
 
+    def search(
+        self, problem: Problem, numerics: Numerics, count: int, earlier: SavedSearch | None, monitor: Monitor
+    ) -> LevelSearch:
+        """For the lowest `count` levels, in `hgsolve eigen`."""
+
     def plan(self, problem: Problem, numerics: Numerics) -> SpacePlan:
         """For `hgsolve check`."""
 
 
 def choose(problem: Problem, numerics: Numerics) -> str:
-    """The name of the space in which a run steps."""
+    """The name of the space in which a run steps, or a search looks for levels."""
     return SPACES[numerics.basis]
 
 

@@ -12,6 +12,7 @@ from hgsolve.jobs.reports import SpacePlan
 from hgsolve.operators.model import Model
 from hgsolve.placement.frames import choose_frame, frame_for_levels
 from hgsolve.propagation.budget import DEFAULT_TOLERANCE
+from hgsolve.propagation.level_search import LevelSearch, SavedSearch
 from hgsolve.propagation.space import Refined
 from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.runtime.arrays import Reals
@@ -54,6 +55,14 @@ def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor
     return Refined(SparseSpace(model, index_set, history, None), x.ravel(), loss)
 
 
+def search(
+    problem: Problem, numerics: Numerics, count: int, earlier: SavedSearch | None, monitor: Monitor
+) -> LevelSearch:
+    from hgsolve.levels.search import SparseSearch  # few runs need the level search
+
+    return SparseSearch(problem, numerics, count, earlier, monitor)
+
+
 def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
     """A spec with only an energy_tolerance is planned for `eigen`."""
     index_set, warnings = given_set(problem, numerics), []
@@ -75,7 +84,7 @@ def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
     _check_observables(model, index_set)
     memory = memory_needed(problem, numerics, size) + discretisation.margin_bytes if runs else 0.0
     if numerics.energy_tolerance is not None and numerics.tolerance is None:
-        from hgsolve.levels.outcome import memory_for_search  # few runs need the level search
+        from hgsolve.levels.given import memory_for_search  # few runs need the level search
 
         memory = max(memory, memory_for_search(problem, size, levels=1))  # with K, it may still be run
     return SpacePlan(

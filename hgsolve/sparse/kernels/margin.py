@@ -4,29 +4,26 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hgsolve.basis.index_set import inverse_order
+from hgsolve.basis.index_set import inverse_order, sector_labels
 from hgsolve.basis.lookup import Lookup
 from hgsolve.operators.terms import ELECTRONIC, Term, split_into_blocks
-from hgsolve.runtime import simd
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
-from hgsolve.runtime.jit import kernel
 from hgsolve.runtime.simd import LANES
 from hgsolve.runtime.threads import run_on_threads
 from hgsolve.sparse.kernels.panels import (
     cut_into_tasks,
-    gather_panel,
     panel_buffer,
-    rotate_panel,
     whole_panels,
     workers_for,
 )
 from hgsolve.sparse.kernels.product import SumOfProducts
+from hgsolve.sparse.kernels.scan import OCTAVES, TALLY_PACKS, scan
 from hgsolve.sparse.kernels.tables import tabulate
-
-_OCTAVES = 2200  # every positive double has its own
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,17 @@ class Survey:
     totals: Reals  # the sum of the scores over the whole margin
     members: Integers  # those with the highest scores, best first; one can recur for another electronic state
     scores: Reals
+
+
+class _Scoring(NamedTuple):
+    """What `scan` needs to score a function, in the order of its arguments."""
+
+    row_energies: Reals
+    column_energies: Reals
+    row_sectors: Integers
+    column_sectors: Integers
+    energies: Complexes  # by sector: that of Re x as the real part, and that of Im x as the imaginary one
+    gap: float
 
 
 class Margin:
@@ -70,11 +78,13 @@ class Margin:
         self._tasks = cut_into_tasks(len(lefts) * LANES * (widths + 4.0))
         self._buffers: list[tuple[Array, ...]] = []
         self._known_energies: tuple[bytes, Reals, Reals] = b"", np.zeros(0), np.zeros(0)
+        self._known_sectors: dict[bytes | None, tuple[Integers, Integers]] = {}
 
     def residuals(self, x: Complexes, weights: Reals) -> Reals:
         """‖Re r‖² and ‖Im r‖² of r = (1 − P) H x. For a real H, they belong to Re x and Im x."""
         x = self._family.spread(x)
-        squares = self._scan(x, weights)[0][:2]
+        scoring = _Scoring(np.zeros(0), np.zeros(0), *self._sectors(None), np.zeros(1, complex), 1.0)
+        squares = self._scan(x, weights, scoring)[0][0, :1].view(float)
         if self._family.slots is not None:
             squares += np.square(self._unused_slots(x, weights).view(float).reshape(-1, 2)).sum(axis=0)
         return squares
@@ -84,44 +94,41 @@ class Margin:
         x: Complexes,
         weights: Reals,
         most: int,
-        energies: Sequence[float] | None = None,
+        energies: ArrayLike | None = None,
         gap: float = 1.0,
+        masks: Integers | None = None,
     ) -> Survey:
         """The `most` functions of the margin with the highest scores |r_k|².
 
         With the `energies` of Re x and Im x, a score is the second-order shift r_k² / max(H_kk − E, gap),
-        where H_kk is taken from the terms that act on one axis.
+        where H_kk is taken from the terms that act on one axis. With the `masks` of parities that H conserves
+        (see `sector_labels`; the electronic axis is first), energies and sums have a row for each sector.
         """
-        x = self._family.spread(x)
+        x, shifts = (
+            self._family.spread(x),
+            np.array(np.zeros(2) if energies is None else energies, dtype=float),
+        )
         sides = np.zeros(len(self._row_lengths)), np.zeros(len(self._right_members))
         if energies is not None:
             if self._known_energies[0] != weights.tobytes():
                 self._known_energies = weights.tobytes(), *self._energies(weights)
             _, left, right = self._known_energies
             sides[0][: len(left)], sides[1][:] = left, right
-        shifts = np.zeros(2) if energies is None else np.array(energies, dtype=float)
-        sums, counts, places, scores = self._scan(x, weights, sides, (*shifts, gap, np.inf))
-        if most > 0 and counts.any():
+        scoring = _Scoring(*sides, *self._sectors(masks), shifts.ravel().view(complex), float(gap))
+        sums, counts, places, scores = self._scan(x, weights, scoring, 0.0 if most > 0 else np.inf)
+        if counts.any():
             above = np.cumsum(counts[::-1])[::-1]
             octave = max(int(np.count_nonzero(above >= most)) - 1, 0)
-            threshold = math.ldexp(1.0, octave - _OCTAVES // 2 - 1)
-            _, _, places, scores = self._scan(
-                x, weights, sides, (*shifts, gap, threshold), int(above[octave])
-            )
+            threshold = max(math.ldexp(1.0, octave - OCTAVES // 2 - 1), math.ulp(0.0))
+            _, _, places, scores = self._scan(x, weights, scoring, threshold, LANES * int(above[octave]))
         if self._family.slots is not None:
-            image = self._unused_slots(x, weights)
-            state, slot = np.divmod(np.flatnonzero(image), self._family.index_set.hull_size)
-            row, column = (place[slot] for place in self._family.index_set.hull().places())
-            row = row * self._family.states + state
-            squares = np.square(image[image != 0].view(float).reshape(-1, 2))
-            shares = squares / np.maximum((sides[0][row] + sides[1][column])[:, None] - shifts, gap)
-            sums += [*squares.sum(axis=0), *shares.sum(axis=0)]
-            places = np.concatenate([places, np.column_stack([row, column])])
-            scores = np.concatenate([scores, shares.sum(axis=1)])
+            unused = self._score_unused_slots(x, weights, scoring, sums)
+            places, scores = np.concatenate([places, unused[0]]), np.concatenate([scores, unused[1]])
         best = np.flatnonzero(scores >= (np.partition(scores, -most)[-most] if 0 < most < len(scores) else 0))
         best = best[np.lexsort((*places[best].T, -scores[best]))[:most]]
         members = np.hstack([self._left_members[places[best, 0], 1:], self._right_members[places[best, 1]]])
-        return Survey(sums[:2], sums[2:], members, scores[best])
+        squares, totals = (column.copy().view(float).reshape(shifts.shape) for column in sums.T)
+        return Survey(squares, totals, members, scores[best])
 
     def _unused_slots(self, x: Complexes, weights: Reals) -> Complexes:
         image = np.empty_like(x)
@@ -129,37 +136,63 @@ class Margin:
         image[self._family.slots] = 0
         return image
 
+    def _score_unused_slots(
+        self, x: Complexes, weights: Reals, scoring: _Scoring, sums: Complexes
+    ) -> tuple[Integers, Reals]:
+        """The places and scores of the margin's part inside the hull, which is also added to `sums`."""
+        image, index_set = self._unused_slots(x, weights), self._family.index_set
+        state, slot = np.divmod(np.flatnonzero(image), index_set.hull_size)
+        row, column = (place[slot] for place in index_set.hull().places())
+        row = row * self._family.states + state
+        sectors = scoring.row_sectors[row] ^ scoring.column_sectors[column]
+        heights = (scoring.row_energies[row] + scoring.column_energies[column]) * (1 + 1j) - scoring.energies[
+            sectors
+        ]
+        squares = np.square(image[image != 0].view(float))
+        shares = squares / np.maximum(heights.view(float), scoring.gap)
+        np.add.at(sums, sectors, np.column_stack([squares.view(complex), shares.view(complex)]))
+        return np.column_stack([row, column]), shares.reshape(-1, 2).sum(axis=1)
+
+    def _sectors(self, masks: Integers | None) -> tuple[Integers, Integers]:
+        """Those of the rows and of the columns."""
+        key = None if masks is None else masks.tobytes()
+        if key not in self._known_sectors:
+            rows, columns = (
+                np.zeros(len(self._row_lengths), np.uint8),
+                np.zeros(len(self._right_members), np.uint8),
+            )
+            if masks is not None:
+                left, right = np.split(masks, [self._left_members.shape[1]])
+                rows[: len(self._left_members)] = sector_labels(self._left_members, left)
+                columns[:] = sector_labels(self._right_members, right)
+            self._known_sectors[key] = rows, columns
+        return self._known_sectors[key]
+
     def _scan(
-        self,
-        x: Complexes,
-        weights: Reals,
-        energies: tuple[Reals, Reals] = (np.zeros(0), np.zeros(0)),
-        scoring: tuple[float, ...] = (),
-        room: int = 0,
-    ) -> tuple[Reals, Integers, Integers, Reals]:
+        self, x: Complexes, weights: Reals, scoring: _Scoring, threshold: float = np.inf, room: int = 0
+    ) -> tuple[Complexes, Integers, Integers, Reals]:
+        """The sums as (sectors, 2), the counts by octave, and the places and scores that were listed."""
         weights = np.array(weights, dtype=float)
-        workers = workers_for(self._tasks)
+        workers, sectors = workers_for(self._tasks), len(scoring.energies)
         while len(self._buffers) < workers:
             columns = len(self._right_members)
             marks = np.zeros(columns, np.uint8), np.zeros(columns + 1, np.uint32)
             self._buffers.append((panel_buffer(self._reach.shape[1]), panel_buffer(columns), *marks))
-        sums, counts = np.zeros((len(self._tasks) - 1, 4)), np.zeros((workers, _OCTAVES), np.int64)
+        sums = np.zeros((len(self._tasks) - 1, sectors, 2), complex)
+        counts = np.zeros((workers, OCTAVES), np.int64)
         places, scores, found = np.zeros((room, 2), np.int64), np.zeros(room), np.zeros(1, np.int64)
         left, right = self._left, self._right
         arguments = (
-            *(
-                x,
-                self._family.rows.starts,
-                self._row_lengths,
-                left.starts,
-                left.partners,
-                left.values(weights),
-            ),
+            *(x, self._family.rows.starts, self._row_lengths),
+            *(left.starts, left.partners, left.values(weights)),
             *(right.starts, right.partners, right.values(weights), self._reach, self._first_imaginary),
-            *(self._tasks, np.zeros(1, np.int64), sums),
-            *(*energies, np.array(scoring, dtype=float), found, places, scores),
+            *(self._tasks, np.zeros(1, np.int64), sums, *scoring, threshold, found, places, scores),
         )
-        run_on_threads(lambda worker: _scan(*arguments, counts[worker], *self._buffers[worker]), workers)
+
+        def work(worker: int) -> None:
+            scan(*arguments, counts[worker], *self._buffers[worker], panel_buffer(TALLY_PACKS * sectors))
+
+        run_on_threads(work, workers)
         return sums.sum(axis=0), counts.sum(axis=0), places[: found[0]], scores[: found[0]]
 
     @cached_property
@@ -188,75 +221,3 @@ class Margin:
             else:
                 right += rise[self._right_members[:, axis - split]]
         return left, right
-
-
-@kernel
-def _scan(
-    x: Complexes, row_starts: Integers, row_lengths: Integers,
-    left_starts: Integers, left_sources: Integers, left_values: Reals,
-    right_starts: Integers, right_targets: Integers, right_values: Reals, reach: Integers,
-    first_imaginary: int, tasks: Integers, counter: Integers, sums: Reals,
-    row_energies: Reals, column_energies: Reals, scoring: Reals,
-    found: Integers, places: Integers, scores: Reals, counts: Integers,
-    gathered: Complexes, summed: Complexes, marked: Integers, touched: Integers,
-) -> None:  # fmt: skip
-    """Like the product, but B_j pushes to its targets: those of one panel are few among many.
-
-    `scoring` is empty, or the two energies, the least gap, and the score from which a function is listed.
-    """
-    while True:
-        task = simd.next_task(counter)
-        if task >= len(sums):
-            return
-        squares = simd.zeros()
-        for first_row in range(tasks[task], tasks[task + 1], LANES):
-            shortest, count = row_lengths[first_row + LANES - 1], 0
-            for block in range(len(left_starts)):
-                first, beyond = 0, reach.shape[1] if shortest else 0
-                while first < beyond:  # the first column that reaches outside
-                    middle = (first + beyond) // 2
-                    first, beyond = (
-                        (first, middle) if reach[block, middle] > shortest else (middle + 1, beyond)
-                    )
-                width = gather_panel(
-                    x, row_starts, row_lengths, left_starts, left_sources, left_values,
-                    block, first_row, first, reach.shape[1], gathered,
-                )  # fmt: skip
-                if block >= first_imaginary:
-                    rotate_panel(gathered, first, width)
-                for source in range(first, width):
-                    pack = simd.load(gathered, LANES * source)
-                    for entry in range(
-                        right_starts[block, source + 1] - 1, right_starts[block, source] - 1, -1
-                    ):
-                        target = right_targets[entry]
-                        if target < shortest:
-                            break
-                        touched[count] = target
-                        count += 1 - marked[target]
-                        marked[target] = 1
-                        total = simd.add_scaled(simd.load(summed, LANES * target), right_values[entry], pack)
-                        simd.store(summed, LANES * target, total)
-            for n in range(count):
-                target, inside = touched[n], 0
-                while inside < LANES and target < row_lengths[first_row + inside]:
-                    inside += 1
-                pack = simd.drop_first(simd.load(summed, LANES * target), inside)
-                squares = simd.add_products(squares, pack, pack)
-                for lane in range(inside, LANES if len(scoring) else 0):
-                    r = summed[LANES * target + lane]
-                    energy = row_energies[first_row + lane] + column_energies[target]
-                    real = r.real * r.real / max(energy - scoring[0], scoring[2])
-                    imaginary = r.imag * r.imag / max(energy - scoring[1], scoring[2])
-                    if 0 < real + imaginary < np.inf:
-                        sums[task, 2] += real
-                        sums[task, 3] += imaginary
-                        counts[math.frexp(real + imaginary)[1] + _OCTAVES // 2] += 1
-                        place = simd.next_task(found) if real + imaginary >= scoring[3] else len(scores)
-                        if place < len(scores):
-                            places[place, 0], places[place, 1] = first_row + lane, target
-                            scores[place] = real + imaginary
-                simd.store(summed, LANES * target, simd.zeros())
-                marked[target] = 0
-        parts = simd.sum_lanes(squares)
-        sums[task, 0], sums[task, 1] = parts.real, parts.imag

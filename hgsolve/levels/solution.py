@@ -1,4 +1,4 @@
-"""What is known of the lowest levels after solving on one index set."""
+"""The lowest levels on one index set, with their estimated errors."""
 
 from dataclasses import dataclass
 
@@ -12,12 +12,12 @@ from hgsolve.spec.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class Solution:
     """Each array has an entry for each level of the block: those asked for, and some guards above them."""
 
     index_set: IndexSet
     energies: Reals
-    vectors: Reals  # (block, states · size)
+    vectors: Array  # (block, states · size); real if H is
     residuals: Reals  # within the set
     shifts: Reals  # by how much the margin would lower the level, to second order
     gains: Reals  # how much a level fell for each unit by which its shift did; NaN until that was seen
@@ -27,13 +27,14 @@ class Stage:
     spurious: Array
 
     @classmethod
-    def unassessed(cls, index_set: IndexSet, pairs: Eigenpairs) -> "Stage":
-        unknown, spurious = np.full((5, len(pairs.values)), np.nan), np.zeros(len(pairs.values), bool)
-        return cls(index_set, pairs.values, pairs.vectors, pairs.residuals, *unknown, spurious)  # type: ignore[call-arg]
+    def without_errors(cls, index_set: IndexSet, pairs: Eigenpairs) -> "Solution":
+        unknown, spurious = np.full(len(pairs.values), np.nan), np.zeros(len(pairs.values), bool)
+        errors = dict.fromkeys(("shifts", "gains", "truncation", "floors", "angles"), unknown)
+        return cls(index_set, pairs.values, pairs.vectors, pairs.residuals, **errors, spurious=spurious)
 
     @property
     def errors(self) -> Reals:
-        """A level from further up may be the one that ends in this place, hence the sort."""
+        """Of each energy. They allow for a level from further up that may end in this one's place."""
         errors, genuine = np.full(len(self.energies), np.inf), ~self.spurious
         energies, truncation = self.energies[genuine], self.truncation[genuine]
         order = np.argsort(energies - truncation, kind="stable")
@@ -43,9 +44,9 @@ class Stage:
 
     def weights(self, level: int) -> Reals:
         """|c|² of each member, summed over the electronic states."""
-        return np.square(self.vectors[level]).reshape(-1, self.index_set.size).sum(axis=0)
+        return (abs(self.vectors[level]) ** 2).reshape(-1, self.index_set.size).sum(axis=0)
 
-    def vectors_on(self, index_set: IndexSet, count: int) -> Reals:
+    def vectors_on(self, index_set: IndexSet, count: int) -> Array:
         """The first `count` vectors on a set that holds this one."""
         return index_set.embedded(self.vectors[:count], self.index_set)
 
@@ -58,3 +59,8 @@ def quanta_of(problem: Problem, frame: Frame) -> Reals:
 def gap_of(problem: Problem, frame: Frame) -> float:
     """A small excitation energy: the unit of residuals, and the least that a denominator may be."""
     return float(quanta_of(problem, frame).min()) / 4
+
+
+def guards(levels: int) -> int:
+    """How many more to solve for, so that the last of them converges as fast as the others."""
+    return max(3, levels // 8)
