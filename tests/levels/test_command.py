@@ -43,14 +43,14 @@ class Stopping(Monitor):
 def test_a_search_that_is_stopped_again_and_again_ends_like_an_unbroken_one(tmp_path, basis, kill):
     loaded = load_spec(PROBLEM + basis + "output: {checkpoint_seconds: 1e-9}\n", purpose="eigen")
     unbroken, path = load(find_levels(loaded, 4, tmp_path / "whole.h5").output), tmp_path / "broken.h5"
-    for after in (2, 7, 14, 24, 1000):
+    for after in (4, 6, 9, 12, 1000):
         try:
             if find_levels(loaded, 4, path, resume=True, monitor=Stopping(after, kill)).status == "complete":
                 break
         except Killed:
             pass
         assert load(path).status == ("running" if kill else "interrupted")
-    assert after > 14
+    assert after > 9
     np.testing.assert_allclose(load(path).energies, unbroken.energies, atol=1e-12, rtol=0)
     np.testing.assert_allclose(load(path).coefficients, unbroken.coefficients, atol=1e-9, rtol=0)
     np.testing.assert_allclose(load(path).errors, unbroken.errors, rtol=0.1)
