@@ -1,0 +1,1 @@
+"""The compiled work on one site of a train. Kernels trust their arguments."""
