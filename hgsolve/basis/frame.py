@@ -40,6 +40,11 @@ class Frame:
         """Which axes are whole lines, as a mask."""
         return np.array([kind.endless for kind in self.axes])
 
+    def in_words(self) -> dict[str, str]:
+        """By key of the spec."""
+        values = {"S": self.scale, "center": self.center}
+        return {key: ", ".join(f"{v + 0:.4g}" for v in (each if np.ptp(each) else each[:1])) for key, each in values.items()}
+
     def volume(self, axis: int, x: Reals) -> Reals:
         """The volume element under which the functions of one axis are orthonormal."""
         return self.axes[axis].volume(self.scale[axis] * (np.asarray(x, dtype=float) - self.center[axis]))

@@ -113,6 +113,11 @@ def _in_time(expr: Expr, region: Region, unit: float, lower: Reals, upper: Reals
     return enclose(expr, variables, in_time=True)
 
 
+def is_polynomial(expr: Expr) -> bool:
+    """In x; its coefficients may be any functions of t."""
+    return not any(_rough_nodes(expr))
+
+
 def _rough_nodes(expr: Expr) -> Iterator[Expr]:
     """The functions of x that are no polynomials."""
     for node in walk(expr):
@@ -123,7 +128,7 @@ def _rough_nodes(expr: Expr) -> Iterator[Expr]:
 
 def _rough_summands(expr: Expr) -> list[Expr]:
     """Each is searched alone, so that a ridge of one does not crowd out a peak of another."""
-    return [part for part in dict.fromkeys(summands(expr)) if any(_rough_nodes(part))]
+    return [part for part in dict.fromkeys(summands(expr)) if not is_polynomial(part)]
 
 
 def _search(

@@ -79,7 +79,7 @@ def _term(monomial: Monomial, coefficient: Number) -> SeparatedTerm:
     pieces = sorted((power(expr, Constant(exponent)) for expr, exponent in monomial[1]), key=str)
     in_time = [piece for piece in pieces if not piece.axes]
     factors = []
-    for axes, group in _connected(piece for piece in pieces if piece.axes):
+    for axes, group in connected(piece for piece in pieces if piece.axes):
         own = [power(Coordinate(axis), Constant(powers.pop(axis))) for axis in sorted(axes) if axis in powers]
         factors.append(multiply(*own, *group))
     return SeparatedTerm(
@@ -87,7 +87,7 @@ def _term(monomial: Monomial, coefficient: Number) -> SeparatedTerm:
     )
 
 
-def _connected(exprs: Iterable[Expr]) -> list[tuple[frozenset[int], list[Expr]]]:
+def connected(exprs: Iterable[Expr]) -> list[tuple[frozenset[int], list[Expr]]]:
     """Group expressions that share an axis, directly or through others, by ascending axis."""
     groups: list[tuple[frozenset[int], list[Expr]]] = []
     for expr in exprs:
@@ -195,7 +195,7 @@ def _expand_call(expr: Expr, name: str, argument: Expr) -> Expansion:
 def _parts(argument: Expr) -> list[Expr]:
     """Summands on disjoint axes, and one in t alone. A constant joins t's, as t strays furthest from zero."""
     terms = summands(argument, whole=lambda part: len(_variables(part)) <= 1)
-    parts = [add(*group) for _, group in _connected(term for term in terms if term.axes)]
+    parts = [add(*group) for _, group in connected(term for term in terms if term.axes)]
     rest = add(*(term for term in terms if not term.axes))
     return [*parts, rest] if rest.timed or not parts else [add(parts[0], rest), *parts[1:]]
 

@@ -1,10 +1,11 @@
-"""`apply` on a listed state: multiply it by an expression, and normalise."""
+"""`apply` on a listed state: let an operator act on it, and normalise."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from hgsolve.basis.axes import POLAR
 from hgsolve.expression.separate import separate
 from hgsolve.expression.tree import Constant, Coordinate, Expr, power, shift
 from hgsolve.initial.axis_function import refuse_pole
@@ -14,10 +15,13 @@ from hgsolve.initial.profile import Profile, refined, rule
 from hgsolve.initial.structure import centres
 from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.runtime.errors import InputError
+from hgsolve.spec.problem import Operator, plain_function
+
+_STEEPENING = 30.0  # by about this much a momentum magnifies what the step before it leaves out
 
 
-def applied(state: ListedState, expr: Expr, accuracy: float) -> ListedState:
-    image = _image(replace(state, error=0.0), expr, accuracy)
+def applied(state: ListedState, operator: Operator, hbar: float, accuracy: float) -> ListedState:
+    image = _acted_on(replace(state, error=0.0), operator, hbar, accuracy)
     norm = image.norm
     if norm <= 10 * image.error or norm == 0:
         cause = "`apply` leaves a state that is zero, or that cannot be normalised"
@@ -29,8 +33,43 @@ def applied(state: ListedState, expr: Expr, accuracy: float) -> ListedState:
         order = np.argsort(weights)
         last = order[: np.searchsorted(np.cumsum(weights[order]), max(state.error, 1e-10) ** 2) + 1]
         probe = ListedState(state.frame, state.rows[last], state.coefficients[:, last])
-        inherited = state.error * max(_image(probe, expr, 1e-3).norm / probe.norm, norm)
-    return replace(image, error=image.error + inherited).times(1 / norm)
+        inherited = state.error * max(_acted_on(probe, operator, hbar, 1e-3).norm / probe.norm, norm)
+    return replace(image, error=image.error + inherited, applied_norm=norm / state.norm).times(1 / norm)
+
+
+def _acted_on(state: ListedState, operator: Operator, hbar: float, accuracy: float) -> ListedState:
+    if (function := plain_function(operator, len(state.coefficients))) is not None:
+        return _image(state, function, accuracy)
+    total = replace(state, rows=state.rows[:0], coefficients=state.coefficients[:, :0])
+    for (row, column, momenta), function in operator.items():
+        moved = np.zeros_like(state.coefficients)
+        moved[row] = state.coefficients[column]
+        # The momenta to the right and to the left of the function, in each half of the symmetric form.
+        orders = {(momenta[:1], momenta[1:]), (momenta[1:], momenta[:1])} if moved.any() else set()
+        for right, left in sorted(orders):
+            image = _with_momentum(replace(state, coefficients=moved), right, hbar, accuracy)
+            image = _image(image, function, accuracy / _STEEPENING if left else accuracy)
+            total = total.plus(_with_momentum(image, left, hbar, accuracy).times(1 / len(orders)))
+    return total
+
+
+def _with_momentum(state: ListedState, axes: tuple[int, ...], hbar: float, accuracy: float) -> ListedState:
+    """That of no axis or one. A polar one comes only in pairs, and is the root of the squared momentum."""
+    if not axes or not len(state.rows):
+        return state
+    (axis,), frame = axes, state.frame
+    kind, scale, size = frame.axes[axis], frame.scale[axis], state.size(axis)
+    if kind is POLAR:
+        l = state.rows[:, axis]
+        image = replace(state, coefficients=state.coefficients * hbar * np.sqrt(l * (l + 1.0)), error=0.0)
+    else:
+
+        def slopes(x: Reals) -> Array:
+            return -1j * hbar * scale**1.5 * kind.slopes(scale * (x - frame.center[axis]), size)
+
+        profile = Profile(slopes, Profile.of_basis(frame, axis, size + 1).edges)
+        image = replace(state, error=0.0).replaced(axis, profile, frame, accuracy)
+    return replace(image, error=image.error + state.error * hbar * scale * math.sqrt(kind.kinetic_beyond(size)))
 
 
 def _image(state: ListedState, expr: Expr, accuracy: float) -> ListedState:

@@ -1,6 +1,6 @@
 """One factor of a state that is given by a formula, made ready for any basis."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +10,9 @@ from hgsolve.expression.tree import Expr
 from hgsolve.initial.profile import Profile, refined, rule
 from hgsolve.initial.structure import WHOLE_LINE, centres, log_magnitude, summit
 from hgsolve.initial.tensors import Train
+from hgsolve.initial.walls import Intervals
 from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.runtime.errors import InputError
-
-Walls = Mapping[int, tuple[float, float]]
 
 _RUNGS = 2.0 ** np.arange(-84, 85)
 _NEGLIGIBLE = 1e-34  # of the weight
@@ -34,25 +33,25 @@ def not_normalisable(axes: str) -> InputError:
     return InputError(cause, "Multiply it by a function that decays there, such as a Gaussian.")
 
 
-def scan_of(axis: int, walls: Walls) -> Reals:
-    return np.linspace(*walls[axis], 1025) if axis in walls else WHOLE_LINE
+def scan_of(axis: int, intervals: Intervals) -> Reals:
+    return np.linspace(*intervals[axis], 1025) if axis in intervals else WHOLE_LINE
 
 
-def single_axis_factor(expr: Expr, axis: int, walls: Walls) -> AxisFunction:
+def single_axis_factor(expr: Expr, axis: int, intervals: Intervals) -> AxisFunction:
     def height(x: Reals) -> Reals:
         return np.broadcast_to(log_magnitude(expr, {axis: x}), x.shape)
 
-    scan = scan_of(axis, walls)
+    scan = scan_of(axis, intervals)
     marks = centres(expr, axis, scan)
     scan = np.union1d(scan, marks)
     edges = np.unique(np.concatenate([_ladder(height, mark) for mark in (*marks, summit(height, scan))]))
-    if axis in walls:
-        edges = np.unique(np.clip(edges, *walls[axis]))
+    if axis in intervals:
+        edges = np.unique(np.clip(edges, *intervals[axis]))
 
     def raw(x: Reals) -> Array:
         return np.broadcast_to(evaluate(expr, {axis: x}), x.shape)
 
-    edges, size = _support(raw, edges, axis, bounded=axis in walls)
+    edges, size = _support(raw, edges, axis, bounded=axis in intervals)
     if size == 0:
         return AxisFunction({axis: Profile(lambda x: np.zeros((1, len(x))), edges)}, _one(axis), -np.inf, 0.0)
 

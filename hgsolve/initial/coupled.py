@@ -5,14 +5,15 @@ from functools import partial
 
 import numpy as np
 
+from hgsolve.basis.axes import Axis
 from hgsolve.basis.frame import Frame
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.tree import Expr
 from hgsolve.initial import tensors
-from hgsolve.initial.axis_function import AxisFunction, Walls, not_normalisable, scan_of
+from hgsolve.initial.axis_function import AxisFunction, not_normalisable, scan_of
 from hgsolve.initial.profile import Profile, Spread
 from hgsolve.initial.structure import log_magnitude, summit
-from hgsolve.initial.walls import NEGLIGIBLE_AT_WALL, fitted_frame, wall_error
+from hgsolve.initial.walls import NEGLIGIBLE_AT_WALL, Intervals, fitted_frame, wall_error
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import InputError
 
@@ -50,21 +51,21 @@ def on_grid(expr: Expr, nodes: dict[int, Reals], origin: Reals | None = None) ->
     return values
 
 
-def coupled_factor(expr: Expr, walls: Walls, accuracy: float) -> AxisFunction:
+def coupled_factor(expr: Expr, kinds: Sequence[Axis], intervals: Intervals, accuracy: float) -> AxisFunction:
     axes = sorted(expr.axes)
     names = ", ".join(f"x{axis + 1}" for axis in axes)
     if len(axes) > _MOST_AXES:
         cause = f"a factor of the initial state couples {len(axes)} axes; at most {_MOST_AXES} can be sampled"
         remedy = "Write it as a sum of products, or start from `type: eigenstate` of a potential that has it."
         raise InputError(cause, remedy)
-    local = {index: walls[axis] for index, axis in enumerate(axes) if axis in walls}
-    spreads = _around_peak(expr, axes, walls)
+    local = {index: intervals[axis] for index, axis in enumerate(axes) if axis in intervals}
+    spreads = _around_peak(expr, axes, intervals)
     sizes = [min(int(MOST_NODES ** (1 / len(axes))), _MOST_ORDERS)]
     while sizes[0] > 16 or len(sizes) < 2:
         sizes.insert(0, int(sizes[0] / 1.35))
 
     for size in (sizes[0], sizes[0], sizes[0], sizes[1]):
-        frame = fitted_frame(spreads, local)
+        frame = fitted_frame(spreads, [kinds[axis] for axis in axes], local)
         tensor, log_norm = _coefficients(expr, axes, frame, size)
         if log_norm == -np.inf:
             break
@@ -75,7 +76,7 @@ def coupled_factor(expr: Expr, walls: Walls, accuracy: float) -> AxisFunction:
             for index in range(len(axes))
         ]
     error = 0.0
-    frame = fitted_frame(spreads, local)
+    frame = fitted_frame(spreads, [kinds[axis] for axis in axes], local)
     tensor, log_norm = _coefficients(expr, axes, frame, sizes[0])
     for size in sizes[1:] if log_norm > -np.inf else ():
         coarse, coarse_norm = tensor, log_norm
@@ -84,7 +85,7 @@ def coupled_factor(expr: Expr, walls: Walls, accuracy: float) -> AxisFunction:
         change[tuple(map(slice, coarse.shape))] -= coarse * np.exp(min(coarse_norm - log_norm, 100))
         if (error := float(np.linalg.norm(change))) <= max(accuracy, 3e-14):
             break
-    _check_walls(expr, axes, frame, walls, sizes[1])
+    _check_walls(expr, axes, frame, intervals, sizes[1])
     if error > 0.1:
         refusal = not_normalisable(f"every direction in {names}")
         cause = f"{refusal.cause}, or is too rough for {len(tensor)} points on each of these axes"
@@ -105,23 +106,23 @@ def _coefficients(expr: Expr, axes: list[int], frame: Frame, size: int) -> tuple
     return tensor / norm, float(np.log(largest) + np.log(norm))
 
 
-def _check_walls(expr: Expr, axes: list[int], frame: Frame, walls: Walls, size: int) -> None:
+def _check_walls(expr: Expr, axes: list[int], frame: Frame, intervals: Intervals, size: int) -> None:
     """The fitted functions vanish at the walls whatever the factor does, so it is asked itself."""
     nodes = {axis: gauss_rule(frame, index, size)[0] for index, axis in enumerate(axes)}
-    for axis in expr.axes & walls.keys():
+    for axis in (axis for axis, kind in zip(axes, frame.axes, strict=True) if kind.hard_ends):
         largest = abs(on_grid(expr, nodes)).max()
-        for wall in walls[axis]:
+        for wall in intervals[axis]:
             height = abs(on_grid(expr, {**nodes, axis: np.array([wall])})).max()
             if height > NEGLIGIBLE_AT_WALL * largest:
                 raise wall_error(axis, wall, height / max(height, largest))
 
 
-def _around_peak(expr: Expr, axes: list[int], walls: Walls) -> list[Spread]:
+def _around_peak(expr: Expr, axes: list[int], intervals: Intervals) -> list[Spread]:
     """A first guess, from climbing along one axis after another."""
     # The start is off every plane of symmetry, where an odd state vanishes.
     point = {
         axis: np.array(
-            np.interp(0.4 + 0.1 / (axis + 2), (0, 1), walls[axis]) if axis in walls else 1e-24 / (axis + 1)
+            np.interp(0.4 + 0.1 / (axis + 2), (0, 1), intervals[axis]) if axis in intervals else 1e-24 / (axis + 1)
         )
         for axis in axes
     }
@@ -132,7 +133,7 @@ def _around_peak(expr: Expr, axes: list[int], walls: Walls) -> list[Spread]:
     best = -np.inf
     for _ in range(30):
         for axis in axes:
-            scan = scan_of(axis, walls)
+            scan = scan_of(axis, intervals)
             point[axis] = np.array(summit(partial(height, axis), scan))
         best, before = float(log_magnitude(expr, point)), best
         if not best > before + 0.01:
@@ -140,7 +141,7 @@ def _around_peak(expr: Expr, axes: list[int], walls: Walls) -> list[Spread]:
     spreads, offsets = [], np.logspace(-25, 25, 401)
     for axis in axes:
         fallen = log_magnitude(expr, {**point, axis: point[axis] + offsets}) < best - 0.5
-        if not fallen.any() and axis not in walls and best > -np.inf:
+        if not fallen.any() and axis not in intervals and best > -np.inf:
             raise not_normalisable(f"x{axis + 1}")
         width = float(offsets[np.argmax(fallen)])
         with np.errstate(all="ignore"):

@@ -13,7 +13,7 @@ _BLOCK = 1 << 20  # rows handled at a time, which bounds the temporaries
 
 
 class FactoredState(InitialState):
-    """`train(sizes)` is right-orthogonal and has norm 1.
+    """`train(sizes)` is right-orthogonal and has norm 1. `amplitudes` share it among the electronic states.
 
     Past its first sizes[l] rows, core l has rows for orthonormal functions that hold all the rest of the
     state. What a set loses is therefore a sum of tails, and never a difference.
@@ -23,21 +23,21 @@ class FactoredState(InitialState):
         self,
         train: Callable[[Sequence[int]], Train],
         dimension: int,
-        occupied: tuple[int, int],
+        amplitudes: Array,
         *,
         largest_order: int,
         error: float = 0.0,
+        applied_norm: float | None = None,
     ) -> None:
-        self._train, self._dimension = train, dimension
-        self._largest_order, self._error = largest_order, error
-        self._state, self._states = occupied
+        self.train, self.amplitudes, self.error, self.applied_norm = train, amplitudes, error, applied_norm
+        self._dimension, self._largest_order = dimension, largest_order
 
     def project(self, index_set: IndexSet) -> tuple[Complexes, float]:
         # Multi-indices that begin alike share a node of a tree, which is descended one axis at a time.
         multi_index = index_set.multi_index
         nodes = np.zeros(index_set.size, dtype=np.int32)
         partial, lost = np.ones((1, 1), dtype=complex), 0.0
-        for axis, core in self._train([int(size) for size in index_set.sizes]).items():
+        for axis, core in self.train([int(size) for size in index_set.sizes]).items():
             k = multi_index[:, axis].astype(np.int32)
             children = np.zeros(len(partial), dtype=np.int32)
             np.maximum.at(children, nodes, k)
@@ -46,12 +46,13 @@ class FactoredState(InitialState):
             partial, lost_here = _descend(partial, core, children, first_child)
             lost += lost_here
             nodes = first_child[nodes] + k
-        coefficients = np.zeros((self._states, index_set.size), dtype=complex)
-        np.take(partial[:, 0], nodes, out=coefficients[self._state], mode="clip")
-        return coefficients, float(np.sqrt(lost)) + self._error
+        coefficients = np.zeros((len(self.amplitudes), index_set.size), dtype=complex)
+        for state in np.flatnonzero(self.amplitudes):
+            np.take(partial[:, 0] * self.amplitudes[state], nodes, out=coefficients[state], mode="clip")
+        return coefficients, float(np.sqrt(lost)) + self.error
 
     def _heaviest(self, budget: float, count: int) -> tuple[Integers, Reals, float]:
-        budget = max(budget - self._error, budget / 4, 1e-14)
+        budget = max(budget - self.error, budget / 4, 1e-14)
         sizes, train, unreachable = self._reach(budget, count)
         wanted = max(budget**2 / 2, 1.1 * unreachable)
         threshold = budget**2 / 4
@@ -69,7 +70,7 @@ class FactoredState(InitialState):
         largest = min(count, self._largest_order)
         sizes = [min(32, largest)] * self._dimension
         while True:
-            train = self._train(sizes)
+            train = self.train(sizes)
             beyond = [np.linalg.norm(rows[:, sizes[axis] :]) ** 2 for axis, rows in reductions(train)]
             wider = [
                 min(2 * size, largest) if weight > budget**2 / (8 * len(sizes)) else size

@@ -5,16 +5,18 @@ from functools import reduce
 
 import numpy as np
 
+from hgsolve.basis.axes import POLAR, Axis
 from hgsolve.basis.frame import Frame
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.separate import separate, summands
-from hgsolve.expression.tree import Constant, Coordinate, Expr, Power
+from hgsolve.expression.tree import Constant, Coordinate, Expr, Power, call, multiply
 from hgsolve.initial import tensors
-from hgsolve.initial.axis_function import AxisFunction, Walls, single_axis_factor
+from hgsolve.initial.axis_function import AxisFunction, single_axis_factor
 from hgsolve.initial.coupled import coupled_factor
 from hgsolve.initial.profile import Profile
 from hgsolve.initial.structure import independent_factors, log_magnitude
 from hgsolve.initial.tensors import Train
+from hgsolve.initial.walls import Intervals
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.errors import InputError
 
@@ -26,19 +28,21 @@ def vanishing_state() -> InputError:
 
 
 class Formula:
-    """An expression of x alone, normalised over the whole domain."""
+    """An expression of x alone, normalised over the whole domain by exp(`log_norm`)."""
 
-    def __init__(self, expr: Expr, dimension: int, walls: Walls, accuracy: float) -> None:
+    def __init__(self, expr: Expr, kinds: Sequence[Axis], intervals: Intervals, accuracy: float) -> None:
         known: dict[Expr, AxisFunction] = {}
 
         def factor(part: Expr, axis: int) -> AxisFunction:
             if len(part.axes) > 1:
-                return known.get(part) or known.setdefault(part, coupled_factor(part, walls, accuracy))
+                return known.get(part) or known.setdefault(part, coupled_factor(part, kinds, intervals, accuracy))
+            if kinds[axis] is POLAR:
+                part = multiply(part, call("sqrt", call("sin", Coordinate(axis))))
             if not part.axes:
-                return single_axis_factor(part, axis, walls)
-            return known.get(part) or known.setdefault(part, single_axis_factor(part, axis, walls))
+                return single_axis_factor(part, axis, intervals)
+            return known.get(part) or known.setdefault(part, single_axis_factor(part, axis, intervals))
 
-        parts, self._phase = [], 1 + 0j
+        parts, self._phase, self.log_norm = [], 1 + 0j, 0.0
         for part in independent_factors(expr):
             if part.axes:
                 parts.append(_products(part, factor))
@@ -46,19 +50,20 @@ class Formula:
                 raise vanishing_state()
             else:
                 self._phase = complex(np.exp(1j * np.angle(evaluate(part, {}))))
-        parts += [[(1, [factor(Constant(1.0), axis)])] for axis in range(dimension) if axis not in expr.axes]
+                self.log_norm += float(log_magnitude(part, {}))
+        parts += [[(1, [factor(Constant(1.0), axis)])] for axis in range(len(kinds)) if axis not in expr.axes]
         self._parts = [_Part(products) for products in parts]
         self.error = sum(part.error for part in self._parts)
+        self.log_norm += sum(part.log_norm for part in self._parts)
 
     def train(self, frame: Frame, sizes: Sequence[int]) -> Train:
-        trains = [
-            part.train(
-                {axis: profile.expand(frame, axis, sizes[axis]) for axis, profile in part.profiles.items()}
-            )
-            for part in self._parts
-        ]
+        return self.expanded(lambda axis, profile: profile.expand(frame, axis, sizes[axis]), frame.phase)
+
+    def expanded(self, expand: Callable[[int, Profile], Array], phase: float = 0.0) -> Train:
+        """In any functions: `expand` gives the coefficients of an axis's profile."""
+        trains = [part.train({axis: expand(axis, p) for axis, p in part.profiles.items()}) for part in self._parts]
         train = tensors.product([_normalised(train) for train in trains])
-        train[0] = train[0] * (self._phase * np.exp(-1j * frame.phase))
+        train[0] = train[0] * (self._phase * np.exp(-1j * phase))
         return tensors.right_orthogonal(train)
 
     def marginal(self, axis: int) -> Profile:
@@ -90,6 +95,7 @@ class _Part:
         gross = sum(abs(c) for c, _ in self._products)
         if norm < 1e-12 * gross:
             raise vanishing_state()
+        self.log_norm = float(logarithms.max() + np.log(norm))
         errors = sum(abs(c) * sum(factor.error for factor in factors) for c, factors in self._products)
         self.error = float(errors / norm + 1e-16 * max(gross / norm - 10, 0))
 

@@ -1,6 +1,7 @@
 """Functions of one coordinate, integrated by Gauss–Legendre rules on panels that resolve them.
 
 The panels belong to the functions, not to a basis, so that nothing is missed where the basis does not reach.
+Each function carries the root of its axis's volume element, so that all integrals are over plain dx.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,8 +13,11 @@ import numpy as np
 from hgsolve.basis.frame import Frame
 from hgsolve.initial.tensors import triangle
 from hgsolve.runtime.arrays import Array, Complexes, Reals
+from hgsolve.wavefunctions.expansion import bulk
+from hgsolve.wavefunctions.grid_axes import GridAxis
 
 ORDER = 24  # nodes on a panel
+_CELLS = 4  # of a grid on one panel
 _MOST_PANELS = 4000
 _BLOCK = 1 << 23  # values of basis functions held at a time
 
@@ -54,7 +58,11 @@ class Profile:
         kind, scale = frame.axes[axis], frame.scale[axis]
         chirped = abs(frame.chirp[axis]) * kind.far_extent(size) / scale
         y = kind.panels(size, (abs(frame.wavenumber[axis]) + chirped) / scale)
-        return cls(lambda x: frame.values(axis, x, size), frame.center[axis] + y / frame.scale[axis])
+
+        def functions(x: Reals) -> Complexes:
+            return frame.values(axis, x, size) * np.sqrt(abs(frame.volume(axis, x)))
+
+        return cls(functions, frame.center[axis] + y / frame.scale[axis])
 
     @classmethod
     def stack(cls, profiles: Sequence["Profile"]) -> "Profile":
@@ -95,6 +103,19 @@ class Profile:
             functions, values = sampled(block)
             rest = triangle(np.vstack([rest, values - functions.T @ coefficients]))
         return np.vstack([coefficients, rest])
+
+    def expand_on(self, axis: GridAxis) -> Complexes:
+        """As `expand`, for the functions of a grid's points."""
+        x, weights = rule(np.union1d(self.edges, np.linspace(*axis.support, axis.size // _CELLS + 2)))
+        roots = np.sqrt(weights * axis.volume(x) * ((x > axis.lower) & (x < axis.upper)))[:, None]
+        values = (self.at(x) * np.sqrt(weights)).T
+        coefficients = axis.summation(x)(roots * values)
+        return np.vstack([coefficients, triangle(values - roots * axis.evaluation(x)(coefficients))])
+
+    def bulk(self, accuracy: float) -> tuple[float, float]:
+        """The interval beyond each end of which the norm is at most `accuracy`."""
+        x, weights = rule(self.edges)
+        return bulk(x, weights * (abs(self.at(x)) ** 2).sum(axis=0), accuracy)
 
     def spread(self) -> Spread:
         """The moments of the summed density."""

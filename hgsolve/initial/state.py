@@ -9,6 +9,8 @@ from hgsolve.runtime.arrays import Complexes, Integers, Reals
 
 
 class InitialState(ABC):
+    applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the state was divided
+
     @abstractmethod
     def project(self, index_set: IndexSet) -> tuple[Complexes, float]:
         """The coefficients as (states, size), and ‖(1 − P)ψ₀‖ plus the error of ψ₀ where it is computed."""

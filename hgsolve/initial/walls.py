@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hgsolve.basis.axes import HERMITE, WALL
+from hgsolve.basis.axes import Axis
 from hgsolve.basis.frame import Frame
 from hgsolve.initial.profile import Profile, Spread
 from hgsolve.runtime.errors import InputError
+
+Intervals = Mapping[int, tuple[float, float]]  # of each axis that has ends
 
 NEGLIGIBLE_AT_WALL = 1e-2  # of the largest amplitude; what is less only shows in error_initial
 
@@ -26,13 +28,12 @@ def check_walls(marginal: Profile, axis: int, walls: tuple[float, float]) -> Non
         raise wall_error(axis, walls[int(np.argmax(heights))], heights.max())
 
 
-def fitted_frame(spreads: Sequence[Spread], walls: Mapping[int, tuple[float, float]]) -> Frame:
-    """The frame whose function 0 has a state's moments; the walls alone decide their axes."""
+def fitted_frame(spreads: Sequence[Spread], kinds: Sequence[Axis], intervals: Intervals) -> Frame:
+    """The frame whose function 0 has a state's moments; an axis with ends is placed by those alone."""
     columns = [
-        (sum(walls[axis]) / 2, 2 / (walls[axis][1] - walls[axis][0]), 0.0, 0.0)
-        if axis in walls
+        (sum(intervals[axis]) / 2, 2 / (intervals[axis][1] - intervals[axis][0]), 0.0, 0.0)
+        if axis in intervals
         else (spread.position, spread.scale(True), spread.wavenumber, spread.chirp)
         for axis, spread in enumerate(spreads)
     ]
-    axes = tuple(WALL if axis in walls else HERMITE for axis in range(len(spreads)))
-    return Frame(axes, *np.array(columns).T.copy())
+    return Frame(tuple(kinds), *np.array(columns).T.copy())

@@ -14,6 +14,7 @@ from hgsolve.runtime.inputs import protect_inputs
 from hgsolve.spec import Spec
 from hgsolve.spec.resolved import to_yaml
 
+_CHOSEN = {"S", "center", "stepping"}
 _COMMANDS = {"run": "a run", "eigen": "a level search"}
 
 
@@ -21,13 +22,18 @@ def default_output(spec: Spec) -> Path:
     return spec.output.file or Path("runs", f"{spec.name}.h5")
 
 
-def stored_spec(spec: Spec, frame: Frame | None) -> str:
-    """The resolved YAML, with the S and center that give the coefficients their meaning."""
+def stored_spec(spec: Spec, frame: Frame | None, space: str) -> str:
+    """The resolved YAML, with the S and center that give the coefficients their meaning.
+
+    Those keys would keep a rerun off the grid, so it is named.
+    """
     data = spec.resolved()
     if frame is not None and spec.numerics.basis == "fixed" and frame.endless.any():
         for key, values, standard in (("S", frame.scale, 1.0), ("center", frame.center, 0.0)):
             values = np.where(frame.endless, values, standard)
             data.setdefault(key, values.tolist() if np.ptp(values) else float(values[0]))
+    if spec.numerics.basis == "fixed" and space == "grid":
+        data["stepping"] = "grid"
     return to_yaml(data)
 
 
@@ -64,10 +70,10 @@ def earlier_work(spec: Spec, path: Path, kind: str, *, overwrite: bool, resume: 
         raise InputError(cause, remedy, file=str(path))
     stored, given = checkpoint.header.fingerprint, spec.fingerprint()
     keys = sorted(key for key in stored.keys() | given.keys() if stored.get(key) != given.get(key))
-    # The stored text has the solver's S and center, which the spec that began the run may have left out.
-    chosen = yaml.safe_load(checkpoint.header.spec) if {"S", "center"} & set(keys) else {}
+    # The stored text has the solver's choices, which the spec that began the run may have left out.
+    chosen = yaml.safe_load(checkpoint.header.spec) if _CHOSEN & set(keys) else {}
     resolved = spec.resolved() if chosen else {}
-    keys = [key for key in keys if key not in ("S", "center") or resolved.get(key, 0j) != chosen.get(key)]
+    keys = [key for key in keys if key not in _CHOSEN or resolved.get(key, 0j) != chosen.get(key)]
     if keys:
         changes = "; ".join(_change(key, stored.get(key), given.get(key)) for key in keys)
         raise InputError(f"the spec differs from the one stored here: {changes}", remedy, file=str(path))

@@ -15,11 +15,12 @@ def plan(spec: Spec) -> Plan:
     problem, numerics = spec.problem, spec.numerics
     with single_threaded_blas(), spec.locating():
         schedule = schedule_of(spec)
-        space = space_module(choose(problem, numerics)).plan(problem, numerics)
+        name = choose(problem, numerics, levels=numerics.tolerance is None)
+        space = space_module(name).plan(problem, numerics)
     columns = 2 * problem.dimension + problem.states + len(problem.observables) + _SCALARS_IN_A_ROW
     file_bytes = max(schedule.snapshots, 1) * space.snapshot_bytes + space.index_bytes
     file_bytes += 8 * columns * schedule.rows + _FILE_OVERHEAD
     warnings = [*spec.warnings, *space.warnings]
     return Plan(
-        stored_spec(spec, space.frame), space.size, space.memory_bytes, file_bytes, space.choices, warnings
+        stored_spec(spec, space.frame, name), space.size, space.memory_bytes, file_bytes, space.choices, warnings
     )

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from hgsolve.initial.kinds import inherited_doubts
 from hgsolve.jobs import advice, saved_run
 from hgsolve.jobs.outputs import earlier_work, header_of, stored_spec
 from hgsolve.jobs.recorder import Recorder
@@ -85,7 +86,6 @@ class _Run:
     def __init__(self, spec: Spec, path: Path, earlier: Checkpoint | None, monitor: Monitor) -> None:
         saved = earlier.state if earlier else {}
         self._spec, self._path = spec, path
-        self._accuracy = Accuracy(spec.numerics.tolerance, spec.numerics.h, spec.numerics.m)
         self._recorder = Recorder(monitor, spec.output.checkpoint_seconds, saved.get("seconds", 0.0))
         self._recorder.warn_all([*spec.warnings, *saved.get("warnings", ())])
         self._rows = saved_run.read_rows(saved) if earlier else saved_run.Rows()
@@ -98,30 +98,31 @@ class _Run:
     def _start(self) -> tuple[Propagator, TrajectoryWriter]:
         spec, schedule = self._spec, schedule_of(self._spec)
         first = space_module(self._space_name).start(spec.problem, spec.numerics, self._recorder)
-        propagator = Propagator.start(first, Budget(self._accuracy, schedule.start, schedule.end), schedule)
+        budget = Budget(self._accuracy(first), schedule.start, schedule.end)
+        propagator = Propagator.start(first, budget, schedule)
         space = cast(RecordedSpace, propagator.space)
-        self._recorder.warn_all(space.warnings)
+        self._recorder.warn_all([*space.warnings, *inherited_doubts(spec.problem, spec.numerics.tolerance)])
         wave = space.snapshot(propagator.state.x, schedule.start)
-        text = stored_spec(spec, wave.frame if isinstance(wave, SparseWave) else None)
-        header = replace(header_of(spec, text), applied_norm=space.applied_norm)
+        header = replace(header_of(spec, self._stored_spec(wave)), applied_norm=space.applied_norm)
         return propagator, TrajectoryWriter.start(self._path, header, wave)
 
     def _resume(self, earlier: Checkpoint) -> tuple[Propagator, TrajectoryWriter]:
         spec, saved, rows = self._spec, earlier.state, self._rows
         is_extended = spec.problem.t_end != saved["t_end"]
         schedule = schedule_of(spec, None if is_extended and rows.count <= 1 else saved["every"])
-        space, x, loss = space_module(self._space_name).resume(
+        space, x, loss, _ = space_module(self._space_name).resume(
             spec.problem, spec.numerics, earlier, self._recorder
         )
-        propagator = saved_run.read_propagator(saved, space, x, loss, self._accuracy, schedule)
-        if propagator.stop_reason and cast(RecordedSpace, space).has_more_room(saved):
+        assert isinstance(space, RecordedSpace) and earlier.wave is not None
+        propagator = saved_run.read_propagator(saved, space, x, loss, self._accuracy(space), schedule)
+        if propagator.stop_reason and space.has_more_room(saved):
             self._recorder.warn(
                 f"the basis had stopped growing, because {propagator.stop_reason}. It may grow again from "
                 f"t = {saved['t']:.6g}, but the error made until then stays"
             )
             propagator.grow_again()
-        text = stored_spec(spec, earlier.wave.frame if isinstance(earlier.wave, SparseWave) else None)
-        writer, last = TrajectoryWriter.resume(self._path, header_of(spec, text)), rows.count - 1
+        header = header_of(spec, self._stored_spec(earlier.wave))
+        writer, last = TrajectoryWriter.resume(self._path, header), rows.count - 1
         if (
             is_extended
             and rows.time == saved["t_end"]
@@ -129,6 +130,14 @@ class _Run:
         ):
             writer.drop_last_snapshot()  # it was kept only for being the last
         return propagator, writer
+
+    def _accuracy(self, space: RecordedSpace) -> Accuracy:
+        numerics = self._spec.numerics
+        return Accuracy(numerics.tolerance and numerics.tolerance * (1 - space.reserved), numerics.h, numerics.m)
+
+    def _stored_spec(self, wave: Wavefunction) -> str:
+        frame = wave.frame if isinstance(wave, SparseWave) else None
+        return stored_spec(self._spec, frame, self._space_name)
 
     @property
     def _space(self) -> RecordedSpace:
@@ -146,22 +155,24 @@ class _Run:
             if recorder.checkpoint_is_due:
                 with recorder.checkpointing():
                     self.writer.checkpoint(*self._checkpoint())
-            row = schedule.row_after(self._rows.time)
-            propagator.advance(row)
-            if propagator.state.t == row:
-                self._add_row(propagator.state)
+            for row in propagator.advance():
+                self._add_row(row)
             recorder.warn_all(self._space.warnings)
         return self._finish("complete")
 
     def _add_row(self, state: RunState) -> None:
         space, problem, rows = self._space, self._spec.problem, self._rows
-        values = {"time": state.t, "basis_size": space.size} | space.measure(state.x, state.t, state.sample)
+        values = space.measure(state.x, state.t, state.sample, not state.unsampled_steps)
         if problem.absorbers:
             values["absorbed"] = state.absorbed + np.zeros((len(problem.absorbers), problem.states))
-        wave, output_loss = None, rows.output_loss
-        if self._propagator.schedule.keeps(rows.count, state.t == problem.t_end):
-            wave = space.snapshot(state.x, state.t)
-            output_loss = max(output_loss, space.output_loss(state.x, state.t))
+        wave, output_loss, is_last = None, rows.output_loss, state.t == problem.t_end
+        if (kept := self._propagator.schedule.keeps(rows.count, is_last)) or is_last:
+            stored = space.stored(state.x, state.t)
+            if stored.conversion:
+                output_loss += self.writer.convert(self._stored_spec(stored.wave), stored.wave, stored.conversion)
+                self._recorder.ask_for_checkpoint()
+            wave, output_loss = stored.wave if kept else None, max(output_loss, stored.loss)
+        values = {"time": state.t, "basis_size": space.file_size} | values
         errors = state.charged(basis=output_loss).errors
         self.writer.add_row(values | {"error_estimate": sum(errors.values())} | errors, wave)
         self._rows = saved_run.Rows(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from hgsolve.propagation.budget import Accuracy, Budget
 from hgsolve.propagation.loop import Propagator
 from hgsolve.propagation.run_state import RunState
 from hgsolve.propagation.schedule import Schedule
-from hgsolve.propagation.space import Sample, Space
+from hgsolve.propagation.space import RecordedSpace, Sample, Space
 from hgsolve.propagation.step_control import Control, Work
 from hgsolve.results.storage.layout import ERROR_PARTS
 from hgsolve.solvers.integrator import State
@@ -38,7 +38,7 @@ def encode(propagator: Propagator, rows: Rows, space_name: str) -> dict[str, Any
     h = state.control.h if state.control.h < math.inf else 0.0
     return {
         "space": space_name,
-        "size": propagator.space.size,
+        "size": cast(RecordedSpace, propagator.space).file_size,
         "t": state.t,
         "t_end": budget.end,
         "errors": [state.errors[part] for part in ERROR_PARTS],
@@ -95,4 +95,4 @@ def read_propagator(
     if schedule.end != saved["t_end"]:  # what is left is shared out over the new stretch
         budget = Budget(accuracy, state.t, schedule.end, budget.spent(state.errors))
     work = Work(products=saved["products"])
-    return Propagator(space, state, budget, schedule, work, saved["stunted"])
+    return Propagator(space, state, budget, schedule, work, saved["stunted"], read_rows(saved).time)

@@ -68,7 +68,7 @@ def _packet(well: Well, frame: Frame) -> FactoredState:
 
         def bump(x: Reals) -> Reals:
             """A Gaussian times φ_0, which vanishes at the ends if ψ must."""
-            return frame.values(axis, x, 1).real * np.exp(-(((x - position) / width) ** 2) / 2)
+            return Profile.of_basis(frame, axis, 1).functions(x).real * np.exp(-(((x - position) / width) ** 2) / 2)
 
         edges = np.unique(np.clip(position + width * np.linspace(-8, 8, 5), *ends))
         coefficients = Profile(bump, edges).expand(frame, axis, size)[:, 0]
@@ -77,4 +77,4 @@ def _packet(well: Well, frame: Frame) -> FactoredState:
     def train(sizes: Sequence[int]) -> Train:
         return {axis: series(axis, size)[None, :, None] for axis, size in enumerate(sizes)}
 
-    return FactoredState(train, len(frame.axes), (0, 1), largest_order=_HIGHEST_ORDER)
+    return FactoredState(train, len(frame.axes), np.ones(1), largest_order=_HIGHEST_ORDER)

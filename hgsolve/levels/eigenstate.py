@@ -13,13 +13,10 @@ from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import single_threaded_blas
 from hgsolve.spec.problem import Numerics, Problem
 
-_SHARE = 0.1  # of the tolerance; `apply` magnifies an error, and then gets a third of that
 
-
-def eigenstate(problem: Problem, numerics: Numerics, frame: Frame, monitor: Monitor) -> ListedState:
-    initial, tolerance = problem.initial, numerics.tolerance
-    level = initial.level or 0
-    goal = Eigenfunction(level + 1, tolerance and tolerance * _SHARE / (1 if initial.apply is None else 3))
+def eigenstate(problem: Problem, numerics: Numerics, monitor: Monitor, frame: Frame, distance: float | None) -> ListedState:
+    problem, level = problem.initial.surface or problem, problem.initial.level or 0
+    goal = Eigenfunction(level + 1, distance)
     still = Frame.at_rest(frame.axes, frame.center, frame.scale)
     with single_threaded_blas():
         solver = LevelSolver(problem, numerics, still, goal, Progress())
@@ -42,4 +39,4 @@ def eigenstate(problem: Problem, numerics: Numerics, frame: Frame, monitor: Moni
         )
     coefficients = solution.vectors[level].reshape(problem.states, -1).astype(complex)
     state = ListedState(still, solution.index_set.multi_index, coefficients, goal.distance(solution))
-    return state.carried_to(frame, (tolerance or 1e-11) / 1000)
+    return state.carried_to(frame, (numerics.tolerance or 1e-11) / 1000)

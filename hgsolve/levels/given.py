@@ -11,8 +11,7 @@ from hgsolve.levels.sets import interior
 from hgsolve.levels.solution import Solution, guards
 from hgsolve.levels.solver import LevelSolver
 from hgsolve.runtime.errors import InputError
-from hgsolve.runtime.machine import require_memory
-from hgsolve.sparse.sets import program_memory
+from hgsolve.runtime.machine import program_memory, require_memory
 from hgsolve.spec.problem import Problem
 
 _CHEAP_LENGTH = 10_000  # coefficients up to which a larger set is solved too

@@ -11,12 +11,11 @@ from hgsolve.levels.coverage import neglected
 from hgsolve.levels.diagonalise import memory_for_levels
 from hgsolve.levels.solution import Solution, guards, quanta_of
 from hgsolve.levels.solver import LevelSolver
-from hgsolve.levels.spurious import escape_energy
-from hgsolve.placement.wells import landscape
+from hgsolve.placement.wells import escape_energy, landscape
 from hgsolve.runtime.arrays import Integers
 from hgsolve.runtime.errors import InputError
-from hgsolve.runtime.machine import format_bytes, memory_limit, require_memory
-from hgsolve.sparse.sets import largest_within, named_set, program_memory
+from hgsolve.runtime.machine import format_bytes, largest_within, memory_limit, program_memory, require_memory
+from hgsolve.sparse.sets import named_set
 from hgsolve.spec.problem import IndexSetChoice
 
 _CHEAP_SIZE = 5000  # up to which the block stays wide
@@ -131,7 +130,7 @@ class Growth:
             return "what is left comes from rounding, or from the approximation of the potential"
         longest, (size, excess) = max(solution.index_set.sizes), self._history[-1]
         if longest > _LONG_AXIS:
-            escape = escape_energy(self._problem, self._solver.frame)
+            escape = escape_energy(self._problem, self._solver.frame.center, 1 / self._solver.frame.scale)
             if len(above := np.flatnonzero(solution.energies[: self._levels] > escape)):
                 return f"level {above[0]} seems unbound, as the potential ends below it; add walls"
         long_ago = [before for then, before in self._history if 1000 < then < size / 30]

@@ -43,13 +43,6 @@ def find_spurious(
     return spurious
 
 
-def escape_energy(problem: Problem, frame: Frame) -> float:
-    """The least height at which the potential ends along an axis: no level above it need be bound."""
-    rays = np.diag(1 / frame.scale)[frame.endless]
-    points = frame.center + 30 * _STRETCHES[:, None, None] * np.vstack([rays, -rays])
-    return float(lowest_surface(problem, points).max(axis=0).min(initial=np.inf))
-
-
 def _likely_place(vector: Array, members: Integers, grids: Sequence[tuple[Reals, Reals]]) -> Reals:
     """Each axis in turn goes to the peak of its density, given the axes before it."""
     heaviest = np.argpartition(-abs(vector), min(_COEFFICIENTS, len(vector) - 1))[:_COEFFICIENTS]

@@ -31,7 +31,7 @@ def choose_frame(problem: Problem, numerics: Numerics) -> Frame:
     if kind in ("hermite", "decay") or not (moving or _is_free(numerics)):
         return _with_given(problem, numerics, _standard(problem))
     if kind == "eigenstate":
-        return _for_levels(problem, numerics, (problem.initial.level or 0) + 1)
+        return _for_eigenstate(problem, numerics)
     kept = (
         stored_state(problem).frame
         if kind == "file"
@@ -43,7 +43,11 @@ def choose_frame(problem: Problem, numerics: Numerics) -> Frame:
         return _with_given(problem, numerics, replace(kept, phase=0.0))
     moments = spreads(problem, numerics.tolerance)
     if moving:
-        return _with_given(problem, numerics, fitted_frame(moments, problem.intervals))
+        return _with_given(problem, numerics, fitted_frame(moments, problem.axes, problem.intervals))
+    return _for_motion(problem, numerics, moments, kept)
+
+
+def _for_motion(problem: Problem, numerics: Numerics, moments: list[Spread], kept: Frame | None) -> Frame:
     cuts = Cuts(problem, np.array([spread.position for spread in moments]))
     depth = _depth(problem, numerics.tolerance or 1e-6)
     boxes = {axis: _box_of_motion(cuts, axis, moments[axis], depth) for axis in _open_axes(problem)}
@@ -81,16 +85,31 @@ def frame_for_levels(problem: Problem, numerics: Numerics, levels: int) -> Frame
 
 
 def _for_levels(problem: Problem, numerics: Numerics, levels: int) -> Frame:
+    boxes = boxes_of_levels(problem, levels, _depth(problem, numerics.tolerance or 1e-5))
+    return _covering(problem, numerics, boxes, _standard(problem) if problem.normal_modes else None, None)
+
+
+def _for_eigenstate(problem: Problem, numerics: Numerics) -> Frame:
+    """The eigenstate of a single surface is left to move on those of H."""
+    surface, levels = problem.initial.surface, (problem.initial.level or 0) + 1
+    frame = _for_levels(surface or problem, numerics, levels)
+    if surface is None or numerics.basis == "moving":
+        return frame
+    moments = list(map(Spread.of_gaussian, frame.center, 0 * frame.center, 1 / frame.scale))
+    return _for_motion(problem, numerics, moments, frame)
+
+
+def boxes_of_levels(problem: Problem, levels: int, depth: float) -> dict[int, Box | None]:
+    """For each axis that is a line, where the lowest levels live, out to `depth` e-folds."""
     terrain = landscape(problem)
     ceiling = min(well.highest(levels) for well in terrain.wells)
     wells = [well for well in terrain.wells if well.lowest <= ceiling]
     quanta = levels ** (1 / problem.dimension) - 0.5
-    depth = _depth(problem, numerics.tolerance or 1e-5)
     boxes: dict[int, Box | None] = {}
     for axis in _open_axes(problem):
         found = [box for well in wells if (box := well.cuts.of_levels(axis, quanta, depth, terrain.periodic))]
         boxes[axis] = reduce(Box.joined, found) if found else None
-    return _covering(problem, numerics, boxes, _standard(problem) if problem.normal_modes else None, None)
+    return boxes
 
 
 def _covering(

@@ -13,6 +13,7 @@ from hgsolve.spec.problem import Problem
 
 _STARTS = 192
 _FURTHEST = 2000.0  # of a start, in widths of the first well
+_FAR = np.geomspace(30, 3e4, 60)  # in the same units: where the potential is taken to end
 _STEPS = 120
 _MOST_WELLS = 16
 _MOST_AXES = 40
@@ -100,6 +101,13 @@ def lowest_surface(problem: Problem, points: Reals) -> Reals:
     for a, b in problem.potential:
         matrix[..., b, a] = _entry(problem, (a, b), points)
     return np.linalg.eigvalsh(matrix)[..., 0]
+
+
+def escape_energy(problem: Problem, center: Reals, widths: Reals) -> float:
+    """The least height at which the potential ends along an axis: no level above it need be bound."""
+    rays = np.diag(widths)[[kind.endless for kind in problem.axes]]
+    points = center + _FAR[:, None, None] * np.vstack([rays, -rays])
+    return float(lowest_surface(problem, points).max(axis=0).min(initial=np.inf))
 
 
 def _entry(problem: Problem, entry: tuple[int, int], points: Reals) -> Reals:

@@ -30,43 +30,60 @@ class Propagator:
         schedule: Schedule,
         work: Work,
         stop_reason: str | None,
+        last_row: float,
     ) -> None:
         self.space, self.state, self.settled = space, state, state
         self.budget, self.schedule, self.work, self.stop_reason = budget, schedule, work, stop_reason
+        self._last_row = last_row
+        self._rows: list[RunState] = []  # since `settled`
         self._steps = StepControl(budget.accuracy.m, abs(schedule.end - schedule.start), work)
 
     @classmethod
     def start(cls, space: Space, budget: Budget, schedule: Schedule) -> "Propagator":
         """At the start, in a space that is large enough to begin with. Each is projected on anew."""
-        self = cls(space, _first_state(space, schedule.start), budget, schedule, Work(), None)
+        self = cls(space, _first_state(space, schedule.start), budget, schedule, Work(), None, schedule.start)
         while self.growing and schedule.end != schedule.start:
             allowed_tail = budget.for_tail(self.state.errors)
             if not self._lacks_now() and self.state.sample.tail <= allowed_tail:
                 break
-            if self._refine(self.state.sampled, allowed_tail, 0.0):
-                self.state = self.settled = _first_state(self.space, schedule.start)
+            if not self._refine(self.state.sampled, allowed_tail, 0.0):
+                break
+            self.state = self.settled = _first_state(self.space, schedule.start)
         return self
 
     @property
     def growing(self) -> bool:
         return self.space.may_grow and self.stop_reason is None
 
-    def advance(self, row: float) -> None:
-        """One step toward the row. The state may instead go back to `settled`, in a better space."""
+    def advance(self) -> list[RunState]:
+        """One step, and the rows that are now final. The state may instead go back, in a better space."""
         before, left = self.state, self.budget.left(self.settled.errors)
         allowed_tail = max(self.budget.for_tail(self.settled.errors), self.settled.tail_paid)
         if self._lacks_now() and self._refine(before.sampled, allowed_tail, left):
-            return
+            return []
         interval = self.space.sampling_interval(before.sample) if before.estimate <= _WORTHLESS else math.inf
+        row = self.schedule.row_after(self._rows[-1].t if self._rows else self._last_row)
         stop = self.space.timeline.next_break(before.t, row)
         self.state = self._stepped(before, stop, interval)
-        h = self.budget.accuracy.h
-        if self.state.t == stop or sample_is_due(self.space, before, self.state, interval, h, self.growing):
+        if self._sample_is_due(before, row, stop, interval):
             worst = self._sample(before, interval)
             if self._cost_too_much(worst, allowed_tail) and self._refine(worst, allowed_tail, left):
-                return
-        if not (self.growing and self.state.unsampled_steps):
-            self.settled = self.state
+                return []
+        self._rows += [self.state] if self.state.t == row else []
+        return [] if self.state.unsampled_steps and (self.growing or self._rows) else self._settle()
+
+    def _settle(self) -> list[RunState]:
+        rows, self._rows, self.settled = self._rows, [], self.state
+        self._last_row = rows[-1].t if rows else self._last_row
+        return [row.answered_by(self.state) for row in rows]
+
+    def _sample_is_due(self, before: RunState, row: float, stop: float, interval: float) -> bool:
+        """With adaptive steps and a tolerance, a row waits for the next sample that is due anyway."""
+        accuracy, t = self.budget.accuracy, self.state.t
+        may_wait = accuracy.h is None and accuracy.tolerance and t == row != self.schedule.end
+        if t == stop and (not may_wait or self.space.timeline.breaks_at(t)):
+            return True
+        return sample_is_due(self.space, before, self.state, interval, accuracy.h, self.growing)
 
     def grow_again(self) -> None:
         """Lift `stop_reason`. Unsampled steps are charged now, before a larger space hides their residual."""
@@ -118,12 +135,14 @@ class Propagator:
         settled = self.settled
         rate = self.budget.for_basis(settled.t, settled.errors)
         try:
-            space, x, loss = self.space.refined(Shortage(worst, settled.sampled, rate, allowed_tail, left))
+            refined = self.space.refined(Shortage(worst, settled.sampled, rate, allowed_tail, left))
         except CannotGrow as reason:
-            self.stop_reason = str(reason)
+            self.stop_reason, refined = str(reason), None
+        if refined is None:
             return False
-        self.space = space
-        self.state = self.settled = settled.in_space(x, space.sample(x, settled.sample.t), loss)
+        self.space, x, loss, carried = refined
+        self.state = self.settled = settled.in_space(x, self.space.sample(x, settled.sample.t), loss, carried)
+        self._rows = []
         return True
 
 

@@ -48,8 +48,13 @@ class RunState:
             return self
         return replace(self.charged(basis=tail - self.tail_paid), tail_paid=tail)
 
-    def in_space(self, x: State, sample: Sample, loss: float) -> "RunState":
+    def answered_by(self, later: "RunState") -> "RunState":
+        """A state between two samples, with the second one and all that was charged up to it."""
+        sampled = {part: later.errors[part] for part in ("error_basis", "error_potential")}
+        return replace(self, errors=self.errors | sampled, sample=later.sample)
+
+    def in_space(self, x: State, sample: Sample, loss: float, carried: float) -> "RunState":
         """The same state after a refinement. One space's bound ends here, and the next one's begins."""
-        unused = max(self.tail_paid - self.sample.tail, 0.0)
+        unused = max(self.tail_paid - self.sample.tail, 0.0) + carried
         moved = replace(self, x=x, sample=sample, tail_paid=unused)
-        return moved.charged(basis=loss + sample.tail).covering(sample.tail)
+        return moved.charged(basis=loss + max(sample.tail - carried, 0.0)).covering(sample.tail)

@@ -8,11 +8,12 @@ A space may integrate part of that by parts. Then `Sample.tail` is the norm of t
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hgsolve.propagation.timeline import Timeline
 from hgsolve.solvers.integrator import Integrator, State
+from hgsolve.wavefunctions.base import Wavefunction
 
 
 class Sample(NamedTuple):
@@ -24,6 +25,7 @@ class Sample(NamedTuple):
     basis_rate: float  # the integrand of the bound; at its plainest, ‖(1 − P) H ψ‖ / ħ
     potential_rate: float = 0.0  # ‖(H − the operator that the steps use) ψ‖ / ħ
     tail: float = 0.0  # charged once where a space takes over, and once more at its highest in that space
+    details: Any = None  # for the space's own use; a checkpoint does not keep them
 
 
 class SampledState(NamedTuple):
@@ -52,6 +54,16 @@ class Refined(NamedTuple):
     space: "Space"
     x: State
     loss: float = 0.0  # by how much the state was changed on the way
+    carried: float = 0.0  # the part of the tail that goes on unchanged, and so is not charged again
+
+
+class Stored(NamedTuple):
+    """A row's state as the file holds it."""
+
+    wave: Wavefunction
+    loss: float = 0.0  # its distance from the state
+    # If the file's basis has moved: from an earlier snapshot to the same in this basis, and what that loses.
+    conversion: Callable[[Wavefunction], tuple[Wavefunction, float]] | None = None
 
 
 class CannotGrow(Exception):
@@ -61,10 +73,14 @@ class CannotGrow(Exception):
 class Space(ABC):
     """One finite space. It does not change: a larger one is another object."""
 
-    size: int  # the dataset basis_size
+    size: int
     may_grow: bool  # False where the spec fixes the space
-    integrator: Integrator
     timeline: Timeline
+
+    @property
+    @abstractmethod
+    def integrator(self) -> Integrator:
+        """The method that steps in it."""
 
     @abstractmethod
     def project_start(self) -> tuple[State, float]:
@@ -79,8 +95,11 @@ class Space(ABC):
         """The time within which the rates change little. No adaptive step is longer."""
 
     @abstractmethod
-    def refined(self, shortage: Shortage) -> Refined:
-        """Raises CannotGrow, after which it is not asked again. The loop asks until the shortage is gone."""
+    def refined(self, shortage: Shortage) -> Refined | None:
+        """The loop asks until the shortage is gone, or the answer is None: nothing would help for now.
+
+        After CannotGrow it is not asked again.
+        """
 
     def peak_time(self, first: float, last: float) -> float | None:
         """The time between these two at which H strays furthest from what it is at both, if it does."""
@@ -95,6 +114,7 @@ class RecordedSpace(Space):
     """A space whose states go into a result file. Its refinements are recorded spaces too."""
 
     warnings: Sequence[str] = ()  # read after every step; the job passes each text on once
+    reserved = 0.0  # the share of the tolerance that is kept for what `stored` loses
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the start was divided
 
     def describe(self) -> str:
@@ -102,12 +122,19 @@ class RecordedSpace(Space):
         return f"{self.size:,} functions"
 
     @abstractmethod
-    def measure(self, x: State, t: float, sample: Sample) -> dict[str, Any]:
-        """A row's values by dataset: all but time, basis_size, absorbed and the errors."""
+    def measure(self, x: State, t: float, sample: Sample, is_own: bool) -> dict[str, Any]:
+        """A row's values by dataset: all but time, basis_size, absorbed and the errors.
+
+        The sample is that of x if `is_own`, and otherwise the next one.
+        """
 
     @abstractmethod
-    def snapshot(self, x: State, t: float) -> Any:
-        """The state as a wavefunction for the file. Asked for the rows that keep it, and for checkpoints."""
+    def snapshot(self, x: State, t: float) -> Wavefunction:
+        """The state as the file holds it."""
+
+    def stored(self, x: State, t: float) -> Stored:
+        """The snapshot of a row. Unlike that of a checkpoint, it may change how later ones are held."""
+        return Stored(self.snapshot(x, t))
 
     @abstractmethod
     def encode(self, x: State, t: float) -> dict[str, Any]:
@@ -117,9 +144,10 @@ class RecordedSpace(Space):
         """Whether a run that stopped growing, and saved this by `encode`, may try again on resuming."""
         return False
 
-    def output_loss(self, x: State, t: float) -> float:
-        """What `snapshot` loses of the state. A row's error_basis has the highest value so far added."""
-        return 0.0
+    @property
+    def file_size(self) -> int:
+        """The dataset basis_size."""
+        return self.size
 
     def remedies(self) -> dict[str, str]:
         """By error part, the key that would shrink it, as a clause; where the general advice is not true."""

@@ -120,7 +120,8 @@ class StepControl:
                 return Step(end, whole, error + forecast.unresolved, control)
             halves, difference = self._halves(integrator, x, t, end, whole, allowed.lanczos, self._m)
             error, whole_error = difference / _gain_of_halves(order), _whole_error(difference, order)
-            change, is_rounding = _change(_UNCHECKED * whole_error, most, order), difference <= ROUNDING / 4
+            next_error = _UNCHECKED * whole_error if forecast.indicator else error
+            change, is_rounding = _change(next_error, most, order), difference <= ROUNDING / 4
             if error <= most or is_rounding or stuck:
                 undercharged, control = _calibrated(forecast, control, whole_error, _LONGEST_GAP)
                 control = _planned(control, h, _CHANGE_AT_ROUNDING if is_rounding else change)
@@ -183,7 +184,7 @@ def _planned(control: Control, h: float, change: float) -> Control:
 
 
 def _may_skip_check(forecast: Forecast, control: Control) -> bool:
-    return control.wait > 0 and forecast.indicator <= _TRUSTED_RISE * control.checked
+    return control.wait > 0 and 0 < forecast.indicator <= _TRUSTED_RISE * control.checked
 
 
 def _predicted(forecast: Forecast, control: Control) -> float:
@@ -198,7 +199,8 @@ def _calibrated(
     forecast: Forecast, control: Control, error: float, longest_gap: int
 ) -> tuple[float, Control]:
     """What the steps since the last check were charged too little, and the control for those to come."""
-    indicator = forecast.indicator
+    if not (indicator := forecast.indicator):
+        return 0.0, Control(control.h)
     measured = error / max(indicator, _TINY)
     if not control.checked / _COMPARABLE <= indicator <= _COMPARABLE * control.checked:
         return 0.0, Control(control.h, measured, indicator, 0.0, 0, 0)

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from hgsolve.expression.features import Region, sudden_times
 from hgsolve.expression.landmarks import landmarks
 from hgsolve.expression.tree import Expr
 from hgsolve.runtime.arrays import Reals
+from hgsolve.solvers.magnus import NODES
 from hgsolve.spec.problem import Problem
 
 _EVEN_PROBES = 2048
 _EVEN_SAMPLES = 32
 _LANDMARK_SAMPLES = 64
 _NEGLIGIBLE = 1e-13  # a phase, if a feature were to last for the whole run
+_BETWEEN = np.array([1e-9, 1 - 1e-9, *NODES])  # just inside both ends, as a jump may be at either
 _SHARES = np.sqrt([0.05, 0.3, 0.7])  # between two breaks; irrational, as a carrier has its zeros at fractions
 
 
@@ -81,9 +83,24 @@ class Timeline:
                 crests.append(times[np.argmax(heights)])
         return np.concatenate([few, np.unique(crests)])
 
+    def peak_time(self, weights: Callable[[Reals], Reals], norms: Reals, first: float, last: float) -> float | None:
+        """The time between these two at which Σ weights · norms strays furthest from both ends, if it does."""
+        times = np.concatenate([first + (last - first) * _BETWEEN, between(self.probes, first, last)])
+        values = weights(times)
+        beyond = np.maximum(values - values[:2].max(axis=0), values[:2].min(axis=0) - values)
+        strays = np.maximum(beyond - 1e-13 * abs(values), 0) @ norms
+        return float(times[np.argmax(strays)]) if strays.any() else None
+
     def next_break(self, t: float, end: float) -> float:
         """The first break on the way from t to `end`, or else `end`, or t_end where that comes first."""
         return self._first(self.breaks, t, end)
+
+    def room(self, t: float, length: float) -> float:
+        """As much of a way from t, forward or back, as stays within the run and passes no break."""
+        first, last = sorted((self._start, self._end))
+        end = min(max(t + length, first), last)
+        inside = between(self.breaks, t, end)
+        return float(inside[0 if end > t else -1] if len(inside) else end) - t
 
     def breaks_at(self, t: float) -> bool:
         return bool(len(self.breaks) and abs(self.breaks - t).min() <= 8e-16 * abs(t))

@@ -14,3 +14,13 @@ Array = NDArray[Any]
 def totals(labels: ArrayLike, values: ArrayLike, size: int = 0) -> Reals:
     """The sum of the values with each label, for at least `size` labels."""
     return np.bincount(labels, values, size).astype(float, copy=False)
+
+
+def marginal(density: Reals, position: int) -> Reals:
+    """The sum over all indices but one."""
+    return np.einsum(density, range(density.ndim), [position % density.ndim])
+
+
+def squares(array: Array) -> Reals:
+    """|z|², without the root that `abs` takes."""
+    return array.real**2 + array.imag**2

@@ -4,7 +4,7 @@ import math
 import os
 import re
 import resource
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -62,6 +62,20 @@ def assuming_memory(limit: int | None) -> Iterator[None]:
         yield
     finally:
         _assumed_memory = None
+
+
+def program_memory() -> float:
+    """What the interpreter and its libraries take, but at most a share of a very small limit."""
+    return min(200e6, memory_limit() / 4)
+
+
+def largest_within(room: float, memory: Callable[[int], float]) -> int:
+    """The largest size whose memory fits the room, or 1."""
+    low, high = 1, int(room)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if memory(middle) <= room else (low, middle)
+    return low
 
 
 def require_memory(needed: float, what: str, remedy: str, key: str | None = None) -> None:

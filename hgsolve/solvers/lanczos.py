@@ -40,13 +40,14 @@ def whole_space_products(size: int) -> float:
 class WholeSpace:
     """The eigenvectors of a small H, so stiff that the recurrence would span the space many times over."""
 
-    def __init__(self, apply: Apply, size: int) -> None:
+    def __init__(self, apply: Apply, size: int, real: bool = False) -> None:
+        """For a `real` H, what the product leaves in the imaginary part is rounding."""
         images: Array = np.empty((size, size), complex)
         for k, image in enumerate(images):
             apply(np.eye(1, size, k, dtype=complex)[0], image)
         if not np.isfinite(images).all():
             raise _overflow()
-        images = images.T if images.imag.any() else images.real.T
+        images = images.T if not real and images.imag.any() else images.real.T
         self._modes = np.linalg.eigh(images)[1]
         # Rayleigh quotients keep the digits of small energies; what is left of H shows the vectors' rounding.
         left = self._modes.conj().T @ (images @ self._modes)

@@ -14,14 +14,13 @@ from typing import Protocol
 import numpy as np
 from numpy.polynomial import legendre
 
-from hgsolve.runtime.arrays import Complexes, Reals
+from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import RunError
 from hgsolve.solvers.integrator import ROUNDING, Advance, Forecast
 from hgsolve.solvers.lanczos import Absorption, Apply, Lanczos, WholeSpace, norm
 
-Absorbers = Callable[
-    [Reals, Reals], Absorption
-]  # those of Σ_n mixture[n] H(times[n]), given times and mixture
+# Those of Σ_n mixture[n] H(times[n]), given times and mixture.
+Absorbers = Callable[[Reals, Reals], Absorption]
 
 
 class Operators(Protocol):
@@ -33,10 +32,20 @@ class Operators(Protocol):
     def bind(self, weights: Reals) -> Apply: ...
 
 
+_SIXTH_ORDER_FROM = 1e-7  # a tolerance, below which its longer steps outweigh their cost
 _points, _weights = legendre.leggauss(8)
 NODES: Reals = (1 + _points) / 2
 # From the values at NODES to the coefficients of the Legendre polynomials on the step.
 TO_LEGENDRE: Reals = (np.arange(8)[:, None] + 0.5) * legendre.legvander(_points, 7).T * _weights
+
+
+def missed_between_nodes(values: Array, probes: Reals, t: float, h: float) -> Reals:
+    """For each column of values at a step's NODES and then at the probes: what its polynomial misses there."""
+    changes = values - values[0]
+    series = TO_LEGENDRE @ changes[: len(NODES)]
+    fitted = legendre.legvander(2 * (probes - t) / h - 1, len(NODES) - 1) @ series
+    noise = ROUNDING * (abs(values[0]) + abs(series[1]) * (1 + abs(t / h)))
+    return np.maximum(abs(changes[len(NODES) :] - fitted).max(axis=0) - noise, 0)
 
 
 @dataclass(frozen=True)
@@ -115,6 +124,12 @@ SCHEMES = {
 }
 
 
+def scheme_name(given: str | None, tolerance: float | None, h: float | None, absorbing: bool) -> str:
+    """cf6 runs one of its factors backward in time, where an absorber would amplify."""
+    is_tight = (tolerance or 0.0) <= _SIXTH_ORDER_FROM and h is None
+    return given or ("cf6" if is_tight and not absorbing else "cf4")
+
+
 @dataclass(frozen=True, eq=False)
 class MagnusLanczos:
     """A Magnus scheme as an integrator, with its exponentials by Lanczos.
@@ -161,10 +176,7 @@ class MagnusLanczos:
         # A scheme with nodes of its own may miss what only one of ours has seen.
         unresolved = 0.0 if self.scheme.nodes is NODES else float(sizes[-1])
         if len(probes):
-            fitted = legendre.legvander(2 * (probes - t) / h - 1, len(NODES) - 1) @ series
-            noise = ROUNDING * (abs(weights[0]) + abs(series[1]) * (1 + abs(t / h)))
-            misses = abs(changes[len(NODES) :] - fitted).max(axis=0)
-            unresolved += float(np.maximum(misses - noise, 0) @ norms) * abs(h)
+            unresolved += float(missed_between_nodes(weights, probes, t, h) @ norms) * abs(h)
         powers = np.maximum(self.order - np.arange(1, len(NODES)), 0)
         indicator = float(sizes @ min(abs(h) * self.pace(t), 1.0) ** powers)
         shortcut = partial(self._frozen, weights[0] + series[0], t, h)

@@ -8,29 +8,24 @@ import numpy as np
 
 from hgsolve.basis.index_set import IndexSet
 from hgsolve.operators.model import Model
-from hgsolve.propagation.budget import DEFAULT_TOLERANCE
 from hgsolve.propagation.space import Sample
 from hgsolve.propagation.timeline import between
 from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.errors import RunError
 from hgsolve.solvers.lanczos import Lanczos, WholeSpace, norm, whole_space_products
-from hgsolve.solvers.magnus import NODES, SCHEMES, MagnusLanczos
+from hgsolve.solvers.magnus import SCHEMES, MagnusLanczos, scheme_name
 from hgsolve.sparse.discretisation import Discretisation
 from hgsolve.sparse.kernels.moments import Moments
 from hgsolve.sparse.products import PRODUCTS
 from hgsolve.sparse.wall_modes import WallModes
 from hgsolve.spec.problem import Numerics, Problem
 
-_SIXTH_ORDER_FROM = 1e-7  # a tolerance, below which its longer steps outweigh their cost
 _STIFF = 2000  # products in a run, from which it may pay to diagonalise H
 _OSCILLATOR_TURN, _PHASE_TURN = 0.7, 2.0  # radians between two samples
-_BETWEEN = np.array([1e-9, 1 - 1e-9, *NODES])  # just inside both ends, as a jump may be at either
 
 
 def integrator_of(problem: Problem, numerics: Numerics) -> str:
-    """cf6 runs one of its factors backward in time, where an absorber would amplify."""
-    is_tight = (numerics.tolerance or DEFAULT_TOLERANCE) <= _SIXTH_ORDER_FROM and numerics.h is None
-    return numerics.integrator or ("cf6" if is_tight and not problem.absorbers else "cf4")
+    return scheme_name(numerics.integrator, numerics.tolerance, numerics.h, bool(problem.absorbers))
 
 
 class Dynamics:
@@ -108,6 +103,14 @@ class Dynamics:
             outside, unresolved = outside + math.sqrt(squares.sum()), unresolved + part
         return Sample(t, energy, spread, outside / hbar, missed / hbar, unresolved)
 
+    def with_energy_of(self, x: Complexes, t: float, near: Sample) -> Sample:
+        """A sample close by, with the energy of x and its spread. That takes no look at the margin."""
+        image = np.empty_like(x)
+        energy = self.family.bind(self.family.weights(np.array([t]))[0])(x, image)
+        image -= energy / max(norm(x) ** 2, 1e-300) * x
+        outside = near.basis_rate * self.model.problem.hbar
+        return near._replace(energy=energy, spread=math.hypot(norm(image), outside))
+
     def lacking(self, x: Complexes, sample: Sample) -> tuple[Integers, Reals, float]:
         """The functions that x lacks most, their squared residuals, and the sum of all such squares."""
         t, most = sample.t, self.index_set.size // 2 + 256
@@ -132,12 +135,7 @@ class Dynamics:
         """The time between these two at which H strays furthest from what it is at both, if it does."""
         if self.model.steady:
             return None
-        landmarks = between(self.model.timeline.probes, first, last)
-        times = np.concatenate([first + (last - first) * _BETWEEN, landmarks])
-        weights = self.family.weights(times)
-        beyond = np.maximum(weights - weights[:2].max(axis=0), weights[:2].min(axis=0) - weights)
-        strays = np.maximum(beyond - 1e-13 * abs(weights), 0) @ self.discretisation.group_norms
-        return float(times[np.argmax(strays)]) if strays.any() else None
+        return self.model.timeline.peak_time(self.family.weights, self.discretisation.group_norms, first, last)
 
     def noise_gain(self, sample: Sample) -> float:
         """Lanczos' error settles in the highest functions, where it passes for this much more residual."""

@@ -1,17 +1,16 @@
 """The index set that a spec gives, and the memory that a set needs."""
 
-from collections.abc import Callable
 from functools import partial
 
 from hgsolve.basis.index_set import IndexSet, count_members
+from hgsolve.propagation.sampling import STEPS_PER_SAMPLE
 from hgsolve.runtime.errors import InputError
-from hgsolve.runtime.machine import memory_limit, require_memory
+from hgsolve.runtime.machine import largest_within, memory_limit, program_memory, require_memory
 from hgsolve.solvers.lanczos import most_vectors
 from hgsolve.spec.problem import IndexSetChoice, Numerics, Problem
 
 _OTHER_VECTORS = 8  # the state, its checkpoint, the start, a step's stages, a snapshot on its way to disk
 _TABLE_BYTES = 64  # for each function; sets with many short rows need that much
-_PROGRAM_BYTES = 200e6
 _GROWTH = 1.3  # from one named set to the next
 _LARGEST_K = 1e15  # caps may keep a set from ever reaching the size that is wanted
 _BISECTIONS = 16  # enough to part the values of K at which a small set changes
@@ -21,24 +20,11 @@ def memory_needed(problem: Problem, numerics: Numerics, size: float) -> float:
     """For a run on `size` functions."""
     length = size * problem.states
     vectors = (numerics.m or most_vectors(length)) + _OTHER_VECTORS
+    vectors += STEPS_PER_SAMPLE - 1 if numerics.tolerance and numerics.h is None else 0  # rows that wait
     tables = _TABLE_BYTES + 8 * problem.dimension
     if numerics.product == "insertion":
         tables += 8 * problem.dimension + 88
     return 16 * length * min(vectors, length + _OTHER_VECTORS) + size * tables
-
-
-def program_memory() -> float:
-    """What the interpreter and its libraries take, but at most a share of a very small limit."""
-    return min(_PROGRAM_BYTES, memory_limit() / 4)
-
-
-def largest_within(room: float, memory: Callable[[int], float]) -> int:
-    """The largest size whose memory fits the room, or 1."""
-    low, high = 1, int(room)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if memory(middle) <= room else (low, middle)
-    return low
 
 
 def size_limit(problem: Problem, numerics: Numerics) -> int:

@@ -36,6 +36,7 @@ class SparseSpace(RecordedSpace):
         self._model, self._index_set, self._history, self._start = model, index_set, history, start
         self._dynamics = Dynamics(model, index_set)
         self.size, self.may_grow, self.timeline = index_set.size, model.numerics.may_grow, model.timeline
+        self.applied_norm = start and start.applied_norm
         self.warnings: list[str] = []
         if not history.warned_of_support and self._dynamics.discretisation.warnings:
             history.warned_of_support = True
@@ -81,7 +82,8 @@ class SparseSpace(RecordedSpace):
         history.note_growth(larger.positions_of(old))
         return Refined(space, larger.embedded(resumed.x, old))
 
-    def measure(self, x: Complexes, t: float, sample: Sample) -> dict[str, Any]:
+    def measure(self, x: Complexes, t: float, sample: Sample, is_own: bool) -> dict[str, Any]:
+        sample = sample if is_own else self._dynamics.with_energy_of(x, t, sample)
         values, occupations, quanta = measure(self._dynamics, x, t, sample)
         for observable in self._observables:
             values[observable.name], warning = observable.expectation(x, t, occupations)

@@ -38,7 +38,7 @@ _NAMES_IF_ASKED = {
     "absorbers": ("absorbed", "absorber"),
     "adiabatic": ("adiabatic_populations",),
     "axis_kind": ("axis_kind",),
-    "grid": ("wavefunction", "grid_lower", "grid_upper", "grid_points", "grid_wavenumber"),
+    "grid": ("wavefunction", "grid_lower", "grid_upper", "grid_points"),
     "tensor": ("rank", "bond", "site", "cores", "core_entry", "core_axis", "core_functions", "core_rank"),
 }
 # A user who gives one of these has the Hermite basis in mind.
@@ -213,6 +213,7 @@ def numerics_of(keys: SpecKeys, box: Intervals, document: Document, dimension: i
 
     index_set = _index_set(keys, document, dimension)
     has_tolerance = keys.tolerance is not None or keys.energy_tolerance is not None
+    is_open = has_tolerance and keys.model_fields_set.isdisjoint(_SPARSE_KEYS)
     return Numerics(
         K=None if index_set and index_set.type == "file" else keys.K,
         index_set=index_set,
@@ -232,7 +233,7 @@ def numerics_of(keys: SpecKeys, box: Intervals, document: Document, dimension: i
         box=box,
         points=tuple(keys.points) if keys.points else None,
         max_rank=keys.max_rank,
-        may_use_grid=has_tolerance and keys.model_fields_set.isdisjoint(_SPARSE_KEYS),
+        stepping=keys.stepping or (None if is_open else "sparse"),
     )
 
 

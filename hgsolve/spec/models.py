@@ -112,7 +112,7 @@ class ForceFieldKeys(Section):
 # The keys of the numerics that only some bases have.
 _HERMITE_KEYS = ("K", "index_set", "S", "center", "R", "L", "R_set")
 BASIS_KEYS = {
-    "fixed": (*_HERMITE_KEYS, "product"),
+    "fixed": (*_HERMITE_KEYS, "product", "stepping"),
     "moving": (*_HERMITE_KEYS, "product"),
     "grid": ("box", "points"),
     "tensor": (*_HERMITE_KEYS, "max_rank"),
@@ -243,6 +243,11 @@ class NumericsKeys(Section):
         "`fixed`; `moving` follows the wave packet; `grid` holds ψ on a product grid, and `tensor` as a "
         "tensor train",
         "fixed",
+    )
+    stepping: Annotated[str, reads(choice("sparse", "grid"))] = key(
+        "with `basis: fixed` and a tolerance, where the state is stepped: `sparse`, or on a `grid`; the file "
+        "holds the basis's coefficients either way",
+        shown="whichever is faster; `sparse` beside a key of the basis",
     )
     box: dict[str, Box] = key("`{x1: [a, b]}`: the grid's ends on an axis that is a line", shown=SOLVER)
     points: Annotated[list[int], reads(per_axis(whole(2, MAX_POINTS)))] = key(

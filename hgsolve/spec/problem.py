@@ -137,7 +137,7 @@ class Numerics:
     box: dict[int, tuple[float, float]] = field(default_factory=dict)
     points: tuple[int, ...] | None = None
     max_rank: int | None = None
-    may_use_grid: bool = False  # the spec leaves the whole discretisation to the solver
+    stepping: str | None = "sparse"  # for basis: fixed
 
     @property
     def may_grow(self) -> bool:

@@ -55,9 +55,9 @@ def resolve(keys: SpecKeys, problem: Problem, numerics: Numerics) -> dict[str, A
     if numerics.box:
         data["box"] = _by_name(numerics.box)
     # Written out, these defaults would take the choice of a grid from the solver.
-    if numerics.may_use_grid:
+    if numerics.stepping is None:
         del data["basis"]
-    if numerics.may_use_grid or "product" not in BASIS_KEYS[numerics.basis]:
+    if numerics.stepping != "sparse" or "product" not in BASIS_KEYS[numerics.basis]:
         del data["product"]
     if not keys.output.adiabatic:
         data["output"].pop("adiabatic", None)

@@ -54,10 +54,13 @@ def _check_basis(keys: SpecKeys, document: Document) -> None:
         raise document.error(
             name, f"`basis: {keys.basis}` does not use this key", f"Remove it, or set {owners}."
         )
+    if keys.stepping == "grid":
+        for name in sorted(keys.model_fields_set & {"K", "index_set", "R", "L", "R_set", "product", "integrator", "m", "max_size"}):
+            raise document.error(name, "`stepping: grid` does not use this key", "Remove one of the two.")
     if keys.basis == "tensor" and (shape := keys.index_set):
-        if name := "path" if shape.path else "weights" if shape.weights else None:
+        if unused := "path" if shape.path else "weights" if shape.weights else None:
             remedy = "`K` and `index_set.caps` bound the functions of each axis."
-            raise document.error(f"index_set.{name}", "`basis: tensor` does not use this key", remedy)
+            raise document.error(f"index_set.{unused}", "`basis: tensor` does not use this key", remedy)
         if shape.type != "full" and "type" in _given_shape(document):
             remedy = "Remove it: a train holds every product of its axes' functions, as `type: full` does."
             raise document.error("index_set.type", "`basis: tensor` does not use this key", remedy)
@@ -138,7 +141,7 @@ def _check_size_is_given(keys: SpecKeys, dimension: int, document: Document, pur
     if keys.basis == "grid":
         lines = dimension - sum(len(each or ()) for each in (keys.walls, keys.periodic, keys.polar))
         size, example = "`points`, with a `box` on each line", "`points: 256` and `box: {x1: [-20, 20]}`"
-        given = keys.points and len(keys.box or ()) >= lines
+        given: object = keys.points and len(keys.box or ()) >= lines
     elif keys.basis == "tensor":
         size, example = "`max_rank` with `K`", "`max_rank: 16` and `K: 15`"
         given = keys.max_rank and (keys.K is not None or (shape and shape.caps))

@@ -1,16 +1,28 @@
-"""Trigonometric interpolation at arbitrary points, in the time of an FFT.
+"""Fast transforms, and trigonometric interpolation at arbitrary points in the time of one.
 
-This is the non-uniform FFT with a Gaussian kernel (Dutt and Rokhlin, SIAM J. Sci. Comput. 14, 1993): divide
+The interpolation is the non-uniform FFT with a Gaussian kernel (Dutt and Rokhlin, SIAM J. Sci. Comput. 14, 1993): divide
 each wave by the kernel's transform, sum the waves on a finer grid, and smooth that with the kernel.
 """
+
+from typing import Any
 
 import numpy as np
 
 from hgsolve.runtime.arrays import Array, Complexes, Reals
+from hgsolve.runtime.threads import thread_count
 
 # With these, the kernel's cut-off and its aliasing each cost about exp(−0.8 π · reach) = 5e-16.
 _OVERSAMPLING = 3
 _REACH = 14  # of the kernel on each side, in points of the finer grid
+_SHARED_FROM = 20_000  # numbers; fewer are transformed sooner than a thread wakes
+
+
+def transform(name: str, array: Array, **options: Any) -> Array:
+    """One of scipy.fft's, unitary, and on all threads where that pays. Their number changes no result."""
+    import scipy.fft
+
+    workers = thread_count() if array.size >= _SHARED_FROM else 1
+    return getattr(scipy.fft, name)(array, norm="ortho", workers=workers, **options)
 
 
 class Interpolation:

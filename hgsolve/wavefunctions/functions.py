@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from hgsolve.runtime.arrays import Array, Complexes, Reals
 
 AxisMap = Callable[[Array], Complexes]  # linear, from (functions, n) to (others, n)
 
+_FEW_COLUMNS, _MANY_FUNCTIONS = 8, 64  # where a table of the functions costs far more than its use
+_SMALL_MATRIX = 1024  # functions, up to which a map's matrix is kept for the next use
 VALUES_AT_ONCE = 1 << 21  # 32 MB of complex numbers
 
 
@@ -71,11 +74,11 @@ class AxisFunctions(ABC):
         evaluate, add_up = self.evaluation(x), target.summation(x)
 
         def project(block: Array) -> Complexes:
-            if block.shape[1] > self.size:  # then the matrix of overlaps is cheaper
-                return project(np.eye(self.size)) @ block
             return add_up(weights[:, None] * evaluate(block))
 
-        return project
+        overlaps = cache(lambda: project(np.eye(self.size)))
+        least = _FEW_COLUMNS if self.size <= _SMALL_MATRIX else self.size
+        return lambda block: overlaps() @ block if block.shape[1] > least else project(block)
 
     def quadrature(self, low: float, high: float, degree: float) -> tuple[Reals, Reals]:
         """Nodes, and weights with the volume element, for what polynomials of that degree resolve."""
@@ -99,6 +102,20 @@ class FrameFunctions(AxisFunctions):
 
     def values(self, x: Reals) -> Complexes:
         return self.frame.values(self.axis, x, self.size)
+
+    def summation(self, x: Reals) -> AxisMap:
+        center, scale, wavenumber, chirp = self._placement
+        d, by_table = x - center, super().summation(x)
+        factors = np.sqrt(scale) * np.exp(-1j * d * (wavenumber + chirp * d / 2))[:, None]
+
+        def summed(block: Array) -> Complexes:
+            if self.kind != "line" or block.shape[1] > _FEW_COLUMNS or self.size < _MANY_FUNCTIONS:
+                return by_table(block)
+            from hgsolve.basis.axes.hermite_sums import hermite_sums  # it loads the compiler
+
+            return hermite_sums(scale * d, self.size, factors * block)
+
+        return summed
 
     @property
     def support(self) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """A wavefunction as the coefficients of a listed set of product functions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,9 @@ class SparseWave(Wavefunction):
 
     def norm(self) -> float:
         return float(np.linalg.norm(self.coefficients))
+
+    def normalised(self) -> "SparseWave":
+        return replace(self, coefficients=self.coefficients / self.norm())
 
     def at(self, points: Reals) -> Complexes:
         return evaluate_state(self.frame, self.multi_index, self.coefficients, points)

@@ -11,7 +11,8 @@ from hgsolve.results.storage.levels import write_levels
 from hgsolve.results.storage.result import load
 from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import InputError
-from hgsolve.wavefunctions.grid import GridAxis, GridWave
+from hgsolve.wavefunctions.grid import GridWave
+from hgsolve.wavefunctions.grid_axes import grid_axis
 from hgsolve.wavefunctions.sparse import SparseWave
 from hgsolve.wavefunctions.train import ELECTRONIC, TrainWave
 from tests.results import samples
@@ -25,7 +26,7 @@ def noise(row, *shape):
 
 
 def grid(row, states):
-    axes = GridAxis("line", -3 - row, 3, 4 + row % 3, 0.5 * row), GridAxis("ring", 0, 2, 3 + row % 2)
+    axes = grid_axis("line", -3 - row, 3, 4 + row % 3), grid_axis("ring", 0, 2, 3 + row % 2)
     return GridWave(axes, noise(row, states, axes[0].size, axes[1].size))
 
 

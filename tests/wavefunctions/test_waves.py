@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from hgsolve.basis.axes import KINDS
 from hgsolve.basis.frame import Frame
-from hgsolve.wavefunctions.grid import GridAxis, GridWave
+from hgsolve.wavefunctions.grid import GridWave
+from hgsolve.wavefunctions.grid_axes import grid_axis
 from hgsolve.wavefunctions.sparse import SparseWave
 from hgsolve.wavefunctions.train import ELECTRONIC, TrainWave
 
@@ -47,7 +48,7 @@ def listed(train, random):
 
 
 def sampled(wave, kinds):
-    axes = tuple(GridAxis(kind, *ENDS[kind], 70 if kind == "line" else 8) for kind in kinds)
+    axes = tuple(grid_axis(kind, *ENDS[kind], 70 if kind == "line" else 8) for kind in kinds)
     points = np.stack(np.meshgrid(*(axis.points for axis in axes), indexing="ij"), axis=-1)
     return GridWave(axes, wave.at(points.reshape(-1, len(axes))).reshape(-1, *points.shape[:-1]))
 
@@ -79,7 +80,7 @@ def test_all_kinds_give_the_same_answers(seed, kinds, states):
 @given(seeds, st.sampled_from(list(ENDS)), st.integers(1, 40))
 def test_a_grid_interpolates_with_orthonormal_functions(seed, kind, size):
     random = np.random.default_rng(seed)
-    axis = GridAxis(kind, *ENDS[kind], size, random.normal() if kind == "line" else 0.0)
+    axis = grid_axis(kind, *ENDS[kind], size)
     assert axis.values(axis.points) * np.sqrt(axis.weights) == pytest.approx(np.eye(size), abs=1e-12)
     x, weights = axis.quadrature(*axis.support, 2 * axis.degree)
     gram = axis.summation(x)(weights[:, None] * axis.values(x).T)
@@ -87,7 +88,7 @@ def test_a_grid_interpolates_with_orthonormal_functions(seed, kind, size):
 
 
 def test_a_grid_between_walls_holds_sines_and_is_zero_outside():
-    axis, x = GridAxis("walls", 1, 3, 9), np.linspace(0, 4, 41)
+    axis, x = grid_axis("walls", 1, 3, 9), np.linspace(0, 4, 41)
     wave = GridWave((axis,), np.sin(4.5 * np.pi * (axis.points - 1))[None])
     exact = np.where(abs(x - 2) < 1, np.sin(4.5 * np.pi * (x - 1)), 0)
     assert wave.at(x[:, None])[0] == pytest.approx(exact, abs=1e-13)
@@ -95,7 +96,7 @@ def test_a_grid_between_walls_holds_sines_and_is_zero_outside():
 
 
 def test_a_fast_packet_on_a_long_grid_meets_its_moving_frame():
-    axis = GridAxis("line", -700, 900, 2**14, 300.0)
+    axis = grid_axis("line", -700, 900, 2**14)
     frame = Frame((KINDS["line"],), *np.array([[20.0], [0.5], [301.0], [0.1]]), phase=0.7)
     moving, d = SparseWave(frame, np.zeros((1, 1), dtype=int), np.ones((1, 1))), axis.points - 20
     exact = (4 * np.pi) ** -0.25 * np.exp(-(d**2) / 8 + 1j * (0.7 + 301 * d + 0.05 * d**2))

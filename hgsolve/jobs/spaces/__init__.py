@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Protocol, cast
 
 from hgsolve.jobs.reports import SpacePlan
+from hgsolve.jobs.spaces.choice import grid_is_faster
 from hgsolve.propagation.level_search import LevelSearch, SavedSearch
 from hgsolve.propagation.space import RecordedSpace, Refined
 from hgsolve.results.storage.checkpoint import Checkpoint
@@ -14,6 +15,7 @@ from hgsolve.spec.problem import Numerics, Problem
 SPACES = {
     "fixed": "sparse",
     "moving": "sparse",
+    "grid": "grid",
 }
 
 
@@ -37,9 +39,11 @@ class SpaceModule(Protocol):
         """For `hgsolve check`."""
 
 
-def choose(problem: Problem, numerics: Numerics) -> str:
-    """The name of the space in which a run steps, or a search looks for levels."""
-    return SPACES[numerics.basis]
+def choose(problem: Problem, numerics: Numerics, levels: bool = False) -> str:
+    """The name of the space in which a run steps, or a search looks for `levels`."""
+    if numerics.basis != "fixed":
+        return SPACES[numerics.basis]
+    return numerics.stepping or ("grid" if grid_is_faster(problem, numerics, levels) else SPACES["fixed"])
 
 
 def space_module(name: str) -> SpaceModule:

@@ -15,14 +15,14 @@ from hgsolve.propagation.budget import DEFAULT_TOLERANCE
 from hgsolve.propagation.level_search import LevelSearch, SavedSearch
 from hgsolve.propagation.space import Refined
 from hgsolve.results.storage.checkpoint import Checkpoint
-from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.machine import program_memory
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.sparse import saved
 from hgsolve.sparse.discretisation import Discretisation
 from hgsolve.sparse.dynamics import integrator_of
 from hgsolve.sparse.insertion import SplitHamiltonian
-from hgsolve.sparse.sets import given_set, memory_needed, program_memory, size_limit
+from hgsolve.sparse.sets import given_set, memory_needed, size_limit
 from hgsolve.sparse.space import SparseSpace
 from hgsolve.sparse.start import projected, start_warnings, starting_set
 from hgsolve.spec.problem import Numerics, Problem
@@ -110,7 +110,7 @@ def _choices(model: Model, discretisation: Discretisation, runs: bool) -> dict[s
     choices: dict[str, str] = {}
     expander = discretisation.assembly.expander
     if numerics.tolerance or numerics.energy_tolerance or model.path.moving:
-        choices |= {"S": _per_axis(frame.scale), "center": _per_axis(frame.center)}
+        choices |= frame.in_words()
     if numerics.may_grow:
         most = size_limit(problem, numerics)
         choices["K"] = f"an index set that grows with the residual, up to {most:,} functions"
@@ -123,19 +123,15 @@ def _choices(model: Model, discretisation: Discretisation, runs: bool) -> dict[s
     return {key: text for key, text in choices.items() if getattr(numerics, key) is None}
 
 
-def _per_axis(values: Reals) -> str:
-    return ", ".join(f"{value + 0:.4g}" for value in (values if np.ptp(values) else values[:1]))
-
-
 def start_in(problem: Problem, numerics: Numerics, frame: Frame, monitor: Monitor) -> InitialState:
     """The state at t_start, in the functions of `frame`."""
-    given = given_set(problem, numerics) if problem.initial.type == "decay" else None
+    given = given_set(problem, numerics) if problem.initial.type in ("decay", "eigenstate") else None
     return initial_state(
         problem, numerics.tolerance, frame, given, partial(_eigenstate, problem, numerics, monitor)
     )
 
 
-def _eigenstate(problem: Problem, numerics: Numerics, monitor: Monitor, frame: Frame) -> ListedState:
+def _eigenstate(problem: Problem, numerics: Numerics, monitor: Monitor, frame: Frame, distance: float | None) -> ListedState:
     from hgsolve.levels.eigenstate import eigenstate  # few runs need the level search
 
-    return eigenstate(problem, numerics, frame, monitor)
+    return eigenstate(problem, numerics, monitor, frame, distance)

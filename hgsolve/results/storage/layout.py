@@ -67,7 +67,6 @@ ADDED_DESCRIPTIONS = {
     "grid_lower": ("", "lower end of the box"),
     "grid_upper": ("", "upper end of the box"),
     "grid_points": ("", "number of grid points"),
-    "grid_wavenumber": ("", "middle of the grid's band of wavenumbers"),
     "bond": ("", "bond of the tensor train, from 1"),
     "rank": ("", "rank of the bond"),
     "site": ("", "site of the tensor train"),

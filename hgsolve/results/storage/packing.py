@@ -17,7 +17,8 @@ from hgsolve.results.storage.container import Variable, slices
 from hgsolve.results.storage.header import Header
 from hgsolve.runtime.arrays import Array, Complexes, Integers
 from hgsolve.wavefunctions.base import Wavefunction
-from hgsolve.wavefunctions.grid import GridAxis, GridWave
+from hgsolve.wavefunctions.grid import GridWave
+from hgsolve.wavefunctions.grid_axes import GridAxis, grid_axis
 from hgsolve.wavefunctions.members import numbered
 from hgsolve.wavefunctions.sparse import SparseWave
 from hgsolve.wavefunctions.train import TrainWave
@@ -156,7 +157,7 @@ class SparsePacking(Packing):
 
 class GridPacking(Packing):
     dataset = "wavefunction"
-    form_names = ("grid_lower", "grid_upper", "grid_points", "grid_wavenumber")
+    form_names = ("grid_lower", "grid_upper", "grid_points")
 
     def pack(self, wave: Wavefunction) -> Packed:
         assert isinstance(wave, GridWave)
@@ -164,7 +165,6 @@ class GridPacking(Packing):
             "grid_lower": np.array([axis.lower for axis in wave.axes], dtype=float),
             "grid_upper": np.array([axis.upper for axis in wave.axes], dtype=float),
             "grid_points": np.array([axis.size for axis in wave.axes], dtype=np.int64),
-            "grid_wavenumber": np.array([axis.wavenumber for axis in wave.axes], dtype=float),
         }
         return Packed(np.asarray(wave.values, dtype=complex), form)
 
@@ -190,8 +190,8 @@ class GridPacking(Packing):
         return tuple(f"point{axis + 1}" for axis in range(self.header.dimension))
 
     def _axis(self, form: Form, axis: int) -> GridAxis:
-        lower, upper, size, wavenumber = (form[name][axis].item() for name in self.form_names)
-        return GridAxis(self.header.axes[axis].name, lower, upper, size, wavenumber)
+        lower, upper, size = (form[name][axis].item() for name in self.form_names)
+        return grid_axis(self.header.axes[axis].name, lower, upper, size)
 
     def _points(self, forms: Sequence[Form], axis: int, size: int) -> Iterator[Array]:
         padded: dict[GridAxis, Array] = {}

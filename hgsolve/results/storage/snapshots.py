@@ -2,7 +2,9 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +87,15 @@ class SnapshotLog:
         with (self._folder / self.parts[-1].name).open("rb") as file:
             file.seek(self.parts[-1].size - len(data))
             return all(file.read(len(data[cut])) == bytes(data[cut]) for cut in slices(len(data), 1))
+
+    def arrays(self) -> Iterator[Complexes]:
+        """Each snapshot in turn."""
+        shapes = ((self._lines, *entry[1:-1]) for entry in self._table)
+        for part in self.parts:
+            with (self._folder / part.name).open("rb") as file:
+                for shape in islice(shapes, part.count):
+                    yield np.fromfile(file, complex, math.prod(shape)).reshape(shape)
+        yield from self.pending
 
     def make_durable(self) -> None:
         """Once there are parts, bring every snapshot into one, and onto the disk."""

@@ -5,7 +5,7 @@ parts folder, and are joined at the end.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -98,6 +98,30 @@ class TrajectoryWriter:
                     raise
                 self._forms.append(packed.form)
 
+    def convert(
+        self, spec: str, like: Wavefunction, conversion: Callable[[Wavefunction], tuple[Wavefunction, float]]
+    ) -> float:
+        """Hold the snapshots so far in the basis of `like`. Returns their largest loss, which all rows gain.
+
+        The file keeps the old basis until the next checkpoint.
+        """
+        packing, forms, loss = packing_for(replace(self._header, spec=spec), like), [], 0.0
+        old, new = self._snapshots, SnapshotLog(self._path, layout.lines_of(self._header))
+        with files.explaining_failure(self._path):
+            for row, array, form in zip(old.table()[:, 0].tolist(), old.arrays(), self._forms, strict=True):
+                wave, lost = conversion(self._packing.unpack(array, form))
+                packed, loss = packing.pack(wave), max(loss, lost)
+                new.add(row, packed.array)
+                forms.append(packed.form)
+            with undisturbed():
+                if rows := self._rows:
+                    columns = {name: np.concatenate(list(rows.column(name))) for name in rows.names}
+                    self._restart_rows(columns | {n: columns[n] + loss for n in ("error_basis", "error_estimate")})
+                    rows.close()
+                self._packing, self._header, self._snapshots, self._forms = packing, packing.header, new, forms
+                self._mark, self._guards_earlier = None, self._guards_earlier or self._mark is not None
+        return loss
+
     def drop_last_snapshot(self) -> None:
         if len(self._snapshots):
             self._snapshots.drop_last()
@@ -169,11 +193,13 @@ class TrajectoryWriter:
         if self._rows:
             self._rows.close()
 
+    def _restart_rows(self, columns: Mapping[str, Array]) -> None:
+        self._rows = RowLog(self._path.parent, {n: (c.dtype, c.shape[1:]) for n, c in columns.items()})
+        self._rows.extend(columns)
+
     def _take_over(self, stored: StoredFile, rows: int, snapshots: int) -> None:
         if rows:
-            columns = {name: stored.dataset(name)[:rows] for name in stored.manifest["rows"]}
-            self._rows = RowLog(self._path.parent, {n: (c.dtype, c.shape[1:]) for n, c in columns.items()})
-            self._rows.extend(columns)
+            self._restart_rows({name: stored.dataset(name)[:rows] for name in stored.manifest["rows"]})
         for part, start, stop in parts_of(stored):
             if start < snapshots:
                 self._snapshots.adopt(part.name, stored.vectors[start : min(stop, snapshots)])
