@@ -113,7 +113,7 @@ class _Level:
 
     def on(self, grid: Grid) -> tuple[Complexes, float]:
         earlier = self.found.grid.carried(self._x, grid)[0]
-        self.found = found = self._solver.solved(grid, self.found, math.inf, _SOLVER_SHARE * self._accuracy)
+        self.found = found = self._solver.solved(grid, self.found, self._accuracy * np.ptp(self.found.energies), _SOLVER_SHARE * self._accuracy)
         vectors = found.vectors[self.partners]
         x = np.tensordot([np.vdot(vector, earlier) for vector in vectors], vectors, 1)
         self._x = x / norm(x) if norm(x) > 0.1 else found.vectors[self.number].astype(complex)

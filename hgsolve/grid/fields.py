@@ -1,6 +1,7 @@
 """A function of x and t on a grid: the part that is steady once, and the rest on its own axes."""
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import reduce
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.features import Features, narrow_features
 from hgsolve.expression.separate import connected, summands
-from hgsolve.expression.tree import Expr, Product, multiply
+from hgsolve.expression.tree import Expr, Product, add, multiply
 from hgsolve.grid.grid import Grid
 from hgsolve.grid.projection import Sampled, projected, sampled
 from hgsolve.runtime.arrays import Array, Reals
@@ -65,7 +66,7 @@ class Field:
     def __init__(self, expr: Expr, grid: Grid, roughness: Roughness, limit: float, both: bool) -> None:
         self._grid, self._roughness, self._limit, self._both = grid, roughness, limit, both
         self.rough_axes: set[int] = set()
-        terms = [self._term(summand) for summand in summands(expr)]
+        terms = [self._term(*parts) for parts in self._joined(map(_split, summands(expr)))]
         self._terms = [term for term in terms if term.weight.timed or term.moving]
         steady = (self._at(term, 0.0) for term in terms if not (term.weight.timed or term.moving))
         self._steady = self._levelled(reduce(_sum, steady, Sampled(np.zeros([1] * len(grid.axes)))))
@@ -108,11 +109,23 @@ class Field:
     def is_separable(self) -> bool:
         return len(self._separable) == len(self._terms)
 
-    def _term(self, summand: Expr) -> _Term:
-        factors = summand.factors if isinstance(summand, Product) else (summand,)
-        weight = multiply(*(factor for factor in factors if not factor.axes))
-        size = float(abs(evaluate(weight, {}, self._roughness.times)).max())
-        groups = [multiply(*group) for _, group in connected(factor for factor in factors if factor.axes)]
+    def _size(self, weight: Expr) -> float:
+        return float(abs(evaluate(weight, {}, self._roughness.times)).max())
+
+    def _joined(self, terms: Iterable[tuple[Expr, list[Expr]]]) -> Iterator[tuple[Expr, list[Expr]]]:
+        """Rough terms of the same axes are added up, since the pieces of a function may jump where it does not."""
+        pieces: dict[tuple[Expr, frozenset[int], bool], list[Expr]] = {}
+        for weight, groups in terms:
+            if len(groups) == 1 and self._roughness.of(groups[0], self._size(weight)) is not None:
+                factors = weight.factors if isinstance(weight, Product) else (weight,)
+                constant, timed = (multiply(*(f for f in factors if f.timed == side)) for side in (False, True))
+                pieces.setdefault((timed, groups[0].axes, groups[0].timed), []).append(multiply(constant, groups[0]))
+            else:
+                yield weight, groups
+        yield from ((weight, [add(*parts)]) for (weight, _, _), parts in pieces.items())
+
+    def _term(self, weight: Expr, groups: list[Expr]) -> _Term:
+        size = self._size(weight)
         limit = self._limit / (size or 1.0) if len(groups) == 1 else math.inf
         steady = [self._factor(g, 0.0, self._roughness.of(g, size), limit) for g in groups if not g.timed]
         self.rough_axes.update(*(g.axes for g in groups if self._roughness.of(g, size) is not None))
@@ -155,6 +168,13 @@ class Field:
         rest = part.rest if np.isscalar(part.rest) else np.where(levelled, 0.0, part.rest)
         level = middle + signs * limit if self._limit < math.inf else 0.0
         return Sampled(np.where(levelled, level, values), rest, levelled | part.levelled)
+
+
+def _split(summand: Expr) -> tuple[Expr, list[Expr]]:
+    """Its factor that is free of x, and those on disjoint axes."""
+    factors = summand.factors if isinstance(summand, Product) else (summand,)
+    groups = connected(factor for factor in factors if factor.axes)
+    return multiply(*(factor for factor in factors if not factor.axes)), [multiply(*group) for _, group in groups]
 
 
 def _nearest(points: Reals, x: float, size: int) -> int:

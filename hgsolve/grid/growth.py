@@ -27,7 +27,7 @@ _MOST_POINTS = 1 << 15, 1 << 21  # for levels: on one axis, and in all
 _RISE = 3.0  # of the ceiling
 # Times the highest kinetic energy. Without a tolerance the ceiling cannot rise, and stands far higher.
 _CEILING, _FIXED_CEILING = 4.0, 1e3
-_COMPANY = 0.2  # of the worst part's cost, from which another grows along with it
+_ALIKE = 0.7  # of a part's cost, from which another grows along with it
 _ARRAYS, _FINE_ARRAYS = 30, 9  # complex ones beside Lanczos', on the grid and on the finer one
 _OLD_AND_NEW = 1.5  # while a grid grows, the one before is still in memory
 # Where the error falls only as a power of the spacing, refining stops once it would take both
@@ -69,9 +69,11 @@ def is_free(part: Part, numerics: Numerics) -> bool:
 
 
 def worst_parts(costs: Mapping[Part, float]) -> list[Part]:
-    """Those that cost most."""
-    top = max(costs.values())
-    return [part for part, cost in costs.items() if cost >= _COMPANY * top]
+    """The fewest without which at most half of the cost is left."""
+    ranked = sorted(costs, key=costs.__getitem__, reverse=True)
+    before = np.cumsum([0.0, *(costs[part] for part in ranked)])
+    last = ranked[int(np.searchsorted(before, before[-1] / 2)) - 1]
+    return [part for part in ranked if costs[part] >= _ALIKE * costs[last]]
 
 
 def enlarged(grid: Grid, parts: Iterable[Part], problem: Problem, numerics: Numerics) -> Grid:

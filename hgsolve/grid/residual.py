@@ -3,10 +3,11 @@
 The spacing. A finer grid shows the residual r, which is what the points alias and what their waves cannot
 hold. Most of it lies far above the state's energy E, where it never builds up. So take w = −G r, with G about
 1/T there, and 0 at low energies. Then ψ + w leaves the residual r + (H − E − iħ d/dt) w, which is far
-smaller. That is the rate, and ‖w‖ is the tail.
+smaller and again mostly far. What is left of that is the rate, and ‖w‖ is the tail.
 
-The box. With a function χ that falls from 1 to 0 across a layer at each end, χψ lives on the whole line. Its
-residual is [H, χ] ψ, and the tail is what lies in the layer.
+The box, and the ceiling of V. Let a part of the state with the norm b reach an end with the amplitude p b, and
+cross it at the rate p² ν. It errs by at most 2b, and by at most its phase b p² ν T. Whatever p is, that is no
+more than p b √(2νT), which is charged as a tail. It is measured in a layer at the end of the box.
 """
 
 import math
@@ -28,7 +29,9 @@ from hgsolve.solvers.lanczos import norm
 LAYER = 0.1  # of the way from the anchor to an end of the box
 _LEAST_LAYER = 2  # cells
 _MOMENT = 1e-3  # of the fastest wave's period: the time over which the residual's change is taken
+_NEAR_SHARE = 0.5  # of what V makes of a wave that neither grid holds, at most, has a low energy
 _LEVEL_SAFETY = 2.5  # second-order perturbation theory misses the couplings among the waves that it adds
+_LOST = 2.0  # what crosses an end is missing there, and comes in at the other
 _BOUND = 1e-3  # of a level's weight may lie in a layer; with more, it is the box that binds it
 
 
@@ -44,6 +47,13 @@ class Cost(NamedTuple):
     tail: float
 
 
+class _End(NamedTuple):
+    part: Part
+    weight: float  # in its layer
+    flux: float  # the probability that crosses it in a unit of time, at most
+    shift: float  # of an eigenvalue
+
+
 class Residual:
     """A rate below `negligible` is not worth the integration by parts."""
 
@@ -51,20 +61,17 @@ class Residual:
         self._coarse, self._timeline, self._negligible = hamiltonian, timeline, negligible
         self._problem, self._grid = hamiltonian.problem, hamiltonian.grid
         self._fine = GridHamiltonian(self._problem, self._grid.finer, roughness)
-        self._blocks = self._grid.blocks_in(self._fine.grid)
         self.rough_axes = set[int]().union(*(field.rough_axes for field in hamiltonian.fields))
         self.has_edges = roughness.has_edges or any(axis.hard_ends for axis in self._problem.axes)
-        # Amplitude that gets to where H is levelled off is some share p of a part of the state. That part
-        # errs by at most twice its norm, and by a phase that turns as p². This is the most for any p.
         self.ceiling_gain = math.sqrt(1 + 2 * self._problem.duration * self._grid.ceiling / self._problem.hbar)
 
     def sample(self, x: Complexes, t: float) -> Sample:
         coarse, hbar, duration = self._coarse, self._problem.hbar, self._problem.duration
-        waves, rest = self._grid.to_waves(x), coarse.rest_in_waves(x, t)
-        energy, change = energy_and_change(coarse, waves, rest)
+        waves = self._grid.to_waves(x)
+        energy, change = energy_and_change(coarse, waves, coarse.rest_in_waves(x, t))
         if not math.isfinite(energy):
             raise RunError(f"the energy is not a finite number at t = {t:.6g}")
-        r, fine = self._residual(waves, rest, t)
+        r, fine = self._residual(x, waves, t)
         left_out, squared, levelled = self._flaws(fine, t)
         spacing, blamed = Cost((norm(r) + left_out) / hbar, 0.0), r
         if spacing.rate > self._negligible:
@@ -72,12 +79,14 @@ class Residual:
             tail = norm(w) + left_out / self._beyond
             # Each jump of V in time begins the integration anew.
             jumps = 2 * tail * len(self._timeline.breaks) / (duration or 1.0)
-            sharper = Cost((remainder + squared / self._beyond) / hbar + jumps, tail)
+            sharper = Cost((remainder + squared / self._beyond * _NEAR_SHARE) / hbar + jumps, tail)
             if sharper.rate * duration + 2 * sharper.tail < spacing.rate * duration:
                 spacing, blamed = sharper, w
         shares = self._shares(blamed, left_out / (norm(r) + left_out or 1.0))
         costs = {Part("spacing", a): Cost(share * spacing.rate, share * spacing.tail) for a, share in enumerate(shares)}
-        costs |= {part: cost for part, cost, _ in self._edges(x, t)}
+        lost = {end.part: end.weight + _LOST * duration * end.flux for end in self._ends(x, t)}
+        # Different parts of the state reach different ends, so their squares add.
+        costs |= {part: Cost(0.0, square / math.sqrt(sum(lost.values()) or 1.0)) for part, square in lost.items()}
         costs[Part("ceiling")] = Cost(0.0, levelled * self.ceiling_gain)
         rate, tail = np.sum(list(costs.values()), axis=0).tolist()
         return Sample(t, energy, norm(change), rate, 0.0, tail, costs)
@@ -85,7 +94,7 @@ class Residual:
     def level_errors(self, x: Complexes, t: float) -> dict[Part, float]:
         """By how much each part may shift the energy of an eigenvector."""
         waves = self._grid.to_waves(x)
-        r, fine = self._residual(waves, self._coarse.rest_in_waves(x, t), t)
+        r, fine = self._residual(x, waves, t)
         left_out, _, levelled = self._flaws(fine, t)
         kinetic = self._mean_kinetic(waves)
         w = r / (self._fine.kinetic + kinetic)
@@ -93,25 +102,49 @@ class Residual:
         unseen = left_out**2 / self._beyond
         shift = aliased + np.vdot(r, w).real + unseen
         errors = {Part("spacing", a): shift * share for a, share in enumerate(self._shares(w, unseen / (shift or 1)))}
-        for part, cost, shift in self._edges(x, t):
-            errors[part] = shift if cost.tail**2 < _BOUND else max(shift, kinetic)
+        for end in self._ends(x, t):
+            errors[end.part] = end.shift if end.weight < _BOUND else max(end.shift, kinetic)
         errors[Part("ceiling")] = levelled and levelled**2 * self._grid.ceiling
         return {part: _LEVEL_SAFETY * float(error) for part, error in errors.items()}
 
-    def _residual(self, waves: Complexes, rest: Complexes, t: float) -> tuple[Complexes, Complexes]:
-        """r in the finer grid's waves, and the state at its points. `rest` is (H − T) ψ on the grid."""
-        fine = self._fine.grid.from_waves(self._grid.padded(waves, self._fine.grid), overwrite=True)
-        r = self._fine.rest_in_waves(fine, t)
-        for own, other in self._blocks:
-            r[other] -= rest[own]
+    def dressed(self, x: Complexes, t: float, finer: GridHamiltonian) -> tuple[Complexes, float]:
+        """ψ + w on a finer grid, where ψ alone would shed the lack of w as fast waves. Also ‖w‖."""
+        waves = self._grid.to_waves(x)
+        w = -self._inverse(finer, waves) * self._residual(x, waves, t, finer)[0]
+        return finer.grid.from_waves(self._grid.padded(waves, finer.grid) + w, overwrite=True), norm(w)
+
+    def _residual(
+        self, x: Complexes, waves: Complexes, t: float, finer: GridHamiltonian | None = None
+    ) -> tuple[Complexes, Complexes]:
+        """r in the finer grid's waves, and the state at its points."""
+        finer = finer or self._fine
+        fine = finer.grid.from_waves(self._grid.padded(waves, finer.grid), overwrite=True)
+        r, own = self._faded(finer, fine, t), self._faded(self._coarse, x, t)
+        for here, there in self._grid.blocks_in(finer.grid):
+            r[there] -= own[here]
         return r, fine
+
+    def _faded(self, hamiltonian: GridHamiltonian, x: Complexes, t: float) -> Complexes:
+        """(H − T) x in waves, faded out across the layers. V jumps where the box closes, and the ends pay for it."""
+        image, grid = hamiltonian.rest.apply(hamiltonian.values(t), x), hamiltonian.grid
+        for number, (axis, own) in enumerate(zip(grid.axes, self._grid.axes, strict=True)):
+            for end, cells in zip(axis.support, layers(self._grid, number), strict=True) if axis.kind == "line" else ():
+                s = abs(axis.points - end) / (cells * own.spacing)
+                inside = np.flatnonzero(s < 1)
+                layer = np.moveaxis(image, number + 1, -1)[..., inside[0] : inside[-1] + 1]
+                layer *= s[inside] - np.sin(2 * np.pi * s[inside]) / (2 * np.pi)
+        return grid.to_waves(image, overwrite=True)
+
+    def _inverse(self, finer: GridHamiltonian, waves: Complexes) -> Reals:
+        """G."""
+        return finer.kinetic / (finer.kinetic**2 + (2 * self._mean_kinetic(waves)) ** 2)
 
     def _by_parts(
         self, waves: Complexes, change: Complexes, r: Complexes, energy: float, t: float
     ) -> tuple[Complexes, float]:
-        """w, and the norm of the residual that is left with it."""
+        """w, and the part of the residual that still builds up."""
         fine, hbar = self._fine, self._problem.hbar
-        inverse = fine.kinetic / (fine.kinetic**2 + (2 * self._mean_kinetic(waves)) ** 2)
+        inverse = self._inverse(fine, waves)
         w = -inverse * r
         remainder = fine.rest_in_waves(fine.grid.from_waves(w), t)
         remainder += (fine.kinetic - energy) * w + r
@@ -119,9 +152,12 @@ class Residual:
         moment = max(_MOMENT * hbar / self._beyond, 64 * math.ulp(t))
         moment = max((self._timeline.room(t, side * moment) for side in (1, -1)), key=abs) / 2 or moment
         moved = waves - 1j * moment / hbar * change
-        rest = self._coarse.rest_in_waves(self._grid.from_waves(moved), t + moment)
-        remainder += 1j * hbar / moment * inverse * (self._residual(moved, rest, t + moment)[0] - r)
-        return w, norm(remainder)
+        later = self._residual(self._grid.from_waves(moved), moved, t + moment)[0]
+        remainder += 1j * hbar / moment * inverse * (later - r)
+        # Once more by parts, it would shrink as r did. But a little of it may be on its way off the grid.
+        detuning = max(norm(remainder) / (norm(w) or 1.0), 2 * self._mean_kinetic(waves))
+        leaving = norm(remainder) / math.sqrt(1 + detuning * self._problem.duration / hbar)
+        return w, math.hypot(norm(remainder * (detuning / np.maximum(fine.kinetic, detuning))), leaving)
 
     def _mean_kinetic(self, waves: Complexes) -> float:
         density = squares(waves)
@@ -159,8 +195,7 @@ class Residual:
         is_rough = np.isin(range(len(beyond)), list(self.rough_axes))
         return (1 - rough_share) * shares + rough_share * is_rough / max(is_rough.sum(), 1)
 
-    def _edges(self, x: Complexes, t: float) -> Iterator[tuple[Part, Cost, float]]:
-        """For each end of the box, its cost in a run, and ⟨χ′²⟩ times the kinetic energy's constant."""
+    def _ends(self, x: Complexes, t: float) -> Iterator[_End]:
         for number, axis in enumerate(self._grid.axes):
             if axis.kind != "line":
                 continue
@@ -168,16 +203,13 @@ class Residual:
             inward = np.moveaxis(x, number + 1, 0)
             for name, cells, side in zip(("lower", "upper"), layers(self._grid, number), (1, -1), strict=True):
                 layer, width = inward[::side][: cells + 1], cells * axis.spacing
-                s = (np.arange(cells) + 0.5) / cells
-                density, differences = marginal(squares(layer), 0), marginal(squares(np.diff(layer, axis=0)), 0)
-                density = (density[1:] + density[:-1]) / 2
-                slopes, bends = (2 / width * np.sin(np.pi * s) ** 2) ** 2, 2 * (np.pi / width**2) ** 2
+                shares = np.cos(np.pi / 2 * np.arange(cells) / cells) ** 2
+                weight = float(shares @ marginal(squares(layer[:-1]), 0))
                 # A difference shows the fastest wave at 2/π of its slope.
-                crossing = np.pi * stiffness * math.sqrt(slopes @ differences) / axis.spacing
-                crossing += stiffness * math.sqrt(bends * density.sum())
-                rate = crossing / self._problem.hbar + drift * math.sqrt(slopes @ density)
-                tail = math.sqrt((1 - s + np.sin(2 * np.pi * s) / (2 * np.pi)) ** 2 @ density)
-                yield Part(name, number), Cost(rate, tail), stiffness * float(slopes @ density)
+                slope = np.pi / 2 * math.sqrt(shares @ marginal(squares(np.diff(layer, axis=0)), 0)) / axis.spacing
+                current = 2 * stiffness * math.sqrt(weight) * slope + self._problem.hbar * drift * weight
+                shift = current / width + stiffness * weight * (np.pi / width) ** 2
+                yield _End(Part(name, number), weight, 2 * shift / self._problem.hbar, shift)
 
 
 def layers(grid: Grid, number: int) -> list[int]:

@@ -29,6 +29,7 @@ from hgsolve.wavefunctions.expansion import Extents
 _PHASE_TURN = 2.0  # radians by which the state's own phases may part between two samples
 _CROSSED = 4  # cells at least, that a wave of half the highest speed may cross between two samples
 _WORTHWHILE = 0.3  # of what cannot be helped: a cost below this is not worth a larger grid
+_MISFIT = 0.25  # of the tail that a finer grid takes in: about the most by which it is off
 _NEGLIGIBLE = 0.02  # of the tolerance, over the whole run
 _TRIES_FOR_A_LAW = 3  # spacings at one time that show how fast their cost falls
 _ROUGH = (
@@ -51,6 +52,8 @@ class History:
 
 
 class GridSpace(RecordedSpace):
+    tail_share = 0.35  # its tails go on from grid to grid, and are charged only once
+
     def __init__(self, problem: Problem, numerics: Numerics, grid: Grid, history: History) -> None:
         self._problem, self._numerics, self.grid, self._history = problem, numerics, grid, history
         self.size, self.may_grow = grid.size, numerics.tolerance is not None
@@ -98,7 +101,7 @@ class GridSpace(RecordedSpace):
 
     def noise_gain(self, sample: Sample) -> float:
         highest = self.grid.highest_energy(self._problem.kinetic)
-        return max(highest * self.sampling_interval(sample) / self._problem.hbar, 1.0)
+        return math.sqrt(1 + highest * self.sampling_interval(sample) / self._problem.hbar)
 
     def _may_grow(self, part: Part) -> bool:
         return self.may_grow and growth.is_free(part, self._numerics) and part not in self._history.stuck
@@ -109,21 +112,25 @@ class GridSpace(RecordedSpace):
     def refined(self, shortage: Shortage) -> Refined | None:
         problem, numerics, history = self._problem, self._numerics, self._history
         costs = self._costs(*shortage.worst)
-        excess = {p: cost.rate / shortage.allowed_rate + cost.tail / shortage.allowed_tail for p, cost in costs.items()}
+        rates, tails = (np.array(list(costs.values())) / (shortage.allowed_rate, shortage.allowed_tail)).T
+        excess = dict(zip(costs, (rates if rates.sum() > tails.sum() else tails).tolist(), strict=True))
         while True:
             free = {part: value for part, value in excess.items() if self._may_grow(part)}
-            fixed = sum(excess.values()) - sum(free.values())
-            if sum(free.values()) <= _WORTHWHILE * max(fixed, 1.0):
+            if sum(free.values()) <= _WORTHWHILE * max(sum(excess.values()) - sum(free.values()), 1.0):
                 return None
+            # The spacing changes alone, so that the state can be dressed for it.
             parts = growth.worst_parts(free)
+            parts = [part for part in parts if (part.name == "spacing") == (parts[0].name == "spacing")]
             grid = growth.enlarged(self.grid, parts, problem, numerics)
             if not (obstacles := self._obstacles(grid, parts, excess, shortage)):
                 break
             history.stuck |= obstacles
-        x, loss = self.grid.carried(self._shaped(shortage.resumed.x), grid)
-        changed = {p for p in costs if p in parts or (numerics.points and grid.axes[p.axis] != self.grid.axes[p.axis])}
-        carried = sum(cost.tail for part, cost in self._costs(*shortage.resumed).items() if part not in changed)
-        return Refined(GridSpace(problem, numerics, grid, history), x.ravel(), loss, carried)
+        space, (x, sample) = GridSpace(problem, numerics, grid, history), shortage.resumed
+        if parts[0].name == "spacing" and any(self._costs(x, sample)[part].tail for part in parts):
+            moved, dressing = self._residual.dressed(self._shaped(x), sample.t, space._hamiltonian)
+            return Refined(space, moved.ravel(), _MISFIT * dressing, sample.tail)
+        moved, loss = self.grid.carried(self._shaped(x), grid)
+        return Refined(space, moved.ravel(), loss, sample.tail)
 
     def _obstacles(self, grid: Grid, parts: list[Part], excess: Mapping[Part, float], shortage: Shortage) -> dict[Part, str]:
         """Those of the parts that cannot grow to this grid, with the reasons."""

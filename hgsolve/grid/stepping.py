@@ -1,7 +1,7 @@
 """The integrator of a grid: a splitting where H changes and splits, and otherwise exponentials by Lanczos."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,7 @@ class GridIntegrator:
             self._splitting = Splitting(hamiltonian, SIXTH if is_tight and not problem.absorbers else FOURTH)
         self._scheme = SCHEMES[scheme_name(numerics.integrator, numerics.tolerance, numerics.h, bool(problem.absorbers))]
         self.order = (self._splitting or self._scheme).order
+        self.passes_rows = not (self._splitting or hamiltonian.timed or problem.absorbers)
         self.norms = np.concatenate([field.norms for field in hamiltonian.fields])
 
     def weights(self, times: Reals) -> Reals:
@@ -56,7 +57,7 @@ class GridIntegrator:
             missed += sum(_missed(field, points, t, h) for field in hamiltonian.fields if not field.is_separable)
         return Forecast(0.0, unresolved=missed * abs(h) / hamiltonian.problem.hbar)
 
-    def step(self, x: Complexes, t: float, end: float, rate: float, m: int | None = None) -> Advance:
+    def step(self, x: Complexes, t: float, end: float, rate: float, m: int | None = None, rows: Sequence[float] = ()) -> Advance:
         hamiltonian, h, hbar = self._hamiltonian, end - t, self._hamiltonian.problem.hbar
         if self._splitting:
             return self._splitting.step(x, t, end, rate, m)
@@ -64,11 +65,12 @@ class GridIntegrator:
             mixtures = _Mixtures(hamiltonian, t + h * self._scheme.nodes)
             absorbers = mixtures.absorption if hamiltonian.absorbers else None
             return self._scheme.step(mixtures, self._lanczos, x, t, h, hbar, m, rate * abs(h), absorbers)
+        stops = [(row - t) / hbar for row in rows]
         if self._whole_space:
-            return self._whole_space.exponential(x, h / hbar)
+            return self._whole_space.exponential(x, h / hbar, stops)
         absorption = hamiltonian.absorption({field: field.steady for field in hamiltonian.absorbers})
         apply = hamiltonian.bind(hamiltonian.values(t))
-        return self._lanczos.exponential(apply, x, h / hbar, m, rate * abs(h), absorption)
+        return self._lanczos.exponential(apply, x, h / hbar, m, rate * abs(h), absorption, stops)
 
     @cached_property
     def _lanczos(self) -> Lanczos:

@@ -11,8 +11,7 @@ INITIAL_SHARE = 0.05  # of the tolerance
 POTENTIAL_SHARE = 0.003  # of the tolerance, for each of interpolation and entries left out
 # Of the allowed rate. They sum to more than 1, since no part uses all of its share.
 _TIME_SHARE, _LANCZOS_SHARE, _BASIS_SHARE = 0.25, 0.03, 0.8
-_TAIL_SHARE = 0.15  # of what is left; a tail is charged twice, and again after each refinement
-_LOOSEST_STEPS = 3e-4  # the steps' error enters expectation values in first order, the basis's in second
+_LOOSEST_STEPS = 1e-3  # the steps' error enters expectation values in first order, the basis's in second
 _USED = 0.9  # of what is left when a run begins or is extended; the rest is for the next extension
 _LEAST_SHARE = 0.02  # of the tolerance and of the duration, so that the rate is neither 0 nor infinite
 _SHARE_ONCE_LOST = 0.3  # of the error so far: nothing is gained by making one part far smaller than the rest
@@ -73,8 +72,8 @@ class Budget:
         """The rate at which the space may gather error."""
         return _BASIS_SHARE * self._rate(t, errors)
 
-    def for_tail(self, errors: Errors) -> float:
-        return _TAIL_SHARE * max(self.left(errors), _LEAST_SHARE * self._tolerance)
+    def for_tail(self, errors: Errors, share: float) -> float:
+        return share * max(self.left(errors), _LEAST_SHARE * self._tolerance)
 
     def for_interval(self, t: float, length: float, errors: Errors) -> float:
         """The most that the space may cost in an interval from t, before it is taken again."""

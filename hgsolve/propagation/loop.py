@@ -11,6 +11,7 @@ from hgsolve.propagation.schedule import Schedule
 from hgsolve.propagation.space import CannotGrow, SampledState, Shortage, Space
 from hgsolve.propagation.step_control import StepControl, Work
 
+WAITING_ROWS = 6  # at most; each holds a state in memory
 _WORTHLESS = 2.0  # no two states are further apart, so an estimate beyond this needs no care
 _PRODUCTS_PER_SAMPLE = 2  # one inside the space, and one out of it
 
@@ -43,7 +44,7 @@ class Propagator:
         """At the start, in a space that is large enough to begin with. Each is projected on anew."""
         self = cls(space, _first_state(space, schedule.start), budget, schedule, Work(), None, schedule.start)
         while self.growing and schedule.end != schedule.start:
-            allowed_tail = budget.for_tail(self.state.errors)
+            allowed_tail = budget.for_tail(self.state.errors, space.tail_share)
             if not self._lacks_now() and self.state.sample.tail <= allowed_tail:
                 break
             if not self._refine(self.state.sampled, allowed_tail, 0.0):
@@ -58,32 +59,44 @@ class Propagator:
     def advance(self) -> list[RunState]:
         """One step, and the rows that are now final. The state may instead go back, in a better space."""
         before, left = self.state, self.budget.left(self.settled.errors)
-        allowed_tail = max(self.budget.for_tail(self.settled.errors), self.settled.tail_paid)
+        allowed_tail = max(self.budget.for_tail(self.settled.errors, self.space.tail_share), self.settled.tail_paid)
         if self._lacks_now() and self._refine(before.sampled, allowed_tail, left):
             return []
         interval = self.space.sampling_interval(before.sample) if before.estimate <= _WORTHLESS else math.inf
-        row = self.schedule.row_after(self._rows[-1].t if self._rows else self._last_row)
-        stop = self.space.timeline.next_break(before.t, row)
-        self.state = self._stepped(before, stop, interval)
-        if self._sample_is_due(before, row, stop, interval):
+        rows = self._rows_ahead()
+        stop = self.space.timeline.next_break(before.t, rows[-1])
+        self.state, reached = self._stepped(before, stop, interval, rows)
+        self._rows += reached
+        if self._sample_is_due(before, stop, interval):
             worst = self._sample(before, interval)
             if self._cost_too_much(worst, allowed_tail) and self._refine(worst, allowed_tail, left):
                 return []
-        self._rows += [self.state] if self.state.t == row else []
         return [] if self.state.unsampled_steps and (self.growing or self._rows) else self._settle()
+
+    @property
+    def _rows_may_wait(self) -> bool:
+        """With adaptive steps and a tolerance, a row waits for the next sample that is due anyway."""
+        return self.budget.accuracy.h is None and self.budget.accuracy.tolerance is not None
+
+    def _rows_ahead(self) -> list[float]:
+        """Those that the next step may reach."""
+        rows = [self.schedule.row_after(self._rows[-1].t if self._rows else self._last_row)]
+        room = WAITING_ROWS - len(self._rows) if self._rows_may_wait and self.space.integrator.passes_rows else 1
+        while len(rows) < room and rows[-1] != self.schedule.end:
+            rows.append(self.schedule.row_after(rows[-1]))
+        return rows
 
     def _settle(self) -> list[RunState]:
         rows, self._rows, self.settled = self._rows, [], self.state
         self._last_row = rows[-1].t if rows else self._last_row
-        return [row.answered_by(self.state) for row in rows]
+        return [self.state if row.t == self.state.t else row.answered_by(self.state) for row in rows]
 
-    def _sample_is_due(self, before: RunState, row: float, stop: float, interval: float) -> bool:
-        """With adaptive steps and a tolerance, a row waits for the next sample that is due anyway."""
-        accuracy, t = self.budget.accuracy, self.state.t
-        may_wait = accuracy.h is None and accuracy.tolerance and t == row != self.schedule.end
-        if t == stop and (not may_wait or self.space.timeline.breaks_at(t)):
+    def _sample_is_due(self, before: RunState, stop: float, interval: float) -> bool:
+        space, t = self.space, self.state.t
+        may_wait = self._rows_may_wait and len(self._rows) < WAITING_ROWS and t != self.schedule.end
+        if t == stop and (not may_wait or space.timeline.breaks_at(t)):
             return True
-        return sample_is_due(self.space, before, self.state, interval, accuracy.h, self.growing)
+        return sample_is_due(space, before, self.state, interval, self.budget.accuracy.h, self.growing)
 
     def grow_again(self) -> None:
         """Lift `stop_reason`. Unsampled steps are charged now, before a larger space hides their residual."""
@@ -92,12 +105,12 @@ class Propagator:
             self._sample(self.state, math.inf)
             self.settled = self.state
 
-    def _stepped(self, state: RunState, stop: float, interval: float) -> RunState:
+    def _stepped(self, state: RunState, stop: float, interval: float, rows: list[float]) -> tuple[RunState, list[RunState]]:
+        """The state after one step, and those at the rows that it reached."""
         allowed = self.budget.for_steps(state.t, state.errors, lambda: self.space.noise_gain(state.sample))
-        take = self._steps.adaptive if self.budget.accuracy.h is None else self._steps.fixed
-        end = self.schedule.step_limit(state.t, stop, interval)
-        step = take(self.space.integrator, state.x, state.t, end, state.control, allowed)
-        return replace(
+        start = self.space.integrator, state.x, state.t, self.schedule.step_limit(state.t, stop, interval), state.control
+        step = self._steps.fixed(*start, allowed) if self.budget.accuracy.h else self._steps.adaptive(*start, allowed, rows)
+        moved = replace(
             state.charged(time=step.time_error, lanczos=step.advance.error),
             t=step.end,
             x=step.advance.state,
@@ -106,6 +119,8 @@ class Propagator:
             unsampled_steps=state.unsampled_steps + 1,
             absorbed=state.absorbed + step.advance.absorbed,
         )
+        passed = [replace(moved, t=t, x=x) for t, x in zip(rows, step.advance.passed, strict=False)]
+        return moved, passed + [moved] * (moved.t in rows)
 
     def _sample(self, before: RunState, interval: float) -> SampledState:
         """Charges the steps since the last sample. Returns the sample that lacks most."""

@@ -10,7 +10,7 @@ from hgsolve.propagation.run_state import RunState
 from hgsolve.propagation.space import SampledState, Space
 from hgsolve.propagation.timeline import between
 
-STEPS_PER_SAMPLE = 6  # at most, where the solver acts on the samples
+_STEPS_PER_SAMPLE = 6  # at most, where the solver acts on the samples
 _FIXED_STEPS_PER_SAMPLE = 32  # at most, where it can change neither the step nor the space
 _OVERSHOOT = 1.3  # times the space's interval that may pass between two samples
 _SHRINKING = 8  # a step this much shorter than the time since the last sample means that something happens
@@ -28,7 +28,7 @@ def sample_is_due(
     elapsed, coming = abs(moved.t - moved.sample.t), h or min(moved.control.h, abs(last))
     return (
         elapsed + coming > _OVERSHOOT * interval
-        or moved.unsampled_steps >= (STEPS_PER_SAMPLE if h is None or growing else _FIXED_STEPS_PER_SAMPLE)
+        or moved.unsampled_steps >= (_STEPS_PER_SAMPLE if h is None or growing else _FIXED_STEPS_PER_SAMPLE)
         or (h is None and elapsed > _SHRINKING * coming)
         or len(between(space.timeline.points, before.t, moved.t + 1.01 * last)) > 0
     )

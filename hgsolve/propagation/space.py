@@ -76,6 +76,7 @@ class Space(ABC):
     size: int
     may_grow: bool  # False where the spec fixes the space
     timeline: Timeline
+    tail_share = 0.15  # of what is left of the tolerance; a tail is charged twice, and after each refinement
 
     @property
     @abstractmethod

@@ -6,6 +6,7 @@ indicator, which has the right powers of h. The checks calibrate that prediction
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -86,10 +87,10 @@ class StepControl:
         return Step(end, whole, error + forecast.unresolved, control)
 
     def adaptive(
-        self, integrator: Integrator, x: State, t: float, limit: float, control: Control, allowed: Allowance
+        self, integrator: Integrator, x: State, t: float, limit: float, control: Control, allowed: Allowance, rows: Sequence[float] = ()
     ) -> Step:
-        """One step toward `limit`, as long as the allowance lets it be."""
-        step = self._longest(integrator, x, t, limit, control, allowed)
+        """One step toward `limit`, as long as the allowance lets it be. It gives the `rows` that it passes."""
+        step = self._longest(integrator, x, t, limit, control, allowed, rows)
         self._crawling = self._crawling + 1 if abs(step.end - t) < _CRAWL * self._duration else 0
         if self._crawling > _MOST_CRAWLING:
             raise RunError(
@@ -98,7 +99,7 @@ class StepControl:
         return step
 
     def _longest(
-        self, integrator: Integrator, x: State, t: float, limit: float, control: Control, allowed: Allowance
+        self, integrator: Integrator, x: State, t: float, limit: float, control: Control, allowed: Allowance, rows: Sequence[float]
     ) -> Step:
         h, order = control.h, integrator.order
         shortest = _SHORTEST_STEP * math.ulp(max(abs(t), abs(limit)))
@@ -107,8 +108,9 @@ class StepControl:
             end = limit if parts <= 1 else t + (limit - t) / parts
             h, forecast = abs(end - t), integrator.forecast(t, end)
             most, stuck = max(allowed.time * h, ROUNDING / 16), h <= 2 * shortest
+            within = [row for row in rows if abs(row - t) < h]
             if forecast.bound <= _AIM * most:
-                advance = self._shortcut(integrator, forecast, x, t, end, allowed)
+                advance = self._shortcut(integrator, forecast, x, t, end, allowed, within)
                 return Step(end, advance, forecast.bound, _planned(control, h, _CHANGE_WHEN_EXACT))
             if not stuck and forecast.unresolved > most / 2:
                 change = _SHORTEN_HARD if forecast.unresolved > _FAR_OFF * most else _SHORTEN
@@ -133,10 +135,10 @@ class StepControl:
         return advance
 
     def _shortcut(
-        self, integrator: Integrator, forecast: Forecast, x: State, t: float, end: float, allowed: Allowance
+        self, integrator: Integrator, forecast: Forecast, x: State, t: float, end: float, allowed: Allowance, rows: Sequence[float] = ()
     ) -> Advance:
         if forecast.shortcut is None:
-            return self._counted(integrator.step(x, t, end, allowed.lanczos, self._m))
+            return self._counted(integrator.step(x, t, end, allowed.lanczos, self._m, rows))
         return self._counted(forecast.shortcut(x, allowed.lanczos, self._m))
 
     def _halves(

@@ -1,6 +1,6 @@
 """What the step control needs of a time integrator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from hgsolve.runtime.arrays import Reals
@@ -18,6 +18,7 @@ class Advance(NamedTuple):
     error: float  # of the exponentials within the step, and of rounding; the scheme's own is not in it
     products: int  # with H, or work that is worth as much
     absorbed: Reals | float = 0.0  # the probability taken during the step, by absorber and electronic state
+    passed: Sequence[State] = ()  # at the rows that were asked for
 
 
 class Forecast(NamedTuple):
@@ -27,9 +28,7 @@ class Forecast(NamedTuple):
     indicator: float
     bound: float = float("inf")  # of the error, both of the step and of `shortcut`
     unresolved: float = 0.0  # from what H does between the scheme's nodes, which no half step would show
-    shortcut: Callable[[State, float, int | None], Advance] | None = (
-        None  # a cheaper step, given x, rate and m
-    )
+    shortcut: Callable[[State, float, int | None], Advance] | None = None  # cheaper, given x, rate and m
 
 
 class Integrator(Protocol):
@@ -39,10 +38,14 @@ class Integrator(Protocol):
     def order(self) -> int:
         """A step's error is proportional to h^(order + 1)."""
 
+    @property
+    def passes_rows(self) -> bool:
+        """Whether a step gives the states at times within it, for little more work."""
+
     def forecast(self, t: float, end: float) -> Forecast:
         """For the step from t to `end`, which may lie before t."""
 
-    def step(self, x: State, t: float, end: float, rate: float, m: int | None = None) -> Advance:
+    def step(self, x: State, t: float, end: float, rate: float, m: int | None = None, rows: Sequence[float] = ()) -> Advance:
         """One step, with an `error` of at most `rate` · |end − t|. With a rate of 0, m Lanczos steps."""
 
     def distance(self, x: State, y: State) -> float:

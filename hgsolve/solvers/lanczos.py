@@ -55,11 +55,11 @@ class WholeSpace:
         left.flat[:: size + 1] = EPSILON * abs(self._energies)
         self._drifts = np.linalg.norm(left, axis=0)
 
-    def exponential(self, x: Complexes, tau: float) -> Advance:
+    def exponential(self, x: Complexes, tau: float, stops: Sequence[float] = ()) -> Advance:
         amplitudes = _times(self._modes.T, x.conj()).conj()
-        state = _times(self._modes, np.exp(-1j * tau * self._energies) * amplitudes)
+        state, *passed = (_times(self._modes, np.exp(-1j * s * self._energies) * amplitudes) for s in (tau, *stops))
         error = abs(tau) * norm(self._drifts * amplitudes) + EPSILON * math.sqrt(len(x))
-        return Advance(state, error, 1)
+        return Advance(state, error, 1, passed=passed)
 
     def low_passed(self, x: Complexes, losses: Sequence[float]) -> Iterator[Complexes]:
         amplitudes = _times(self._modes.T, x.conj()).conj()
@@ -77,16 +77,21 @@ class Lanczos:
 
     def exponential(
         self, apply: Apply, x: Complexes, tau: float, steps: int | None = None, tolerance: float = 0.0,
-        absorption: Absorption | None = None,
+        absorption: Absorption | None = None, stops: Sequence[float] = (),
     ) -> Advance:  # fmt: skip
-        """With `steps` alone, exactly that many. A `tolerance` is met, in several stages if need be."""
+        """With `steps` alone, exactly that many. A `tolerance` is met, in several stages if need be.
+
+        The `stops` are values of τ on the way, whose states are `passed`.
+        """
         fixed = steps is not None
         most = steps or most_vectors(self._size if self._hermitian else max(self._size, 64))
         most = min(most, self._size) if self._hermitian else most
         rate = max(tolerance / abs(tau), 0.0) if tau else 0.0
         left, error, products = tau, 0.0, 0
         absorbed: Reals | float = 0.0
+        passed: list[Complexes] = []
         while True:
+            ahead = [stop - (tau - left) for stop in stops[len(passed) :]]
             krylov = self._recurrence(apply, x, abs(left), most, 0.0 if fixed else rate)
             length, truncation = krylov.stage(abs(left), rate if tolerance or not fixed else math.inf)
             if length < (shortest := min(abs(tau) / (1000 if fixed else _MOST_STAGES), abs(left))):
@@ -97,15 +102,16 @@ class Lanczos:
                 and self._hermitian
                 and (abs(left) / (length or 1) - 1) * most > whole_space_products(self._size)
             ):
-                whole = WholeSpace(apply, self._size).exponential(x, left)
-                return Advance(whole.state, error + whole.error, products + self._size)
+                whole = WholeSpace(apply, self._size).exponential(x, left, ahead)
+                return Advance(whole.state, error + whole.error, products + self._size, 0.0, [*passed, *whole.passed])
             stage = left if length == abs(left) else math.copysign(length, tau)
+            passed += [self._passes.combine(krylov.coefficients(s)) for s in ahead if abs(s) <= length]
             x = self._passes.combine(krylov.coefficients(stage))
             if absorption is not None:
                 absorbed = absorbed + self._absorbed(absorption, krylov, stage)
             error, left = error + krylov.error(length, truncation), left - stage
             if left == 0:
-                return Advance(x, error, products, absorbed)
+                return Advance(x, error, products, absorbed, passed)
 
     def _absorbed(self, absorption: Absorption, krylov: "_Krylov", tau: float) -> Reals:
         """The absorption's integral over a stage, by a Gauss rule on the states that the stage passes."""

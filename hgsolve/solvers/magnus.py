@@ -6,7 +6,7 @@ at mixed weights.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
@@ -152,8 +152,16 @@ class MagnusLanczos:
     def order(self) -> int:
         return self.scheme.order
 
-    def step(self, x: Complexes, t: float, end: float, rate: float, m: int | None = None) -> Advance:
+    @property
+    def passes_rows(self) -> bool:
+        return len(self.norms) == 1 and self.absorbers is None
+
+    def step(
+        self, x: Complexes, t: float, end: float, rate: float, m: int | None = None, rows: Sequence[float] = ()
+    ) -> Advance:
         h = end - t
+        if len(self.norms) == 1:
+            return self._frozen(np.ones(1), t, h, x, rate, m, [(row - t) / self.hbar for row in rows])
         return self.scheme.step(
             self.operators, self.lanczos, x, t, h, self.hbar, m, rate * abs(h), self.absorbers
         )
@@ -165,7 +173,7 @@ class MagnusLanczos:
         """Its bound is that of freezing H at its mean, which is the shortcut."""
         h, norms = end - t, self.norms / self.hbar
         if len(norms) == 1:
-            return Forecast(0.0, 0.0, 0.0, partial(self._frozen, np.ones(1), t, h))
+            return Forecast(0.0, 0.0)
         probes = self.probes(t, end)
         weights = self.operators.weights(np.concatenate([t + h * NODES, probes]))
         if not np.isfinite(weights).all():
@@ -183,12 +191,12 @@ class MagnusLanczos:
         return Forecast(indicator, 2 * float(sizes.sum()) + unresolved, unresolved, shortcut)
 
     def _frozen(
-        self, weights: Reals, t: float, h: float, x: Complexes, rate: float, m: int | None
+        self, weights: Reals, t: float, h: float, x: Complexes, rate: float, m: int | None, stops: Sequence[float] = ()
     ) -> Advance:
         if self.whole is not None:
-            return self.whole.exponential(x, h / self.hbar)
+            return self.whole.exponential(x, h / self.hbar, stops)
         apply, absorption = (
             self.operators.bind(weights),
             self.absorbers and self.absorbers(t + h * NODES, TO_LEGENDRE[0]),
         )
-        return self.lanczos.exponential(apply, x, h / self.hbar, m, rate * abs(h), absorption)
+        return self.lanczos.exponential(apply, x, h / self.hbar, m, rate * abs(h), absorption, stops)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from hgsolve.basis.index_set import IndexSet, count_members
-from hgsolve.propagation.sampling import STEPS_PER_SAMPLE
+from hgsolve.propagation.loop import WAITING_ROWS
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import largest_within, memory_limit, program_memory, require_memory
 from hgsolve.solvers.lanczos import most_vectors
@@ -20,7 +20,7 @@ def memory_needed(problem: Problem, numerics: Numerics, size: float) -> float:
     """For a run on `size` functions."""
     length = size * problem.states
     vectors = (numerics.m or most_vectors(length)) + _OTHER_VECTORS
-    vectors += STEPS_PER_SAMPLE - 1 if numerics.tolerance and numerics.h is None else 0  # rows that wait
+    vectors += WAITING_ROWS - 1 if numerics.tolerance and numerics.h is None else 0
     tables = _TABLE_BYTES + 8 * problem.dimension
     if numerics.product == "insertion":
         tables += 8 * problem.dimension + 88
