@@ -23,24 +23,38 @@ __version__ = "0.1.0"
 __all__ = ["eigen", "hamiltonian", "load", "run"]
 
 
-def run(spec: Source, output: File | None = None, *, overwrite: bool = False, resume: bool = False) -> Result:
+def run(
+    spec: Source,
+    output: File | None = None,
+    *,
+    overwrite: bool = False,
+    resume: bool = False,
+    allow_code: bool = False,
+) -> Result:
     """Propagate, and return the result. A tolerance that was not met is a warning.
 
     Without `output` or `output.file`, a spec file's result goes to runs/NAME.h5, or to the next free name
-    beside it, and a mapping's to a temporary file that is removed when the result is dropped.
+    beside it, and a mapping's to a temporary file that is removed when the result is dropped. A Python
+    file under `functions` runs only with `allow_code`; a callable there needs no leave.
     """
     from hgsolve.jobs import api
 
-    return api.run(spec, output, overwrite, resume)
+    return api.run(spec, output, overwrite, resume, allow_code)
 
 
 def eigen(
-    spec: Source, levels: int, output: File | None = None, *, overwrite: bool = False, resume: bool = False
+    spec: Source,
+    levels: int,
+    output: File | None = None,
+    *,
+    overwrite: bool = False,
+    resume: bool = False,
+    allow_code: bool = False,
 ) -> Result:
     """The lowest `levels` eigenstates of H(t_start). The result goes where that of `run` does."""
     from hgsolve.jobs import api
 
-    return api.eigen(spec, levels, output, overwrite, resume)
+    return api.eigen(spec, levels, output, overwrite, resume, allow_code)
 
 
 def load(path: File) -> Result:
@@ -50,11 +64,11 @@ def load(path: File) -> Result:
     return Result(path)
 
 
-def hamiltonian(spec: Source, t: float = 0.0) -> LinearOperator:
+def hamiltonian(spec: Source, t: float = 0.0, *, allow_code: bool = False) -> LinearOperator:
     """H(t) on the spec's index set, with the kernel that `run` uses. `multi_index` has k for each entry."""
     from hgsolve.jobs.linear_operator import Hamiltonian
     from hgsolve.spec import load_spec
 
-    loaded = load_spec(spec)
+    loaded = load_spec(spec, allow_code=allow_code)
     with loaded.locating():
         return Hamiltonian(loaded, float(t))

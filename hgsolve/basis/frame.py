@@ -43,7 +43,10 @@ class Frame:
     def in_words(self) -> dict[str, str]:
         """By key of the spec."""
         values = {"S": self.scale, "center": self.center}
-        return {key: ", ".join(f"{v + 0:.4g}" for v in (each if np.ptp(each) else each[:1])) for key, each in values.items()}
+        return {
+            key: ", ".join(f"{v + 0:.4g}" for v in (each if np.ptp(each) else each[:1]))
+            for key, each in values.items()
+        }
 
     def volume(self, axis: int, x: Reals) -> Reals:
         """The volume element under which the functions of one axis are orthonormal."""

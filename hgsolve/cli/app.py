@@ -4,6 +4,7 @@ import io
 import os
 import sys
 from importlib import import_module
+from keyword import iskeyword
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,7 @@ from hgsolve.runtime.exit_status import ExitStatus
 # In the order of --help. Each is a file of this package with a function `command`.
 COMMANDS: tuple[str, ...] = (
     "init",
+    "import",
     "check",
     "run",
     "eigen",
@@ -24,6 +26,7 @@ COMMANDS: tuple[str, ...] = (
     "show",
     "plot",
     "spectrum",
+    "compare",
     "errors",
     "bench",
 )
@@ -60,7 +63,7 @@ def _build_app(words: list[str]) -> typer.Typer:
         context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
     )
     for name in words[:1] if words[0] in COMMANDS else COMMANDS:
-        app.command(name)(import_module(f"hgsolve.cli.{name}").command)
+        app.command(name)(import_module(f"hgsolve.cli.{name}{'_' * iskeyword(name)}").command)
     return app
 
 

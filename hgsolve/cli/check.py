@@ -3,10 +3,14 @@
 from dataclasses import asdict
 
 from hgsolve.cli import display, options
+from hgsolve.cli.outcome import note_idle_keys
 
 
 def command(
-    spec_file: options.SpecFile, overrides: options.Overrides = None, as_json: options.Json = False
+    spec_file: options.SpecFile,
+    overrides: options.Overrides = None,
+    allow_code: options.AllowCode = False,
+    as_json: options.Json = False,
 ) -> None:
     """Validate a spec, and say what a run would cost.
 
@@ -16,7 +20,8 @@ def command(
     from hgsolve.runtime.machine import format_bytes
     from hgsolve.spec import load_spec
 
-    spec = load_spec(spec_file, overrides or (), purpose="any")
+    spec = load_spec(spec_file, overrides or (), purpose="any", allow_code=allow_code)
+    note_idle_keys(spec.idle_keys, quiet=False)
 
     from hgsolve.jobs.plan import plan
 
@@ -26,9 +31,13 @@ def command(
     if as_json:
         display.print_json(asdict(found))
         return
-    display.print_text(found.spec)
+    display.print_spec(found.spec)
+    if spec.needs_code:
+        return
     fields = {
-        "basis": display.counted(found.size, "function"),
+        "basis": display.basis_size(
+            found.size, found.choices.get("stepping", spec.numerics.basis).partition(",")[0]
+        ),
         "memory": format_bytes(found.memory_bytes),
         "file": format_bytes(found.file_bytes),
     }

@@ -26,6 +26,15 @@ def print_text(text: str = "") -> None:
     print(printable(text))
 
 
+def print_spec(text: str) -> None:
+    """As UTF-8, which is how a spec is read, whatever the locale."""
+    sys.stdout.flush()
+    if buffer := getattr(sys.stdout, "buffer", None):
+        buffer.write(printable(text).encode() + b"\n")
+    else:
+        print_text(text)
+
+
 def print_json(data: Mapping[str, Any]) -> None:
     """One line of strict JSON: what is not finite becomes null, and a complex number [re, im]."""
     print(json.dumps(_plain(data), allow_nan=False))
@@ -101,6 +110,10 @@ def error_fields(estimate: float, parts: Mapping[str, float], tolerance: float |
 
 def labelled(quantity: str, unit: str) -> str:
     return quantity if unit == "1" else f"{quantity}/{unit}"
+
+
+def basis_size(size: int, basis: str) -> str:
+    return counted(size, {"grid": "point", "tensor": "coefficient"}.get(basis, "function"))
 
 
 def counted(count: int, noun: str) -> str:

@@ -45,6 +45,9 @@ Resume = Annotated[
         "--resume", help="Continue an unfinished result. Starts a missing one, and leaves a complete one."
     ),
 ]
+AllowCode = Annotated[
+    bool, typer.Option("--allow-code", help="Run the Python code that the spec names under `functions`.")
+]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 

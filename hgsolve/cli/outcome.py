@@ -4,6 +4,11 @@ from hgsolve.cli import display
 from hgsolve.runtime.exit_status import ExitStatus
 
 
+def note_idle_keys(keys: list[str], quiet: bool) -> None:
+    if keys and not quiet:
+        display.log(f"note: without effect here: {', '.join(keys)}")
+
+
 def conclude(status: str, shortfall: str | None) -> ExitStatus:
     if status == "interrupted":
         display.log("stopped by a signal; run it again with --resume to continue")

@@ -9,6 +9,7 @@ import typer
 
 from hgsolve.cli import display, options
 from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.inputs import protect_inputs
 
 if TYPE_CHECKING:
     from hgsolve.results.storage.result import Result
@@ -87,9 +88,10 @@ def command(
             else path.with_name(f"{path.stem}{kind}.{'gif' if animate else 'png'}")
         )
     export.check_target(output, (".gif",) if animate else export.PICTURES)
-    if output.exists() and output.samefile(path):
-        raise InputError("the picture would replace the result", "Name another --output.", file=str(output))
+    protect_inputs([path, *path.glob("*.h5")], [output])
 
+    from hgsolve.cli.levels import transitions_of
+    from hgsolve.jobs.surfaces import potential_of
     from hgsolve.results.pictures import canvas, curves, decay, densities, energies
     from hgsolve.runtime.threads import single_threaded_blas
 
@@ -98,13 +100,19 @@ def command(
         if result is None:
             canvas.save_picture(curves.overlay(str(path), _runs_with_rows(path), datasets or ()), output)
         elif animate:
-            canvas.save_animation(densities.density_frames(result, axes, index), output)
+            canvas.save_animation(
+                densities.density_frames(result, axes, index, potential_of(result.spec)), output
+            )
         elif axes:
-            canvas.save_picture(densities.density_picture(result, axes, index, time, level), output)
+            canvas.save_picture(
+                densities.density_picture(result, axes, index, time, level, potential_of(result.spec)), output
+            )
         elif coefficients:
             canvas.save_picture(decay.decay_picture(result, time, level), output)
         elif levels or (result.kind == "eigen" and not datasets):
-            canvas.save_picture(energies.levels_picture(result), output)
+            lines = transitions_of(result) if result.kind == "eigen" else None
+            potential = potential_of(result.spec) if result.header.dimension == 1 else None
+            canvas.save_picture(energies.levels_picture(result, potential, lines), output)
         else:
             canvas.save_picture(curves.overview(result, datasets or ()), output)
     if as_json:

@@ -1,19 +1,18 @@
 """`hgsolve run`: propagate a spec, and summarise the result."""
 
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 from hgsolve.cli import display, options
 from hgsolve.cli.monitor import monitoring
-from hgsolve.cli.outcome import after_forced_stop, conclude
+from hgsolve.cli.outcome import after_forced_stop, conclude, note_idle_keys
 from hgsolve.jobs.reports import RunReport
 from hgsolve.runtime.exit_status import ExitStatus
 
-# What a space's size counts, and how it is named in the summary.
-_SPACES = {
-    "sparse": ("function", "in the sparse basis"),
-    "grid": ("point", "on a grid"),
-    "tensor": ("coefficient", "as a tensor train"),
-}
+if TYPE_CHECKING:
+    from hgsolve.spec import Spec
+
+_WAYS = {"sparse": "in the sparse basis", "grid": "on a grid", "tensor": "as a tensor train"}
 
 
 def command(
@@ -23,6 +22,7 @@ def command(
     threads: options.Threads = None,
     overwrite: options.Overwrite = False,
     resume: options.Resume = False,
+    allow_code: options.AllowCode = False,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> ExitStatus:
@@ -34,7 +34,8 @@ def command(
     with monitoring(quiet, lambda: after_forced_stop(as_json)) as monitor:
         from hgsolve.spec import load_spec
 
-        spec = load_spec(spec_file, overrides or ())
+        spec = load_spec(spec_file, overrides or (), allow_code=allow_code)
+        note_idle_keys(spec.idle_keys, quiet)
         if spec.sweep:
             monitor.warn(
                 "`run` ignores the key `sweep`, and runs the spec once; `hgsolve sweep` runs them all"
@@ -51,23 +52,25 @@ def command(
     if as_json:
         display.print_json(asdict(report))
     elif not quiet:
-        display.print_fields(_summary(report, spec.problem.units.energy, spec.problem.units.time))
+        display.print_fields(_summary(report, spec))
     return conclude(report.status, report.shortfall)
 
 
-def _summary(report: RunReport, energy_unit: str, time_unit: str) -> dict[str, str]:
+def _summary(report: RunReport, spec: "Spec") -> dict[str, str]:
+    energy_unit, time_unit = spec.problem.units.energy, spec.problem.units.time
     steps, products = display.counted(report.steps, "step"), display.counted(report.products, "product")
-    noun, way = _SPACES[report.space]
     fields = {
         "result": f"{report.output} ({report.status})",
         "time": display.with_unit(f"{report.time:.10g}", time_unit),
-        "basis": display.counted(report.size, noun),
-        "stepped": way,
+        "basis": display.basis_size(report.size, spec.numerics.basis),
+        "stepped": _WAYS[report.space],
         "work": f"{steps}, {products}, {display.format_seconds(report.seconds)}",
         "norm": f"{report.norm:.10f}",
         "energy": display.with_unit(f"{report.energy:.10g}", energy_unit),
         **display.error_fields(report.error_estimate, report.error_parts, report.tolerance),
     }
+    if report.absorbed:
+        fields["absorbed"] = ", ".join(f"{name} {share:.8g}" for name, share in report.absorbed.items())
     if report.advice:
         fields["advice"] = report.advice
     return fields

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hgsolve.cli import display, options
+from hgsolve.cli import display, levels, options
 from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.inputs import protect_inputs
 
 if TYPE_CHECKING:
     from hgsolve.cluster import SweepRun
     from hgsolve.results.storage.result import Result
 
 _MOST_ENTRIES_IN_A_LINE = 12
-_ONLY_IN_CSV = ("position[", "momentum[", "autocorrelation.")
+_ONLY_IN_CSV = ("position[", "momentum[", "autocorrelation.", "rank[")
 _KILLED = "no process is writing it; --resume continues"
 
 
@@ -47,6 +48,7 @@ def command(
     options.refuse_together(csv=as_csv, json=as_json, spec=spec)
     if output:
         export.check_target(output, (".csv",))
+        protect_inputs([path, *path.glob("*.h5")], [output])
     if path.is_dir():
         if spec:
             raise InputError(
@@ -58,7 +60,7 @@ def command(
         flat = flat_columns(result)
         columns, rows = list(flat), zip(*(column.tolist() for column in flat.values()), strict=True)
         if spec:
-            display.print_text(result.spec.removesuffix("\n"))
+            display.print_spec(result.spec.removesuffix("\n"))
         elif as_json:
             display.print_json(_facts(result))
         elif not as_csv:
@@ -82,6 +84,12 @@ def _was_killed(result: "Result") -> bool:
     )
 
 
+def _size(result: "Result") -> int:
+    if "multi_index" in result:
+        return result.datasets["multi_index"][0]
+    return result.wave().size if result.kind == "eigen" else int(result.basis_size[-1:].sum())
+
+
 def _facts(result: "Result") -> dict[str, Any]:
     from hgsolve.results.analysis.table import final_values, flat_columns
 
@@ -90,11 +98,11 @@ def _facts(result: "Result") -> dict[str, Any]:
         "output": result.path,
         "killed": _was_killed(result),
         "warnings": result.attributes.get("warnings", "").splitlines(),
-        "size": result.datasets["multi_index"][0],
+        "size": _size(result),
         "units": {"energy": result.header.energy_unit, "time": result.header.time_unit},
     }
     if result.kind == "eigen":
-        return facts | flat_columns(result)
+        return facts | flat_columns(result) | levels.facts(result)
     final = final_values(result)
     counts = {"rows": len(result), "snapshots": len(result.snapshot)}
     return facts | counts | {"error_estimate": final.get("error_estimate"), "final": final}
@@ -108,8 +116,7 @@ def _print_result(result: "Result") -> None:
     fields = {
         "result": f"{result.path} ({status})",
         "problem": ", ".join(problem),
-        "basis": display.counted(result.datasets["multi_index"][0], "function")
-        + (", moving" if header.moving else ""),
+        "basis": display.basis_size(_size(result), header.space) + (", moving" if header.moving else ""),
     }
     if len(result) and result.kind == "eigen":
         _print_levels(result)
@@ -140,8 +147,11 @@ def _last_row(result: "Result") -> dict[str, str]:
         "norm": f"{result.norm[-1]:.10f}",
         "energy": display.with_unit(f"{result.energy[-1]:.10g}", header.energy_unit),
     }
-    for name in filter(result.__contains__, ("populations", "position", "momentum")):
-        entries = [f"{value:.6g}" for value in result[name][-1]]
+    for name in filter(
+        result.__contains__,
+        ("populations", "adiabatic_populations", "absorbed", "position", "momentum", "rank"),
+    ):
+        entries = [f"{value:.6g}" for value in result[name][-1].ravel()]
         if len(entries) > _MOST_ENTRIES_IN_A_LINE:
             entries[_MOST_ENTRIES_IN_A_LINE:] = ["..."]
         fields[name] = display.with_unit(", ".join(entries), unit_of(header, name))
@@ -154,6 +164,7 @@ def _print_levels(result: "Result") -> None:
     marks = ("SPURIOUS" if spurious else "" for spurious in result.spurious)
     rows = zip(result.energies, result.residuals, result.errors, marks, strict=True)
     display.print_levels(rows, result.energies[result.spurious.argmin()], result.header.energy_unit, "")
+    levels.print_observables(result)
 
 
 def _show_sweep(folder: Path, as_json: bool, quiet: bool) -> tuple[list[str], Any]:

@@ -3,14 +3,16 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from hgsolve.cli import display, options
+from hgsolve.cli import display, levels, options
 from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.inputs import protect_inputs
 
 if TYPE_CHECKING:
+    from hgsolve.results.analysis.intensities import Transitions
     from hgsolve.results.analysis.spectrum import Spectrum
     from hgsolve.results.storage.result import Result
 
@@ -18,7 +20,9 @@ _PEAKS_IN_A_TABLE = 20
 
 
 def command(
-    path: Annotated[Path, typer.Argument(metavar="RESULT", help="The result of a run.", show_default=False)],
+    path: Annotated[
+        Path, typer.Argument(metavar="RESULT", help="A run, or levels with a dipole.", show_default=False)
+    ],
     window: Annotated[
         Literal["hann", "cosine", "blackman", "gaussian", "none"],
         typer.Option(
@@ -59,6 +63,7 @@ def command(
 
     Where H is constant, a peak stands at a level, and its weight is that level's share of the state.
     Levels closer than the resolution merge into one peak; a longer run parts them.
+    After `initial.apply` a peak has an absolute strength too. Levels with a dipole give a stick spectrum.
     """
     from hgsolve.results.analysis import export
     from hgsolve.results.analysis.spectrum import spectrum_of
@@ -72,28 +77,77 @@ def command(
     for output in outputs or ():
         export.check_target(output, (".csv", *export.PICTURES))
 
+    protect_inputs([path], outputs or ())
     result = load(path)
+    if result.kind == "eigen" and (lines := levels.transitions_of(result)):
+        return _sticks(result, lines, outputs or [], as_json)
     spectrum = spectrum_of(result, window, damping, min_weight)
     if limits:
         spectrum = _cropped(spectrum, *limits, zero)
     for warning in spectrum.warnings:
         display.warn(warning)
+    absolute = _absolute(result, spectrum, zero)
     if not as_json:
-        _print_peaks(spectrum, peaks or _PEAKS_IN_A_TABLE, zero, result.header.energy_unit)
+        _print_peaks(spectrum, absolute, peaks or _PEAKS_IN_A_TABLE, zero, result.header.energy_unit)
     for output in outputs or ():
         _save(result, spectrum, output, zero, cropped=bool(limits))
         display.log(f"wrote {output}")
     if as_json:
-        found = zip(spectrum.peak_energies[:peaks], spectrum.peak_weights, strict=False)
+        columns = {"energy": spectrum.peak_energies, "weight": spectrum.peak_weights, **absolute}
         display.print_json(
             {
-                "peaks": [{"energy": energy, "weight": weight} for energy, weight in found],
+                "peaks": [
+                    dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+                ][:peaks],
+                "applied_norm": result.header.applied_norm,
                 "resolution": spectrum.resolution,
                 "range": spectrum.energies[[0, -1]],
                 "unit": result.header.energy_unit,
                 "warnings": spectrum.warnings,
             }
         )
+
+
+def _absolute(result: "Result", spectrum: "Spectrum", zero: float) -> dict[str, Any]:
+    """After `apply`: each peak's |⟨n|A|start⟩|², and its intensity from the level that A acted on."""
+    from hgsolve.results.analysis.intensities import in_km_per_mol
+
+    if not math.isfinite(norm := result.header.applied_norm or math.nan):
+        return {}
+    strengths, lower = spectrum.peak_weights * norm**2, zero or result.header.source_energy
+    intensities = in_km_per_mol(result, spectrum.peak_energies - (lower or 0.0), strengths)
+    if intensities is not None and lower is None:
+        display.warn("for intensities in km/mol, give the energy of the state before `apply` as --zero")
+    return {"strength": strengths} | (
+        {} if intensities is None or lower is None else {"intensity": intensities}
+    )
+
+
+def _sticks(result: "Result", lines: "Transitions", outputs: list[Path], as_json: bool) -> None:
+    from hgsolve.results.analysis import export
+
+    columns = {
+        "level": result.level,
+        "energy": result.energies,
+        "from_zero": lines.energies,
+        "strength": lines.strengths,
+    }
+    columns |= {} if lines.intensities is None else {"intensity": lines.intensities}
+    rows = list(zip(*(column[1:].tolist() for column in columns.values()), strict=True))
+    if not as_json:
+        levels.print_observables(result)
+    for output in outputs:
+        if output.suffix.lower() == ".csv":
+            export.save(output, export.csv_text(list(columns), rows).encode())
+        else:
+            from hgsolve.results.pictures import canvas, energies
+
+            with canvas.drawing():
+                canvas.save_picture(energies.sticks_picture(result, lines), output)
+        display.log(f"wrote {output}")
+    if as_json:
+        peaks = [dict(zip(columns, row, strict=True)) for row in rows]
+        display.print_json({"peaks": peaks, "unit": result.header.energy_unit, "warnings": []})
 
 
 def _cropped(spectrum: "Spectrum", low: float, high: float, zero: float) -> "Spectrum":
@@ -114,7 +168,7 @@ def _cropped(spectrum: "Spectrum", low: float, high: float, zero: float) -> "Spe
     )
 
 
-def _print_peaks(spectrum: "Spectrum", most: int, zero: float, unit: str) -> None:
+def _print_peaks(spectrum: "Spectrum", absolute: dict[str, Any], most: int, zero: float, unit: str) -> None:
     digits = 4 - math.floor(math.log10(spectrum.resolution))
     style = f"z.{max(digits, 0)}f" if digits < 12 else ".7e"
     columns = [display.labelled("energy", unit), *(["from zero"] if zero else []), "weight"]
@@ -122,6 +176,9 @@ def _print_peaks(spectrum: "Spectrum", most: int, zero: float, unit: str) -> Non
         [f"{energy:{style}}", *([f"{energy - zero:{style}}"] if zero else []), f"{weight:#.4g}"]
         for energy, weight in zip(spectrum.peak_energies[:most], spectrum.peak_weights, strict=False)
     ]
+    for name, values in absolute.items():
+        columns.append("intensity/(km/mol)" if name == "intensity" else name)
+        rows = [[*row, f"{value:z#.5g}"] for row, value in zip(rows, values, strict=False)]
     display.print_table(columns, rows)
     display.print_text()
     found = len(spectrum.peak_weights)

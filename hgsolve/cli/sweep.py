@@ -66,6 +66,7 @@ def command(
     resume: Annotated[
         bool, typer.Option("--resume", help="Do only what is unfinished. The default.")
     ] = False,
+    allow_code: options.AllowCode = False,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> ExitStatus:
@@ -90,7 +91,9 @@ def command(
 
     try:
         with ExitStack() as claims:
-            prepare = partial(_prepare, claims, spec_file, overrides or [], output, overwrite, quiet, as_json)
+            prepare = partial(
+                _prepare, claims, spec_file, overrides or [], output, overwrite, allow_code, quiet, as_json
+            )
             if slurm:
                 return _on_slurm(prepare, sbatch_words or [], jobs, threads, dry_run, quiet, as_json)
             if mpi:
@@ -113,6 +116,7 @@ def _prepare(
     overrides: list[str],
     output: Path | None,
     overwrite: bool,
+    allow_code: bool,
     quiet: bool,
     as_json: bool,
 ) -> "Workload":
@@ -124,7 +128,7 @@ def _prepare(
     from hgsolve.spec import load_spec
 
     with monitoring(quiet, lambda: _stopped_early(as_json)) as monitor:
-        spec = load_spec(spec_file, overrides)
+        spec = load_spec(spec_file, overrides, allow_code=allow_code)
         folder = output or default_output(spec).with_suffix("")
         claims.enter_context(claim(folder / MANIFEST))
         return prepare_sweep(spec, folder, overwrite, monitor)
@@ -172,7 +176,7 @@ def _carry_out(
         display.log(f"{len(workload.unfinished)} of {display.counted(len(sweep.runs), 'run')} to do, {each}")
     with monitoring(quiet) as monitor:
         ended = workload.finished | run_all(
-            executor, workload.unfinished, share, monitor, signals.stop_requested
+            executor, workload.unfinished, workload.command, share, monitor, signals.stop_requested
         )
     counts = Counter(ended.values())
     gravest = next(status for status in _OUTCOMES if counts[status])

@@ -40,6 +40,7 @@ def share_this_machine(runs: int, memory_bytes: int, jobs: int | None, threads: 
 def run_all(
     executor: Executor,
     runs: Sequence[SweepRun],
+    command: Sequence[str],
     share: Share,
     monitor: Monitor,
     stop_requested: Callable[[], bool],
@@ -51,7 +52,7 @@ def run_all(
     while True:
         while waiting and len(running) < share.jobs and not stop_requested():
             run = waiting.pop()
-            running[executor.submit(_run_one, run, share, stop_requested)] = run
+            running[executor.submit(_run_one, run, command, share, stop_requested)] = run
         if not running:
             return ended | {run.name: ExitStatus.INTERRUPTED for run in waiting}
         monitor.progress(len(ended) / len(runs), f"runs ended: {len(ended)} of {len(runs)}")
@@ -66,8 +67,10 @@ def run_all(
                 monitor.warn(f"{run.name} failed: {reason}")
 
 
-def _run_one(run: SweepRun, share: Share, stop_requested: Callable[[], bool]) -> ExitStatus:
-    command = [*RUN_COMMAND, f"--threads={share.threads}", f"--output={run.result}", "--", str(run.spec)]
+def _run_one(
+    run: SweepRun, command: Sequence[str], share: Share, stop_requested: Callable[[], bool]
+) -> ExitStatus:
+    command = [*command, f"--threads={share.threads}", f"--output={run.result}", "--", str(run.spec)]
     variables = {
         "OMP_NUM_THREADS": str(share.threads),
         MEMORY_VARIABLE: f"{share.memory_bytes // 1024}K",

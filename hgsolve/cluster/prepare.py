@@ -21,6 +21,7 @@ from hgsolve.cluster.folder import (
     replace_text,
     write_sweep,
 )
+from hgsolve.cluster.launch import RUN_COMMAND
 from hgsolve.jobs.outputs import earlier_work
 from hgsolve.jobs.plan import plan
 from hgsolve.results.storage.files import remove_parts
@@ -46,6 +47,7 @@ class Workload:
     unfinished: list[SweepRun]
     memory_bytes: int  # the most that an unfinished run starts with
     grows: bool  # whether the solver chooses a basis, and so may need more
+    command: tuple[str, ...]  # of each run
 
 
 def prepare_sweep(spec: Spec, folder: Path, overwrite: bool, monitor: Monitor) -> Workload:
@@ -73,7 +75,7 @@ def prepare_sweep(spec: Spec, folder: Path, overwrite: bool, monitor: Monitor) -
         unfinished.append(run)
         texts[run.spec] = combination.to_yaml()
         memory_bytes = max(memory_bytes, planned.memory_bytes)
-        grows |= "K" in planned.choices
+        grows |= not planned.choices.keys().isdisjoint(("K", "box", "points", "max_rank"))
     for warning in spec.warnings:
         monitor.warn(warning)
     for warning, runs in warned.items():
@@ -84,7 +86,9 @@ def prepare_sweep(spec: Spec, folder: Path, overwrite: bool, monitor: Monitor) -
     remedy = "Name another folder with --output, or copy the input out of this one."
     protect_inputs(inputs, [folder / MANIFEST, *folder.glob(SCRIPTS), *changed], remedy)
     _lay_out(sweep, texts, deleted)
-    return Workload(sweep, finished, unfinished, memory_bytes, grows)
+    return Workload(
+        sweep, finished, unfinished, memory_bytes, grows, RUN_COMMAND + ("--allow-code",) * spec.allow_code
+    )
 
 
 def _final_status(spec: Spec, path: Path) -> ExitStatus | None:

@@ -11,7 +11,6 @@ from importlib.resources import files
 from pathlib import Path
 
 from hgsolve.cluster.folder import LOGS, SCRIPTS, SweepRun, replace_text
-from hgsolve.cluster.launch import RUN_COMMAND
 from hgsolve.cluster.prepare import Workload
 from hgsolve.cluster.sbatch import UNPRINTABLE, SbatchOptions
 from hgsolve.runtime.errors import InputError, RunError
@@ -64,7 +63,7 @@ def write_scripts(
         array = [(f"--array=0-{len(part) - 1}{f'%{jobs}' if jobs else ''}",)] if array_size else []
         directives = [*array, *_resources(workload, options, threads), *options.groups]
         scripts.append(Script(folder / f"slurm-{number}.sh", directives))
-        replace_text(scripts[-1].path, _script(directives, folder, part, options))
+        replace_text(scripts[-1].path, _script(directives, workload, part, options))
     return scripts
 
 
@@ -114,16 +113,16 @@ def _log_pattern(folder: Path) -> str:
 
 
 def _script(
-    directives: Sequence[Sequence[str]], folder: Path, runs: Sequence[SweepRun], options: SbatchOptions
+    directives: Sequence[Sequence[str]], workload: Workload, runs: Sequence[SweepRun], options: SbatchOptions
 ) -> str:
     parts = {
         "DIRECTIVES": "\n".join("#SBATCH " + " ".join(map(_directive_word, words)) for words in directives),
-        "FOLDER": _shell_word(str(folder.absolute())),
+        "FOLDER": _shell_word(str(workload.sweep.folder.absolute())),
         "RUNS": "\n".join(
             f"    {run.name}  # {UNPRINTABLE.sub(' ', run.label)}".rstrip("# ") for run in runs
         ),
         "INHERITED": " ".join(options.unused_memory_variables()),
-        "COMMAND": " ".join(map(_shell_word, RUN_COMMAND)),
+        "COMMAND": " ".join(map(_shell_word, workload.command)),
     }
     template = files("hgsolve.cluster").joinpath("array.sh").read_text(encoding="utf-8")
     return re.sub("@([A-Z]+)@", lambda found: parts[found[1]], template)

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hgsolve.expression.functions import FUNCTIONS
-from hgsolve.expression.tree import Call, Constant, Expr, Power, Product, Sum, walk, whole_number
+from hgsolve.expression.tree import Call, Constant, Expr, Power, Product, Sum, UserCall, walk, whole_number
+from hgsolve.expression.user_functions import UserFunction
 from hgsolve.runtime.arrays import Reals
 
 NARROW = 2 * math.pi
@@ -87,6 +88,8 @@ def _node(node: Expr, children: list[Enclosure], jump: float) -> Enclosure:
             return reduce(_product, children)
         case Call("min" | "max" as name):
             return reduce(lambda a, b: _extreme(FUNCTIONS[name], a, b, jump), children)
+        case UserCall(function):
+            return _user_function(function, children, jump)
         case Call(name):
             return _mapped(children[0], _IMAGES[name](children[0]), jump)
         case Power(_, Constant(value) as exponent):
@@ -94,6 +97,21 @@ def _node(node: Expr, children: list[Enclosure], jump: float) -> Enclosure:
     base, power = children
     logarithm = _product(power, _mapped(base, _log(base), jump))
     return _mapped(logarithm, _exp(logarithm), jump)
+
+
+def _user_function(function: UserFunction, arguments: list[Enclosure], jump: float) -> Enclosure:
+    """A table is as sharp as its closest samples. Of code nothing is known, so only its arguments count."""
+    if not function.samples:
+        return reduce(_sum, arguments)._replace(low=np.array([-_HUGE]), high=np.array([_HUGE]))
+    low, high = np.array([min(function.values.min(), 0.0)]), np.array([max(function.values.max(), 0.0)])
+    parts = []
+    for u, (first, last), (gap, slope) in zip(arguments, function.domain, function.steps, strict=True):
+        inside = (u.high >= first) & (u.low <= last)
+        sharpness = np.where(inside, NARROW / gap, 0.0)
+        if function.outside != "error":  # its ends are kinks or jumps
+            sharpness = np.where(inside & ((u.low <= first) | (u.high >= last)), np.inf, sharpness)
+        parts.append(_mapped(u, _Image(low, high, slope * inside, sharpness), jump))
+    return reduce(_sum, parts)._replace(low=low, high=high)
 
 
 def _finite(values: Reals) -> Reals:

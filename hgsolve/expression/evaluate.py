@@ -60,9 +60,9 @@ def _value(expr: Expr, x: Coordinates, t: ArrayLike) -> Any:
         case Coordinate(axis):
             return np.asarray(x[axis], dtype=float)
         case UserCall(function):
-            defined, arguments = _arguments(expr, x, t)
+            defined, points = _arguments(expr, x, t)
             values = np.full(defined.shape, np.nan)
-            values[defined] = function(*arguments)
+            values[defined] = function(*points) if function.available else np.nan
             return values
     return np.asarray(t, dtype=float)
 

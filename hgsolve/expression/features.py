@@ -11,8 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from hgsolve.expression.enclosure import JUMP, NARROW, Enclosure, enclose
+from hgsolve.expression.functions import KINKED
 from hgsolve.expression.separate import summands
-from hgsolve.expression.tree import Coordinate, Expr, Power, Product, Sum, Time, walk, whole_number
+from hgsolve.expression.tree import (
+    Call,
+    Coordinate,
+    Expr,
+    Power,
+    Product,
+    Sum,
+    Time,
+    UserCall,
+    walk,
+    whole_number,
+)
 from hgsolve.runtime.arrays import Integers, Reals
 
 # From times, the lower and the upper corner of a box at each, as (times, dimension).
@@ -116,6 +128,15 @@ def _in_time(expr: Expr, region: Region, unit: float, lower: Reals, upper: Reals
 def is_polynomial(expr: Expr) -> bool:
     """In x; its coefficients may be any functions of t."""
     return not any(_rough_nodes(expr))
+
+
+def has_edges(expr: Expr) -> bool:
+    """Whether it is built from a function of x with jumps or kinks."""
+    kinked = (isinstance(node, Call) and node.name in KINKED for node in walk(expr) if node.axes)
+    pieces = (
+        isinstance(node, UserCall) and node.function.smoothness in (0, 1) for node in walk(expr) if node.axes
+    )
+    return any(kinked) or any(pieces)
 
 
 def _rough_nodes(expr: Expr) -> Iterator[Expr]:

@@ -49,3 +49,4 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 # These take two or more arguments, and all others take one.
 VARIADIC = ("min", "max")
+KINKED = ("abs", "step", "min", "max")

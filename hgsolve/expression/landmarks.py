@@ -5,6 +5,7 @@ sees. So each function's argument is searched, on a grid that holds what was fou
 """
 
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,15 @@ from hgsolve.expression.tree import (
     Expr,
     Power,
     Sum,
+    Time,
+    UserCall,
     add,
     call,
     multiply,
     walk,
     whole_number,
 )
+from hgsolve.expression.user_functions import UserFunction
 from hgsolve.expression.wording import quoted
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
@@ -37,8 +41,14 @@ _REACH = {"exp": 745.0, "sinh": 710.0, "cosh": 710.0, "sech": 710.0, "tanh": 20.
 _SHARP_POWER = 8
 
 
-def landmarks(expr: Expr, t0: float, t1: float) -> tuple[Reals, Reals]:
-    """(points, breaks), sorted and strictly between t0 and t1.
+class Landmarks(NamedTuple):
+    points: Reals
+    breaks: Reals
+    samples: Reals  # of smooth tables: something may happen at any of them, and at most nothing does
+
+
+def landmarks(expr: Expr, t0: float, t1: float) -> Landmarks:
+    """Those strictly between t0 and t1, sorted.
 
     At the breaks, `expr` or a derivative jumps. The points are the middle and the flanks of each pulse or
     edge, however short. A plain sine has neither. Only functions of t alone are searched: those of x
@@ -49,9 +59,9 @@ def landmarks(expr: Expr, t0: float, t1: float) -> tuple[Reals, Reals]:
     if start < end:
         with np.errstate(all="ignore"):
             for node in walk(expr):
-                if node.timed and not node.axes:
+                if node.timed and (not node.axes or isinstance(node, UserCall)):
                     search.visit(node)
-    return search.tidied(search.points), search.tidied(search.breaks)
+    return Landmarks._make(map(search.tidied, (search.points, search.breaks, search.samples)))
 
 
 def _in_time(expr: Expr) -> Function:
@@ -64,6 +74,7 @@ class _Search:
         self.base = np.union1d(np.linspace(start, end, 257), np.clip([0.0], start, end))
         self.points: list[Reals] = []
         self.breaks: list[Reals] = []
+        self.samples: list[Reals] = []
         self.found: dict[Expr, list[Reals]] = {}
         self.grids: dict[Expr, Reals] = {}
 
@@ -123,6 +134,8 @@ class _Search:
                 self.add_power(node, argument, Constant(0.5))
             case Call(name, (argument,)) if name in _REACH:
                 self.add_features(node, _in_time(argument), argument, _REACH[name])
+            case UserCall(function, arguments) if function.samples:
+                self.add_samples(node, function, arguments)
             case Power(base, exponent) if whole_number(exponent) not in range(_SHARP_POWER):
                 self.add_power(node, base, exponent)
 
@@ -141,6 +154,29 @@ class _Search:
         gap = 8 * np.spacing(np.maximum(abs(times), 1e-3 * (self.end - self.start)))
         sides = np.clip(np.concatenate([times - gap, times + gap]), self.start, self.end)
         self.found.setdefault(node, []).extend([turns, times, sides])
+
+    def add_samples(self, node: Expr, table: UserFunction, arguments: tuple[Expr, ...]) -> None:
+        """The times at which an argument passes a sample. The pieces of a spline meet smoothly but at its ends."""
+        for argument, samples in zip(arguments, table.samples, strict=True):
+            if argument.timed and not argument.axes:
+                times, levels = self.passages(argument, samples)
+                is_end = (levels == samples[0]) | (levels == samples[-1])
+                is_break = np.where(is_end, table.outside != "error", table.smoothness != 3)
+                self.breaks.append(times[is_break])
+                self.samples.append(times[~is_break])
+                self.found.setdefault(node, []).append(times)
+
+    def passages(self, argument: Expr, levels: Reals) -> tuple[Reals, Reals]:
+        """Each time at which it passes one of the ascending levels, and that level."""
+        if argument == Time():
+            inside = levels[(levels > self.start) & (levels < self.end)]
+            return inside, inside
+        function = _in_time(argument)
+        ends = np.union1d([self.start, self.end], self.turns_and_zeros(function, argument)[0])
+        values = function(ends)
+        low, high = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
+        piece, level = np.nonzero((levels > low[:, None]) & (levels < high[:, None]))
+        return crossings(function, ends[piece], ends[piece + 1], levels[level]), levels[level]
 
     def add_power(self, node: Expr, base: Expr, exponent: Expr) -> None:
         """A power is exp(exponent · log|base|). A root is sharp where its base is small, as a quotient is."""

@@ -79,7 +79,7 @@ def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
         return f"{momenta} A name of your own goes under `parameters`."
     if match := closest(name, known):
         return f"Did you mean `{match}`?"
-    if name == "e":
+    if name in ("e", "E"):
         return "For Euler's number write exp(…). A name of your own goes under `parameters`."
     if name in ("i", "j", "I"):
         return "The imaginary unit is 1j. A name of your own goes under `parameters`."

@@ -3,11 +3,12 @@
 import cmath
 import math
 from collections.abc import Generator, Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 
 from hgsolve.expression import names
+from hgsolve.expression.dialects import our_spelling
 from hgsolve.expression.evaluate import check_tables
 from hgsolve.expression.functions import FUNCTIONS, VARIADIC
 from hgsolve.expression.grammar import Node, read
@@ -58,10 +59,14 @@ def parse(
     if not text.strip():
         raise InputError("the expression is empty")
     builder = _Builder(text, dimension, parameters, functions, complex_allowed, momenta_allowed)
-    root = read(text)
-    if (size := builder.unrolled_size(root)) > MAX_NODES:
-        raise builder.too_large(root, size)
-    return builder.build(root)
+    try:
+        return builder.whole()
+    except ExpressionError as error:
+        if (ours := our_spelling(text, {*parameters, *functions})) != text:
+            with suppress(InputError):
+                replace(builder, text=ours, counters={}).whole()
+                error.remedy = f"In hgsolve's spelling, this is {quoted(ours, len(ours))}."
+        raise
 
 
 @dataclass
@@ -73,6 +78,12 @@ class _Builder:
     complex_allowed: bool
     momenta_allowed: bool
     counters: dict[str, Expr] = field(default_factory=dict)
+
+    def whole(self) -> Expr:
+        root = read(self.text)
+        if (size := self.unrolled_size(root)) > MAX_NODES:
+            raise self.too_large(root, size)
+        return self.build(root)
 
     def fault(self, node: Node, cause: str, remedy: str = "") -> ExpressionError:
         where = ", ".join(f"{name} = {value}" for name, value in self.counters.items())
@@ -223,6 +234,7 @@ class _Builder:
             raise self.fault(
                 node, cause, "The table's last column is the value, and each other one an argument."
             )
+        function.is_called = True
         expr = user_call(function, *map(self.build, node.parts))
         if isinstance(expr, UserCall) and not (expr.axes or expr.timed) and function.available:
             check_tables(expr, {})

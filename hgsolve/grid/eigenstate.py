@@ -34,6 +34,7 @@ class Computed(NamedTuple):
     x: Complexes
     error: float
     applied_norm: float | None
+    energy: float | None = None  # of the eigenstate
 
 
 Source = Callable[[Grid], tuple[Complexes, float]]  # a state on any grid, and an error that no grid shows
@@ -44,7 +45,11 @@ def converged(source: Source, grid: Grid, problem: Problem, numerics: Numerics, 
     last = best = _applied(source, grid, problem)._replace(error=math.inf)
     waited, numerics = 0, replace(numerics, points=None)
     parts = [Part(name, axis) for name in ("spacing", "lower", "upper") for axis in range(problem.dimension)]
-    parts = [p for p in parts if growth.is_free(p, numerics) and (p.name == "spacing" or problem.axes[p.axis].endless)]
+    parts = [
+        p
+        for p in parts
+        if growth.is_free(p, numerics) and (p.name == "spacing" or problem.axes[p.axis].endless)
+    ]
     for _ in range(_MOST_TRIES):
         larger = growth.enlarged(last.grid, parts, problem, numerics)
         if best.error < math.inf and growth.why_too_costly(larger, problem, numerics):
@@ -66,7 +71,9 @@ def _applied(source: Source, grid: Grid, problem: Problem) -> Computed:
     image = operator.apply(refined, problem.t_start)
     if not norm(image) > 0 or operator.undefined_part(refined, problem.t_start) > _VANISHING**0.5:
         cause = "`apply` leaves a state that is zero, or that cannot be normalised"
-        raise InputError(cause, "It must be finite, and not zero, where the state lives.", key="initial.apply")
+        raise InputError(
+            cause, "It must be finite, and not zero, where the state lives.", key="initial.apply"
+        )
     held = grid.from_waves(grid.cropped(operator.grid.to_waves(image), operator.grid))
     return Computed(grid, held / norm(image), error, norm(image) / norm(x))
 
@@ -79,7 +86,7 @@ def eigenstate(problem: Problem, numerics: Numerics, accuracy: float, monitor: M
             f"level {level.number} is degenerate: levels {partners[0]} to {partners[-1]} agree within their "
             "errors, so the initial state is one of many. To choose, add a small term that splits them"
         )
-    return start
+    return start._replace(energy=float(level.found.energies[level.number]))
 
 
 class _Level:
@@ -89,7 +96,9 @@ class _Level:
         self._amplitudes = problem.initial.amplitudes if problem.initial.surface else None
         self.number, self._accuracy = problem.initial.level or 0, accuracy
         surface = problem.initial.surface or problem
-        self._solver = GridSolver(surface, numerics, self.number + 1, lambda detail: monitor.progress(None, detail))
+        self._solver = GridSolver(
+            surface, numerics, self.number + 1, lambda detail: monitor.progress(None, detail)
+        )
         self.found: GridLevels = next(self._solver.refinements(self._solver.first_grid(), None))
         # An energy errs as the square of its vector, times an energy that lies well above the levels.
         self._refine(accuracy**2 * surface.states * np.ptp(self.found.energies))
@@ -113,10 +122,14 @@ class _Level:
 
     def on(self, grid: Grid) -> tuple[Complexes, float]:
         earlier = self.found.grid.carried(self._x, grid)[0]
-        self.found = found = self._solver.solved(grid, self.found, self._accuracy * np.ptp(self.found.energies), _SOLVER_SHARE * self._accuracy)
+        self.found = found = self._solver.solved(
+            grid, self.found, self._accuracy * np.ptp(self.found.energies), _SOLVER_SHARE * self._accuracy
+        )
         vectors = found.vectors[self.partners]
         x = np.tensordot([np.vdot(vector, earlier) for vector in vectors], vectors, 1)
         self._x = x / norm(x) if norm(x) > 0.1 else found.vectors[self.number].astype(complex)
         gap = abs(np.delete(found.energies, self.partners) - found.energies[self.number]).min(initial=np.inf)
         error = float(found.residuals[self.partners].max() / gap)
-        return (self._x if self._amplitudes is None else np.multiply.outer(self._amplitudes, self._x[0])), error
+        return (
+            self._x if self._amplitudes is None else np.multiply.outer(self._amplitudes, self._x[0])
+        ), error

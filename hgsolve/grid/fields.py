@@ -47,7 +47,9 @@ class Roughness:
         return self._known[expr, size]
 
     def at(self, expr: Expr, size: float, times: Reals | float) -> Features:
-        low, high, spacing = np.array([(*self._axes[a].support, self._axes[a].spacing) for a in sorted(expr.axes)]).T
+        low, high, spacing = np.array(
+            [(*self._axes[a].support, self._axes[a].spacing) for a in sorted(expr.axes)]
+        ).T
         return narrow_features(expr, low, high, spacing / _SEEN, times, self._least / (size or 1e-300))
 
 
@@ -118,8 +120,12 @@ class Field:
         for weight, groups in terms:
             if len(groups) == 1 and self._roughness.of(groups[0], self._size(weight)) is not None:
                 factors = weight.factors if isinstance(weight, Product) else (weight,)
-                constant, timed = (multiply(*(f for f in factors if f.timed == side)) for side in (False, True))
-                pieces.setdefault((timed, groups[0].axes, groups[0].timed), []).append(multiply(constant, groups[0]))
+                constant, timed = (
+                    multiply(*(f for f in factors if f.timed == side)) for side in (False, True)
+                )
+                pieces.setdefault((timed, groups[0].axes, groups[0].timed), []).append(
+                    multiply(constant, groups[0])
+                )
             else:
                 yield weight, groups
         yield from ((weight, [add(*parts)]) for (weight, _, _), parts in pieces.items())
@@ -174,7 +180,9 @@ def _split(summand: Expr) -> tuple[Expr, list[Expr]]:
     """Its factor that is free of x, and those on disjoint axes."""
     factors = summand.factors if isinstance(summand, Product) else (summand,)
     groups = connected(factor for factor in factors if factor.axes)
-    return multiply(*(factor for factor in factors if not factor.axes)), [multiply(*group) for _, group in groups]
+    return multiply(*(factor for factor in factors if not factor.axes)), [
+        multiply(*group) for _, group in groups
+    ]
 
 
 def _nearest(points: Reals, x: float, size: int) -> int:

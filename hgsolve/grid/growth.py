@@ -46,7 +46,9 @@ def covering(extents: Extents, anchor: Reals, problem: Problem, numerics: Numeri
     axes = []
     for number, (kind, low, high, wavenumber) in enumerate(zip(problem.axes, *extents, strict=True)):
         spacing = min(np.pi / wavenumber, (high - low) / _LEAST_POINTS)
-        margins = np.maximum(LAYER / (1 - LAYER) * abs(np.array([low, high]) - anchor[number]), _LEAST_CELLS * spacing)
+        margins = np.maximum(
+            LAYER / (1 - LAYER) * abs(np.array([low, high]) - anchor[number]), _LEAST_CELLS * spacing
+        )
         ends = (problem.intervals | numerics.box).get(number, (low - margins[0], high + margins[1]))
         size = numerics.points[number] if numerics.points else fast_size((ends[1] - ends[0]) / spacing)
         axes.append(grid_axis(kind.name, *ends, size))
@@ -58,7 +60,9 @@ def remedy(part: Part) -> str:
     """For a part that the spec gives."""
     if part.name == "spacing":
         return f"more `points` on x{part.axis + 1} shrink it"
-    return f"the state reaches the {part.name} end of the `box` on x{part.axis + 1}, and a larger one shrinks it"
+    return (
+        f"the state reaches the {part.name} end of the `box` on x{part.axis + 1}, and a larger one shrinks it"
+    )
 
 
 def is_free(part: Part, numerics: Numerics) -> bool:
@@ -81,7 +85,9 @@ def enlarged(grid: Grid, parts: Iterable[Part], problem: Problem, numerics: Nume
     parts, pace = set(parts), min(len(grid.axes), len(_REFINEMENT)) - 1
     for number, axis in enumerate(grid.axes):
         ways = abs(np.array(axis.support) - grid.anchor[number]) / axis.spacing
-        cells = np.maximum(_WIDENING[pace] * ways, _LEAST_CELLS) * [Part(e, number) in parts for e in ("lower", "upper")]
+        cells = np.maximum(_WIDENING[pace] * ways, _LEAST_CELLS) * [
+            Part(e, number) in parts for e in ("lower", "upper")
+        ]
         size, lower, upper = axis.size, axis.lower, axis.upper
         if cells.any():
             size = fast_size(size + cells.sum())
@@ -113,7 +119,9 @@ def require_room(grid: Grid, problem: Problem, numerics: Numerics) -> None:
     if numerics.points:
         shrunk = (largest_size(problem) / grid.size) ** (1 / problem.dimension) * np.array(grid.shape, float)
         key, remedy = "points", f"`points: {in_words(shrunk.astype(int).tolist())}` would fit."
-    require_memory(memory_needed(problem, grid.size) + program_memory(), f"a grid of {grid.size:,} points", remedy, key)
+    require_memory(
+        memory_needed(problem, grid.size) + program_memory(), f"a grid of {grid.size:,} points", remedy, key
+    )
 
 
 def in_words(points: Sequence[int]) -> str:
@@ -154,7 +162,9 @@ def refuse_singularities(problem: Problem, low: Reals, high: Reals, t: float) ->
     """H must be finite between these corners, where the state lives."""
     inset = 1e-9 * (high - low)  # ψ vanishes on a wall, so V need not be finite there
     box = dict(enumerate(zip((low + inset).tolist(), (high - inset).tolist(), strict=True)))
-    keys = [("potential", f) for f in problem.potential.values()] + [("kinetic", f) for f in problem.momenta.values()]
+    keys = [("potential", f) for f in problem.potential.values()] + [
+        ("kinetic", f) for f in problem.momenta.values()
+    ]
     for key, expr in keys + [(f"absorbers.{name}", f) for name, f in problem.absorbers.items()]:
         if expr.axes and is_available(expr) and (point := find_singularity(expr, box, t)) is not None:
             with blaming(key):

@@ -54,7 +54,9 @@ class GridLevels:
 class GridSolver:
     """`pause` is called between the pieces of the work."""
 
-    def __init__(self, problem: Problem, numerics: Numerics, count: int, pause: Callable[[str], None]) -> None:
+    def __init__(
+        self, problem: Problem, numerics: Numerics, count: int, pause: Callable[[str], None]
+    ) -> None:
         self._problem = replace(problem, absorbers={}, t_end=problem.t_start)
         self._numerics, self._count, self.pause = numerics, count, pause
         self._block, self.products = count + max(_GUARDS, count // 8), 0
@@ -68,7 +70,9 @@ class GridSolver:
             low, high = (box.low, box.high) if box else problem.intervals.get(axis, (-_DEPTH, _DEPTH))
             rows.append((low, high, max(box.wavenumber if box else 0.0, 2 * np.pi * per_axis / (high - low))))
         extents = Extents(*np.array(rows).T)
-        return growth.covering(extents, (extents.low + extents.high) / 2, problem, self._numerics, self.adaptive)
+        return growth.covering(
+            extents, (extents.low + extents.high) / 2, problem, self._numerics, self.adaptive
+        )
 
     @property
     def adaptive(self) -> bool:
@@ -86,7 +90,9 @@ class GridSolver:
                 return
             grid = larger
 
-    def solved(self, grid: Grid, earlier: GridLevels | None, energy: float, angle: float = math.inf) -> GridLevels:
+    def solved(
+        self, grid: Grid, earlier: GridLevels | None, energy: float, angle: float = math.inf
+    ) -> GridLevels:
         """With the eigensolver's own errors within an `energy`, and an `angle` for the vectors."""
         problem, t = self._problem, self._problem.t_start
         size = grid.size * problem.states
@@ -94,14 +100,20 @@ class GridSolver:
             cause = f"{self._count:,} levels are asked for, and this grid has only {size:,} values"
             raise InputError(cause, "Raise points, or ask for less.", key="points")
         needed = growth.memory_needed(problem, grid.size) + 16 * size * working_vectors(self._block)
-        what, remedy = f"a search for {self._count:,} levels on {grid.size:,} points", "Lower points, or ask for less."
+        what, remedy = (
+            f"a search for {self._count:,} levels on {grid.size:,} points",
+            "Lower points, or ask for less.",
+        )
         require_memory(needed + program_memory(), what, remedy, "points")
         scale = grid.highest_energy(problem.kinetic)
         roughness = Roughness(grid, np.array([t]), _UNSEEN * max(energy, 1e-9 * scale))
         hamiltonian = GridHamiltonian(problem, grid, roughness)
         pairs = self._pairs(hamiltonian, earlier, energy, angle)
         self.products += pairs.products
-        vectors, residual = pairs.vectors.reshape(-1, *hamiltonian.shape), Residual(hamiltonian, roughness, Timeline(problem), 0.0)
+        vectors, residual = (
+            pairs.vectors.reshape(-1, *hamiltonian.shape),
+            Residual(hamiltonian, roughness, Timeline(problem), 0.0),
+        )
         parts = []
         for vector in vectors:
             self.pause(f"{grid.size:,} points, estimating errors")
@@ -110,7 +122,9 @@ class GridSolver:
         floors = pairs.residuals**2 / headroom + _ROUNDING * (scale + abs(pairs.values))
         return GridLevels(grid, pairs.values, vectors, pairs.residuals, parts, floors)
 
-    def _pairs(self, hamiltonian: GridHamiltonian, earlier: GridLevels | None, energy: float, angle: float) -> Eigenpairs:
+    def _pairs(
+        self, hamiltonian: GridHamiltonian, earlier: GridLevels | None, energy: float, angle: float
+    ) -> Eigenpairs:
         grid, shape, count = hamiltonian.grid, hamiltonian.shape, self._count
         values = hamiltonian.values(self._problem.t_start)
         surfaces = np.array([np.broadcast_to(values[Slot(a, a)].real, grid.shape) for a in range(shape[0])])
@@ -125,7 +139,9 @@ class GridSolver:
             for residual, level, gap in zip(residuals, energies, gaps, strict=True):
                 shift = max(gap, _mean_well_depth(surfaces, level))
                 root = 1 / np.sqrt(1 + np.maximum(surfaces - level, 0) / shift)
-                smooth = grid.from_waves(grid.to_waves(root * residual.reshape(shape)) / (hamiltonian.kinetic + shift))
+                smooth = grid.from_waves(
+                    grid.to_waves(root * residual.reshape(shape)) / (hamiltonian.kinetic + shift)
+                )
                 residual[:] = (root * (smooth.real if is_real else smooth)).ravel()
             return residuals
 
@@ -154,18 +170,27 @@ class GridSolver:
         problem, grid, count = self._problem, levels.grid, self._count
         # A guard matters as far as it might end among the levels asked for.
         allowed = tolerance + np.maximum(levels.energies - levels.energies[count - 1], 0)
-        costs = {p: max(own[p] / most for own, most in zip(levels.parts, allowed, strict=True)) for p in levels.parts[0]}
+        costs = {
+            p: max(own[p] / most for own, most in zip(levels.parts, allowed, strict=True))
+            for p in levels.parts[0]
+        }
         free = {part: cost for part, cost in costs.items() if growth.is_free(part, self._numerics)}
         fixed = max((part for part in costs if part not in free), key=costs.__getitem__, default=None)
-        if sum(free.values()) < 0.3 * max(costs[fixed] if fixed else 0.0, levels.floors[:count].max() / tolerance):
+        if sum(free.values()) < 0.3 * max(
+            costs[fixed] if fixed else 0.0, levels.floors[:count].max() / tolerance
+        ):
             by_floor = fixed is None or costs[fixed] < levels.floors[:count].max() / tolerance
-            self.obstacle = "what is left comes from rounding" if by_floor or not fixed else growth.remedy(fixed)
+            self.obstacle = (
+                "what is left comes from rounding" if by_floor or not fixed else growth.remedy(fixed)
+            )
             return None
         parts = growth.worst_parts(free)
         lower, upper = np.array([axis.support for axis in grid.axes]).T
         if Part("ceiling") in parts:
             low, high, _ = Extents.of(grid.wave(levels.vectors[0]), 1e-3)
-            growth.refuse_singularities(problem, np.maximum(low, lower), np.minimum(high, upper), problem.t_start)
+            growth.refuse_singularities(
+                problem, np.maximum(low, lower), np.minimum(high, upper), problem.t_start
+            )
         larger = growth.enlarged(grid, parts, problem, self._numerics)
         self.obstacle = growth.why_too_costly(larger, problem, self._numerics, working_vectors(self._block))
         is_long = max(larger.shape) ** len(grid.axes) > _LONG_AXIS ** min(len(grid.axes), 1.3)

@@ -26,7 +26,9 @@ class GridOperator:
         self.fields: dict[Slot, Field] = {}
         known: dict[tuple[object, ...], Field] = {}
         for slot, expr in operator.items():
-            limit = grid.ceiling / math.prod(roughness.highest_wavenumber(axis) * hbar for axis in slot.momenta)
+            limit = grid.ceiling / math.prod(
+                roughness.highest_wavenumber(axis) * hbar for axis in slot.momenta
+            )
             both = bool(slot.momenta) or slot.row != slot.column or not expr.real
             if (key := (expr, limit, both)) not in known:
                 known[key] = Field(expr, grid, roughness, limit, both)
@@ -101,7 +103,9 @@ class GridHamiltonian:
             x = vector.reshape(self.shape)
             waves = grid.to_waves(x)
             waves *= kinetic
-            np.add(grid.from_waves(waves, overwrite=True), self.rest.apply(values, x), out=out.reshape(x.shape))
+            np.add(
+                grid.from_waves(waves, overwrite=True), self.rest.apply(values, x), out=out.reshape(x.shape)
+            )
             return float(np.vdot(vector, out).real)
 
         return apply
@@ -121,6 +125,8 @@ class GridHamiltonian:
             if slot.momenta == (axis, axis):
                 stiffness += hbar**2 * float(abs(f).max())
             elif axis in slot.momenta:
-                others = (hbar * math.sqrt(self.grid.axes[a].squares.max()) for a in slot.momenta if a != axis)
+                others = (
+                    hbar * math.sqrt(self.grid.axes[a].squares.max()) for a in slot.momenta if a != axis
+                )
                 drift += float(abs(f).max()) * math.prod(others)
         return stiffness, drift

@@ -1,8 +1,7 @@
 """Hermite coefficients for the file, of a run with `basis: fixed` that steps on a grid."""
 
 import math
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from hgsolve.propagation.space import Stored
 from hgsolve.spec.problem import Numerics, Problem
 from hgsolve.wavefunctions.base import Wavefunction
 from hgsolve.wavefunctions.expansion import Expansion, Extents
+from hgsolve.wavefunctions.functions import AxisMap
 from hgsolve.wavefunctions.grid import GridWave
 from hgsolve.wavefunctions.grid_axes import GridAxis
 
@@ -25,7 +25,9 @@ _FORESIGHT = 6.0  # the most by which a state that spreads is taken to go on doi
 class HermiteOutput:
     """A file has one S and one centre. If they come to suit the state badly, all its snapshots are moved."""
 
-    def __init__(self, problem: Problem, numerics: Numerics, frame: Frame, saved: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, problem: Problem, numerics: Numerics, frame: Frame, saved: Mapping[str, Any] | None = None
+    ) -> None:
         self._problem, self._tolerance = problem, numerics.tolerance or 1e-8
         self.expansion = Expansion(frame, saved and saved["held"].astype(bool))
         may_move = numerics.S is None and numerics.center is None
@@ -44,7 +46,7 @@ class HermiteOutput:
         self._extents = extents.joined(self._extents or extents)
         if self._moves and (frame := self._better_frame(self._extents, wave.axes, t)):
             self.expansion, self._moves = Expansion(frame), self._moves - 1
-            conversion = partial(self._moved, wave.axes)
+            conversion = self._conversion(wave.axes)
         return Stored(*self.expansion.grown(wave, accuracy, extents), conversion)
 
     def _better_frame(self, extents: Extents, axes: tuple[GridAxis, ...], t: float) -> Frame | None:
@@ -54,11 +56,24 @@ class HermiteOutput:
         # If it is the reach that outgrew the basis, go half the way to what the end of the run would need.
         frame, elapsed = self.expansion.frame, abs(t - self._problem.t_start)
         spreads = (extents.high - extents.low) * frame.scale > 2 * extents.wavenumber / frame.scale
-        stretch = np.where(spreads, min(math.sqrt(self._problem.duration / elapsed), _FORESIGHT) if elapsed else 1.0, 1.0)
+        stretch = np.where(
+            spreads, min(math.sqrt(self._problem.duration / elapsed), _FORESIGHT) if elapsed else 1.0, 1.0
+        )
         low, high = (frame.center + stretch * (end - frame.center) for end in extents[:2])
-        return Extents(np.minimum(low, extents.low), np.maximum(high, extents.high), extents.wavenumber).frame(axes)
+        return Extents(
+            np.minimum(low, extents.low), np.maximum(high, extents.high), extents.wavenumber
+        ).frame(axes)
 
-    def _moved(self, axes: tuple[GridAxis, ...], wave: Wavefunction) -> tuple[Wavefunction, float]:
+    def _conversion(self, axes: tuple[GridAxis, ...]) -> Callable[[Wavefunction], tuple[Wavefunction, float]]:
         """By way of the present grid. That holds every earlier state, so what it drops is error."""
-        on_grid = GridWave.of(axes, wave.mapped(wave.projections(axes)))
-        return self.expansion.fitted(on_grid, _MOVE_SHARE * self._tolerance)
+        maps: dict[tuple[int, ...], list[AxisMap]] = {}
+
+        def moved(wave: Wavefunction) -> tuple[Wavefunction, float]:
+            if (sizes := tuple(basis.size for basis in wave.bases)) not in maps:
+                maps.clear()
+                maps[sizes] = wave.projections(axes)
+            return self.expansion.fitted(
+                GridWave.of(axes, wave.mapped(maps[sizes])), _MOVE_SHARE * self._tolerance
+            )
+
+        return moved

@@ -6,7 +6,7 @@ convolution with a sinc in a Gaussian window. The convolution of f² shows how m
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ _ROUNDING = 1e-13  # of f², below which its variance is noise
 _SHARE_OF_A_JUMP = 0.3  # of its height is about what the filter takes out beside it
 
 _gauss = cache(np.polynomial.legendre.leggauss)
+_landmarks = lru_cache(16)(landmarks)
 
 
 class Sampled(NamedTuple):
@@ -103,7 +104,9 @@ class _Rule:
         total = np.asarray(total)[_REACH:-_REACH]
         if len(self._extra):
             near = self._extra.round().astype(int)[:, None] + np.arange(-_REACH, _REACH + 1)
-            parts = (self._extra_weights * values[-len(near) :])[:, None] * _kernel(near - self._extra[:, None])
+            parts = (self._extra_weights * values[-len(near) :])[:, None] * _kernel(
+                near - self._extra[:, None]
+            )
             inside = (near >= _REACH) & (near < _REACH + self._size)
             np.add.at(total, near[inside] - _REACH, parts[inside])
         return total
@@ -148,7 +151,13 @@ def _edges(expr: Expr, axis: GridAxis, features: Features) -> Reals:
     """The search that finds pulses and jumps in time finds those along the axis too."""
     beyond = (_REACH + 1) * axis.spacing * (axis.kind == "line")
     along_axis = substitute(expr, dict.fromkeys(expr.axes, Time()))
-    marks = landmarks(along_axis, axis.lower - beyond, axis.upper + beyond)
+    unit = 2.0 ** math.ceil(math.log2(axis.length)) if beyond else 0.0  # so that later grids ask the same
+    ends = (
+        (math.floor((axis.lower - beyond) / unit) * unit, math.ceil((axis.upper + beyond) / unit) * unit)
+        if unit
+        else axis.support
+    )
+    marks = _landmarks(along_axis, *ends)
     narrow = features.unresolved_by(np.array([axis.spacing / _MOST_NODES * 3]))
     edges = np.concatenate([*marks, narrow.points[narrow.widths[:, 0] > 0, 0]])
     if axis.kind == "line":

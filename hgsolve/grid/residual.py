@@ -57,13 +57,17 @@ class _End(NamedTuple):
 class Residual:
     """A rate below `negligible` is not worth the integration by parts."""
 
-    def __init__(self, hamiltonian: GridHamiltonian, roughness: Roughness, timeline: Timeline, negligible: float) -> None:
+    def __init__(
+        self, hamiltonian: GridHamiltonian, roughness: Roughness, timeline: Timeline, negligible: float
+    ) -> None:
         self._coarse, self._timeline, self._negligible = hamiltonian, timeline, negligible
         self._problem, self._grid = hamiltonian.problem, hamiltonian.grid
         self._fine = GridHamiltonian(self._problem, self._grid.finer, roughness)
         self.rough_axes = set[int]().union(*(field.rough_axes for field in hamiltonian.fields))
         self.has_edges = roughness.has_edges or any(axis.hard_ends for axis in self._problem.axes)
-        self.ceiling_gain = math.sqrt(1 + 2 * self._problem.duration * self._grid.ceiling / self._problem.hbar)
+        self.ceiling_gain = math.sqrt(
+            1 + 2 * self._problem.duration * self._grid.ceiling / self._problem.hbar
+        )
 
     def sample(self, x: Complexes, t: float) -> Sample:
         coarse, hbar, duration = self._coarse, self._problem.hbar, self._problem.duration
@@ -83,10 +87,15 @@ class Residual:
             if sharper.rate * duration + 2 * sharper.tail < spacing.rate * duration:
                 spacing, blamed = sharper, w
         shares = self._shares(blamed, left_out / (norm(r) + left_out or 1.0))
-        costs = {Part("spacing", a): Cost(share * spacing.rate, share * spacing.tail) for a, share in enumerate(shares)}
+        costs = {
+            Part("spacing", a): Cost(share * spacing.rate, share * spacing.tail)
+            for a, share in enumerate(shares)
+        }
         lost = {end.part: end.weight + _LOST * duration * end.flux for end in self._ends(x, t)}
         # Different parts of the state reach different ends, so their squares add.
-        costs |= {part: Cost(0.0, square / math.sqrt(sum(lost.values()) or 1.0)) for part, square in lost.items()}
+        costs |= {
+            part: Cost(0.0, square / math.sqrt(sum(lost.values()) or 1.0)) for part, square in lost.items()
+        }
         costs[Part("ceiling")] = Cost(0.0, levelled * self.ceiling_gain)
         rate, tail = np.sum(list(costs.values()), axis=0).tolist()
         return Sample(t, energy, norm(change), rate, 0.0, tail, costs)
@@ -101,7 +110,10 @@ class Residual:
         aliased = abs(np.vdot(self._grid.padded(waves, self._fine.grid), r))
         unseen = left_out**2 / self._beyond
         shift = aliased + np.vdot(r, w).real + unseen
-        errors = {Part("spacing", a): shift * share for a, share in enumerate(self._shares(w, unseen / (shift or 1)))}
+        errors = {
+            Part("spacing", a): shift * share
+            for a, share in enumerate(self._shares(w, unseen / (shift or 1)))
+        }
         for end in self._ends(x, t):
             errors[end.part] = end.shift if end.weight < _BOUND else max(end.shift, kinetic)
         errors[Part("ceiling")] = levelled and levelled**2 * self._grid.ceiling
@@ -128,7 +140,9 @@ class Residual:
         """(H − T) x in waves, faded out across the layers. V jumps where the box closes, and the ends pay for it."""
         image, grid = hamiltonian.rest.apply(hamiltonian.values(t), x), hamiltonian.grid
         for number, (axis, own) in enumerate(zip(grid.axes, self._grid.axes, strict=True)):
-            for end, cells in zip(axis.support, layers(self._grid, number), strict=True) if axis.kind == "line" else ():
+            for end, cells in (
+                zip(axis.support, layers(self._grid, number), strict=True) if axis.kind == "line" else ()
+            ):
                 s = abs(axis.points - end) / (cells * own.spacing)
                 inside = np.flatnonzero(s < 1)
                 layer = np.moveaxis(image, number + 1, -1)[..., inside[0] : inside[-1] + 1]
@@ -201,12 +215,19 @@ class Residual:
                 continue
             stiffness, drift = self._coarse.speeds(number, t)
             inward = np.moveaxis(x, number + 1, 0)
-            for name, cells, side in zip(("lower", "upper"), layers(self._grid, number), (1, -1), strict=True):
+            for name, cells, side in zip(
+                ("lower", "upper"), layers(self._grid, number), (1, -1), strict=True
+            ):
                 layer, width = inward[::side][: cells + 1], cells * axis.spacing
                 shares = np.cos(np.pi / 2 * np.arange(cells) / cells) ** 2
                 weight = float(shares @ marginal(squares(layer[:-1]), 0))
                 # A difference shows the fastest wave at 2/π of its slope.
-                slope = np.pi / 2 * math.sqrt(shares @ marginal(squares(np.diff(layer, axis=0)), 0)) / axis.spacing
+                slope = (
+                    np.pi
+                    / 2
+                    * math.sqrt(shares @ marginal(squares(np.diff(layer, axis=0)), 0))
+                    / axis.spacing
+                )
                 current = 2 * stiffness * math.sqrt(weight) * slope + self._problem.hbar * drift * weight
                 shift = current / width + stiffness * weight * (np.pi / width) ** 2
                 yield _End(Part(name, number), weight, 2 * shift / self._problem.hbar, shift)
@@ -219,7 +240,9 @@ def layers(grid: Grid, number: int) -> list[int]:
     return [min(max(count, _LEAST_LAYER), axis.size - 1) for count in cells]
 
 
-def energy_and_change(hamiltonian: GridHamiltonian, waves: Complexes, rest: Complexes) -> tuple[float, Complexes]:
+def energy_and_change(
+    hamiltonian: GridHamiltonian, waves: Complexes, rest: Complexes
+) -> tuple[float, Complexes]:
     """⟨H⟩, not divided by the norm, and (H − E) ψ in waves. `rest` is (H − T) ψ."""
     image = hamiltonian.kinetic * waves + rest
     energy = float(np.vdot(waves, image).real)

@@ -27,7 +27,9 @@ class Observable:
         for number in set[int]().union(*(expr.axes for expr in operator.values())):
             if grid.axes[number].kind != "line" or not all(map(is_polynomial, operator.values())):
                 self.grid = self.grid.with_axis(number, size=2 * grid.axes[number].size)
-        self._operator = GridOperator(operator, self.grid, hbar, Roughness(self.grid, times, _UNSEEN, at_ends=True))
+        self._operator = GridOperator(
+            operator, self.grid, hbar, Roughness(self.grid, times, _UNSEEN, at_ends=True)
+        )
 
     def refined(self, x: Complexes) -> Complexes:
         return self._grid.carried(x, self.grid)[0]
@@ -38,7 +40,9 @@ class Observable:
     def undefined_part(self, refined: Complexes, t: float) -> float:
         """The norm of the state where the operator is not finite, and counts as zero."""
         flags = [field.flaws(t)[1] for field in self._operator.fields.values()]
-        return max((math.sqrt((squares(refined) * where).sum()) for where in flags if np.any(where)), default=0.0)
+        return max(
+            (math.sqrt((squares(refined) * where).sum()) for where in flags if np.any(where)), default=0.0
+        )
 
 
 class Rows:
@@ -51,7 +55,10 @@ class Rows:
     @cached_property
     def _observables(self) -> dict[str, Observable]:
         problem, grid = self._hamiltonian.problem, self._hamiltonian.grid
-        return {name: Observable(each, problem.hbar, grid, self._times) for name, each in problem.observables.items()}
+        return {
+            name: Observable(each, problem.hbar, grid, self._times)
+            for name, each in problem.observables.items()
+        }
 
     def measure(self, x: Complexes, t: float) -> dict[str, Any]:
         hamiltonian, problem, grid = self._hamiltonian, self._hamiltonian.problem, self._hamiltonian.grid

@@ -45,7 +45,14 @@ class GridSearch:
             return None
         asked = slice(self._count)
         energies, residuals, errors = found.energies[asked], found.residuals[asked], found.errors[asked]
-        return Levels(energies, residuals, errors, np.zeros(self._count, bool), self._waves(found), self._solver.obstacle)
+        return Levels(
+            energies,
+            residuals,
+            errors,
+            np.zeros(self._count, bool),
+            self._waves(found),
+            self._solver.obstacle,
+        )
 
     def _waves(self, found: GridLevels) -> list[Wavefunction]:
         """For `basis: fixed`, coefficients that lose less energy than the levels' errors allow."""
@@ -68,7 +75,9 @@ class GridSearch:
     def matrix(self, observable: str) -> Array:
         assert self._found is not None
         problem = self._problem
-        operator = Observable(problem.observables[observable], problem.hbar, self._grid, np.array([problem.t_start]))
+        operator = Observable(
+            problem.observables[observable], problem.hbar, self._grid, np.array([problem.t_start])
+        )
         vectors = [operator.refined(vector.astype(complex)) for vector in self._found.vectors[: self._count]]
         images = (operator.apply(vector, problem.t_start) for vector in vectors)
         matrix = np.array([[np.vdot(bra, image) for bra in vectors] for image in images]).T

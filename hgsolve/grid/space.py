@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,12 @@ from hgsolve.grid.residual import LAYER, Cost, Part, Residual
 from hgsolve.grid.rows import Rows
 from hgsolve.grid.start import Start
 from hgsolve.grid.stepping import GridIntegrator
+from hgsolve.placement.wells import ESCAPES, falls_away
 from hgsolve.propagation.budget import DEFAULT_TOLERANCE, POTENTIAL_SHARE
 from hgsolve.propagation.space import RecordedSpace, Refined, Sample, Shortage, Stored
 from hgsolve.propagation.timeline import Timeline
 from hgsolve.runtime.arrays import Complexes, squares
-from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.errors import FunctionError, InputError
 from hgsolve.spec.problem import Numerics, Problem
 from hgsolve.wavefunctions.base import Wavefunction
 from hgsolve.wavefunctions.expansion import Extents
@@ -48,7 +50,9 @@ class History:
     initial: tuple[Grid, Complexes] | None = None
     stuck: dict[Part, str] = field(default_factory=dict)  # parts that can grow no more, and why
     charged: dict[Part, float] = field(default_factory=dict)  # the most that each has cost at one time
-    tries: list[list[float]] = field(default_factory=list)  # of one spacing at one time: t, axis, spacing, cost
+    tries: list[list[float]] = field(
+        default_factory=list
+    )  # of one spacing at one time: t, axis, spacing, cost
 
 
 class GridSpace(RecordedSpace):
@@ -59,12 +63,15 @@ class GridSpace(RecordedSpace):
         self.size, self.may_grow = grid.size, numerics.tolerance is not None
         self.reserved = RESERVED if history.output else 0.0
         self.applied_norm = history.start and history.start.applied_norm
+        self.source_energy = history.start and history.start.source_energy
         self.timeline = history.timeline.within(*np.array([axis.support for axis in grid.axes]).T)
         tolerance, duration = numerics.tolerance or DEFAULT_TOLERANCE, problem.duration or 1.0
         times = self.timeline.samples(())
         roughness = Roughness(grid, times, POTENTIAL_SHARE * tolerance * problem.hbar / duration)
         self._hamiltonian = GridHamiltonian(problem, grid, roughness)
-        self._residual = Residual(self._hamiltonian, roughness, self.timeline, _NEGLIGIBLE * tolerance / duration)
+        self._residual = Residual(
+            self._hamiltonian, roughness, self.timeline, _NEGLIGIBLE * tolerance / duration
+        )
         self._rows = Rows(self._hamiltonian, times, max(tolerance, 1e-6))
         self.warnings = self._rows.warnings
 
@@ -97,7 +104,11 @@ class GridSpace(RecordedSpace):
 
     def peak_time(self, first: float, last: float) -> float | None:
         integrator = self.integrator
-        return self.timeline.peak_time(integrator.weights, integrator.norms, first, last) if len(integrator.norms) else None
+        return (
+            self.timeline.peak_time(integrator.weights, integrator.norms, first, last)
+            if len(integrator.norms)
+            else None
+        )
 
     def noise_gain(self, sample: Sample) -> float:
         highest = self.grid.highest_energy(self._problem.kinetic)
@@ -132,21 +143,37 @@ class GridSpace(RecordedSpace):
         moved, loss = self.grid.carried(self._shaped(x), grid)
         return Refined(space, moved.ravel(), loss, sample.tail)
 
-    def _obstacles(self, grid: Grid, parts: list[Part], excess: Mapping[Part, float], shortage: Shortage) -> dict[Part, str]:
+    def _obstacles(
+        self, grid: Grid, parts: list[Part], excess: Mapping[Part, float], shortage: Shortage
+    ) -> dict[Part, str]:
         """Those of the parts that cannot grow to this grid, with the reasons."""
         problem, (x, sample), worst = self._problem, shortage.worst, max(parts, key=excess.__getitem__)
         if reason := growth.why_too_large(grid, problem, self._numerics):
             return dict.fromkeys(parts, f"the grid stopped growing, because {reason}")
+        corners = np.array(
+            list(
+                product(*((a.lower, x0, a.upper) for a, x0 in zip(self.grid.axes, grid.anchor, strict=True)))
+            )
+        )
+        reach = (corners - grid.anchor) * [axis.endless for axis in problem.axes]
+        if growth.work(grid, problem) > growth.QUICK_WORK and falls_away(
+            problem, np.array(grid.anchor), reach, sample.energy, sample.t
+        ):
+            return dict.fromkeys(parts, ESCAPES)
         if worst.name == "ceiling":
             low, high, _ = Extents.of(self.grid.wave(self._shaped(x)), 0.3 * self._levelled_norm(sample, x))
             try:
                 growth.refuse_singularities(problem, low, high, sample.t)
             except InputError as error:
-                if not shortage.left:
+                if not shortage.left or isinstance(error, FunctionError):
                     raise
                 return dict.fromkeys(parts, f"{error.key}: {error.cause}")
         has_walls = problem.axes[worst.axis].hard_ends
-        if worst.name != "spacing" or self._numerics.max_size or not (worst.axis in self._residual.rough_axes or has_walls):
+        if (
+            worst.name != "spacing"
+            or self._numerics.max_size
+            or not (worst.axis in self._residual.rough_axes or has_walls)
+        ):
             return {}
         # At a jump the cost falls as a power of the spacing, which tries at one time show.
         t, tries = shortage.resumed.sample.t, self._history.tries
@@ -161,7 +188,11 @@ class GridSpace(RecordedSpace):
         kinetic = float((self._hamiltonian.kinetic * density).sum() / density.sum())
         if not growth.is_out_of_reach(self.grid, problem, kinetic, refinement):
             return {}
-        where = "V has a jump, a kink or a very narrow feature" if worst.axis in self._residual.rough_axes else "ψ is not smooth at a wall"
+        where = (
+            "V has a jump, a kink or a very narrow feature"
+            if worst.axis in self._residual.rough_axes
+            else "ψ is not smooth at a wall"
+        )
         return {worst: _ROUGH.format(worst.axis + 1, where)}
 
     def _levelled_norm(self, sample: Sample, x: Complexes) -> float:
@@ -215,7 +246,9 @@ class GridSpace(RecordedSpace):
             clauses["error_initial"] = "more `points` shrink it, or a larger `box`"
         # An end that cuts the state makes it look rough too, so the box is named first.
         if history.charged:
-            worst = max(history.charged, key=lambda p: history.charged[p] * (1 if p.name == "spacing" else 10))
+            worst = max(
+                history.charged, key=lambda p: history.charged[p] * (1 if p.name == "spacing" else 10)
+            )
             if history.charged[worst] > _NEGLIGIBLE * (self._numerics.tolerance or 0.0):
                 clauses["error_basis"] = history.stuck.get(worst) or growth.remedy(worst)
         return clauses

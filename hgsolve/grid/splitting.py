@@ -32,7 +32,9 @@ def _symmetric(order: int, kicks: list[float], drifts: list[float]) -> Scheme:
         middle = [1 - 2 * sum(first)] if single_middle else [0.5 - sum(first)] * 2
         return np.array([*first, *middle, *first[::-1]])
 
-    return Scheme(order, completed(kicks, len(kicks) > len(drifts)), completed(drifts, len(kicks) == len(drifts)))
+    return Scheme(
+        order, completed(kicks, len(kicks) > len(drifts)), completed(drifts, len(kicks) == len(drifts))
+    )
 
 
 FOURTH = _symmetric(
@@ -74,7 +76,9 @@ class Splitting:
                 y *= _phases(-kick * part[stage])
             if hamiltonian.absorbers:
                 absorbed[:, 0] += self._absorb(y, kick, float(times[stage]))
-        return Advance(y.ravel(), EPSILON * len(kicks), len(scheme.drifts), absorbed if len(absorbed) else 0.0)
+        return Advance(
+            y.ravel(), EPSILON * len(kicks), len(scheme.drifts), absorbed if len(absorbed) else 0.0
+        )
 
     def _absorb(self, y: Complexes, tau: float, t: float) -> list[float]:
         """Damps y, and returns the probability that each absorber has taken."""

@@ -41,6 +41,7 @@ class Start:
     extents: Callable[[float], Extents]  # for an accuracy; the wavenumbers are only a first guess
     error: float = 0.0  # the part of it that no grid removes
     applied_norm: float | None = None
+    source_energy: float | None = None
 
 
 def start_of(problem: Problem, numerics: Numerics, monitor: Monitor) -> Start:
@@ -54,7 +55,11 @@ def start_of(problem: Problem, numerics: Numerics, monitor: Monitor) -> Start:
             return start
         grid = first_grid(start, problem, replace(numerics, points=None, tolerance=accuracy))[0]
         computed = converged(lambda grid: (start.on(grid)[0], start.error), grid, problem, numerics, accuracy)
-    return replace(_of_wave(computed.grid.wave(computed.x), computed.error), applied_norm=computed.applied_norm)
+    return replace(
+        _of_wave(computed.grid.wave(computed.x), computed.error),
+        applied_norm=computed.applied_norm,
+        source_energy=computed.energy,
+    )
 
 
 def _without_operator(problem: Problem, tolerance: float | None) -> Start:
@@ -69,7 +74,9 @@ def _without_operator(problem: Problem, tolerance: float | None) -> Start:
             wave = replace(wave, values=np.multiply.outer(initial.amplitudes, wave.values[0]))
         return _of_wave(wave, 0.0)
     if initial.type == "decay":
-        raise InputError("`decay` gives coefficients of the sparse basis", "Use basis: fixed.", key="initial.type")
+        raise InputError(
+            "`decay` gives coefficients of the sparse basis", "Use basis: fixed.", key="initial.type"
+        )
     if initial.type == "file":
         state = kinds.stored_state(problem)
     else:
@@ -122,7 +129,9 @@ def first_grid(start: Start, problem: Problem, numerics: Numerics) -> tuple[Grid
     return _resolving(start, grid, problem, numerics, share)
 
 
-def _resolving(start: Start, grid: Grid, problem: Problem, numerics: Numerics, share: float) -> tuple[Grid, str | None]:
+def _resolving(
+    start: Start, grid: Grid, problem: Problem, numerics: Numerics, share: float
+) -> tuple[Grid, str | None]:
     tried: list[tuple[Grid, float]] = []
     while True:
         x, error = start.on(grid)
@@ -136,11 +145,17 @@ def _resolving(start: Start, grid: Grid, problem: Problem, numerics: Numerics, s
                 share = max(share, _ROUGH_SHARE * (numerics.tolerance or 0.0))
                 if loss <= share:
                     return grid, None
-                if _flight_work(grid, problem, (loss / share) ** (1 / max(power, 0.1))) > 30 * growth.QUICK_WORK:
+                if (
+                    _flight_work(grid, problem, (loss / share) ** (1 / max(power, 0.1)))
+                    > 30 * growth.QUICK_WORK
+                ):
                     quick = [g for g, _ in tried if _flight_work(g, problem, 1.0) <= growth.QUICK_WORK]
                     return (quick or [tried[0][0]])[-1], _ROUGH
         wave = grid.wave(x)
-        tops = {Part("spacing", n): math.sqrt(wave.occupations(n)[-a.size // 4 :].sum()) for n, a in enumerate(grid.axes)}
+        tops = {
+            Part("spacing", n): math.sqrt(wave.occupations(n)[-a.size // 4 :].sum())
+            for n, a in enumerate(grid.axes)
+        }
         larger = growth.enlarged(grid, growth.worst_parts(tops), problem, numerics)
         if reason := growth.why_too_large(larger, problem, numerics):
             return grid, reason
@@ -150,7 +165,10 @@ def _resolving(start: Start, grid: Grid, problem: Problem, numerics: Numerics, s
 def _flight_work(grid: Grid, problem: Problem, refinement: float) -> float:
     """With the box that the fastest waves would fly through."""
     speeds = 2 * problem.kinetic * refinement * np.pi / [axis.spacing for axis in grid.axes] / problem.hbar
-    ways = [2 * v * problem.duration / a.length * (a.kind == "line") for v, a in zip(speeds, grid.axes, strict=True)]
+    ways = [
+        2 * v * problem.duration / a.length * (a.kind == "line")
+        for v, a in zip(speeds, grid.axes, strict=True)
+    ]
     return growth.work(grid, problem, refinement) * (1 + max(ways))
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from hgsolve.grid.fields import Field
 from hgsolve.grid.operators import GridHamiltonian
 from hgsolve.grid.splitting import FOURTH, SIXTH, Splitting
-from hgsolve.propagation.budget import DEFAULT_TOLERANCE
 from hgsolve.propagation.timeline import Timeline, between
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import RunError
@@ -18,7 +17,6 @@ from hgsolve.solvers.lanczos import Apply, Lanczos, WholeSpace, norm, whole_spac
 from hgsolve.solvers.magnus import NODES, SCHEMES, missed_between_nodes, scheme_name
 from hgsolve.spec.problem import Numerics
 
-_SIXTH_ORDER_FROM = 1e-5  # a tolerance, below which the longer steps of the splitting outweigh their cost
 _MOST_PROBES = 16  # at which a term that couples x and t is taken within one step
 
 
@@ -30,9 +28,10 @@ class GridIntegrator:
         self._numerics, self._size = numerics, math.prod(hamiltonian.shape)
         self._splitting: Splitting | None = None
         if splits(hamiltonian, numerics):
-            is_tight = (numerics.tolerance or DEFAULT_TOLERANCE) <= _SIXTH_ORDER_FROM and numerics.h is None
-            self._splitting = Splitting(hamiltonian, SIXTH if is_tight and not problem.absorbers else FOURTH)
-        self._scheme = SCHEMES[scheme_name(numerics.integrator, numerics.tolerance, numerics.h, bool(problem.absorbers))]
+            self._splitting = Splitting(hamiltonian, SIXTH if numerics.h is None else FOURTH)
+        self._scheme = SCHEMES[
+            scheme_name(numerics.integrator, numerics.tolerance, numerics.h, bool(problem.absorbers))
+        ]
         self.order = (self._splitting or self._scheme).order
         self.passes_rows = not (self._splitting or hamiltonian.timed or problem.absorbers)
         self.norms = np.concatenate([field.norms for field in hamiltonian.fields])
@@ -54,10 +53,20 @@ class GridIntegrator:
         if len(probes):
             missed += float(missed_between_nodes(weights, probes, t, h) @ self.norms)
         if len(points := between(self._timeline.points, t, end)):
-            missed += sum(_missed(field, points, t, h) for field in hamiltonian.fields if not field.is_separable)
+            missed += sum(
+                _missed(field, points, t, h) for field in hamiltonian.fields if not field.is_separable
+            )
         return Forecast(0.0, unresolved=missed * abs(h) / hamiltonian.problem.hbar)
 
-    def step(self, x: Complexes, t: float, end: float, rate: float, m: int | None = None, rows: Sequence[float] = ()) -> Advance:
+    def step(
+        self,
+        x: Complexes,
+        t: float,
+        end: float,
+        rate: float,
+        m: int | None = None,
+        rows: Sequence[float] = (),
+    ) -> Advance:
         hamiltonian, h, hbar = self._hamiltonian, end - t, self._hamiltonian.problem.hbar
         if self._splitting:
             return self._splitting.step(x, t, end, rate, m)

@@ -69,7 +69,9 @@ def _with_momentum(state: ListedState, axes: tuple[int, ...], hbar: float, accur
 
         profile = Profile(slopes, Profile.of_basis(frame, axis, size + 1).edges)
         image = replace(state, error=0.0).replaced(axis, profile, frame, accuracy)
-    return replace(image, error=image.error + state.error * hbar * scale * math.sqrt(kind.kinetic_beyond(size)))
+    return replace(
+        image, error=image.error + state.error * hbar * scale * math.sqrt(kind.kinetic_beyond(size))
+    )
 
 
 def _image(state: ListedState, expr: Expr, accuracy: float) -> ListedState:

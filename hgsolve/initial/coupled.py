@@ -122,7 +122,9 @@ def _around_peak(expr: Expr, axes: list[int], intervals: Intervals) -> list[Spre
     # The start is off every plane of symmetry, where an odd state vanishes.
     point = {
         axis: np.array(
-            np.interp(0.4 + 0.1 / (axis + 2), (0, 1), intervals[axis]) if axis in intervals else 1e-24 / (axis + 1)
+            np.interp(0.4 + 0.1 / (axis + 2), (0, 1), intervals[axis])
+            if axis in intervals
+            else 1e-24 / (axis + 1)
         )
         for axis in axes
     }

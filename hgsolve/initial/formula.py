@@ -35,7 +35,9 @@ class Formula:
 
         def factor(part: Expr, axis: int) -> AxisFunction:
             if len(part.axes) > 1:
-                return known.get(part) or known.setdefault(part, coupled_factor(part, kinds, intervals, accuracy))
+                return known.get(part) or known.setdefault(
+                    part, coupled_factor(part, kinds, intervals, accuracy)
+                )
             if kinds[axis] is POLAR:
                 part = multiply(part, call("sqrt", call("sin", Coordinate(axis))))
             if not part.axes:
@@ -61,7 +63,9 @@ class Formula:
 
     def expanded(self, expand: Callable[[int, Profile], Array], phase: float = 0.0) -> Train:
         """In any functions: `expand` gives the coefficients of an axis's profile."""
-        trains = [part.train({axis: expand(axis, p) for axis, p in part.profiles.items()}) for part in self._parts]
+        trains = [
+            part.train({axis: expand(axis, p) for axis, p in part.profiles.items()}) for part in self._parts
+        ]
         train = tensors.product([_normalised(train) for train in trains])
         train[0] = train[0] * (self._phase * np.exp(-1j * phase))
         return tensors.right_orthogonal(train)

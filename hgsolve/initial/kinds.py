@@ -90,14 +90,17 @@ def _from_eigenstate(
     """`apply` may magnify the error of the level without bound, so it is compared with a better one."""
 
     def start(distance: float | None) -> ListedState:
-        state = eigenstate(frame, distance)
+        state = level = eigenstate(frame, distance)
         if problem.initial.surface:
             state = replace(_listed(problem, frame, state.rows, state.coefficients[0]), error=state.error)
-        return state if problem.initial.apply is None else _applied(problem, state, _accuracy(tolerance))
+        state = state if problem.initial.apply is None else _applied(problem, state, _accuracy(tolerance))
+        return replace(state, source_energy=level.source_energy)
 
     share = distance = tolerance and _COMPUTED_SHARE * tolerance
     best = last = start(distance)
-    while may_refine and problem.initial.apply is not None and share and distance and distance > _LEAST_DISTANCE:
+    while (
+        may_refine and problem.initial.apply is not None and share and distance and distance > _LEAST_DISTANCE
+    ):
         earlier, last = last, start(distance := distance / _REFINEMENT)
         error = max(last.error, last.plus(earlier.times(-1)).norm)
         best = replace(last, error=error) if best is earlier or error < best.error else best
@@ -154,10 +157,15 @@ def stored_state(problem: Problem) -> ListedState:
         wave, loss = Expansion(Extents.of(wave, _FILE_BULK).frame(wave.axes)).fitted(wave, _FILE_ACCURACY)
     elif isinstance(wave, TrainWave):
         size = wave.states * math.prod(basis.size for basis in wave.bases)
-        require_memory(64 * size, f"a tensor train of {size:.3g} coefficients", "Use basis: tensor.", "initial.path")
+        require_memory(
+            64 * size, f"a tensor train of {size:.3g} coefficients", "Use basis: tensor.", "initial.path"
+        )
         full = wave.mapped(wave.projections(wave.bases))
         held = (abs(full) > _FILE_ACCURACY / math.sqrt(size)).any(axis=0)
-        wave, loss = SparseWave(wave.frame, np.argwhere(held), full[:, held]), float(np.linalg.norm(full[:, ~held]))
+        wave, loss = (
+            SparseWave(wave.frame, np.argwhere(held), full[:, held]),
+            float(np.linalg.norm(full[:, ~held])),
+        )
     assert isinstance(wave, SparseWave)
     if wave.states == 1:
         return replace(_listed(problem, wave.frame, wave.multi_index, wave.coefficients[0]), error=loss)
@@ -233,7 +241,10 @@ def formula_of(problem: Problem, tolerance: float | None) -> tuple[Formula, floa
 
 @lru_cache(maxsize=1)  # placing the basis and filling it ask for the same one
 def _checked_formula(
-    expr: Expr, kinds: tuple[Axis, ...], intervals: tuple[tuple[int, tuple[float, float]], ...], accuracy: float
+    expr: Expr,
+    kinds: tuple[Axis, ...],
+    intervals: tuple[tuple[int, tuple[float, float]], ...],
+    accuracy: float,
 ) -> Formula:
     formula = Formula(expr, kinds, dict(intervals), accuracy)
     for axis, interval in intervals:
@@ -249,7 +260,9 @@ def _gaussian_factors(problem: Problem) -> list[Expr]:
     def gaussian(axis: int, q: float) -> Expr:
         offset = add(Coordinate(axis), Constant(-q))
         envelope = multiply(Constant(-0.5 / initial.width[axis] ** 2), power(offset, Constant(2)))
-        return call("exp", add(envelope, multiply(Constant(1j * initial.momentum[axis] / problem.hbar), offset)))
+        return call(
+            "exp", add(envelope, multiply(Constant(1j * initial.momentum[axis] / problem.hbar), offset))
+        )
 
     for axis, (kind, q) in enumerate(zip(problem.axes, initial.position, strict=True)):
         low, high = problem.intervals.get(axis, (-np.inf, np.inf))
@@ -262,10 +275,16 @@ def _gaussian_factors(problem: Problem) -> list[Expr]:
         else:
             ends = f"the walls at {low:g} and {high:g}" if kind.hard_ends else "[0, π]"
             cause = f"the initial state, at x{axis + 1} = {q:g}, lies outside {ends}"
-            raise InputError(cause, f"Move the state between the {'walls' if kind.hard_ends else 'poles'}.", key="initial.position")
+            raise InputError(
+                cause,
+                f"Move the state between the {'walls' if kind.hard_ends else 'poles'}.",
+                key="initial.position",
+            )
         if kind.periodic and initial.width[axis] > _WIDEST * (high - low):
             cause = f"a Gaussian of width {initial.width[axis]:g} goes round the ring x{axis + 1} too often"
-            raise InputError(cause, "Make it narrower. A flat start is {type: expression, psi: 1}.", key="initial.width")
+            raise InputError(
+                cause, "Make it narrower. A flat start is {type: expression, psi: 1}.", key="initial.width"
+            )
     return factors
 
 
@@ -277,7 +296,12 @@ def _factored(
     applied_norm: float | None = None,
 ) -> FactoredState:
     return FactoredState(
-        train, problem.dimension, problem.initial.amplitudes, largest_order=orders, error=error, applied_norm=applied_norm
+        train,
+        problem.dimension,
+        problem.initial.amplitudes,
+        largest_order=orders,
+        error=error,
+        applied_norm=applied_norm,
     )
 
 

@@ -27,6 +27,7 @@ class ListedState(InitialState):
     coefficients: Array  # (states, entries)
     error: float = 0.0
     applied_norm: float | None = None
+    source_energy: float | None = None
 
     def project(self, index_set: IndexSet) -> tuple[Complexes, float]:
         projected, lost = np.zeros((len(self.coefficients), index_set.size), dtype=complex), 0.0

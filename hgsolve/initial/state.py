@@ -10,6 +10,7 @@ from hgsolve.runtime.arrays import Complexes, Integers, Reals
 
 class InitialState(ABC):
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the state was divided
+    source_energy: float | None = None  # that of the eigenstate from which it was made
 
     @abstractmethod
     def project(self, index_set: IndexSet) -> tuple[Complexes, float]:

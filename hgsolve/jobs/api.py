@@ -21,17 +21,19 @@ from hgsolve.spec import Spec, load_spec
 File = str | os.PathLike[str]
 
 
-def run(source: Any, output: File | None, overwrite: bool, resume: bool) -> Result:
+def run(source: Any, output: File | None, overwrite: bool, resume: bool, allow_code: bool) -> Result:
     from hgsolve.jobs.run import propagate
 
-    spec = load_spec(source)
+    spec = load_spec(source, allow_code=allow_code)
     return _result_of(partial(propagate, spec), spec, output, overwrite, resume)
 
 
-def eigen(source: Any, levels: int, output: File | None, overwrite: bool, resume: bool) -> Result:
+def eigen(
+    source: Any, levels: int, output: File | None, overwrite: bool, resume: bool, allow_code: bool
+) -> Result:
     from hgsolve.jobs.eigen import find_levels
 
-    spec = load_spec(source, purpose="eigen")
+    spec = load_spec(source, purpose="eigen", allow_code=allow_code)
     return _result_of(partial(find_levels, spec, levels), spec, output, overwrite, resume)
 
 

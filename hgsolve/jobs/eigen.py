@@ -79,7 +79,11 @@ class _Job:
             with load(path) as result:
                 saved = SavedSearch(earlier.state, [result.wave(level=level) for level in range(len(result))])
         # The first release had one space, and did not name it.
-        self._space = earlier.state.get("space", "sparse") if earlier else choose(spec.problem, spec.numerics, levels=True)
+        self._space = (
+            earlier.state.get("space", "sparse")
+            if earlier
+            else choose(spec.problem, spec.numerics, levels=True)
+        )
         self._search = space_module(self._space).search(
             spec.problem, spec.numerics, count, saved, self._recorder
         )

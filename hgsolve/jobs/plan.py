@@ -13,6 +13,11 @@ _SCALARS_IN_A_ROW = 13
 
 def plan(spec: Spec) -> Plan:
     problem, numerics = spec.problem, spec.numerics
+    if spec.needs_code:
+        warning = (
+            "the spec is valid, but what it costs depends on its code, which runs only with --allow-code"
+        )
+        return Plan(spec.to_yaml(), 0, 0, 0, {}, [*spec.warnings, warning])
     with single_threaded_blas(), spec.locating():
         schedule = schedule_of(spec)
         name = choose(problem, numerics, levels=numerics.tolerance is None)
@@ -22,5 +27,10 @@ def plan(spec: Spec) -> Plan:
     file_bytes += 8 * columns * schedule.rows + _FILE_OVERHEAD
     warnings = [*spec.warnings, *space.warnings]
     return Plan(
-        stored_spec(spec, space.frame, name), space.size, space.memory_bytes, file_bytes, space.choices, warnings
+        stored_spec(spec, space.frame, name),
+        space.size,
+        space.memory_bytes,
+        file_bytes,
+        space.choices,
+        warnings,
     )

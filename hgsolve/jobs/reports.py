@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from hgsolve.basis.frame import Frame
+if TYPE_CHECKING:  # the commands' help must not wait for NumPy
+    from hgsolve.basis.frame import Frame
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,7 @@ class SpacePlan:
     choices: dict[str, str]
     warnings: list[str]
     index_bytes: int = 0  # what the file holds once, however many snapshots it has
-    frame: Frame | None = None  # of the file's Hermite coefficients, if it holds such
+    frame: "Frame | None" = None  # of the file's Hermite coefficients, if it holds such
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class RunReport:
     time: float  # of the state reached
     norm: float
     energy: float
+    absorbed: dict[str, float]  # the probability that each absorber has taken
     error_estimate: float
     error_parts: dict[str, float]  # by dataset name
     tolerance: float | None

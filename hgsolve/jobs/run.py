@@ -21,7 +21,7 @@ from hgsolve.propagation.space import RecordedSpace
 from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.results.storage.lock import claim
 from hgsolve.results.storage.trajectory import TrajectoryWriter
-from hgsolve.runtime.errors import InputError, RunError
+from hgsolve.runtime.errors import FunctionError, InputError, RunError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.stopping import on_forced_stop
 from hgsolve.runtime.threads import single_threaded_blas
@@ -55,6 +55,8 @@ def propagate(
         except (RunError, InputError, MemoryError) as error:
             reason = "the job ran out of memory" if isinstance(error, MemoryError) else str(error)
             run.writer.abandon(reason)
+            if isinstance(error, FunctionError):
+                raise
             raise RunError(reason) from error
         except BaseException as error:
             run.writer.abandon(f"stopped by {type(error).__name__}")
@@ -103,7 +105,11 @@ class _Run:
         space = cast(RecordedSpace, propagator.space)
         self._recorder.warn_all([*space.warnings, *inherited_doubts(spec.problem, spec.numerics.tolerance)])
         wave = space.snapshot(propagator.state.x, schedule.start)
-        header = replace(header_of(spec, self._stored_spec(wave)), applied_norm=space.applied_norm)
+        header = replace(
+            header_of(spec, self._stored_spec(wave)),
+            applied_norm=space.applied_norm,
+            source_energy=space.source_energy,
+        )
         return propagator, TrajectoryWriter.start(self._path, header, wave)
 
     def _resume(self, earlier: Checkpoint) -> tuple[Propagator, TrajectoryWriter]:
@@ -133,7 +139,9 @@ class _Run:
 
     def _accuracy(self, space: RecordedSpace) -> Accuracy:
         numerics = self._spec.numerics
-        return Accuracy(numerics.tolerance and numerics.tolerance * (1 - space.reserved), numerics.h, numerics.m)
+        return Accuracy(
+            numerics.tolerance and numerics.tolerance * (1 - space.reserved), numerics.h, numerics.m
+        )
 
     def _stored_spec(self, wave: Wavefunction) -> str:
         frame = wave.frame if isinstance(wave, SparseWave) else None
@@ -169,7 +177,9 @@ class _Run:
         if (kept := self._propagator.schedule.keeps(rows.count, is_last)) or is_last:
             stored = space.stored(state.x, state.t)
             if stored.conversion:
-                output_loss += self.writer.convert(self._stored_spec(stored.wave), stored.wave, stored.conversion)
+                output_loss += self.writer.convert(
+                    self._stored_spec(stored.wave), stored.wave, stored.conversion
+                )
                 self._recorder.ask_for_checkpoint()
             wave, output_loss = stored.wave if kept else None, max(output_loss, stored.loss)
         values = {"time": state.t, "basis_size": space.file_size} | values
@@ -220,6 +230,7 @@ def _report(
     estimate_seconds: float,
 ) -> RunReport:
     rows, errors = saved_run.read_rows(saved), saved_run.read_errors(saved)
+    absorbed = saved.get("absorbed", 0.0) + np.zeros((len(spec.problem.absorbers), spec.problem.states))
     return RunReport(
         output=path,
         status=status,
@@ -228,6 +239,7 @@ def _report(
         time=saved["t"],
         norm=rows.norm,
         energy=rows.energy,
+        absorbed=dict(zip(spec.problem.absorbers, absorbed.sum(axis=1).tolist(), strict=True)),
         error_estimate=sum(errors.values()),
         error_parts=errors,
         tolerance=spec.numerics.tolerance,

@@ -68,7 +68,9 @@ def _packet(well: Well, frame: Frame) -> FactoredState:
 
         def bump(x: Reals) -> Reals:
             """A Gaussian times φ_0, which vanishes at the ends if ψ must."""
-            return Profile.of_basis(frame, axis, 1).functions(x).real * np.exp(-(((x - position) / width) ** 2) / 2)
+            return Profile.of_basis(frame, axis, 1).functions(x).real * np.exp(
+                -(((x - position) / width) ** 2) / 2
+            )
 
         edges = np.unique(np.clip(position + width * np.linspace(-8, 8, 5), *ends))
         coefficients = Profile(bump, edges).expand(frame, axis, size)[:, 0]

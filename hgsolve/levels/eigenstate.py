@@ -1,5 +1,7 @@
 """`type: eigenstate`: a level of H(t_start), in the given basis or to a share of the tolerance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hgsolve.basis.frame import Frame
@@ -14,7 +16,9 @@ from hgsolve.runtime.threads import single_threaded_blas
 from hgsolve.spec.problem import Numerics, Problem
 
 
-def eigenstate(problem: Problem, numerics: Numerics, monitor: Monitor, frame: Frame, distance: float | None) -> ListedState:
+def eigenstate(
+    problem: Problem, numerics: Numerics, monitor: Monitor, frame: Frame, distance: float | None
+) -> ListedState:
     problem, level = problem.initial.surface or problem, problem.initial.level or 0
     goal = Eigenfunction(level + 1, distance)
     still = Frame.at_rest(frame.axes, frame.center, frame.scale)
@@ -39,4 +43,5 @@ def eigenstate(problem: Problem, numerics: Numerics, monitor: Monitor, frame: Fr
         )
     coefficients = solution.vectors[level].reshape(problem.states, -1).astype(complex)
     state = ListedState(still, solution.index_set.multi_index, coefficients, goal.distance(solution))
-    return state.carried_to(frame, (numerics.tolerance or 1e-11) / 1000)
+    carried = state.carried_to(frame, (numerics.tolerance or 1e-11) / 1000)
+    return replace(carried, source_energy=float(solution.energies[level]))

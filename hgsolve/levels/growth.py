@@ -13,7 +13,7 @@ from hgsolve.levels.solution import Solution, guards, quanta_of
 from hgsolve.levels.solver import LevelSolver
 from hgsolve.placement.wells import escape_energy, landscape
 from hgsolve.runtime.arrays import Integers
-from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.errors import FunctionError, InputError
 from hgsolve.runtime.machine import format_bytes, largest_within, memory_limit, program_memory, require_memory
 from hgsolve.sparse.sets import named_set
 from hgsolve.spec.problem import IndexSetChoice
@@ -56,6 +56,8 @@ class Growth:
                     reason = "index_set.caps allows no larger basis" if capped else constraint
                     return solution, None if met and not len(newcomers) else reason
                 grown = solver.solved(index_set, block, solution, newcomers=newcomers)
+            except FunctionError:
+                raise
             except InputError as error:
                 return solution, f"a larger basis is refused: {error.cause}"
             if not grown.spurious[: self._levels].any():

@@ -10,8 +10,9 @@ from numpy.polynomial.chebyshev import chebval
 
 from hgsolve.basis.axes import Axis
 from hgsolve.expression.evaluate import evaluate
+from hgsolve.expression.features import has_edges
 from hgsolve.expression.landmarks import landmarks
-from hgsolve.expression.tree import Call, Coordinate, Expr, Time, substitute, walk
+from hgsolve.expression.tree import Coordinate, Expr, Time, substitute
 from hgsolve.operators import fitting
 from hgsolve.operators.factors import column_norms, function_factor, kinetic_factor, power_factor
 from hgsolve.operators.paths import Path
@@ -22,7 +23,6 @@ from hgsolve.runtime.errors import InputError
 Range = tuple[float, float]
 
 _MOST_ROWS = 480
-_KINKED = ("abs", "step", "min", "max")
 _NARROW = 0.02  # of the first basis function's width
 
 
@@ -126,7 +126,7 @@ class Expander:
             function = partial(self._values, expr, axes, box)
             if wanted.R is None:
                 fit = fitting.fit_to(
-                    function, times, len(axes), accuracy, wanted.R_set, hold, _is_smooth(expr)
+                    function, times, len(axes), accuracy, wanted.R_set, hold, not has_edges(expr)
                 )
             else:
                 degrees = tuple(wanted.R[axis] for axis in axes)
@@ -221,17 +221,15 @@ class Expander:
         }
 
 
-def _is_smooth(expr: Expr) -> bool:
-    """At a kink, a higher degree costs much and gains little."""
-    return not any(isinstance(node, Call) and node.name in _KINKED and node.axes for node in walk(expr))
-
-
 def _sampled_factor(
     axis: int, kind: Axis, size: int, expr: Expr, scale: float, plateau: Range | None
 ) -> Factor:
     """The search that finds pulses and jumps in time finds those along the axis too."""
     reach = kind.far_extent(2 * size + 32) / scale
-    points, breaks = (scale * found for found in landmarks(substitute(expr, {0: Time()}), -reach, reach))
+    points, breaks, samples = (
+        scale * found for found in landmarks(substitute(expr, {0: Time()}), -reach, reach)
+    )
+    points = np.union1d(points, samples)
     sharp = len(breaks) or (np.diff(points) < _NARROW).any()
     edges = tuple(np.union1d(points, breaks).tolist()) if sharp else ()
     function = partial(_bounded, expr, scale)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hgsolve.basis.frame import Frame
+from hgsolve.expression.evaluate import check_tables
 from hgsolve.expression.separate import SeparatedTerm
 from hgsolve.expression.singularities import TIME, find_singularity
 from hgsolve.operators.assembly import Assembly
@@ -82,6 +83,7 @@ class Model:
                 factor, {axis: (-reach[axis], reach[axis]) for axis in factor.axes}, span
             )
             if point is not None:
+                check_tables(factor, point, point.get(TIME, t))
                 when = [f"t = {point.pop(TIME):.6g}"] if TIME in point else []
                 x = {
                     a: round((d + start.center[a]) / reach[a], 9) * reach[a] + 0

@@ -17,6 +17,7 @@ from hgsolve.spec.problem import Problem
 _OFFSETS = 2 * np.sinh(np.arange(-400, 401) / 32)
 _MIDDLE = len(_OFFSETS) // 2
 _TIMES = 7
+_AROUND = np.array([-0.011, 0.0, 0.013])  # each of them, as shares of the run
 _FORBIDDEN = 1e150  # stands for a potential that is infinite or undefined
 
 
@@ -115,6 +116,10 @@ class Cuts:
             cut = self._cut(axis, state)
             times = np.linspace(problem.t_start, problem.t_end, _TIMES if cut.timed else 1)
             surfaces = self._values(cut, axis, x, times[:, None])
+            if cut.timed:  # a pulse at one of these times must not pass for a force that lasts
+                around = times[:, None, None] + problem.duration * _AROUND[:, None]
+                within = np.clip(around, *sorted((problem.t_start, problem.t_end)))
+                surfaces = np.median(self._values(cut, axis, x, within), axis=1)
             boxes += [self._swept(axis, x, v, rim_x, rim_k, spread, depth) for v in surfaces]
             if state == problem.initial.state:
                 inside = (x >= min(box[0] for box in boxes)) & (x <= max(box[1] for box in boxes))

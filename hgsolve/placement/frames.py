@@ -6,7 +6,7 @@ each axis gets the box that its motion stays in, from a cut of the potential, an
 
 import math
 from dataclasses import replace
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -47,11 +47,28 @@ def choose_frame(problem: Problem, numerics: Numerics) -> Frame:
     return _for_motion(problem, numerics, moments, kept)
 
 
+def functions_needed(problem: Problem, numerics: Numerics) -> float:
+    """About the most that a run needs on one axis that is a line, if nothing drives the state."""
+    if problem.initial.type == "eigenstate" and problem.initial.surface is None:
+        return 2.0 * (problem.initial.level or 0)
+    moments = (
+        _of_surface(problem, numerics)[1] if problem.initial.surface else spreads(problem, numerics.tolerance)
+    )
+    boxes = [box for box in _boxes_of_motion(problem, numerics, tuple(moments)).values() if box]
+    return max((box.wavenumber * box.reach(box.middle) / 2 for box in boxes), default=0.0)
+
+
 def _for_motion(problem: Problem, numerics: Numerics, moments: list[Spread], kept: Frame | None) -> Frame:
+    return _covering(problem, numerics, _boxes_of_motion(problem, numerics, tuple(moments)), kept, moments)
+
+
+@lru_cache(maxsize=1)  # choosing the space and placing the basis ask for the same ones
+def _boxes_of_motion(
+    problem: Problem, numerics: Numerics, moments: tuple[Spread, ...]
+) -> dict[int, Box | None]:
     cuts = Cuts(problem, np.array([spread.position for spread in moments]))
     depth = _depth(problem, numerics.tolerance or 1e-6)
-    boxes = {axis: _box_of_motion(cuts, axis, moments[axis], depth) for axis in _open_axes(problem)}
-    return _covering(problem, numerics, boxes, kept, moments)
+    return {axis: _box_of_motion(cuts, axis, moments[axis], depth) for axis in _open_axes(problem)}
 
 
 def _box_of_motion(cuts: Cuts, axis: int, spread: Spread, depth: float) -> Box | None:
@@ -91,12 +108,16 @@ def _for_levels(problem: Problem, numerics: Numerics, levels: int) -> Frame:
 
 def _for_eigenstate(problem: Problem, numerics: Numerics) -> Frame:
     """The eigenstate of a single surface is left to move on those of H."""
-    surface, levels = problem.initial.surface, (problem.initial.level or 0) + 1
-    frame = _for_levels(surface or problem, numerics, levels)
-    if surface is None or numerics.basis == "moving":
+    frame, moments = _of_surface(problem, numerics)
+    if problem.initial.surface is None or numerics.basis == "moving":
         return frame
-    moments = list(map(Spread.of_gaussian, frame.center, 0 * frame.center, 1 / frame.scale))
     return _for_motion(problem, numerics, moments, frame)
+
+
+def _of_surface(problem: Problem, numerics: Numerics) -> tuple[Frame, list[Spread]]:
+    """The basis for the initial eigenstate, and the moments of its first function."""
+    frame = _for_levels(problem.initial.surface or problem, numerics, (problem.initial.level or 0) + 1)
+    return frame, list(map(Spread.of_gaussian, frame.center, 0 * frame.center, 1 / frame.scale))
 
 
 def boxes_of_levels(problem: Problem, levels: int, depth: float) -> dict[int, Box | None]:

@@ -11,6 +11,8 @@ from hgsolve.placement.cuts import Cuts
 from hgsolve.runtime.arrays import Reals
 from hgsolve.spec.problem import Problem
 
+ESCAPES = "the packet escapes, down a potential that is unbounded below, and no basis can follow it"
+
 _STARTS = 192
 _FURTHEST = 2000.0  # of a start, in widths of the first well
 _FAR = np.geomspace(30, 3e4, 60)  # in the same units: where the potential is taken to end
@@ -108,6 +110,23 @@ def escape_energy(problem: Problem, center: Reals, widths: Reals) -> float:
     rays = np.diag(widths)[[kind.endless for kind in problem.axes]]
     points = center + _FAR[:, None, None] * np.vstack([rays, -rays])
     return float(lowest_surface(problem, points).max(axis=0).min(initial=np.inf))
+
+
+def falls_away(problem: Problem, center: Reals, reach: Reals, energy: float, t: float) -> bool:
+    """Whether V falls so fast along one of the rays `reach` that a particle is at infinity by t_end."""
+    points = center + np.array([1, 2, 4, 64, 1024])[:, None, None] * reach
+    for (a, b), potential in problem.potential.items():
+        if a != b:
+            continue
+        with np.errstate(all="ignore"):
+            values = evaluate(potential, dict(enumerate(np.moveaxis(points, 2, 0))), t)
+            depths = energy - np.broadcast_to(values, points.shape[:2])
+            deepens = depths[1:] > [[4.5], [4.5], [16**2.2], [16**2.2]] * depths[:-1]
+            steep = (depths[0] > 0) & deepens.all(axis=0)
+            flight = 2 * problem.hbar * np.sqrt((reach**2 @ (1 / problem.kinetic)) / depths[1])
+        if (steep & (2 * flight < abs(problem.t_end - t))).any():
+            return True
+    return False
 
 
 def _entry(problem: Problem, entry: tuple[int, int], points: Reals) -> Reals:

@@ -59,7 +59,9 @@ class Propagator:
     def advance(self) -> list[RunState]:
         """One step, and the rows that are now final. The state may instead go back, in a better space."""
         before, left = self.state, self.budget.left(self.settled.errors)
-        allowed_tail = max(self.budget.for_tail(self.settled.errors, self.space.tail_share), self.settled.tail_paid)
+        allowed_tail = max(
+            self.budget.for_tail(self.settled.errors, self.space.tail_share), self.settled.tail_paid
+        )
         if self._lacks_now() and self._refine(before.sampled, allowed_tail, left):
             return []
         interval = self.space.sampling_interval(before.sample) if before.estimate <= _WORTHLESS else math.inf
@@ -81,7 +83,9 @@ class Propagator:
     def _rows_ahead(self) -> list[float]:
         """Those that the next step may reach."""
         rows = [self.schedule.row_after(self._rows[-1].t if self._rows else self._last_row)]
-        room = WAITING_ROWS - len(self._rows) if self._rows_may_wait and self.space.integrator.passes_rows else 1
+        room = (
+            WAITING_ROWS - len(self._rows) if self._rows_may_wait and self.space.integrator.passes_rows else 1
+        )
         while len(rows) < room and rows[-1] != self.schedule.end:
             rows.append(self.schedule.row_after(rows[-1]))
         return rows
@@ -105,11 +109,23 @@ class Propagator:
             self._sample(self.state, math.inf)
             self.settled = self.state
 
-    def _stepped(self, state: RunState, stop: float, interval: float, rows: list[float]) -> tuple[RunState, list[RunState]]:
+    def _stepped(
+        self, state: RunState, stop: float, interval: float, rows: list[float]
+    ) -> tuple[RunState, list[RunState]]:
         """The state after one step, and those at the rows that it reached."""
         allowed = self.budget.for_steps(state.t, state.errors, lambda: self.space.noise_gain(state.sample))
-        start = self.space.integrator, state.x, state.t, self.schedule.step_limit(state.t, stop, interval), state.control
-        step = self._steps.fixed(*start, allowed) if self.budget.accuracy.h else self._steps.adaptive(*start, allowed, rows)
+        start = (
+            self.space.integrator,
+            state.x,
+            state.t,
+            self.schedule.step_limit(state.t, stop, interval),
+            state.control,
+        )
+        step = (
+            self._steps.fixed(*start, allowed)
+            if self.budget.accuracy.h
+            else self._steps.adaptive(*start, allowed, rows)
+        )
         moved = replace(
             state.charged(time=step.time_error, lanczos=step.advance.error),
             t=step.end,

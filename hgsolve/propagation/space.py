@@ -117,6 +117,7 @@ class RecordedSpace(Space):
     warnings: Sequence[str] = ()  # read after every step; the job passes each text on once
     reserved = 0.0  # the share of the tolerance that is kept for what `stored` loses
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the start was divided
+    source_energy: float | None = None  # that of the eigenstate from which the start was made
 
     def describe(self) -> str:
         """Its size, for the line of progress."""

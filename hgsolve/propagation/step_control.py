@@ -87,7 +87,14 @@ class StepControl:
         return Step(end, whole, error + forecast.unresolved, control)
 
     def adaptive(
-        self, integrator: Integrator, x: State, t: float, limit: float, control: Control, allowed: Allowance, rows: Sequence[float] = ()
+        self,
+        integrator: Integrator,
+        x: State,
+        t: float,
+        limit: float,
+        control: Control,
+        allowed: Allowance,
+        rows: Sequence[float] = (),
     ) -> Step:
         """One step toward `limit`, as long as the allowance lets it be. It gives the `rows` that it passes."""
         step = self._longest(integrator, x, t, limit, control, allowed, rows)
@@ -99,7 +106,14 @@ class StepControl:
         return step
 
     def _longest(
-        self, integrator: Integrator, x: State, t: float, limit: float, control: Control, allowed: Allowance, rows: Sequence[float]
+        self,
+        integrator: Integrator,
+        x: State,
+        t: float,
+        limit: float,
+        control: Control,
+        allowed: Allowance,
+        rows: Sequence[float],
     ) -> Step:
         h, order = control.h, integrator.order
         shortest = _SHORTEST_STEP * math.ulp(max(abs(t), abs(limit)))
@@ -135,7 +149,14 @@ class StepControl:
         return advance
 
     def _shortcut(
-        self, integrator: Integrator, forecast: Forecast, x: State, t: float, end: float, allowed: Allowance, rows: Sequence[float] = ()
+        self,
+        integrator: Integrator,
+        forecast: Forecast,
+        x: State,
+        t: float,
+        end: float,
+        allowed: Allowance,
+        rows: Sequence[float] = (),
     ) -> Advance:
         if forecast.shortcut is None:
             return self._counted(integrator.step(x, t, end, allowed.lanczos, self._m, rows))

@@ -9,12 +9,12 @@ import numpy as np
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.features import Region, sudden_times
 from hgsolve.expression.landmarks import landmarks
-from hgsolve.expression.tree import Expr
+from hgsolve.expression.tree import Expr, UserCall, walk
 from hgsolve.runtime.arrays import Reals
 from hgsolve.solvers.magnus import NODES
 from hgsolve.spec.problem import Problem
 
-_EVEN_PROBES = 2048
+_EVEN_PROBES, _PROBES_OF_CODE = 2048, 1 << 15
 _EVEN_SAMPLES = 32
 _LANDMARK_SAMPLES = 64
 _NEGLIGIBLE = 1e-13  # a phase, if a feature were to last for the whole run
@@ -34,12 +34,17 @@ class Timeline:
         self._entries = [*problem.potential.values(), *problem.momenta.values(), *problem.absorbers.values()]
         timed = [entry for entry in self._entries if entry.timed]
         found = [landmarks(entry, self._start, self._end) for entry in timed]
-        self._own_points, self.breaks = (
-            np.unique(np.concatenate([[], *(pair[n] for pair in found)])) for n in (0, 1)
+        self._own_points, self.breaks, samples = (
+            np.unique(np.concatenate([[], *(marks[n] for marks in found)])) for n in range(3)
         )
+        # Code may do anything at any time, so it is looked at as often as is cheap.
+        has_code = any(
+            isinstance(n, UserCall) and n.timed and not n.function.samples for e in timed for n in walk(e)
+        )
+        even = self._spread(_PROBES_OF_CODE if has_code else _EVEN_PROBES if timed else 0)
         self.points = self._own_points
         self._landmarks = np.union1d(self.points, self.breaks)
-        self.probes = self._own_probes = np.union1d(self.points, self._spread(_EVEN_PROBES if timed else 0))
+        self.probes = self._own_probes = np.unique(np.concatenate([self.points, samples, even]))
 
     def within(self, low: Reals, high: Reals) -> "Timeline":
         """With the pulses whose time depends on x, anywhere between these corners of a box."""
@@ -83,7 +88,9 @@ class Timeline:
                 crests.append(times[np.argmax(heights)])
         return np.concatenate([few, np.unique(crests)])
 
-    def peak_time(self, weights: Callable[[Reals], Reals], norms: Reals, first: float, last: float) -> float | None:
+    def peak_time(
+        self, weights: Callable[[Reals], Reals], norms: Reals, first: float, last: float
+    ) -> float | None:
         """The time between these two at which Σ weights · norms strays furthest from both ends, if it does."""
         times = np.concatenate([first + (last - first) * _BETWEEN, between(self.probes, first, last)])
         values = weights(times)
@@ -103,7 +110,8 @@ class Timeline:
         return float(inside[0 if end > t else -1] if len(inside) else end) - t
 
     def breaks_at(self, t: float) -> bool:
-        return bool(len(self.breaks) and abs(self.breaks - t).min() <= 8e-16 * abs(t))
+        after = int(self.breaks.searchsorted(t))
+        return bool((abs(self.breaks[max(after - 1, 0) : after + 1] - t) <= 8e-16 * abs(t)).any())
 
     def next_landmark(self, t: float, end: float) -> float:
         return self._first(self._landmarks, t, end)

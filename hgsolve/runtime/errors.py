@@ -28,6 +28,10 @@ class InputError(ValueError):
         return f"{message}\n{self.remedy}" if self.remedy else message
 
 
+class FunctionError(InputError):
+    """A table or the user's code has no value where one is needed. The rows written so far are kept."""
+
+
 @contextmanager
 def blaming(key: str) -> Iterator[None]:
     """Name `key` in an InputError that is raised inside and names none."""

@@ -18,7 +18,9 @@ def protect_inputs(
     for output in outputs:
         if output and (source := read.get(_identity(output))):
             name = "" if os.path.abspath(source) == os.path.abspath(output) else f", {source}"  # noqa: PTH100
-            raise InputError(f"the command would replace or delete its own input{name}", remedy, file=str(output))
+            raise InputError(
+                f"the command would replace or delete its own input{name}", remedy, file=str(output)
+            )
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

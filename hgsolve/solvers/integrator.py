@@ -45,7 +45,9 @@ class Integrator(Protocol):
     def forecast(self, t: float, end: float) -> Forecast:
         """For the step from t to `end`, which may lie before t."""
 
-    def step(self, x: State, t: float, end: float, rate: float, m: int | None = None, rows: Sequence[float] = ()) -> Advance:
+    def step(
+        self, x: State, t: float, end: float, rate: float, m: int | None = None, rows: Sequence[float] = ()
+    ) -> Advance:
         """One step, with an `error` of at most `rate` · |end − t|. With a rate of 0, m Lanczos steps."""
 
     def distance(self, x: State, y: State) -> float:

@@ -57,7 +57,9 @@ class WholeSpace:
 
     def exponential(self, x: Complexes, tau: float, stops: Sequence[float] = ()) -> Advance:
         amplitudes = _times(self._modes.T, x.conj()).conj()
-        state, *passed = (_times(self._modes, np.exp(-1j * s * self._energies) * amplitudes) for s in (tau, *stops))
+        state, *passed = (
+            _times(self._modes, np.exp(-1j * s * self._energies) * amplitudes) for s in (tau, *stops)
+        )
         error = abs(tau) * norm(self._drifts * amplitudes) + EPSILON * math.sqrt(len(x))
         return Advance(state, error, 1, passed=passed)
 
@@ -103,7 +105,9 @@ class Lanczos:
                 and (abs(left) / (length or 1) - 1) * most > whole_space_products(self._size)
             ):
                 whole = WholeSpace(apply, self._size).exponential(x, left, ahead)
-                return Advance(whole.state, error + whole.error, products + self._size, 0.0, [*passed, *whole.passed])
+                return Advance(
+                    whole.state, error + whole.error, products + self._size, 0.0, [*passed, *whole.passed]
+                )
             stage = left if length == abs(left) else math.copysign(length, tau)
             passed += [self._passes.combine(krylov.coefficients(s)) for s in ahead if abs(s) <= length]
             x = self._passes.combine(krylov.coefficients(stage))

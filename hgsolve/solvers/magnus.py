@@ -157,7 +157,13 @@ class MagnusLanczos:
         return len(self.norms) == 1 and self.absorbers is None
 
     def step(
-        self, x: Complexes, t: float, end: float, rate: float, m: int | None = None, rows: Sequence[float] = ()
+        self,
+        x: Complexes,
+        t: float,
+        end: float,
+        rate: float,
+        m: int | None = None,
+        rows: Sequence[float] = (),
     ) -> Advance:
         h = end - t
         if len(self.norms) == 1:
@@ -191,7 +197,14 @@ class MagnusLanczos:
         return Forecast(indicator, 2 * float(sizes.sum()) + unresolved, unresolved, shortcut)
 
     def _frozen(
-        self, weights: Reals, t: float, h: float, x: Complexes, rate: float, m: int | None, stops: Sequence[float] = ()
+        self,
+        weights: Reals,
+        t: float,
+        h: float,
+        x: Complexes,
+        rate: float,
+        m: int | None,
+        stops: Sequence[float] = (),
     ) -> Advance:
         if self.whole is not None:
             return self.whole.exponential(x, h / self.hbar, stops)

@@ -135,7 +135,9 @@ class Dynamics:
         """The time between these two at which H strays furthest from what it is at both, if it does."""
         if self.model.steady:
             return None
-        return self.model.timeline.peak_time(self.family.weights, self.discretisation.group_norms, first, last)
+        return self.model.timeline.peak_time(
+            self.family.weights, self.discretisation.group_norms, first, last
+        )
 
     def noise_gain(self, sample: Sample) -> float:
         """Lanczos' error settles in the highest functions, where it passes for this much more residual."""

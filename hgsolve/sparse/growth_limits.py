@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hgsolve.basis.index_set import IndexSet
-from hgsolve.expression.evaluate import evaluate
+from hgsolve.placement.wells import ESCAPES, falls_away
 from hgsolve.propagation.space import Shortage
 from hgsolve.runtime.arrays import Integers
 from hgsolve.solvers.lanczos import EPSILON
@@ -47,7 +47,7 @@ def why_out_of_reach(dynamics: Dynamics, wanted: Integers, attempts: Sequence[At
         highest = min(highest, max(48_000 // len(dynamics.family.terms), 24))
     highest = max(highest, 3 * attempts[0].order)
     if len(attempts) > 3 and _falls_away(dynamics, wanted, attempts[-1]):
-        return "the packet escapes, down a potential that is unbounded below, and no basis can follow it"
+        return ESCAPES
     if attempts[-1].rate < _ROUNDING * dynamics.noise_rate:
         return "its residual is no more than the rounding of double precision"
     needed = _order_by_residual(attempts, 32 if kind == "walled" else 100)
@@ -110,21 +110,9 @@ def _order_by_time(dynamics: Dynamics, attempts: Sequence[Attempt], highest: int
 
 
 def _falls_away(dynamics: Dynamics, wanted: Integers, attempt: Attempt) -> bool:
-    """Whether V falls so fast, from where these functions reach, that a particle is at infinity by t_end."""
+    """From where these functions reach."""
     problem, frame = dynamics.model.problem, dynamics.model.path.frame(attempt.t)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (32, 1, problem.dimension))
-    reach = signs * np.sqrt(2.0 * wanted) * ~np.array(frame.walled) / frame.scale
+    reach = signs * np.sqrt(2.0 * wanted) * frame.endless / frame.scale
     reach = reach.reshape(-1, problem.dimension)
-    points = frame.center + np.array([1, 2, 4, 64, 1024])[:, None, None] * reach
-    for (a, b), potential in problem.potential.items():
-        if a != b:
-            continue
-        with np.errstate(all="ignore"):
-            values = evaluate(potential, dict(enumerate(np.moveaxis(points, 2, 0))), attempt.t)
-            depths = attempt.energy - np.broadcast_to(values, points.shape[:2])
-            deepens = depths[1:] > [[4.5], [4.5], [16**2.2], [16**2.2]] * depths[:-1]
-            steep = (depths[0] > 0) & deepens.all(axis=0)
-            flight = 2 * problem.hbar * np.sqrt((reach**2 @ (1 / problem.kinetic)) / depths[1])
-        if (steep & (2 * flight < abs(problem.t_end - attempt.t))).any():
-            return True
-    return False
+    return falls_away(problem, frame.center, reach, attempt.energy, attempt.t)

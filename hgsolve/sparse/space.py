@@ -12,7 +12,7 @@ from hgsolve.initial.listed import ListedState
 from hgsolve.operators.model import Model
 from hgsolve.propagation.space import CannotGrow, RecordedSpace, Refined, Sample, Shortage
 from hgsolve.runtime.arrays import Complexes, Integers
-from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.errors import FunctionError, InputError
 from hgsolve.solvers.integrator import Integrator
 from hgsolve.solvers.lanczos import norm
 from hgsolve.sparse import advice, saved
@@ -37,6 +37,7 @@ class SparseSpace(RecordedSpace):
         self._dynamics = Dynamics(model, index_set)
         self.size, self.may_grow, self.timeline = index_set.size, model.numerics.may_grow, model.timeline
         self.applied_norm = start and start.applied_norm
+        self.source_energy = start and start.source_energy
         self.warnings: list[str] = []
         if not history.warned_of_support and self._dynamics.discretisation.warnings:
             history.warned_of_support = True
@@ -78,6 +79,8 @@ class SparseSpace(RecordedSpace):
             if reason := why_too_stiff(self._dynamics, space._dynamics):
                 raise CannotGrow(reason)
         except InputError as error:
+            if isinstance(error, FunctionError):
+                raise
             raise CannotGrow(f"in a larger one, {error.key or 'the problem'}: {error.cause}") from error
         history.note_growth(larger.positions_of(old))
         return Refined(space, larger.embedded(resumed.x, old))

@@ -10,19 +10,19 @@ import numpy as np
 
 from hgsolve.basis.axes import POLAR
 from hgsolve.expression.tokens import NAME
-from hgsolve.expression.tree import ZERO, Constant, Expr, substitute
+from hgsolve.expression.tree import ZERO, Constant, Expr, add, substitute
 from hgsolve.expression.wording import quoted
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
 from hgsolve.spec import energy
 from hgsolve.spec.axes import Intervals, axes_of
 from hgsolve.spec.document import Document, Place
-from hgsolve.spec.force_field import ForceField, potential_of
+from hgsolve.spec.force_field import ForceField, potential_of, rotational_energy
 from hgsolve.spec.index_file import read_index_file
 from hgsolve.spec.models import SpecKeys
 from hgsolve.spec.operators import Written, any_operator, check_function, hermitian_operator, read_operator
 from hgsolve.spec.parameters import Scope
-from hgsolve.spec.problem import IndexSetChoice, Initial, Numerics, Operator, Output, Problem, Units
+from hgsolve.spec.problem import IndexSetChoice, Initial, Numerics, Operator, Output, Problem, Slot, Units
 from hgsolve.spec.text import missing_file
 from hgsolve.spec.units import hbar_in, mass_unit_in
 
@@ -83,7 +83,13 @@ class Assembler:
         from_field = (
             potential_of(field, keys.states, keys.force_field.constants == "derivatives") if field else {}
         )
-        absorbers = self._absorbers()
+        absorbers, momenta = self._absorbers(), dict(self._energy.momenta)
+        for pair, function in rotational_energy(field, self.scope.hbar).items() if field else ():
+            for a in range(keys.states):
+                if pair:
+                    momenta[Slot(a, a, pair)] = add(momenta.get(Slot(a, a, pair), ZERO), function)
+                else:
+                    from_field = from_field | {(a, a): add(from_field[a, a], function)}
         problem = Problem(
             dimension=self.scope.dimension,
             states=keys.states,
@@ -99,7 +105,7 @@ class Assembler:
             observables=self._observables(),
             initial=self._initial(),
             units=self.units,
-            momenta=self._energy.momenta,
+            momenta=momenta,
             absorbers=absorbers if absorbing else {},
         )
         if keys.initial.potential is None:

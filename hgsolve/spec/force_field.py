@@ -4,8 +4,9 @@ import hashlib
 import math
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import combinations_with_replacement
 from pathlib import Path
 
 from hgsolve.expression.expansion import MAX_DEGREE, MAX_TERMS
@@ -18,7 +19,13 @@ from hgsolve.spec.text import read_text, rows
 
 MAX_BYTES = 50_000_000
 
-_FORMS = {"omega": "omega i value", "term": "term c i j k …", "state-term": "state-term a b c i j …"}
+_FORMS = {
+    "omega": "omega i value",
+    "term": "term c i j k …",
+    "state-term": "state-term a b c i j …",
+    "rotation": "rotation a B",
+    "coriolis": "coriolis a i j ζ",
+}
 _SIGN = f"[-+{MINUS_SIGNS}]?"
 _NUMBER = re.compile(rf"{_SIGN}([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD]{_SIGN}[0-9]+)?")
 _INDEX = re.compile(r"[0-9]{1,9}(\.0*)?")
@@ -35,11 +42,14 @@ class ForceField:
     frequencies: dict[int, tuple[float, int]]
     terms: dict[Monomial, tuple[float, int]]
     unit: str | None
+    rotations: dict[str, tuple[float, int]] = field(default_factory=dict)  # by x, y or z
+    coriolis: dict[tuple[str, int, int], tuple[float, int]] = field(default_factory=dict)  # with i < j
 
     def omegas(self, dimension: int) -> list[float]:
         """The frequencies in order, once every axis is known to have one and no line names another axis."""
         mentions = [(line, axis) for axis, (_, line) in self.frequencies.items()]
         mentions += [(line, axis) for (_, axes), (_, line) in self.terms.items() for axis in set(axes)]
+        mentions += [(line, j) for (_, _, j), (_, line) in self.coriolis.items()]
         for line, axis in sorted(mention for mention in mentions if mention[1] not in range(dimension))[:1]:
             remedy = f"Correct the index, or add `omega {axis + 1} …`."
             if axis in self.frequencies:
@@ -57,7 +67,7 @@ class ForceField:
         """The same for the same numbers, however the file was saved or sorted."""
         lines = [
             f"{key} {value!r}"
-            for table in (self.frequencies, self.terms)
+            for table in (self.frequencies, self.terms, self.rotations, self.coriolis)
             for key, (value, _) in table.items()
         ]
         return hashlib.sha256("\n".join(sorted(lines)).encode()).hexdigest()
@@ -88,6 +98,25 @@ def potential_of(field: ForceField, states: int, derivatives: bool) -> dict[tupl
     return {entry: add(*terms) for entry, terms in sorted(entries.items())}
 
 
+@lru_cache(maxsize=4)
+def rotational_energy(field: ForceField, hbar: float) -> dict[tuple[int, ...], Expr]:
+    """Σ B (π² − ¼), as the functions that stand beside each set of momenta. See `Slot`.
+
+    π = Σ f_j p_j has no divergence, so π² = Σ p_j f_j f_k p_k, with no term left over.
+    """
+    sums: dict[tuple[int, ...], list[Expr]] = {(): [Constant(-b / 4) for b, _ in field.rotations.values()]}
+    for name, (constant, _) in field.rotations.items():
+        parts: dict[int, list[Expr]] = defaultdict(list)
+        for (about, *pair), (zeta, _) in field.coriolis.items():
+            for i, j, sign in ((*pair, 1), (*pair[::-1], -1)) if about == name else ():
+                ratio = math.sqrt(field.frequencies[j][0] / field.frequencies[i][0])
+                parts[j].append(multiply(Constant(sign * zeta * ratio / hbar), Coordinate(i)))
+        for j, k in combinations_with_replacement(sorted(parts), 2):
+            weight = Constant(constant * (1 if j == k else 2))
+            sums.setdefault((j, k), []).append(multiply(weight, add(*parts[j]), add(*parts[k])))
+    return {momenta: add(*terms) for momenta, terms in sums.items() if terms}
+
+
 def read_force_field(path: Path) -> ForceField:
     return _parse(read_text(path, "force field", MAX_BYTES), str(path))
 
@@ -104,6 +133,13 @@ def _parse(text: str, file: str) -> ForceField:
             raise InputError(error.cause, error.remedy, file=file, line=line) from None
     if not field.frequencies:
         raise InputError("the force field has no frequency", "Give `omega i value` for each axis.", file=file)
+    for (name, _, _), (_, line) in field.coriolis.items():
+        if name not in field.rotations:
+            cause, remedy = (
+                f"the axis {name} has no rotational constant",
+                f"Add the line `rotation {name} B`.",
+            )
+            raise InputError(cause, remedy, file=file, line=line)
     return field
 
 
@@ -117,6 +153,9 @@ def _add_line(field: ForceField, word: str, fields: list[str], line: int) -> Non
         raise InputError(
             "a cell is empty", f"Write `{_FORMS[keyword]}`, with one separator between two numbers."
         )
+    if keyword in ("rotation", "coriolis"):
+        _add_rotational(field, keyword, fields, line)
+        return
     lead = 3 if keyword == "state-term" else 1
     if len(fields) < lead or (keyword == "omega" and len(fields) != 2):
         remedy = f"Write `{_FORMS[keyword]}`. Decimals take a point."
@@ -140,6 +179,27 @@ def _add_line(field: ForceField, word: str, fields: list[str], line: int) -> Non
     if len(field.terms) >= MAX_TERMS - MAX_DIMENSION:
         raise InputError(f"the force field has more terms than the limit of {MAX_TERMS - MAX_DIMENSION:,}")
     field.terms[monomial] = value, line
+
+
+def _add_rotational(field: ForceField, keyword: str, fields: list[str], line: int) -> None:
+    if len(fields) != len(_FORMS[keyword].split()) - 1 or (name := fields[0].lower()) not in ("x", "y", "z"):
+        raise InputError(
+            f"`{keyword}` has the form `{_FORMS[keyword]}`", "a is x, y or z. Decimals take a point."
+        )
+    value = _number(fields[-1])
+    if keyword == "rotation":
+        if value <= 0:
+            raise InputError(f"the rotational constant must be positive, not {value:g}")
+        first = field.rotations.setdefault(name, (value, line))[1]
+    else:
+        i, j = (_index(each, "an axis", MAX_DIMENSION) for each in fields[1:3])
+        if i == j or abs(value) > 1.001:
+            raise InputError("a Coriolis constant couples two different axes, and lies between −1 and 1")
+        first = field.coriolis.setdefault((name, min(i, j), max(i, j)), (value if i < j else -value, line))[1]
+    if first != line:
+        raise InputError(
+            f"this constant is given twice, on lines {first} and {line}", "Keep one: ζ_ji = −ζ_ij is implied."
+        )
 
 
 def _add_frequency(field: ForceField, axis: int, value: float, line: int) -> None:

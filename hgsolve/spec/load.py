@@ -7,14 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hgsolve.expression.user_functions import UserFunction
 from hgsolve.expression.wording import quoted
 from hgsolve.runtime.errors import InputError
 from hgsolve.spec import assemble, edits, resolved, rules, values
 from hgsolve.spec.document import Document, place_of
 from hgsolve.spec.force_field import ForceField, read_force_field
+from hgsolve.spec.functions import read_functions
 from hgsolve.spec.models import SpecKeys, read_dimension
-from hgsolve.spec.notes import notes
+from hgsolve.spec.notes import idle_keys, notes, problem_notes
 from hgsolve.spec.parameters import Parameters, Scope, define
+from hgsolve.spec.sampling import check_on_samples
 from hgsolve.spec.text import read_text
 from hgsolve.spec.validation import remedy_for_key, validate
 from hgsolve.spec.yaml_reader import MAX_BYTES, read_document
@@ -72,10 +75,14 @@ class Spec:
         self._document = document = edits.with_values(self._source, first, "sweep")
 
         self._field = _force_field(document)
-        self._functions = functions = {}
-        self.needs_code = not all(function.available for function in functions.values())
-        scope = define(document, _dimension(document, self._field), functions)
-        self._keys = keys = validate(document, scope)
+        dimension = _dimension(document, self._field)
+        self._functions = functions = read_functions(document, dimension, allow_code)
+        barred = [name for name, function in functions.items() if not function.available]
+        self.needs_code = bool(barred)
+        if barred and purpose != "any":
+            raise _code_is_barred(document, barred[0], functions[barred[0]])
+        scope = define(document, dimension, functions)
+        self._keys = keys = validate(SpecKeys, document.data, document, scope)
         rules.check_keys(keys, scope.dimension, document, purpose)
         scope = replace(scope, times=(keys.t_start, keys.t_start if purpose == "eigen" else keys.t_end))
         scope.parameters.recent.clear()
@@ -94,7 +101,13 @@ class Spec:
         places = [place_of(key) for key, value in {**changes, **first}.items() if value is not None]
         changed = [str(place[1]) for place in places if place[0] == "parameters" and len(place) == 2]
         rules.check_changed_parameters(changed, set(known or ()), scope.parameters, document)
-        self.warnings = [document.note(*note) for note in notes(keys, scope.parameters, self._field, purpose)]
+        check_on_samples(self.problem, document)
+        found = *notes(keys, scope.parameters, self._field, purpose), *problem_notes(self.problem)
+        self.warnings = [document.note(*note) for note in found]
+        self.idle_keys = idle_keys(keys, self.problem, scope.parameters, purpose)
+        self.idle_keys += [
+            f"functions.{name}" for name, function in functions.items() if not function.is_called
+        ]
 
     @property
     def inputs(self) -> list[Path]:
@@ -141,7 +154,16 @@ class Spec:
         """By dotted key, all that a resumed run must share with the stored one."""
         return resolved.fingerprint(
             self.resolved(), self.problem, self.numerics, self._written, self._in_expressions, self._field
+        ) | {f"functions.{name}": function.description for name, function in self._functions.items()}
+
+
+def _code_is_barred(document: Document, name: str, function: UserFunction) -> InputError:
+    if not function.files:
+        return document.error(
+            ("functions", name), "it was a Python callable, which no spec can hold", "Give it again."
         )
+    remedy = "If you trust it, add --allow-code (in Python, allow_code=True)."
+    return document.error(("functions", name), f"it would run the code in {function.files[0]}", remedy)
 
 
 def _first_values(document: Document) -> dict[str, Any]:
@@ -175,7 +197,7 @@ def _dimension(document: Document, field: ForceField | None) -> int:
             if key not in SpecKeys.model_fields:
                 raise document.error((key,), "unknown key", remedy_for_key((key,), document))
         if document.data.get("force_field") is not None:
-            validate(document, Scope(1, Parameters(), document.folder))
+            validate(SpecKeys, document.data, document, Scope(1, Parameters(), document.folder))
         raise document.error(
             "dimension", "this key is required", "Give the number of axes, as in `dimension: 2`."
         )

@@ -59,7 +59,11 @@ class Section(BaseModel):
     @classmethod
     def _without_nulls(cls, data: Any) -> Any:
         if isinstance(data, dict):
-            return {name: value for name, value in data.items() if value is not None}
+            return {
+                name: value
+                for name, value in data.items()
+                if value is not None or name not in cls.model_fields
+            }
         return data
 
 
@@ -98,6 +102,10 @@ class FunctionKeys(Section):
     python: Annotated[Any, reads(values.code)] = key(
         "`FILE:NAME` of a function of NumPy arrays, in place of `table`; it runs only with `--allow-code`"
     )
+
+
+class FunctionsKeys(Section):
+    functions: dict[str, FunctionKeys]
 
 
 class ForceFieldKeys(Section):

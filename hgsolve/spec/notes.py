@@ -1,13 +1,19 @@
 """Warnings about a valid spec: keys without effect, and likely slips."""
 
+import math
 from collections.abc import Iterator
 
+from hgsolve.expression.features import is_polynomial
 from hgsolve.expression.names import KEYS_BY_NAME
 from hgsolve.expression.tokens import canonical_name
 from hgsolve.spec.force_field import ForceField
 from hgsolve.spec.models import SpecKeys
 from hgsolve.spec.parameters import Parameters
+from hgsolve.spec.problem import Problem, dipoles_among
+from hgsolve.spec.sampling import repeating_lines
 from hgsolve.spec.units import ENERGY_UNITS
+
+_KEYS_OF_RUNS = ("initial", "t_end", "tolerance", "integrator", "h", "m", "sweep")
 
 
 def notes(
@@ -44,6 +50,19 @@ def notes(
             yield f"parameters.{name}", "no expression uses it; if you meant the key, remove its indentation"
         elif f"parameters.{name}" in (keys.sweep or ()):
             yield f"parameters.{name}", "it is swept, but no expression uses it"
+    if keys.units and not keys.units.mass and keys.mass:
+        energy, time = (
+            keys.units.energy,
+            keys.units.time or ("au" if keys.units.energy == "hartree" else "fs"),
+        )
+        if (energy, time) != ("hartree", "au"):
+            yield (
+                "mass",
+                f"it is read in {energy}·{time}² over the square of x's unit, and not in amu or electron masses; "
+                "for those, add `mass` and `length` to `units`",
+            )
+    if keys.absorbers and purpose == "eigen":
+        yield "absorbers", "`eigen` leaves them out, and finds the levels of the rest of H"
     stated = next(
         (unit for unit in ENERGY_UNITS if field and (field.unit or "").lower() == unit.lower()), None
     )
@@ -57,3 +76,44 @@ def notes(
             "force_field",
             f"its comment says {stated}, but ħ is 1: add `units: {{energy: {stated}, time: fs}}`",
         )
+
+
+def problem_notes(problem: Problem) -> Iterator[tuple[str, str]]:
+    for axis, period in repeating_lines(problem):
+        half, name = f"{period / 2:.17g}", f"x{axis + 1}"
+        half = (
+            f"{turns:g}*pi".removeprefix("1*")
+            if (turns := round(period / 2 / math.pi, 12)) % 0.125 == 0
+            else half
+        )
+        yield (
+            "potential",
+            f"it repeats along {name}, which is a line, so that every well has copies without end. "
+            f"If {name} is an angle, add `periodic: {{{name}: [-{half}, {half}]}}`",
+        )
+        return
+
+
+def idle_keys(keys: SpecKeys, problem: Problem, parameters: Parameters, purpose: str) -> list[str]:
+    """Those that are given, and that change nothing here. One spec may serve both `run` and `eigen`."""
+    functions = *problem.potential.values(), *problem.momenta.values(), *problem.absorbers.values()
+    idle = set(_KEYS_OF_RUNS if purpose == "eigen" else ["energy_tolerance"] if purpose == "run" else [])
+    if keys.product == "galerkin" and all(map(is_polynomial, functions)):
+        idle |= {"R", "L", "R_set"}
+    if keys.basis == "tensor" or (keys.basis != "moving" and not any(f.timed for f in functions)):
+        idle.add("integrator")
+    if len(problem.intervals) == problem.dimension:
+        idle |= {"S", "center", "L"}
+    names = [name for name in SpecKeys.model_fields if name in idle & keys.model_fields_set]
+    if purpose == "eigen":
+        names += ["basis"] * (keys.basis == "moving")
+        names += [
+            f"output.{name}"
+            for name in ("every", "coefficients", "adiabatic")
+            if name in keys.output.model_fields_set
+        ]
+    if keys.units and keys.units.dipole and not (dipoles_among(problem.observables) or problem.initial.apply):
+        names.append("units.dipole")
+    return names + [
+        f"parameters.{name}" for name in keys.parameters or () if canonical_name(name) not in parameters.used
+    ]

@@ -1,6 +1,7 @@
 """What a valid spec says, in numbers and trees. Axes and electronic states count from 0 here."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +26,11 @@ class Slot(NamedTuple):
 Operator = dict[Slot, Expr]
 
 _DIPOLE = re.compile(r"dipole.*|(mu|μ)(_.*|[xyzabc0-9])?", re.IGNORECASE)
+
+
+def dipoles_among(names: Iterable[str]) -> tuple[str, ...]:
+    """The observables whose names make them the components of the dipole."""
+    return tuple(filter(_DIPOLE.fullmatch, names))
 
 
 def plain_function(operator: Operator, states: int) -> Expr | None:
@@ -98,11 +104,6 @@ class Problem:
     @property
     def duration(self) -> float:
         return abs(self.t_end - self.t_start)
-
-    @property
-    def dipoles(self) -> tuple[str, ...]:
-        """The observables whose names make them the components of the dipole."""
-        return tuple(filter(_DIPOLE.fullmatch, self.observables))
 
 
 @dataclass(frozen=True, eq=False)

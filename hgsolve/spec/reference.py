@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hgsolve.expression import expansion, grammar, landmarks, parse
-from hgsolve.spec import force_field, index_file, models, rules, yaml_reader
+from hgsolve.spec import force_field, index_file, models, rules, table_file, yaml_reader
 
 _LIMITS = {
     "bytes in a spec": yaml_reader.MAX_BYTES,
@@ -32,6 +32,8 @@ _LIMITS = {
     "terms of an expression multiplied out, or of a force field": expansion.MAX_TERMS,
     "periods of a sine inside another function, as in `step(sin(t))`": landmarks.MAX_PERIODS,
     "bytes in a force field": force_field.MAX_BYTES,
+    "bytes in a table": table_file.MAX_BYTES,
+    "arguments of a table": table_file.MAX_ARGUMENTS,
     "bytes in an index-set file": index_file.MAX_BYTES,
 }
 
@@ -52,6 +54,7 @@ def _tables() -> dict[str, str]:
         "numerics": _rows(models.NumericsKeys),
         "results": _rows(models.ResultKeys),
     } | {name: _rows(model, f"{name}.") for name, model in models.SECTIONS.items()}
+    rows["functions"] = _rows(models.FunctionKeys)
     tables = {name: _table(("key", "meaning", "default"), each) for name, each in rows.items()}
     for row, name in zip(rows["initial"], models.InitialKeys.model_fields, strict=True):
         types = [f"`{kind}`" for kind, names in models.INITIAL_KEYS.items() if name in names]

@@ -10,10 +10,11 @@ import yaml
 
 from hgsolve.expression.parse import Parameter
 from hgsolve.spec.axes import KIND_KEYS
+from hgsolve.spec.code import CALLABLE
 from hgsolve.spec.edits import plain
 from hgsolve.spec.energy import Entries
 from hgsolve.spec.force_field import ForceField
-from hgsolve.spec.models import BASIS_KEYS, INITIAL_KEYS, Section, SpecKeys
+from hgsolve.spec.models import BASIS_KEYS, INITIAL_KEYS, FunctionKeys, Section, SpecKeys
 from hgsolve.spec.problem import Numerics, Operator, Problem, plain_function
 from hgsolve.spec.yaml_reader import scalar
 
@@ -41,6 +42,8 @@ def resolve(keys: SpecKeys, problem: Problem, numerics: Numerics) -> dict[str, A
     data: dict[str, Any] = {"dimension": problem.dimension} | _given(keys)
     data.pop("sweep", None)
     data["output"].pop("file", None)
+    if keys.functions:
+        data["functions"] = {name: _source(source) for name, source in keys.functions.items()}
     used = ("type", *INITIAL_KEYS[problem.initial.type], "apply", *(["state"] if problem.states > 1 else []))
     data["initial"] = {name: value for name, value in data["initial"].items() if name in used}
     if problem.initial.level is not None:
@@ -66,6 +69,12 @@ def resolve(keys: SpecKeys, problem: Problem, numerics: Numerics) -> dict[str, A
     elif keys.K is not None and keys.K.is_integer():
         data["K"] = int(keys.K)
     return plain(data)
+
+
+def _source(keys: FunctionKeys) -> dict[str, Any]:
+    if keys.python is None:
+        return _given(keys)
+    return {"python": CALLABLE if callable(keys.python) else keys.python}
 
 
 def _by_name(intervals: Mapping[int, tuple[float, float]]) -> dict[str, list[float]]:
@@ -122,7 +131,7 @@ def fingerprint(
         "index_set.type": "hyperbolic" if numerics.K else None,
     }
     for name, value in data.items():
-        if name != "parameters":
+        if name not in ("parameters", "functions"):
             values |= (
                 {f"{name}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
             )

@@ -1,16 +1,18 @@
 """Validate a Document's keys one by one, and word pydantic's findings for the user."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from hgsolve.expression.names import meaning
 from hgsolve.expression.tokens import NAME
-from hgsolve.expression.wording import closest, listed
+from hgsolve.expression.wording import closest, did_you_mean, listed
 from hgsolve.runtime.errors import InputError
 from hgsolve.spec.document import Document, Place, place_of
-from hgsolve.spec.models import NAMED_SECTIONS, SECTIONS, FunctionKeys, SpecKeys
+from hgsolve.spec.models import NAMED_SECTIONS, SECTIONS, FunctionKeys, Section, SpecKeys
 from hgsolve.spec.parameters import Scope, wrong_shape
+
+Keys = TypeVar("Keys", bound=Section)
 
 # What other programs call our keys.
 _SYNONYMS = {
@@ -51,9 +53,9 @@ _EXAMPLES = {
 }
 
 
-def validate(document: Document, scope: Scope) -> SpecKeys:
+def validate(model: type[Keys], data: dict[str, Any], document: Document, scope: Scope) -> Keys:
     try:
-        return SpecKeys.model_validate(document.data, context=scope)
+        return model.model_validate(data, context=scope)
     except ValidationError as failure:
         # A misspelt key explains a missing one, so it goes first. After that, the file's order holds.
         errors = [
@@ -94,6 +96,12 @@ def _names_in_potential(document: Document) -> set[str]:
 
 def remedy_for_key(place: Place, document: Document) -> str:
     """What an unknown key may have meant: a key beside it, or one of another level."""
+    if place[0] == "functions" and len(place) == 3:
+        return did_you_mean(
+            str(place[2]),
+            FunctionKeys.model_fields,
+            f"The keys are {listed(FunctionKeys.model_fields, 'and')}.",
+        )
     section = str(place[0]) if len(place) > 1 and place[0] in SECTIONS else None
     name = str(place[1] if section else place[0])
     if not section and isinstance(own := document.data.get("parameters"), dict) and name in own:

@@ -51,7 +51,9 @@ def link_terms(terms: Sequence[Term], order: Sequence[int]) -> list[Site]:
     places = {axis: site for site, axis in enumerate(order)}
     starting: list[dict[Rest, complex]] = [{} for _ in order]
     for coefficient, group, factors in terms:
-        placed = tuple(sorted(((places[factor.axis], factor) for factor in factors), key=lambda pair: pair[0]))
+        placed = tuple(
+            sorted(((places[factor.axis], factor) for factor in factors), key=lambda pair: pair[0])
+        )
         here = starting[placed[0][0] if placed else 0]
         here[group, placed] = here.get((group, placed), 0) + coefficient
     sites: list[Site] = []

@@ -72,7 +72,11 @@ class Workspace:
         return out
 
     def environments(
-        self, cores: Train, backward: Sequence[SiteOperator], weights: Reals, known: Sequence[Complexes] = (EDGE,)
+        self,
+        cores: Train,
+        backward: Sequence[SiteOperator],
+        weights: Reals,
+        known: Sequence[Complexes] = (EDGE,),
     ) -> list[Complexes]:
         """The right environment of each site, from the last site to the first. The first ones are `known`."""
         found = list(known)
@@ -85,7 +89,9 @@ class Workspace:
         rank, workers = local.shape[0], _workers(local)
         share = _ROWS_TOGETHER * math.ceil(rank / (_ROWS_TOGETHER * workers))
         scratches = [self._scratch(n, local.shape, local.left, len(local.starts)) for n in range(workers)]
-        run_on_threads(lambda n: product(y, x, *local, scratches[n], n * share, min(rank, (n + 1) * share)), workers)
+        run_on_threads(
+            lambda n: product(y, x, *local, scratches[n], n * share, min(rank, (n + 1) * share)), workers
+        )
         self.products += 1
 
     def exponential(
@@ -101,7 +107,9 @@ class Workspace:
             basis[:size] = x.ravel()
             if _workers(local) == 1:
                 scratch = self._scratch(0, local.shape, local.left, len(local.starts))
-                norm, taken, error = krylov.iterate(basis, projected, tau, allowed, hermitian, *local, scratch)
+                norm, taken, error = krylov.iterate(
+                    basis, projected, tau, allowed, hermitian, *local, scratch
+                )
                 self.products += taken
             else:
                 norm, taken, error = self._iterate(local, basis, projected, tau, allowed, hermitian)
@@ -114,7 +122,13 @@ class Workspace:
                 return x, total
 
     def _iterate(
-        self, local: Local, basis: Complexes, projected: Complexes, tau: float, allowed: float, hermitian: bool
+        self,
+        local: Local,
+        basis: Complexes,
+        projected: Complexes,
+        tau: float,
+        allowed: float,
+        hermitian: bool,
     ) -> tuple[float, int, float]:
         """As the kernel `iterate`, with each product on several threads."""
         size, steps, error = math.prod(local.shape), 0, 1.0

@@ -64,7 +64,9 @@ def residual(cores: Train, operator: TrainOperator, weights: Reals) -> Residual:
         functions.append((moving + lacking)[site.size :])
         if number + 1 < len(cores):
             centres.append(joined(bond, cores[number + 1]))
-    return Residual(complex(left[0, 0, 0] * abs(bond[0, 0]) ** 2), np.array(tangent), np.array(ranks), functions, centres)
+    return Residual(
+        complex(left[0, 0, 0] * abs(bond[0, 0]) ** 2), np.array(tangent), np.array(ranks), functions, centres
+    )
 
 
 def image(core: Complexes, left: Complexes, site: SiteOperator, weights: Reals) -> Complexes:
@@ -77,7 +79,9 @@ def image(core: Complexes, left: Complexes, site: SiteOperator, weights: Reals) 
     return mixed(spread.reshape(rank, -1, columns), *site.table.at(weights))
 
 
-def leaving(core: Complexes, left: Complexes, site: SiteOperator, weights: Reals) -> tuple[Complexes, Complexes]:
+def leaving(
+    core: Complexes, left: Complexes, site: SiteOperator, weights: Reals
+) -> tuple[Complexes, Complexes]:
     """The environment past a core with orthonormal columns, and the part of `image` outside their span."""
     outside, matrix = image(core, left, site, weights), core.reshape(-1, core.shape[2])
     inside = outside[:, : site.size]
@@ -86,7 +90,9 @@ def leaving(core: Complexes, left: Complexes, site: SiteOperator, weights: Reals
     return overlaps.T.copy().reshape(-1, len(overlaps), len(overlaps)), outside
 
 
-def gram(core: Complexes, outside: Complexes, before: Complexes, site: SiteOperator, weights: Reals) -> Complexes:
+def gram(
+    core: Complexes, outside: Complexes, before: Complexes, site: SiteOperator, weights: Reals
+) -> Complexes:
     """The overlaps of all that the crossing channels have led out of the span, here or at an earlier site.
 
     Rows and columns are (channel, bond). `before` is this matrix at the bond on the core's left.

@@ -66,7 +66,9 @@ def kept_count(squares: Reals, loss: float) -> int:
     return max(1, int(np.count_nonzero(np.cumsum(squares[::-1]) > loss**2)))
 
 
-def compressed(cores: Sequence[Array], loss: float, max_rank: int | None = None) -> tuple[list[Complexes], float]:
+def compressed(
+    cores: Sequence[Array], loss: float, max_rank: int | None = None
+) -> tuple[list[Complexes], float]:
     """A train in any gauge with the least ranks that lose at most `loss`, and what they do lose."""
     result, lost = [np.asarray(core, complex) for core in cores], 0.0
     for site in range(len(result) - 1):

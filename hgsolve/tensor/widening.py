@@ -44,7 +44,9 @@ def widened(cores: Train, operator: TrainOperator, weights: Reals, ranks: Sequen
         core = padded(old.T, (right.shape[1], site.size, len(old)))
         outside, overlaps = leaving(core, right, site, weights)[1][:, :, :-1], grams.pop()
         rows = len(core) * site.size
-        directions, gains = _leading(outside[:, : site.size].reshape(rows, len(overlaps)), overlaps, rank - len(old))
+        directions, gains = _leading(
+            outside[:, : site.size].reshape(rows, len(overlaps)), overlaps, rank - len(old)
+        )
         wider = np.vstack([core.reshape(rows, -1).T, directions]).copy()
         orthonormalise(wider.ravel(), rank)
         wider = wider.reshape(rank, len(core), site.size)

@@ -51,14 +51,30 @@ def marginal(cores: Sequence[Array], sites: Sequence[int]) -> Reals:
     return np.maximum(np.tensordot(left, right, ((-2, -1), (-2, -1))).real, 0.0)
 
 
+def right_orthogonal(cores: Sequence[Array]) -> list[Array]:
+    """The same array, with its whole norm in the first core."""
+    cores = list(cores)
+    for site in range(len(cores) - 1, 0, -1):
+        factor, triangle = np.linalg.qr(cores[site].reshape(len(cores[site]), -1).T)
+        cores[site] = np.ascontiguousarray(factor.T).reshape(-1, *cores[site].shape[1:])
+        cores[site - 1] = cores[site - 1] @ triangle.T
+    return cores
+
+
+def schmidt_values(cores: Sequence[Array]) -> list[Reals]:
+    """Those of each bond, the largest first."""
+    values, carried = [], np.ones((1, 1))
+    for core in right_orthogonal(cores)[:-1]:
+        carried = np.linalg.qr(np.tensordot(carried, core, 1).reshape(-1, core.shape[2]), mode="r")
+        values.append(np.linalg.svd(carried, compute_uv=False))
+    return values
+
+
 def reordered(cores: Sequence[Array], order: Sequence[int], wanted: Sequence[int]) -> list[Array]:
     """The same array, with its sites in another order, by swaps of neighbours."""
     cores, places = list(cores), [list(wanted).index(label) for label in order]
     while places != sorted(places):
-        for site in range(len(cores) - 1, 0, -1):  # so that each SVD sees the whole norm
-            factor, triangle = np.linalg.qr(cores[site].reshape(len(cores[site]), -1).T)
-            cores[site] = factor.T.reshape(-1, *cores[site].shape[1:])
-            cores[site - 1] = cores[site - 1] @ triangle.T
+        cores = right_orthogonal(cores)  # so that each SVD sees the whole norm
         for site in range(len(cores) - 1):
             pair = np.tensordot(cores[site], cores[site + 1], 1)
             if places[site] > places[site + 1]:

@@ -1,6 +1,9 @@
 """A grid's wavefunction as coefficients of a frame's functions, on as few of them as an accuracy needs."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +12,7 @@ from hgsolve.basis.axes import KINDS
 from hgsolve.basis.frame import Frame
 from hgsolve.runtime.arrays import Array, Complexes, Reals, marginal, squares
 from hgsolve.runtime.machine import memory_limit
-from hgsolve.wavefunctions.functions import AxisMap, FrameFunctions, along
+from hgsolve.wavefunctions.functions import FrameFunctions, along
 from hgsolve.wavefunctions.grid import GridWave
 from hgsolve.wavefunctions.grid_axes import GridAxis
 from hgsolve.wavefunctions.sparse import SparseWave
@@ -18,6 +21,9 @@ _ROUNDING = 1e-13  # of a squared norm, below which a difference of two is noise
 _SLACK = 0.4  # of the accuracy is aimed at when the set grows, so that it does so seldom
 _HEADROOM, _LAST_FEW = 1.15, 4  # functions past those that a state's extents call for
 _BYTES_PER_ENTRY = 160  # of the full array of coefficients, with all that is derived from it
+_LARGEST_MATRIX = 2000  # points of an axis
+
+_Map = Callable[[int, Array], Complexes]  # from points to so many of the first functions
 
 
 class Extents(NamedTuple):
@@ -58,7 +64,9 @@ class Extents(NamedTuple):
 
 def bulk(x: Reals, weights: Reals, accuracy: float) -> tuple[float, float]:
     """The first and the last of the ascending x, if a weight of accuracy² may be left out at each end."""
-    first, last = (min(np.searchsorted(np.cumsum(w), accuracy**2), len(x) - 1) for w in (weights, weights[::-1]))
+    first, last = (
+        min(np.searchsorted(np.cumsum(w), accuracy**2), len(x) - 1) for w in (weights, weights[::-1])
+    )
     return min(float(x[first]), float(x[-1 - last])), max(float(x[first]), float(x[-1 - last]))
 
 
@@ -68,7 +76,7 @@ class Expansion:
     def __init__(self, frame: Frame, held: Array | None = None) -> None:
         self.frame = frame
         self._hold(np.ones([1] * len(frame.axes), bool) if held is None else held)
-        self._maps: dict[int, tuple[GridAxis, int, AxisMap]] = {}
+        self._maps: dict[int, tuple[GridAxis, int, _Map]] = {}
 
     def _hold(self, held: Array) -> None:
         self.held, self.members = held, np.argwhere(held).astype(np.int32)
@@ -109,10 +117,31 @@ class Expansion:
     def _all(self, wave: GridWave, shape: tuple[int, ...]) -> Complexes:
         image = wave.coefficients
         for number, (axis, size) in enumerate(zip(wave.axes, shape, strict=True)):
-            if self._maps.get(number, ())[:2] != (axis, size):
-                self._maps[number] = axis, size, axis.projection(FrameFunctions(self.frame, number, size))
-            image = along(image, number + 1, self._maps[number][2])
+            if self._maps.get(number, (None,))[0] != axis or self._maps[number][1] < size:
+                self._maps[number] = (
+                    axis,
+                    size,
+                    _map(axis, FrameFunctions(self.frame, number, size), wave.dimension),
+                )
+            image = along(image, number + 1, partial(self._maps[number][2], size))
         return image
+
+
+def _map(axis: GridAxis, functions: FrameFunctions, dimension: int) -> _Map:
+    """The projection. On a line, even points that are close enough for both give it soonest."""
+    if axis.kind != "line":
+        project = axis.projection(functions)
+        return lambda size, block: project(block)[:size]
+    frame, number = functions.frame, functions.axis
+    highest = frame.axes[number].far_extent(functions.size) * frame.scale[number]
+    fine = replace(axis, size=axis.size * math.ceil(highest * axis.spacing / np.pi))
+    if dimension == 1 or axis.size > _LARGEST_MATRIX:
+        return lambda size, block: replace(functions, size=size).summation(fine.points)(
+            math.sqrt(fine.spacing) * axis.refined(block, 0, fine)
+        )
+    values = functions.values(fine.points).conj() * math.sqrt(fine.spacing)
+    matrix = values @ axis.refined(np.eye(axis.size), 0, fine)
+    return lambda size, block: matrix[:size] @ block
 
 
 def _heaviest(weights: Reals, allowed: float) -> Array:

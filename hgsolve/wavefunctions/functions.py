@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from hgsolve.runtime.arrays import Array, Complexes, Reals
 
 AxisMap = Callable[[Array], Complexes]  # linear, from (functions, n) to (others, n)
 
-_FEW_COLUMNS, _MANY_FUNCTIONS = 8, 64  # where a table of the functions costs far more than its use
+_FEW_COLUMNS, _MANY_FUNCTIONS = 8, 48
 _SMALL_MATRIX = 1024  # functions, up to which a map's matrix is kept for the next use
 VALUES_AT_ONCE = 1 << 21  # 32 MB of complex numbers
 
@@ -103,19 +105,32 @@ class FrameFunctions(AxisFunctions):
     def values(self, x: Reals) -> Complexes:
         return self.frame.values(self.axis, x, self.size)
 
+    def evaluation(self, x: Reals) -> AxisMap:
+        (y, factors), by_table = self._reference(x), super().evaluation(x)
+        return lambda block: (
+            factors * sums.over_functions(y, block) if (sums := self._sums(block)) else by_table(block)
+        )
+
     def summation(self, x: Reals) -> AxisMap:
-        center, scale, wavenumber, chirp = self._placement
-        d, by_table = x - center, super().summation(x)
-        factors = np.sqrt(scale) * np.exp(-1j * d * (wavenumber + chirp * d / 2))[:, None]
+        (y, factors), by_table = self._reference(x), super().summation(x)
 
         def summed(block: Array) -> Complexes:
-            if self.kind != "line" or block.shape[1] > _FEW_COLUMNS or self.size < _MANY_FUNCTIONS:
-                return by_table(block)
-            from hgsolve.basis.axes.hermite_sums import hermite_sums  # it loads the compiler
-
-            return hermite_sums(scale * d, self.size, factors * block)
+            sums = self._sums(block)
+            return sums.over_points(y, self.size, factors.conj() * block) if sums else by_table(block)
 
         return summed
+
+    def _reference(self, x: Reals) -> tuple[Reals, Complexes]:
+        """The reference coordinate, and the factors of the axis's own functions there."""
+        center, scale, wavenumber, chirp = self._placement
+        d = np.asarray(x, dtype=float) - center
+        return scale * d, np.sqrt(scale) * np.exp(1j * d * (wavenumber + chirp * d / 2))[:, None]
+
+    def _sums(self, block: Array) -> ModuleType | None:
+        """The compiled sums, where a table of the functions would cost far more than its use."""
+        if self.kind != "line" or block.shape[1] > _FEW_COLUMNS or self.size < _MANY_FUNCTIONS:
+            return None
+        return import_module("hgsolve.basis.axes.hermite_sums")
 
     @property
     def support(self) -> tuple[float, float]:

@@ -78,13 +78,18 @@ class GridAxis(AxisFunctions):
         """The place whose potential the waves feel at x, which may lie beyond the ends."""
         return x
 
-    def _doubled(self, array: Array, position: int) -> tuple["GridAxis", Array]:
-        """On twice the points, which hold a product of two waves."""
-        double, waves = replace(self, size=2 * self.size), self.to_waves(array, position)
-        padded = np.zeros((2 * self.size, *np.delete(array.shape, position)), complex)
-        for own, other in self.shared(double.size):
-            padded[other] = np.moveaxis(waves, position, 0)[own]
-        return double, double.from_waves(padded, 0)
+    def refined(self, array: Array, position: int, finer: "GridAxis") -> Array:
+        """The same function on more points, whose index comes first."""
+        waves = np.moveaxis(self.to_waves(array, position), position, 0)
+        padded = np.zeros((finer.size, *waves.shape[1:]), complex)
+        for own, other in self.shared(finer.size):
+            padded[other] = waves[own]
+        return finer.from_waves(padded, 0)
+
+    @cached_property
+    def _double(self) -> "GridAxis":
+        """With twice the points, which hold a product of two waves."""
+        return replace(self, size=2 * self.size)
 
 
 class FourierAxis(GridAxis):
@@ -122,7 +127,7 @@ class FourierAxis(GridAxis):
         # x jumps where the ring closes, so its Fourier series stands for it.
         series = np.r_[0, 1j * self.length / np.pi / np.arange(1, self.size), 0] * self.size
         x = np.fft.irfft(series) + self.lower + self.length / 2
-        return float(marginal(squares(self._doubled(array, position)[1]), 0) @ x), float(wavenumber)
+        return float(marginal(squares(self.refined(array, position, self._double)), 0) @ x), float(wavenumber)
 
     def shared(self, size: int) -> list[tuple[slice, slice]]:
         rising, falling = slice((self.size + 1) // 2), self.size // 2
@@ -168,11 +173,13 @@ class SineAxis(GridAxis):
         if adjoint:
             cosines = transform("dct", array, axis=position)
             return self.from_waves(factors * np.roll(cosines, -1, position), position)
-        return transform("idct", np.roll(factors * self.to_waves(array, position), 1, position), axis=position)
+        return transform(
+            "idct", np.roll(factors * self.to_waves(array, position), 1, position), axis=position
+        )
 
     def means(self, array: Array, position: int) -> tuple[float, float]:
         """The density is a series of cosines and the current one of sines; x and 1 are cut to these."""
-        double, values = self._doubled(array, position)
+        double, values = self._double, self.refined(array, position, self._double)
         m, scale = np.arange(double.size + 1), np.sqrt(self.size)
         series = m % 2 * 4 / (np.pi * np.maximum(m, 1))
         x = self.lower + self.length * (0.5 - scale * transform("idct", series[:-1] ** 2 / 4))

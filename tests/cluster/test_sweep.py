@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import hgsolve
-from hgsolve.cluster import launch, read_sweep
+from hgsolve.cluster import launch, prepare, read_sweep
 from hgsolve.results.storage.lock import claim, is_being_written
 
 ENDLESS = ("--set", "t_end=1e6")
@@ -79,7 +79,7 @@ def test_one_failure_does_not_stop_the_rest(cli, scan, tmp_path):
 
 
 def test_a_run_that_is_killed_is_named(cli, scan, monkeypatch):
-    monkeypatch.setattr(launch, "RUN_COMMAND", ("sh", "-c", "kill -9 $$"))
+    monkeypatch.setattr(prepare, "RUN_COMMAND", ("sh", "-c", "kill -9 $$"))
     outcome = cli("sweep", scan())
     assert outcome.status == 1
     assert outcome.stderr.count("failed: ended by signal 9") == 3

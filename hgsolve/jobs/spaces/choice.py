@@ -1,13 +1,36 @@
-"""Whether a spec that leaves the choice to the solver is served sooner by a grid than by the sparse basis."""
+"""Whether a spec that leaves the choice to the solver is served sooner by a grid than by the sparse basis.
 
-from hgsolve.expression.features import is_polynomial
+A product on a grid costs the same for any V and any shape of the state, but it takes all the points of a
+box. The sparse basis wins where a few Hermite functions on each axis hold the state, and V is simple in them.
+"""
+
+from hgsolve.expression.features import has_edges, is_polynomial
+from hgsolve.expression.separate import separate
+from hgsolve.placement.frames import functions_needed
 from hgsolve.spec.problem import Numerics, Problem
+
+# By the number of axes: the functions on one axis from which a grid wins, with a polynomial V and another.
+_MANY_FUNCTIONS = {1: (100, 0), 2: (60, 0), 3: (150, 30), 4: (400, 80)}
+_TIGHTEST = 1e-10  # below this tolerance, the rounding of a grid's transforms shows
 
 
 def grid_is_faster(problem: Problem, numerics: Numerics, levels: bool) -> bool:
-    if numerics.max_size or numerics.h or problem.dimension > 3:
+    if problem.dimension not in _MANY_FUNCTIONS or numerics.max_size or numerics.h:
         return False
-    if not levels and (problem.initial.type in ("hermite", "decay") or not numerics.tolerance):
+    if not levels and (problem.initial.type in ("hermite", "decay") or (numerics.tolerance or 0) < _TIGHTEST):
         return False
-    functions = *problem.potential.values(), *problem.momenta.values(), *problem.absorbers.values()
-    return not all(map(is_polynomial, functions))
+    functions = {*problem.potential.values(), *problem.momenta.values(), *problem.absorbers.values()}
+    factors = {
+        f for expr in functions if not is_polynomial(expr) for term in separate(expr) for f in term.factors
+    }
+    if any(map(has_edges, factors)):
+        return problem.dimension < max(_MANY_FUNCTIONS)
+    if any(axis.hard_ends for axis in problem.axes):  # there, only the sparse basis converges exponentially
+        return False
+    if problem.dimension < max(_MANY_FUNCTIONS) and any(
+        len(factor.axes) > 1 or factor.timed for factor in factors
+    ):
+        return True
+    on_lines = any(problem.axes[axis].endless for factor in factors for axis in factor.axes)
+    many = _MANY_FUNCTIONS[problem.dimension][on_lines]
+    return not many or (not levels and functions_needed(problem, numerics) > many)

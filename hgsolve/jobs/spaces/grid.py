@@ -34,7 +34,9 @@ def start(problem: Problem, numerics: Numerics, monitor: Monitor) -> GridSpace:
 def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor: Monitor) -> Refined:
     state, wave = checkpoint.state, checkpoint.wave
     output = HermiteOutput(problem, numerics, wave.frame, state) if isinstance(wave, SparseWave) else None
-    history = History(Timeline(problem), None, output, (saved.read_grid(state, problem, "initial_grid"), state["initial"]))
+    history = History(
+        Timeline(problem), None, output, (saved.read_grid(state, problem, "initial_grid"), state["initial"])
+    )
     history.charged, history.tries = {Part(*part): cost for *part, cost in state["charged"]}, state["tries"]
     if state["limits"] == [growth.largest_size(problem), numerics.max_size]:  # else it may grow again
         history.stuck = {Part(*part): reason for *part, reason in state["stuck"]}
@@ -76,7 +78,9 @@ def _frame(problem: Problem, numerics: Numerics) -> Frame | None:
 
 
 def _choices(grid: Grid, numerics: Numerics, frame: Frame | None) -> dict[str, str]:
-    choices = {} if numerics.basis == "grid" or numerics.stepping else {"stepping": "on a grid, which is faster here"}
+    choices = (
+        {} if numerics.basis == "grid" or numerics.stepping else {"stepping": "grid, which is faster here"}
+    )
     if frame is not None:
         choices |= frame.in_words()
     lines = [(n, axis) for n, axis in enumerate(grid.axes) if axis.kind == "line" and n not in numerics.box]

@@ -131,7 +131,9 @@ def start_in(problem: Problem, numerics: Numerics, frame: Frame, monitor: Monito
     )
 
 
-def _eigenstate(problem: Problem, numerics: Numerics, monitor: Monitor, frame: Frame, distance: float | None) -> ListedState:
+def _eigenstate(
+    problem: Problem, numerics: Numerics, monitor: Monitor, frame: Frame, distance: float | None
+) -> ListedState:
     from hgsolve.levels.eigenstate import eigenstate  # few runs need the level search
 
     return eigenstate(problem, numerics, monitor, frame, distance)

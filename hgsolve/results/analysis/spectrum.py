@@ -30,6 +30,7 @@ _GUESSED_SPREAD_SLACK = 2.0
 _RESOLVED = 0.98  # of the weight; a peak of merged lines is lower than their sum
 _HARMLESS_FOLDING, _TAILS_OF_A_DRIVEN_RUN = 1e-4, 1e-2
 _LEAK_IN_A_ROW = 0.03
+_DECAYED = 0.1
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ def spectrum_of(
     """`damping` is the time τ of a factor exp(−|t|/τ)."""
     if result.kind != "run":
         raise InputError(
-            "this result holds levels", "A spectrum needs the result of a run.", file=str(result.path)
+            "this result holds levels",
+            "A spectrum needs the result of a run, or levels with an observable named `dipole`.",
+            file=str(result.path),
         )
     warnings: list[str] = []
     step, autocorrelation = _even_rows(result, warnings)
@@ -70,7 +73,7 @@ def spectrum_of(
     frequencies, weights = find_peaks(signal, weighting, min(least_weight, _LEAST_WEIGHT))
     resolution = line_width(weighting) * unit
 
-    driven = np.ptp(result.energy / result.norm**2) > 0.01 * resolution
+    driven = not result.header.absorbers and np.ptp(result.energy / result.norm**2) > 0.01 * resolution
     # A guessed spread still gives away a spectrum that is far too narrow.
     seen = np.sqrt(np.average((energies - mean) ** 2, weights=abs(curve)))
     too_narrow = result.header.moving and spread > _GUESSED_SPREAD_SLACK * seen
@@ -84,9 +87,14 @@ def spectrum_of(
     if len(weights) == MOST_PEAKS:
         warnings.append(f"only the {MOST_PEAKS} strongest peaks were looked for")
     elif (share := weights.sum() / signal[0].real) < _RESOLVED and not driven:
+        # Levels come back into phase. What has decayed for good is a continuum, or as dense as one.
+        has_decayed = abs(signal[len(signal) // 2 :]).max() < _DECAYED * abs(signal[0])
         warnings.append(
-            f"the peaks hold only {share:.0%} of the weight: lines overlap, so a peak need not stand at a "
-            "level. A later t_end, or less damping, parts them"
+            "the autocorrelation has decayed, so this is a continuum: read the curve (--output), and not the "
+            "peaks. A longer run changes it only if the packet comes back"
+            if has_decayed
+            else f"the peaks hold only {share:.0%} of the weight: lines overlap, or part of the spectrum is a "
+            "continuum, so a peak need not stand at a level. A later t_end, or less damping, parts bound levels"
         )
     warnings += _doubts(result, driven)
     wanted = weights >= least_weight

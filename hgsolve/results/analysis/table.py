@@ -1,5 +1,7 @@
 """A result's rows or levels as flat, real columns."""
 
+import numpy as np
+
 from hgsolve.results.storage.layout import ERROR_PARTS
 from hgsolve.results.storage.result import Result
 from hgsolve.runtime.arrays import Array
@@ -11,12 +13,21 @@ def flat_columns(result: Result) -> dict[str, Array]:
         names = ["level", "energies", "residuals", "errors", "spurious"]
     else:
         names = ["time", "norm", "energy", "error_estimate", "basis_size", *result.header.observables]
-        names += ["populations", "position", "momentum", "autocorrelation", "energy_spread", *ERROR_PARTS]
+        names += [
+            "populations",
+            "adiabatic_populations",
+            "absorbed",
+            "position",
+            "momentum",
+            "autocorrelation",
+        ]
+        names += ["energy_spread", *ERROR_PARTS, "rank"]
     columns: dict[str, Array] = {}
-    for name in filter(result.__contains__, names):
+    for name in filter(result.__contains__, dict.fromkeys(names)):
         data = result[name]
-        if data.ndim == 2:
-            columns |= {f"{name}[{number}]": column for number, column in enumerate(data.T, 1)}
+        if data.ndim > 1:
+            for index in np.ndindex(data.shape[1:]):
+                columns[f"{name}[{','.join(str(n + 1) for n in index)}]"] = data[:, *index]
         elif data.dtype.kind == "c":
             columns |= {f"{name}.real": data.real, f"{name}.imag": data.imag}
         else:

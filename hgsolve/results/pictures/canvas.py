@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from hgsolve.results.analysis import export
 from hgsolve.results.storage.result import Result
@@ -30,6 +31,7 @@ _STYLE: dict[str, Any] = {
     "lines.linewidth": 1.3,
 }
 _LONGEST_LABEL = 70
+_BELOW_THE_LABELS = 0.42  # inches
 _MILLISECONDS_A_FRAME = 80
 
 MOST_NAMED_CURVES = 10  # as many as there are distinct colours
@@ -40,11 +42,10 @@ def drawing() -> Iterator[None]:
     """Pictures are made and saved inside this, so that a user's matplotlibrc cannot break them."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        warnings.filterwarnings("ignore", "Creating legend with loc")
         yield
 
 
-def panels(count: int, title: str, size: tuple[float, float] = (4.2, 2.9)) -> tuple[Figure, list[Axes]]:
+def panels(count: int, title: str, size: tuple[float, float] = (4.2, 3.1)) -> tuple[Figure, list[Axes]]:
     columns = 2 if count == 4 else min(count, 3 if count <= 9 else 4)
     rows = math.ceil(count / columns)
     if count == 1:
@@ -52,6 +53,13 @@ def panels(count: int, title: str, size: tuple[float, float] = (4.2, 2.9)) -> tu
     figure = Figure(figsize=(columns * size[0], rows * size[1] + 0.3), dpi=110, layout="constrained")
     figure.suptitle(literal(title))
     return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+
+
+def legend(panel: Axes, columns: int = 3) -> None:
+    """Below the panel, where it covers no curve."""
+    below = ScaledTranslation(0, -_BELOW_THE_LABELS, panel.figure.dpi_scale_trans)
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": panel.transAxes + below}
+    panel.legend(ncols=columns, handlelength=1.4, columnspacing=1, borderpad=0, **place)
 
 
 def title_of(result: Result) -> str:

@@ -15,13 +15,14 @@ from hgsolve.results.analysis.table import flat_columns
 from hgsolve.results.pictures import canvas
 from hgsolve.results.pictures.densities import draw_map
 from hgsolve.results.storage.layout import ERROR_PARTS, unit_of
+from hgsolve.results.storage.packing import PACKINGS
 from hgsolve.results.storage.result import Result
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.errors import InputError
 
 _MOST_OBSERVABLES = 9  # in an overview; --dataset reaches the others
 _MOST_OVERLAID_AXES = 2
-_LEAST_SNAPSHOTS_IN_A_MAP, _MOST_COEFFICIENTS_IN_A_MAP = 10, 2_000_000  # an overview must be quick
+_LEAST_SNAPSHOTS_IN_A_MAP, _MOST_COEFFICIENTS_IN_A_MAP = 10, 5_000_000  # an overview must be quick
 _NAMES_IN_A_LINE = 4
 _ERROR_DECADES = 8
 _CONSERVED = 1e-7  # a relative change below this is drawn as none
@@ -48,7 +49,7 @@ def overview(result: Result, names: Sequence[str] = ()) -> Figure:
                 )
         _dress(axes, result, name)
         if len(family) > 1:
-            _legend_above_curves(axes)
+            canvas.legend(axes, _NAMES_IN_A_LINE)
     return figure
 
 
@@ -86,23 +87,32 @@ def overlay(title: str, runs: Iterable[tuple[str, Result]], names: Sequence[str]
 
 
 def _is_worth_a_map(result: Result) -> bool:
-    shape = result.datasets["coefficients"]
+    shape = result.datasets[PACKINGS[result.header.space].dataset]
     return shape[0] >= _LEAST_SNAPSHOTS_IN_A_MAP and math.prod(shape) <= _MOST_COEFFICIENTS_IN_A_MAP
 
 
 def _draw_density(axes: Axes, result: Result) -> None:
     """Of the first axis along which the packet moves about as far as along any."""
-    travel = np.ptp(result.position, axis=0) + 1e-6 / result.basis_scale.max()  # rounding is no motion
     axes.set_title("density")
     try:
-        draw_map(axes, result, int(np.argmax(travel >= travel.max() / 2)))
+        travel = np.ptp(result.position, axis=0) + 1e-6 * np.ptp(
+            result.wave().bases[0].support
+        )  # rounding is no motion
+        mesh = draw_map(axes, result, int(np.argmax(travel >= travel.max() / 2)))
+        axes.figure.colorbar(mesh, ax=axes)
     except InputError as error:  # the rows are good without the snapshots
         axes.set_axis_off()
         axes.text(0, 0.5, textwrap.fill(error.cause, 45).replace("$", r"\$"), fontsize="small")
 
 
 def _telling(result: Result, other_panels: int = 0) -> list[str]:
-    names = ["populations", *result.header.observables[:_MOST_OBSERVABLES], "position"]
+    names = [
+        "populations",
+        "adiabatic_populations",
+        "absorbed",
+        *result.header.observables[:_MOST_OBSERVABLES],
+        "position",
+    ]
     names = [name for name in names if name in result] + ["autocorrelation", "energy", "error_estimate"]
     if (count := len(names) + other_panels) in (4, 5, 7, 8):  # fill the last line of panels
         names += ["basis_size", "momentum"][: -count % 3]
@@ -123,7 +133,12 @@ def _curves(result: Result, name: str) -> dict[str, Array]:
         raise InputError(f"this result has no dataset `{name}` over time", remedy, file=str(result.path))
     if result[name].ndim == 1:
         return {"": abs(result[name])}
-    pattern = "state {}" if name == "populations" else "axis {}"
+    if name == "absorbed":
+        taken = result[name].reshape(len(result), len(result.header.absorbers), -1).sum(axis=2)
+        return dict(zip(map(canvas.literal, result.header.absorbers), taken.T, strict=True))
+    pattern = {"populations": "state {}", "adiabatic_populations": "surface {}", "rank": "bond {}"}.get(
+        name, "axis {}"
+    )
     return {pattern.format(number): values for number, values in enumerate(result[name].T, 1)}
 
 
@@ -138,15 +153,7 @@ def _draw_errors(axes: Axes, result: Result) -> None:
             _draw(axes, result.time, result[name], color=f"C{number}", label=name.removeprefix("error_"))
     if result.header.tolerance:
         axes.axhline(result.header.tolerance, color="grey", linestyle=":", label="tolerance")
-    axes.legend(ncols=2, frameon=True, edgecolor="none")
-
-
-def _legend_above_curves(axes: Axes) -> None:
-    count = len(axes.get_legend_handles_labels()[1])
-    lines = -(-count // _NAMES_IN_A_LINE)
-    low, high = axes.get_ylim()
-    axes.set_ylim(low, high + 0.12 * lines * (high - low))
-    axes.legend(loc="upper center", ncols=-(-count // lines), handlelength=1, columnspacing=1, borderpad=0)
+    canvas.legend(axes, _NAMES_IN_A_LINE)
 
 
 def _dress(axes: Axes, result: Result, name: str, part: str = "") -> None:

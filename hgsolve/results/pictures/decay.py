@@ -7,6 +7,8 @@ from matplotlib.ticker import MaxNLocator
 from hgsolve.results.pictures import canvas
 from hgsolve.results.pictures.selection import select
 from hgsolve.results.storage.result import Result
+from hgsolve.wavefunctions.cores import schmidt_values
+from hgsolve.wavefunctions.train import TrainWave
 
 _ROUNDING = 1e-17
 
@@ -16,12 +18,16 @@ def decay_picture(result: Result, time: float | None, level: int | None) -> Figu
     figure, (by_rank, by_axis) = canvas.panels(2, canvas.title_of(result), (5, 3.6))
     for selection in chosen:
         wave = result.wave(selection.time, selection.level)
-        sizes = np.sort(abs(wave.coefficients), axis=None)[::-1]
+        if isinstance(wave, TrainWave):
+            sizes = max(schmidt_values(wave.cores), key=len, default=np.ones(1))
+        else:
+            sizes = np.sort(abs(wave.coefficients), axis=None)[::-1]  # type: ignore[attr-defined]
         sizes = sizes[: max(1, np.count_nonzero(sizes > _ROUNDING))]  # a symmetry may empty half of them
         ranks = np.unique(np.geomspace(1, len(sizes), 2000).round().astype(int))
         by_rank.plot(ranks, sizes[ranks - 1], marker="." if len(sizes) < 60 else "", label=selection.label)
-    by_rank.set(title="coefficients by size", xlabel="rank", ylabel="|c|")
-    by_rank.legend()
+    title = "Schmidt values of the widest bond" if isinstance(wave, TrainWave) else "coefficients by size"
+    by_rank.set(title=title, xlabel="rank", ylabel="|c|")
+    canvas.legend(by_rank)
 
     dimension = result.header.dimension
     for axis, colour in enumerate(canvas.colours(dimension)):
@@ -32,7 +38,7 @@ def decay_picture(result: Result, time: float | None, level: int | None) -> Figu
     by_axis.set(
         title=f"by axis, {chosen[-1].label}", xlabel="quantum number k", ylabel="norm of the part with this k"
     )
-    by_axis.legend(ncols=1 + min(dimension, 10) // 6)
+    canvas.legend(by_axis, 5)
 
     for panel in (by_rank, by_axis):
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))

@@ -1,31 +1,46 @@
 """Pictures along the energy: levels, and a spectrum."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from hgsolve.results.analysis.intensities import Transitions
 from hgsolve.results.analysis.spectrum import Spectrum
 from hgsolve.results.pictures import canvas
+from hgsolve.results.pictures.densities import Potential
+from hgsolve.results.pictures.levels import draw_in_potential
 from hgsolve.results.storage.result import Result
+from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
 
 _MOST_NAMED_PEAKS = 12
+_ONE_STICK = 1e-4  # of the highest excitation
 _VISIBLE = 3e-3  # of the highest peak
 
 
-def levels_picture(result: Result) -> Figure:
+def levels_picture(
+    result: Result, potential: Potential | None = None, lines: Transitions | None = None
+) -> Figure:
     if result.kind != "eigen" or not len(result):
         raise InputError(
             "this result holds no levels", "`hgsolve eigen` computes them.", file=str(result.path)
         )
     unit, levels, spurious = result.header.energy_unit, result.level, result.spurious.astype(bool)
-    figure, (ladder, accuracy) = canvas.panels(2, canvas.title_of(result), (5, 4))
+    in_potential = result.header.dimension == 1
+    figure, (*first, ladder, accuracy) = canvas.panels(
+        2 + in_potential + bool(lines), canvas.title_of(result), (5, 4)
+    )
+    if in_potential:
+        draw_in_potential(first[0], result, potential)
+    if lines:
+        _draw_sticks(first[-1], lines, unit)
     for wanted, colour, label in ((~spurious, "C0", "level"), (spurious, "C3", "spurious")):
         if wanted.any():
             ends = levels[wanted] - 0.45, levels[wanted] + 0.45
             ladder.hlines(result.energies[wanted], *ends, color=colour, linewidth=2, label=label)
     if spurious.any():
-        ladder.legend()
+        canvas.legend(ladder)
     ground = result.energies[np.argmin(spurious)]
     excitation = ladder.secondary_yaxis("right", functions=(lambda e: e - ground, lambda e: e + ground))
     excitation.set_ylabel(canvas.labelled("excitation", unit))
@@ -37,11 +52,50 @@ def levels_picture(result: Result) -> Figure:
     if any((np.isfinite(values) & (values > 0)).any() for values in (result.errors, result.residuals)):
         accuracy.set_yscale("log", nonpositive="mask")
     accuracy.set(title="accuracy", ylabel=canvas.labelled("energy", unit))
-    accuracy.legend(frameon=True)
+    canvas.legend(accuracy)
     for panel in (ladder, accuracy):
         panel.set_xlabel("level")
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return figure
+
+
+def sticks_picture(result: Result, lines: Transitions) -> Figure:
+    figure, (panel,) = canvas.panels(1, canvas.title_of(result), (5, 2.6))
+    _draw_sticks(panel, lines, result.header.energy_unit)
+    return figure
+
+
+def _draw_sticks(panel: Axes, lines: Transitions, unit: str) -> None:
+    """Copies of a level add up to one stick."""
+    heights = (lines.strengths if lines.intensities is None else lines.intensities)[lines.energies > 0]
+    energies = lines.energies[lines.energies > 0]
+    firsts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > _ONE_STICK * energies.max(initial=0.0))
+    energies, heights = energies[firsts], np.add.reduceat(heights, firsts) if len(firsts) else heights
+    panel.vlines(energies, 0, heights, linewidth=2)
+    panel.plot(energies, 0 * energies, "|", color="grey", clip_on=False)
+    top = heights.max(initial=0.0) or 1.0
+    _name_peaks(
+        panel,
+        energies[np.argsort(-heights)],
+        np.sort(heights)[::-1],
+        top,
+        np.ptp(np.append(energies, 0)),
+        ".5g",
+    )
+    label = "squared transition moment" if lines.intensities is None else "intensity / (km/mol)"
+    panel.set(
+        title="absorption", xlabel=canvas.labelled("excitation", unit), ylabel=label, ylim=(0, 1.28 * top)
+    )
+
+
+def _name_peaks(panel: Axes, energies: Reals, heights: Reals, top: float, width: float, style: str) -> None:
+    """The strongest come first, and leave no room for a close neighbour."""
+    named: list[float] = []
+    for energy, height in zip(energies[:_MOST_NAMED_PEAKS], heights, strict=False):
+        if height > _VISIBLE * top and all(abs(energy - other) > 0.02 * width for other in named):
+            named.append(energy)
+            place = {"xytext": (0, 4), "textcoords": "offset points", "ha": "center", "va": "bottom"}
+            panel.annotate(format(energy, style), (energy, height), rotation=90, fontsize="small", **place)  # type: ignore[arg-type]
 
 
 def spectrum_picture(result: Result, spectrum: Spectrum, zero: float, cropped: bool) -> Figure:
@@ -57,15 +111,9 @@ def spectrum_picture(result: Result, spectrum: Spectrum, zero: float, cropped: b
     panel.plot(energies, intensities, linewidth=1)
     panel.fill_between(energies, intensities, alpha=0.2, linewidth=0)
 
-    named: list[float] = []
-    digits = max(0, 2 - int(np.floor(np.log10(spectrum.resolution))))
-    for energy in spectrum.peak_energies[:_MOST_NAMED_PEAKS] - zero:
-        height = np.interp(energy, energies, intensities)
-        if height > _VISIBLE * top and all(abs(energy - other) > 0.02 * (high - low) for other in named):
-            named.append(energy)
-            text = f"{energy:z.{digits}f}" if digits < 9 else f"{energy:.5g}"
-            place = {"xytext": (0, 4), "textcoords": "offset points", "ha": "center", "va": "bottom"}
-            panel.annotate(text, (energy, height), rotation=90, fontsize="small", **place)  # type: ignore[arg-type]
+    digits, peaks = max(0, 2 - int(np.floor(np.log10(spectrum.resolution)))), spectrum.peak_energies - zero
+    style = f"z.{digits}f" if digits < 9 else ".5g"
+    _name_peaks(panel, peaks, np.interp(peaks, energies, intensities), top, high - low, style)
     quantity = f"energy − {zero:.10g}" if zero else "energy"
     unit = result.header.energy_unit
     panel.set_xlabel(canvas.labelled(f"({quantity})" if zero and unit != "1" else quantity, unit))

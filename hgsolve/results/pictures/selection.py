@@ -19,14 +19,14 @@ class Selection:
 def select(result: Result, time: float | None, level: int | None, most: int) -> list[Selection]:
     """The snapshot nearest `time`, or `level`; with neither, evenly spaced snapshots or the lowest levels."""
     if result.kind == "eigen":
-        result.state(time, level)  # refuses what is not there
+        result.wave(time, level)  # refuses what is not there
         levels = range(min(len(result), most)) if level is None else [level]
         unit = result.header.energy_unit
         return [
             Selection(canvas.with_unit(f"level {n}: {result.energies[n]:.7g}", unit), level=n) for n in levels
         ]
 
-    result.state(None, level)
+    result.wave(None, level)
     times = result.snapshot
     if time is None:
         times = times[canvas.evenly(len(times), most)]

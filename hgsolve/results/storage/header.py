@@ -20,6 +20,7 @@ class Header:
     tolerance: float | None
     absorbers: tuple[str, ...] = ()
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the start was divided
+    source_energy: float | None = None  # that of the eigenstate from which the start was made
     space: str = "sparse"  # how ψ is held: sparse, grid or tensor. The writers set it
 
     @property
@@ -57,6 +58,7 @@ def encode_header(header: Header) -> dict[str, Any]:
             "axes": [axis.name for axis in header.axes],
             "absorbers": header.absorbers,
             "applied_norm": header.applied_norm,
+            "source_energy": header.source_energy,
             "space": header.space,
         },
     }
@@ -78,5 +80,6 @@ def decode_header(manifest: dict[str, Any], spec: str) -> Header:
         tolerance=first["tolerance"],
         absorbers=tuple(later.get("absorbers", ())),
         applied_norm=later.get("applied_norm"),
+        source_energy=later.get("source_energy"),
         space=later.get("space", "sparse"),
     )

@@ -80,8 +80,9 @@ def write_result(
         attributes["space"] = header.space
     if header.absorbers:
         attributes["absorbers"] = _storable(" ".join(header.absorbers))
-    if header.applied_norm is not None:
-        attributes["applied_norm"] = float(header.applied_norm)
+    for name in ("applied_norm", "source_energy"):
+        if (value := getattr(header, name)) is not None:
+            attributes[name] = float(value)
     return write_container(file, attributes, [*variables, private])
 
 

@@ -63,7 +63,8 @@ class TrajectoryWriter:
             settle_parts(files.real_path(path))
             stored = StoredFile(path)
             mark = stored.manifest["mark"]
-            header = replace(header, space=stored.header.space, applied_norm=stored.header.applied_norm)
+            kept = {name: getattr(stored.header, name) for name in ("space", "applied_norm", "source_energy")}
+            header = replace(header, **kept)
 
             def until_mark(name: str) -> Array:
                 columns = mark.get("snapshot_columns", mark["columns"])
@@ -116,9 +117,16 @@ class TrajectoryWriter:
             with undisturbed():
                 if rows := self._rows:
                     columns = {name: np.concatenate(list(rows.column(name))) for name in rows.names}
-                    self._restart_rows(columns | {n: columns[n] + loss for n in ("error_basis", "error_estimate")})
+                    self._restart_rows(
+                        columns | {n: columns[n] + loss for n in ("error_basis", "error_estimate")}
+                    )
                     rows.close()
-                self._packing, self._header, self._snapshots, self._forms = packing, packing.header, new, forms
+                self._packing, self._header, self._snapshots, self._forms = (
+                    packing,
+                    packing.header,
+                    new,
+                    forms,
+                )
                 self._mark, self._guards_earlier = None, self._guards_earlier or self._mark is not None
         return loss
 

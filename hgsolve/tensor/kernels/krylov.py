@@ -25,7 +25,10 @@ def _dot(x: Complexes, first: int, second: int, size: int) -> complex:
     straight = crossed = simd.zeros()
     for k in range(0, size, LANES):
         a, b = simd.load_first(x, first + k, size - k), simd.load_first(x, second + k, size - k)
-        straight, crossed = simd.add_products(straight, a, b), simd.add_products(crossed, a, simd.swap_parts(b))
+        straight, crossed = (
+            simd.add_products(straight, a, b),
+            simd.add_products(crossed, a, simd.swap_parts(b)),
+        )
     real, imaginary = simd.sum_lanes(straight), simd.sum_lanes(crossed)
     return complex(real.real + real.imag, imaginary.real - imaginary.imag)
 
@@ -89,7 +92,13 @@ def append(basis: Complexes, size: int, projected: Complexes, step: int, hermiti
 
 @kernel
 def combine(
-    out: Complexes, norm: float, basis: Complexes, projected: Complexes, steps: int, tau: float, hermitian: bool
+    out: Complexes,
+    norm: float,
+    basis: Complexes,
+    projected: Complexes,
+    steps: int,
+    tau: float,
+    hermitian: bool,
 ) -> None:
     """out = norm · basis · exp(−i tau projected) e₁, by Taylor's series about the first vector's energy."""
     shift, reach = projected[0, 0].real, 0.0

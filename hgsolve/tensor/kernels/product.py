@@ -78,8 +78,14 @@ def _mix(
                 count = columns - column
                 p0 = p1 = p2 = p3 = simd.zeros()
                 for entry in range(starts[channel, function], starts[channel, function + 1]):
-                    at, z = row * source_step + sources[np.uint64(entry)] * columns + column, values[np.uint64(entry)]
-                    x0, x1 = simd.load_first(source, at, count), simd.load_first(source, at + second * source_step, count)
+                    at, z = (
+                        row * source_step + sources[np.uint64(entry)] * columns + column,
+                        values[np.uint64(entry)],
+                    )
+                    x0, x1 = (
+                        simd.load_first(source, at, count),
+                        simd.load_first(source, at + second * source_step, count),
+                    )
                     x2 = simd.load_first(source, at + third * source_step, count)
                     x3 = simd.load_first(source, at + fourth * source_step, count)
                     p0, p1 = simd.add_scaled(p0, z.real, x0), simd.add_scaled(p1, z.real, x1)
@@ -166,4 +172,6 @@ def extend(
             at = w * columns, functions * inner, inner
             _mix(middle, at, spread, step, starts, w, sources, values, block)
         sizes = inner, rows * functions, columns
-        _multiply(out, (0, columns), middle, (0, 1, inner), conjugate, (first * width, columns), sizes, first > 0)
+        _multiply(
+            out, (0, columns), middle, (0, 1, inner), conjugate, (first * width, columns), sizes, first > 0
+        )

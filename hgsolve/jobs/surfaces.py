@@ -1,0 +1,42 @@
+"""The potential of a stored spec, for pictures. No code of the user's runs for it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hgsolve.expression.evaluate import evaluate
+from hgsolve.expression.tree import ZERO
+from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.errors import InputError
+from hgsolve.spec import load_spec
+from hgsolve.wavefunctions.base import Wavefunction
+
+_POINTS = 400  # on which the mean of an axis that is not shown is taken
+
+
+def potential_of(
+    stored_spec: str,
+) -> Callable[[Sequence[int], Sequence[Reals], Wavefunction, float | None], Reals] | None:
+    """None where the spec needs code, or files that are gone."""
+    try:
+        spec = load_spec(stored_spec, purpose="any")
+    except InputError:
+        return None
+    problem = spec.problem
+
+    def surfaces(axes: Sequence[int], grids: Sequence[Reals], wave: Wavefunction, t: float | None) -> Reals:
+        """The diabatic ones, as (states, …) on the grids, with the other axes at the state's mean position."""
+        x: dict[int, Reals | float] = dict(zip(axes, np.ix_(*grids), strict=True))
+        for axis in set(range(problem.dimension)) - set(axes):
+            points = np.linspace(*wave.bases[axis].support, _POINTS)
+            density = wave.density([axis], [points]) * wave.bases[axis].volume(points)
+            x[axis] = float(density @ points / (density.sum() or 1.0))
+        values = (
+            evaluate(problem.potential.get((a, a), ZERO), x, problem.t_start if t is None else t)
+            for a in range(problem.states)
+        )
+        return np.array(
+            [np.broadcast_to(np.where(np.isfinite(v), v, np.nan), [len(g) for g in grids]) for v in values]
+        )
+
+    return None if spec.needs_code else surfaces
