@@ -122,7 +122,9 @@ def _force_field(
                 coefficient.real / size
             )
     for axis, omega in enumerate(frequencies):
-        own = [sums.get(((a, a), (axis, axis)), 0.0) + sums[None, (axis, axis)] for a in range(states)]
+        own = [
+            sums.get(((a, a), (axis, axis)), 0.0) + sums[None, (axis, axis)] for a in range(states + 1)
+        ]  # the last is common
         if not omega > 0 or min(abs(2 * value / omega - 1) for value in own) > _HARMONIC:
             return None
         sums[None, (axis, axis)] -= omega / 2

@@ -12,6 +12,7 @@ from hgsolve.grid.fields import Roughness
 from hgsolve.grid.grid import Grid
 from hgsolve.grid.operators import GridHamiltonian, GridOperator
 from hgsolve.grid.residual import energy_and_change
+from hgsolve.operators.adiabatic import adiabatic_populations
 from hgsolve.runtime.arrays import Complexes, Reals, squares
 from hgsolve.solvers.lanczos import norm
 from hgsolve.spec.problem import Operator
@@ -73,6 +74,8 @@ class Rows:
         }
         if problem.states > 1:
             values["populations"] = np.array([norm(part) ** 2 for part in x])
+        if problem.adiabatic:
+            values["adiabatic_populations"] = adiabatic_populations(problem, grid.wave(x), t)
         for name, observable in self._observables.items():
             refined = observable.refined(x)
             values[name] = float(np.vdot(refined, observable.apply(refined, t)).real)

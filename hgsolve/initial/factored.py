@@ -53,7 +53,7 @@ class FactoredState(InitialState):
 
     def _heaviest(self, budget: float, count: int) -> tuple[Integers, Reals, float]:
         budget = max(budget - self.error, budget / 4, 1e-14)
-        sizes, train, unreachable = self._reach(budget, count)
+        sizes, train, unreachable = self.reach(budget, count)
         wanted = max(budget**2 / 2, 1.1 * unreachable)
         threshold = budget**2 / 4
         while (found := _above(train, sizes, threshold, 2 * count)) is None:
@@ -65,7 +65,7 @@ class FactoredState(InitialState):
             found = more
         return found
 
-    def _reach(self, budget: float, count: int) -> tuple[list[int], Train, float]:
+    def reach(self, budget: float, count: int) -> tuple[list[int], Train, float]:
         """Orders that hold the state well within the budget, the train for them, and the weight beyond."""
         largest = min(count, self._largest_order)
         sizes = [min(32, largest)] * self._dimension

@@ -9,7 +9,7 @@ from hgsolve.basis.index_set import IndexSet, head_within
 from hgsolve.levels import sets
 from hgsolve.levels.coverage import neglected
 from hgsolve.levels.diagonalise import memory_for_levels
-from hgsolve.levels.solution import Solution, guards, quanta_of
+from hgsolve.levels.solution import Solution, guards
 from hgsolve.levels.solver import LevelSolver
 from hgsolve.placement.wells import escape_energy, landscape
 from hgsolve.runtime.arrays import Integers
@@ -68,7 +68,7 @@ class Growth:
 
     def _first(self) -> Solution:
         dimension, (limit, _) = self._problem.dimension, self._limit(self._wide_block)
-        quanta = quanta_of(self._problem, self._solver.frame)
+        quanta = self._solver.model.quanta
         choice = self._choice or IndexSetChoice("total_degree", tuple(quanta))
         size = min(2 * self._wide_block + 4, limit)
         index_set = named_set(choice, dimension, size, limit)

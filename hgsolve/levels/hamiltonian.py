@@ -20,7 +20,7 @@ class SetHamiltonian:
 
     def __init__(self, model: Model, index_set: IndexSet, masks: Integers | None = None) -> None:
         problem, self.model, self.index_set = model.problem, model, index_set
-        self.discretisation, self.gap = Discretisation(model, index_set), gap_of(problem, model.path.start)
+        self.discretisation, self.gap = Discretisation(model, index_set), gap_of(model)
         product = self.discretisation.family
         self.weights = product.weights(np.array([problem.t_start]))[0]
         if not np.isfinite(self.weights).all():

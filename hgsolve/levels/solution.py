@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hgsolve.basis.frame import Frame
 from hgsolve.basis.index_set import IndexSet
+from hgsolve.operators.model import Model
 from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.solvers.eigenpairs import Eigenpairs
-from hgsolve.spec.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +50,9 @@ class Solution:
         return index_set.embedded(self.vectors[:count], self.index_set)
 
 
-def quanta_of(problem: Problem, frame: Frame) -> Reals:
-    """The lowest excitation of each axis, in the oscillator or the box that its basis suits."""
-    return problem.kinetic * frame.scale**2 * [kind.first_excitation for kind in frame.axes]
-
-
-def gap_of(problem: Problem, frame: Frame) -> float:
+def gap_of(model: Model) -> float:
     """A small excitation energy: the unit of residuals, and the least that a denominator may be."""
-    return float(quanta_of(problem, frame).min()) / 4
+    return float(model.quanta.min()) / 4
 
 
 def guards(levels: int) -> int:

@@ -39,8 +39,8 @@ class LevelSolver:
         self.problem, self.numerics, self.frame, self.goal = problem, numerics, frame, goal
         self.progress = progress
         self.pause: Pause = lambda detail: None
-        self.products, self._gap = 0, gap_of(problem, frame)
         self.model = Model(problem, numerics, frame, at=problem.t_start)
+        self.products, self._gap = 0, gap_of(self.model)
         self.model.accuracy = POTENTIAL_SHARE * goal.energy(self._gap)
         self._latest: SetHamiltonian | None = None
 

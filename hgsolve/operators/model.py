@@ -54,6 +54,12 @@ class Model:
         envelopes = {term.time for part in parts for term, _ in part if term.time is not None}
         self.times = self.timeline.samples(envelopes) if at is None else np.array([at])
 
+    @property
+    def quanta(self) -> Reals:
+        """The lowest excitation of each axis, in the oscillator or the box that its functions suit."""
+        frame = self.path.start
+        return self.problem.kinetic * frame.scale**2 * [kind.first_excitation for kind in frame.axes]
+
     def timeline_for(self, sizes: Sequence[int]) -> Timeline:
         """With all that happens where the first `sizes` functions of each axis live."""
         # Rounded up, so that a growing set seldom needs a new search.

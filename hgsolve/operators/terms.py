@@ -1,5 +1,6 @@
 """An operator as a sum of products of one-axis matrices, and its regrouping into Σ_j A_j ⊗ B_j."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -100,6 +101,12 @@ class Term(NamedTuple):
     coefficient: complex  # a float wherever it is real
     group: int
     factors: Monomial
+
+
+def group_norms(terms: Sequence[Term], groups: int) -> Reals:
+    """About the norm of each group's operator."""
+    sizes = [abs(c) * math.prod(2 * factor.norms.max() for factor in factors) for c, _, factors in terms]
+    return totals([term.group for term in terms], sizes, groups)
 
 
 Block = tuple[list[Term], list[Term]]

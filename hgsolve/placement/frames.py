@@ -29,7 +29,7 @@ def choose_frame(problem: Problem, numerics: Numerics) -> Frame:
     kind = problem.initial.type
     moving = numerics.basis == "moving"
     if kind in ("hermite", "decay") or not (moving or _is_free(numerics)):
-        return _with_given(problem, numerics, _standard(problem))
+        return with_given(problem, numerics, _standard(problem))
     if kind == "eigenstate":
         return _for_eigenstate(problem, numerics)
     kept = (
@@ -40,10 +40,10 @@ def choose_frame(problem: Problem, numerics: Numerics) -> Frame:
         else None
     )
     if moving and kind == "file" and kept is not None and (kept.wavenumber.any() or kept.chirp.any()):
-        return _with_given(problem, numerics, replace(kept, phase=0.0))
+        return with_given(problem, numerics, replace(kept, phase=0.0))
     moments = spreads(problem, numerics.tolerance)
     if moving:
-        return _with_given(problem, numerics, fitted_frame(moments, problem.axes, problem.intervals))
+        return with_given(problem, numerics, fitted_frame(moments, problem.axes, problem.intervals))
     return _for_motion(problem, numerics, moments, kept)
 
 
@@ -97,7 +97,7 @@ def frame_for_levels(problem: Problem, numerics: Numerics, levels: int) -> Frame
     return (
         _for_levels(problem, numerics, levels)
         if _is_free(numerics)
-        else _with_given(problem, numerics, _standard(problem))
+        else with_given(problem, numerics, _standard(problem))
     )
 
 
@@ -163,7 +163,7 @@ def _covering(
         ):
             choice = kept.center[axis], kept.scale[axis]
         frame.center[axis], frame.scale[axis] = choice
-    return _with_given(problem, numerics, frame)
+    return with_given(problem, numerics, frame)
 
 
 def _depth(problem: Problem, accuracy: float) -> float:
@@ -185,7 +185,7 @@ def _standard(problem: Problem) -> Frame:
     return Frame.at_rest(problem.axes, np.zeros(dimension), np.ones(dimension))
 
 
-def _with_given(problem: Problem, numerics: Numerics, frame: Frame) -> Frame:
+def with_given(problem: Problem, numerics: Numerics, frame: Frame) -> Frame:
     """What the spec fixes overrules `frame`: S and center where given, and walls above all."""
     walls = problem.intervals
     center = np.array(frame.center if numerics.center is None else numerics.center, dtype=float)

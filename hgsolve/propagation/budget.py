@@ -61,12 +61,17 @@ class Budget:
         remaining = max(abs(self.end - t), _LEAST_SHARE * self._duration)
         return max(self.left(errors) / remaining, least / self._duration)
 
-    def for_steps(self, t: float, errors: Errors, noise_gain: Callable[[], float]) -> Allowance:
+    def for_steps(
+        self, t: float, errors: Errors, noise_gain: Callable[[], float], least: float = 0.0
+    ) -> Allowance:
+        """`least` is a rate that the steps may make whatever the budget says."""
         rate, loosest = self._rate(t, errors), _LOOSEST_STEPS / self._duration
-        for_time = (_TIME_SHARE if self.accuracy.tolerance else _BASIS_SHARE) * min(rate, loosest)
+        for_time = max((_TIME_SHARE if self.accuracy.tolerance else _BASIS_SHARE) * min(rate, loosest), least)
         if self.accuracy.m is not None and self.accuracy.h is not None:
             return Allowance(for_time, 0.0)
-        return Allowance(for_time, _LANCZOS_SHARE * min(rate / noise_gain(), loosest))
+        return Allowance(
+            for_time, _LANCZOS_SHARE * max(min(rate / noise_gain(), loosest), least / _TIME_SHARE)
+        )
 
     def for_basis(self, t: float, errors: Errors) -> float:
         """The rate at which the space may gather error."""

@@ -113,7 +113,12 @@ class Propagator:
         self, state: RunState, stop: float, interval: float, rows: list[float]
     ) -> tuple[RunState, list[RunState]]:
         """The state after one step, and those at the rows that it reached."""
-        allowed = self.budget.for_steps(state.t, state.errors, lambda: self.space.noise_gain(state.sample))
+        allowed = self.budget.for_steps(
+            state.t,
+            state.errors,
+            lambda: self.space.noise_gain(state.sample),
+            self.space.least_step_error(state.sample),
+        )
         start = (
             self.space.integrator,
             state.x,

@@ -106,6 +106,10 @@ class Space(ABC):
         """The time between these two at which H strays furthest from what it is at both, if it does."""
         return None
 
+    def least_step_error(self, sample: Sample) -> float:
+        """A rate of error that the steps may always make, because the space makes a far larger one."""
+        return 0.0
+
     def noise_gain(self, sample: Sample) -> float:
         """By how much an error of the exponentials is magnified when it passes for a residual."""
         return 1.0

@@ -1,6 +1,5 @@
 """The Hamiltonian and the observables on one index set."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -10,8 +9,8 @@ from hgsolve.basis.index_set import IndexSet
 from hgsolve.operators.assembly import Assembly
 from hgsolve.operators.defects import DefectNorm, defects_of, margin_entries, thinned
 from hgsolve.operators.model import Model, approximation_error
-from hgsolve.operators.terms import Term
-from hgsolve.runtime.arrays import Complexes, Reals, totals
+from hgsolve.operators.terms import Term, group_norms
+from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.machine import memory_limit
 from hgsolve.sparse.kernels.margin import Margin
 from hgsolve.sparse.kernels.product import Apply, SumOfProducts
@@ -61,12 +60,7 @@ class Discretisation:
     @cached_property
     def group_norms(self) -> Reals:
         """About the norm of each group's operator on this set."""
-        terms = self._terms
-        sizes = [
-            abs(term.coefficient) * math.prod(2 * factor.norms.max() for factor in term.factors)
-            for term in terms
-        ]
-        return totals([term.group for term in terms], sizes, len(self.largest_weights))
+        return group_norms(self._terms, len(self.largest_weights))
 
     @cached_property
     def _margin_terms(self) -> Sequence[Term]:

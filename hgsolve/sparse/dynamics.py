@@ -33,6 +33,7 @@ class Dynamics:
 
     def __init__(self, model: Model, index_set: IndexSet) -> None:
         self.model, self.index_set, frame = model, index_set, model.path.start
+        self._timeline = model.timeline_for(index_set.sizes)
         self.discretisation = Discretisation(model, index_set)
         self._product = PRODUCTS[model.numerics.product](model, self.discretisation)
         self.family = self.discretisation.family
@@ -51,7 +52,7 @@ class Dynamics:
             SCHEMES[integrator_of(self.model.problem, self.model.numerics)],
             self.model.problem.hbar,
             self._product.norms,
-            partial(between, self.model.timeline.probes),
+            partial(between, self._timeline.probes),
             partial(_pace, self.model),
             self._constant if self.is_diagonalised else None,
             self._product.absorbers,
@@ -135,9 +136,7 @@ class Dynamics:
         """The time between these two at which H strays furthest from what it is at both, if it does."""
         if self.model.steady:
             return None
-        return self.model.timeline.peak_time(
-            self.family.weights, self.discretisation.group_norms, first, last
-        )
+        return self._timeline.peak_time(self.family.weights, self.discretisation.group_norms, first, last)
 
     def noise_gain(self, sample: Sample) -> float:
         """Lanczos' error settles in the highest functions, where it passes for this much more residual."""

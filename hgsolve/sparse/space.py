@@ -9,6 +9,7 @@ import numpy as np
 from hgsolve.basis.index_set import IndexSet
 from hgsolve.initial import InitialState
 from hgsolve.initial.listed import ListedState
+from hgsolve.operators.adiabatic import adiabatic_populations
 from hgsolve.operators.model import Model
 from hgsolve.propagation.space import CannotGrow, RecordedSpace, Refined, Sample, Shortage
 from hgsolve.runtime.arrays import Complexes, Integers
@@ -35,7 +36,11 @@ class SparseSpace(RecordedSpace):
     ) -> None:
         self._model, self._index_set, self._history, self._start = model, index_set, history, start
         self._dynamics = Dynamics(model, index_set)
-        self.size, self.may_grow, self.timeline = index_set.size, model.numerics.may_grow, model.timeline
+        self.size, self.may_grow, self.timeline = (
+            index_set.size,
+            model.numerics.may_grow,
+            model.timeline_for(index_set.sizes),
+        )
         self.applied_norm = start and start.applied_norm
         self.source_energy = start and start.source_energy
         self.warnings: list[str] = []
@@ -92,6 +97,10 @@ class SparseSpace(RecordedSpace):
             values[observable.name], warning = observable.expectation(x, t, occupations)
             if warning and warning not in self.warnings:
                 self.warnings.append(warning)
+        if self._model.problem.adiabatic:
+            values["adiabatic_populations"] = adiabatic_populations(
+                self._model.problem, self.snapshot(x, t), t
+            )
         values["autocorrelation"] = self._autocorrelation(x, t)
         self._history.note_quanta(quanta)
         return values

@@ -107,6 +107,7 @@ class Assembler:
             units=self.units,
             momenta=momenta,
             absorbers=absorbers if absorbing else {},
+            adiabatic=bool(keys.output.adiabatic),
         )
         if keys.initial.potential is None:
             return problem
@@ -257,4 +258,4 @@ def _index_set(keys: SpecKeys, document: Document, dimension: int) -> IndexSetCh
 def output_of(keys: SpecKeys) -> Output:
     given = keys.output
     file = Path(given.file) if given.file else None
-    return Output(file, given.every, given.coefficients, given.checkpoint_seconds, bool(given.adiabatic))
+    return Output(file, given.every, given.coefficients, given.checkpoint_seconds)

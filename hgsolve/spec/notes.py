@@ -100,7 +100,7 @@ def idle_keys(keys: SpecKeys, problem: Problem, parameters: Parameters, purpose:
     idle = set(_KEYS_OF_RUNS if purpose == "eigen" else ["energy_tolerance"] if purpose == "run" else [])
     if keys.product == "galerkin" and all(map(is_polynomial, functions)):
         idle |= {"R", "L", "R_set"}
-    if keys.basis == "tensor" or (keys.basis != "moving" and not any(f.timed for f in functions)):
+    if keys.basis in ("fixed", "grid") and not any(f.timed for f in functions):
         idle.add("integrator")
     if len(problem.intervals) == problem.dimension:
         idle |= {"S", "center", "L"}

@@ -100,6 +100,7 @@ class Problem:
     units: Units
     momenta: Operator = field(default_factory=dict)
     absorbers: dict[str, Expr] = field(default_factory=dict)
+    adiabatic: bool = False  # whether the populations of the adiabatic surfaces are among what is measured
 
     @property
     def duration(self) -> float:
@@ -152,4 +153,3 @@ class Output:
     every: float | None
     coefficients: str | int
     checkpoint_seconds: float | None
-    adiabatic: bool = False

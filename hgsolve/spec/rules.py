@@ -33,6 +33,10 @@ def check_keys(keys: SpecKeys, dimension: int, document: Document, purpose: str)
         given, other = ("mass", "length") if keys.units.mass else ("length", "mass")
         cause = f"needs `units.{other}` beside it: only both together fix the kinetic energy"
         raise document.error(f"units.{given}", cause, "For example: mass: amu, length: angstrom")
+    if keys.output.adiabatic and keys.states == 1:
+        raise document.error(
+            "output.adiabatic", "one electronic state has one surface", "Remove it, or set `states`."
+        )
     _check_basis(keys, document)
     if keys.walls and keys.basis == "moving":
         remedy = "Use `basis: fixed`, or remove `walls`."

@@ -86,7 +86,7 @@ def _site(place: int, rests: list[Rest], arriving: Array) -> tuple[Site, dict[Re
             links += [(channels[v], OUTSIDE, arriving[v, number], group, operator) for v in ending]
     sources, numbers = np.nonzero(arriving * (columns >= 0))
     parts, rows = np.unique(labels[numbers] * len(channels) + sources, return_inverse=True)
-    require_memory(_WORK_BYTES * len(parts) * len(later), "the operator as a train", "")
+    require_memory(_WORK_BYTES * len(parts) * len(later), "the operator as a train", "Use basis: fixed.")
     matrix = np.zeros((len(parts), len(later)), arriving.dtype)
     matrix[rows, columns[numbers]] = arriving[sources, numbers]
     kept, shares = _independent_rows(matrix)

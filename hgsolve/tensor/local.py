@@ -94,29 +94,37 @@ class Workspace:
         )
         self.products += 1
 
+    def first_images(self, firsts: Complexes, right: Complexes, table: Arrays) -> Complexes:
+        """The operator times each of these first cores, flat."""
+        local, images = (
+            Local.of_site(firsts.shape[1:], EDGE, right, table),
+            np.empty((len(firsts), firsts[0].size), complex),
+        )
+        for first, image in zip(firsts, images, strict=True):
+            self.apply(local, np.ascontiguousarray(first).ravel(), image)
+        return images
+
     def exponential(
-        self, local: Local, x: Complexes, tau: float, tolerance: float, steps: int | None, hermitian: bool
+        self, local: Local, x: Complexes, tau: float, tolerance: float, steps: int | None
     ) -> tuple[Complexes, float]:
         """exp(−i tau H) x, and its error relative to ‖x‖. It takes `steps` Lanczos steps, if they are given."""
         most, size, total = steps or KRYLOV_STEPS, x.size, 0.0
         basis = self._buffer("basis", (most + 1) * size)
-        rate = 0.0 if steps else max(tolerance, _LEAST_ERROR) / abs(tau)
+        rate = 0.0 if steps else max(tolerance, _LEAST_ERROR) / (abs(tau) or 1.0)
         while True:
             projected, out = np.zeros((most + 1, most), complex), np.empty(local.shape, complex)
             allowed = max(rate * abs(tau), _LEAST_ERROR)
             basis[:size] = x.ravel()
             if _workers(local) == 1:
                 scratch = self._scratch(0, local.shape, local.left, len(local.starts))
-                norm, taken, error = krylov.iterate(
-                    basis, projected, tau, allowed, hermitian, *local, scratch
-                )
+                norm, taken, error = krylov.iterate(basis, projected, tau, allowed, *local, scratch)
                 self.products += taken
             else:
-                norm, taken, error = self._iterate(local, basis, projected, tau, allowed, hermitian)
+                norm, taken, error = self._iterate(local, basis, projected, tau, allowed)
             if not error < math.inf:
                 raise RunError("the state is no longer finite: the Hamiltonian is too large where it lives")
             part = 1.0 if steps or error <= allowed else (allowed / error) ** (1 / (taken - 1))
-            krylov.combine(out.ravel(), norm, basis, projected, taken, part * tau, hermitian)
+            krylov.combine(out.ravel(), norm, basis, projected, taken, part * tau)
             x, tau, total = out, tau * (1 - part), total + error * part**taken
             if part == 1:
                 return x, total
@@ -128,14 +136,13 @@ class Workspace:
         projected: Complexes,
         tau: float,
         allowed: float,
-        hermitian: bool,
     ) -> tuple[float, int, float]:
         """As the kernel `iterate`, with each product on several threads."""
         size, steps, error = math.prod(local.shape), 0, 1.0
         norm = krylov.normalise(basis, 0, size)
         while steps < len(projected) - 1 and error > allowed:
             self.apply(local, *basis[steps * size : (steps + 2) * size].reshape(2, size))
-            error *= krylov.append(basis, size, projected, steps, hermitian) * abs(tau) / (steps + 1)
+            error *= krylov.append(basis, size, projected, steps) * abs(tau) / (steps + 1)
             steps += 1
         return norm, steps, error
 

@@ -80,6 +80,28 @@ class SiteOperator:
     def table(self) -> Table:
         return Table(self._entries, self.site.after + 1, self.rows, self.size)
 
+    def dense(self, weights: Reals) -> Complexes:
+        """W[input, output, row, column]. The last two channels are the terms that have ended, and not begun."""
+        entries, site = self._entries, self.site
+        matrices = np.zeros((site.before + 2, site.after + 2, self.rows, self.size), complex)
+        np.add.at(matrices, entries[:4], entries.values * weights[entries.groups])
+        matrices[-1, -1, : self.size] = np.eye(self.size)
+        return matrices
+
+    def diagonal(self, left: Complexes, right: Complexes, weights: Reals) -> Reals:
+        """That of the operator on a core between these environments."""
+        entries = _Entries._make(
+            array[self._entries.rows == self._entries.columns] for array in self._entries
+        )
+        own = np.zeros((len(left) + 1, len(right) + 1, self.size), complex)
+        np.add.at(own, entries[:3], entries.values * weights[entries.groups])
+        own[-1, -1] = 1
+        lefts, rights = (
+            np.vstack([side.diagonal(0, 1, 2), np.ones(side.shape[1])]) for side in (left, right)
+        )
+        rights[[-2, -1]] = rights[[-1, -2]]  # what has ended on the left meets the identity on the right
+        return np.tensordot(np.tensordot(lefts, own, (0, 0)), rights, (1, 0)).real
+
     @cached_property
     def passing(self) -> tuple[Table, Table] | None:
         """The part between channels that cross both bonds, and its adjoint, if there is such a part."""
@@ -87,7 +109,7 @@ class SiteOperator:
         chosen = (entries.inputs < site.before) & (entries.outputs < site.after)
         if not chosen.any():
             return None
-        part = _Entries(*(array[chosen] for array in entries))
+        part = _Entries._make(array[chosen] for array in entries)
         adjoint = part._replace(rows=part.columns, columns=part.rows, values=part.values.conj())
         return Table(part, site.after, self.rows, self.size), Table(adjoint, site.after, self.size, self.rows)
 
@@ -103,14 +125,6 @@ class TrainOperator:
     def of(cls, sites: Sequence[Site], sizes: Sequence[int]) -> "TrainOperator":
         backward = [SiteOperator(site.mirrored, size) for site, size in zip(sites, sizes, strict=True)]
         return cls([*map(SiteOperator, sites, sizes)], backward[::-1])
-
-    @property
-    def mirrored(self) -> "TrainOperator":
-        return TrainOperator(self.backward, self.forward)
-
-    @property
-    def sizes(self) -> list[int]:
-        return [site.size for site in self.forward]
 
     @property
     def channels(self) -> list[int]:

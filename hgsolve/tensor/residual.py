@@ -8,7 +8,8 @@ squares, so nothing cancels, as it would in ‖Hψ‖² minus the tangent part.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,8 +30,14 @@ class Residual:
     energy: complex  # ⟨ψ, Hψ⟩
     tangent: Reals  # the motion of each core, without the change of its phase
     ranks: Reals  # what the bond on its right lacks
-    functions: list[Reals]  # what each of the functions past its last would take
+    functions: Sequence[Reals]  # what each of the functions past its last would take
     centres: list[Complexes]  # as train.centres gives them
+
+    @classmethod
+    def largest(cls, found: Sequence["Residual"]) -> "Residual":
+        """Of several trains with the same ranks and sizes, part by part."""
+        functions = [np.max(parts, axis=0) for parts in zip(*(each.functions for each in found), strict=True)]
+        return replace(found[0], ranks=np.max([each.ranks for each in found], axis=0), functions=functions)
 
     @property
     def norm(self) -> float:
@@ -42,13 +49,14 @@ class Residual:
         return math.sqrt(self.norm**2 + self.tangent.sum())
 
 
-def residual(cores: Train, operator: TrainOperator, weights: Reals) -> Residual:
+def residual(cores: Train, operator: TrainOperator, weights: Reals, with_ranks: bool = True) -> Residual:
+    """Without `with_ranks`, what the bonds lack is left out, which is most of the work."""
     rights, grams = [EDGE], [NO_GRAM]
     for core, site in zip(cores[:0:-1], operator.backward, strict=False):
         core = np.ascontiguousarray(core.T)
         environment, outside = leaving(core, rights[-1], site, weights)
         rights.append(environment)
-        grams.append(gram(core, outside, grams[-1], site, weights))
+        grams.append(gram(core, outside, grams[-1], site, weights) if with_ranks else NO_GRAM)
     left, centres, tangent, ranks, functions = EDGE, [cores[0]], [], [], []
     for number, site in enumerate(operator.forward):
         rows, bond = split(centres[-1])
@@ -58,7 +66,7 @@ def residual(cores: Train, operator: TrainOperator, weights: Reals) -> Residual:
         crossing = outside[:, :-1].reshape(rank * height, -1)
         within = outside[:, -1] + crossing @ rights[-1 - number][:-1].reshape(-1, columns)
         moving = weighed(within, None, rank)
-        lacking = weighed(crossing, grams[-1 - number], rank)
+        lacking = weighed(crossing, grams[-1 - number], rank) if with_ranks else 0 * moving
         tangent.append(moving[: site.size].sum())
         ranks.append(lacking[: site.size].sum())
         functions.append((moving + lacking)[site.size :])

@@ -73,6 +73,8 @@ def schmidt_values(cores: Sequence[Array]) -> list[Reals]:
 def reordered(cores: Sequence[Array], order: Sequence[int], wanted: Sequence[int]) -> list[Array]:
     """The same array, with its sites in another order, by swaps of neighbours."""
     cores, places = list(cores), [list(wanted).index(label) for label in order]
+    if all(len(core) == 1 for core in cores):  # a product
+        return [cores[site] for site in np.argsort(places)]
     while places != sorted(places):
         cores = right_orthogonal(cores)  # so that each SVD sees the whole norm
         for site in range(len(cores) - 1):

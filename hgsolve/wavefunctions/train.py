@@ -55,10 +55,10 @@ class TrainWave(Wavefunction):
         def matrices(axis: int, core: Array, cut: slice) -> Array:
             return core.transpose(1, 0, 2)[multi_index[cut, axis]]
 
-        return self._products(self._mapped_cores(maps), len(multi_index), matrices)
+        return self._products(self.mapped_cores(maps), len(multi_index), matrices)
 
     def mapped(self, maps: Sequence[AxisMap]) -> Complexes:
-        full = train.contracted(self._mapped_cores(maps)).transpose(np.argsort(self.order))
+        full = train.contracted(self.mapped_cores(maps)).transpose(np.argsort(self.order))
         return (full if ELECTRONIC in self.order else full[None]) * np.exp(1j * self.frame.phase)
 
     def density(self, axes: Sequence[int], grids: Sequence[Reals], state: int | None = None) -> Reals:
@@ -80,15 +80,15 @@ class TrainWave(Wavefunction):
             for own, their in zip(self.bases, other.bases, strict=True)
         ]
         targets = frame_bases(self.frame, sizes)
-        own = self._mapped_cores(self.projections(targets))
-        theirs = train.reordered(other._mapped_cores(other.projections(targets)), other.order, self.order)
+        own = self.mapped_cores(self.projections(targets))
+        theirs = train.reordered(other.mapped_cores(other.projections(targets)), other.order, self.order)
         theirs[0] = theirs[0] * np.exp(1j * (other.frame.phase - self.frame.phase))
         return train.inner(own, theirs), train.norm(train.difference(own, theirs)), train.norm(theirs)
 
     def _core(self, axis: int) -> Array:
         return self.cores[self.order.index(axis)]
 
-    def _mapped_cores(self, maps: Sequence[AxisMap]) -> list[Array]:
+    def mapped_cores(self, maps: Sequence[AxisMap]) -> list[Array]:
         pairs = zip(self.order, self.cores, strict=True)
         return [core if axis == ELECTRONIC else along(core, 1, maps[axis]) for axis, core in pairs]
 

@@ -16,6 +16,7 @@ SPACES = {
     "fixed": "sparse",
     "moving": "sparse",
     "grid": "grid",
+    "tensor": "tensor",
 }
 
 

@@ -1,7 +1,7 @@
 """The exponential of one site's operator in a Krylov space, and the orthonormal rows of a core.
 
 A sweep takes thousands of exponentials of short vectors, so the whole iteration is compiled. The Krylov
-vectors lie one after the other in `basis`, and `projected` is the Hessenberg matrix.
+vectors lie one after the other in `basis`, and `projected` is the tridiagonal matrix.
 """
 
 import math
@@ -79,10 +79,10 @@ def orthonormalise(rows: Complexes, count: int) -> Complexes:
 
 
 @kernel
-def append(basis: Complexes, size: int, projected: Complexes, step: int, hermitian: bool) -> float:
+def append(basis: Complexes, size: int, projected: Complexes, step: int) -> float:
     """Make the vector after number `step`, which is its image, the next of the basis. Returns its norm."""
     image = (step + 1) * size
-    for earlier in range(max(step - 1, 0) if hermitian else 0, step + 1):
+    for earlier in range(max(step - 1, 0), step + 1):
         projected[earlier, step] = _dot(basis, earlier * size, image, size)
         _add(basis, image, -projected[earlier, step], basis, earlier * size, size)
     norm = normalise(basis, image, size)
@@ -98,7 +98,6 @@ def combine(
     projected: Complexes,
     steps: int,
     tau: float,
-    hermitian: bool,
 ) -> None:
     """out = norm · basis · exp(−i tau projected) e₁, by Taylor's series about the first vector's energy."""
     shift, reach = projected[0, 0].real, 0.0
@@ -116,7 +115,7 @@ def combine(
             factor, size = complex(0.0, -tau / (parts * order)), 0.0
             for k in range(steps):
                 entry = -shift * term[k]
-                for j in range(max(k - 1, 0), min(k + 2, steps) if hermitian else steps):
+                for j in range(max(k - 1, 0), min(k + 2, steps)):
                     entry += projected[k, j] * term[j]
                 image[k] = factor * entry
             for k in range(steps):
@@ -132,7 +131,7 @@ def combine(
 
 @kernel
 def iterate(
-    basis: Complexes, projected: Complexes, tau: float, tolerance: float, hermitian: bool,
+    basis: Complexes, projected: Complexes, tau: float, tolerance: float,
     shape: tuple[int, int, int], left: Complexes, right: Complexes, starts: Integers, sources: Integers,
     values: Complexes, scratch: Complexes,
 ) -> tuple[float, int, float]:  # fmt: skip
@@ -145,6 +144,6 @@ def iterate(
     while steps < len(projected) - 1 and error > tolerance:
         x, y = basis[steps * size : (steps + 1) * size], basis[(steps + 1) * size : (steps + 2) * size]
         product(y, x, shape, left, right, starts, sources, values, scratch, 0, shape[0])
-        error *= append(basis, size, projected, steps, hermitian) * abs(tau) / (steps + 1)
+        error *= append(basis, size, projected, steps) * abs(tau) / (steps + 1)
         steps += 1
     return norm, steps, error
