@@ -36,7 +36,7 @@ def command(
     Where they differ in one number, such as h, K, points or max_rank, it gives the observed order.
     """
     from hgsolve.results.analysis import comparison, export
-    from hgsolve.runtime.threads import single_threaded_blas
+    from hgsolve.runtime.threads import numerical_work
     from hgsolve.spec.models import NumericsKeys
 
     if plot:
@@ -52,7 +52,7 @@ def command(
         results, values = [results[n] for n in order], [values[n] for n in order]
     elif len(paths) == 1:  # the finest is then the one that says so itself
         results.sort(key=lambda result: -(result.error_estimate[-1] if result.kind == "run" else 0.0))
-    with single_threaded_blas():
+    with numerical_work():
         rows = comparison.compared(results)
     if key:
         comparison.add_orders(rows, key, values)

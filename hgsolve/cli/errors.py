@@ -77,7 +77,7 @@ def command(
     _refuse_unused({"--set": overrides}, spec_file is not None, "a SPEC")
     delivery = Delivery(as_json, output, plot, overwrite)
 
-    from hgsolve.runtime.threads import set_threads, single_threaded_blas
+    from hgsolve.runtime.threads import numerical_work, set_threads
     from hgsolve.spec import load_spec
     from hgsolve.studies.paper.request import Request
     from hgsolve.studies.paper.studies import prepare
@@ -85,7 +85,7 @@ def command(
     spec = load_spec(spec_file, overrides or (), purpose="any") if spec_file else None
     delivery.protect(spec.inputs if spec else [])
     set_threads(threads)
-    with monitoring(quiet) as monitor, single_threaded_blas():
+    with monitoring(quiet) as monitor, numerical_work():
         prepared = prepare(studies, Request(spec, dimensions or (), sizes or (), beta, monitor))
         reports = []
         if estimate:

@@ -93,10 +93,10 @@ def command(
     from hgsolve.cli.levels import transitions_of
     from hgsolve.jobs.surfaces import potential_of
     from hgsolve.results.pictures import canvas, curves, decay, densities, energies
-    from hgsolve.runtime.threads import single_threaded_blas
+    from hgsolve.runtime.threads import numerical_work
 
     index = None if state is None else state - 1
-    with canvas.drawing(), single_threaded_blas():
+    with canvas.drawing(), numerical_work():
         if result is None:
             canvas.save_picture(curves.overlay(str(path), _runs_with_rows(path), datasets or ()), output)
         elif animate:

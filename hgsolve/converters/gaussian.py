@@ -1,4 +1,6 @@
-"""The log of a Gaussian job with Freq=Anharmonic: its tables of reduced force constants and Coriolis couplings."""
+"""The log of a Gaussian job with Freq=Anharmonic: its tables of reduced force constants and Coriolis
+couplings.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,6 @@
-"""An operator file of the Heidelberg MCTDH package or of Quantics: its sections, and the terms of its Hamiltonian."""
+"""An operator file of the Heidelberg MCTDH package or of Quantics: its sections, and the terms of its
+Hamiltonian.
+"""
 
 import re
 from collections.abc import Iterator
@@ -27,7 +29,8 @@ def read(lines: list[str]) -> Model:
     for name, line, body in _sections(lines):
         if name.startswith("hamiltonian_"):
             warnings.append(
-                f"the operator {quoted(name.partition('_')[2])} on line {line} is no part of H, and is left out"
+                f"the operator {quoted(name.partition('_')[2])} on line {line} is no part of H, "
+                "and is left out"
             )
         elif name == "labels" and body:
             raise InputError(

@@ -176,14 +176,16 @@ def _formulas(products: Sequence[_Product], names: list[str], states: int) -> Mo
         keys["periodic"] = {f"x{axis + 1}": ["-pi", "pi"] for axis in angles}
         which = ", ".join(names[axis] for axis in angles)
         model.warnings.append(
-            f"{which}: an operator file does not say where a mode ends; with only sin and cos, it is taken to be a ring"
+            f"{which}: an operator file does not say where a mode ends; with only sin and cos, it "
+            "is taken to be a ring"
         )
     # A start at 0 would sit on the pole of a negative power.
     if poles := {
         axis for product in products for axis, name, n in product.factors if name == "q" and (n < 0 or n % 1)
     }:
         model.warnings.append(
-            f"{', '.join(names[axis] for axis in sorted(poles))}: H is not finite at 0; give its range under `walls`"
+            f"{', '.join(names[axis] for axis in sorted(poles))}: H is not finite at 0; give its "
+            "range under `walls`"
         )
     return model
 

@@ -56,7 +56,7 @@ class Model:
         problem |= {"states": self.states} if self.states > 1 else {}  # type: ignore[dict-item]
         run = {"initial": {"type": "gaussian", "state": self.states}} if self.states > 1 else {}
         is_wide = self.states > 1 and len(self.frequencies) >= _MANY_AXES
-        parts = {
+        parts: dict[str, Any] = {
             "\n".join(map(_comment, filter(None, head))) + "\n": problem | self.keys,
             "# For `hgsolve eigen SPEC --levels 5`.": {"energy_tolerance": _ONE_WAVENUMBER[self.unit]},
             "# For `hgsolve run SPEC`. The file names no start and no time, so these are only examples.": (

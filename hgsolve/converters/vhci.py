@@ -1,4 +1,6 @@
-"""An input of Fetherolf and Berkelbach's VHCI: frequencies and derivatives in cm⁻¹, on modes counted from 0."""
+"""An input of Fetherolf and Berkelbach's VHCI: frequencies and derivatives in cm⁻¹, on modes
+counted from 0.
+"""
 
 import re
 from collections.abc import Iterator

@@ -50,7 +50,7 @@ def real_and_imaginary(expr: Expr) -> Parts:
             parts = real_and_imaginary(base)
             if n < 0:
                 parts = _product((parts[0], negative(parts[1])), (power(_squared(parts), MINUS_ONE), ZERO))
-            return reduce(_product, [parts] * abs(n), (ONE, ZERO))
+            return reduce(_product, [(ONE, ZERO), *[parts] * abs(n)])
         case Call("abs", (argument,)):
             return call("sqrt", _squared(real_and_imaginary(argument))), ZERO
         case Call("exp" | "cosh" | "sinh" | "cos" | "sin" as name, (argument,)):

@@ -185,7 +185,7 @@ def _power(u: Enclosure, p: float, whole: int | None) -> _Image:
 def _wave(u: Enclosure, lead: float) -> _Image:
     """cos(u − lead)."""
 
-    def passes(angle: float) -> Reals:
+    def passes(angle: float) -> np.ndarray:
         return np.floor((u.high - angle) / (2 * np.pi)) > np.floor((u.low - angle) / (2 * np.pi))
 
     ends = np.cos(u.low - lead), np.cos(u.high - lead)

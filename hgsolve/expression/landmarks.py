@@ -156,7 +156,10 @@ class _Search:
         self.found.setdefault(node, []).extend([turns, times, sides])
 
     def add_samples(self, node: Expr, table: UserFunction, arguments: tuple[Expr, ...]) -> None:
-        """The times at which an argument passes a sample. The pieces of a spline meet smoothly but at its ends."""
+        """The times at which an argument passes a sample.
+
+        The pieces of a spline meet smoothly but at its ends.
+        """
         for argument, samples in zip(arguments, table.samples, strict=True):
             if argument.timed and not argument.axes:
                 times, levels = self.passages(argument, samples)

@@ -101,9 +101,9 @@ class _Level:
         )
         self.found: GridLevels = next(self._solver.refinements(self._solver.first_grid(), None))
         # An energy errs as the square of its vector, times an energy that lies well above the levels.
-        self._refine(accuracy**2 * surface.states * np.ptp(self.found.energies))
+        self._refine(accuracy**2 * surface.states * float(np.ptp(self.found.energies)))
         if len(self.partners) > 1:
-            self._refine(_DEGENERATE * np.ptp(self.found.energies))
+            self._refine(_DEGENERATE * float(np.ptp(self.found.energies)))
         if self._solver.obstacle and "rounding" not in self._solver.obstacle:
             monitor.warn(f"the search for the initial eigenstate stopped early: {self._solver.obstacle}")
         vector = self.found.vectors[self.number]
@@ -123,7 +123,10 @@ class _Level:
     def on(self, grid: Grid) -> tuple[Complexes, float]:
         earlier = self.found.grid.carried(self._x, grid)[0]
         self.found = found = self._solver.solved(
-            grid, self.found, self._accuracy * np.ptp(self.found.energies), _SOLVER_SHARE * self._accuracy
+            grid,
+            self.found,
+            self._accuracy * float(np.ptp(self.found.energies)),
+            _SOLVER_SHARE * self._accuracy,
         )
         vectors = found.vectors[self.partners]
         x = np.tensordot([np.vdot(vector, earlier) for vector in vectors], vectors, 1)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -115,7 +115,9 @@ class Field:
         return float(abs(evaluate(weight, {}, self._roughness.times)).max())
 
     def _joined(self, terms: Iterable[tuple[Expr, list[Expr]]]) -> Iterator[tuple[Expr, list[Expr]]]:
-        """Rough terms of the same axes are added up, since the pieces of a function may jump where it does not."""
+        """Rough terms of the same axes are added up, since the pieces of a function may jump where it does
+        not.
+        """
         pieces: dict[tuple[Expr, frozenset[int], bool], list[Expr]] = {}
         for weight, groups in terms:
             if len(groups) == 1 and self._roughness.of(groups[0], self._size(weight)) is not None:
@@ -160,11 +162,15 @@ class Field:
         return reduce(_product, factors)
 
     def _levelled(self, part: Sampled) -> Sampled:
-        """What is not finite counts as high, or without a limit as zero. The leading indices of the values may be times."""
+        """What is not finite counts as high, or without a limit as zero.
+
+        The leading indices of the values may be times.
+        """
         values, dimension = part.values, len(self._grid.axes)
         sizes = values.shape[-dimension:]
         near = zip(self._grid.axes, self._grid.anchor, sizes, strict=True)
-        middle = values[..., *(slice(n, n + 1) for n in (_nearest(a.points, x, size) for a, x, size in near))]
+        anchor: list[Any] = [slice(n, n + 1) for n in (_nearest(a.points, x, size) for a, x, size in near)]
+        middle = values[..., *anchor]
         middle = np.where(np.isfinite(middle), middle, 0.0)
         rise, limit = values - middle, min(self._limit, 1e100)
         levelled = ~((abs(rise) if self._both else rise) <= limit) | np.isinf(rise)
@@ -173,7 +179,7 @@ class Field:
         signs = np.sign(np.nan_to_num(rise, nan=1.0)) if self._both else 1.0
         rest = part.rest if np.isscalar(part.rest) else np.where(levelled, 0.0, part.rest)
         level = middle + signs * limit if self._limit < math.inf else 0.0
-        return Sampled(np.where(levelled, level, values), rest, levelled | part.levelled)
+        return Sampled(np.where(levelled, level, values), np.asarray(rest), levelled | part.levelled)
 
 
 def _split(summand: Expr) -> tuple[Expr, list[Expr]]:

@@ -51,7 +51,7 @@ def covering(extents: Extents, anchor: Reals, problem: Problem, numerics: Numeri
         )
         ends = (problem.intervals | numerics.box).get(number, (low - margins[0], high + margins[1]))
         size = numerics.points[number] if numerics.points else fast_size((ends[1] - ends[0]) / spacing)
-        axes.append(grid_axis(kind.name, *ends, size))
+        axes.append(grid_axis(kind.name, ends[0], ends[1], size))
     middles = (sum(a.support) / 2 if n in numerics.box else float(anchor[n]) for n, a in enumerate(axes))
     return with_ceiling(Grid(tuple(axes), tuple(middles)), problem, adaptive)
 

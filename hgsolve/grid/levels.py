@@ -79,7 +79,10 @@ class GridSolver:
         return self._numerics.energy_tolerance is not None
 
     def refinements(self, grid: Grid, tolerance: float | None) -> Iterator[GridLevels]:
-        """The levels on ever larger grids. If the last one does not meet the tolerance, `obstacle` says why."""
+        """The levels on ever larger grids.
+
+        If the last one does not meet the tolerance, `obstacle` says why.
+        """
         levels = None
         while True:
             levels = self.solved(grid, levels, _SOLVER_SHARE * (tolerance or 0.0))
@@ -152,7 +155,7 @@ class GridSolver:
             wanted = np.maximum(np.minimum(np.sqrt(energy * headroom), angle * nearest), 1e-12 * span)
             return np.maximum(wanted, 0.03 * (energies - energies[count - 1]))
 
-        noise = np.random.default_rng(0).standard_normal((block, operator.size)).astype(operator.dtype)
+        noise: Array = np.random.default_rng(0).standard_normal((block, operator.size)).astype(operator.dtype)
         low = np.full(block, np.quantile(surfaces, min(4 * block / operator.size, 1.0)))
         for _ in range(2):
             noise = precondition(0, noise, low, np.full(block, 1e-3 * hamiltonian.kinetic.max()))

@@ -61,7 +61,10 @@ class GridOperator:
 
 
 class GridHamiltonian:
-    """H = T + the rest. T is diagonal in the waves, and the rest is an operator less i times the absorbers."""
+    """H = T + the rest.
+
+    T is diagonal in the waves, and the rest is an operator less i times the absorbers.
+    """
 
     def __init__(self, problem: Problem, grid: Grid, roughness: Roughness) -> None:
         self.problem, self.grid, self.shape = problem, grid, (problem.states, *grid.shape)

@@ -29,7 +29,7 @@ class HermiteOutput:
         self, problem: Problem, numerics: Numerics, frame: Frame, saved: Mapping[str, Any] | None = None
     ) -> None:
         self._problem, self._tolerance = problem, numerics.tolerance or 1e-8
-        self.expansion = Expansion(frame, saved and saved["held"].astype(bool))
+        self.expansion = Expansion(frame, saved["held"].astype(bool) if saved else None)
         may_move = numerics.S is None and numerics.center is None
         self._moves: int = saved["moves"] if saved else _MOST_MOVES * may_move
         self._extents = Extents(*np.array(saved["extents"])) if saved and saved["extents"] else None

@@ -112,7 +112,7 @@ class _Rule:
         return total
 
     def any_in_cells(self, flags: Array) -> Array:
-        found = self._by_cell(flags).any(axis=1)
+        found = np.asarray(self._by_cell(flags).any(axis=1))
         found[self._extra[flags[self._cells * self._count :].ravel()].round().astype(int)] = True
         return found[_REACH:-_REACH]
 

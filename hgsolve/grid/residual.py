@@ -5,9 +5,9 @@ hold. Most of it lies far above the state's energy E, where it never builds up. 
 1/T there, and 0 at low energies. Then ψ + w leaves the residual r + (H − E − iħ d/dt) w, which is far
 smaller and again mostly far. What is left of that is the rate, and ‖w‖ is the tail.
 
-The box, and the ceiling of V. Let a part of the state with the norm b reach an end with the amplitude p b, and
-cross it at the rate p² ν. It errs by at most 2b, and by at most its phase b p² ν T. Whatever p is, that is no
-more than p b √(2νT), which is charged as a tail. It is measured in a layer at the end of the box.
+The box, and the ceiling of V. Let a part of the state with the norm b reach an end with the amplitude p b,
+and cross it at the rate p² ν. It errs by at most 2b, and by at most its phase b p² ν T. Whatever p is, that
+is no more than p b √(2νT), which is charged as a tail. It is measured in a layer at the end of the box.
 """
 
 import math
@@ -137,7 +137,10 @@ class Residual:
         return r, fine
 
     def _faded(self, hamiltonian: GridHamiltonian, x: Complexes, t: float) -> Complexes:
-        """(H − T) x in waves, faded out across the layers. V jumps where the box closes, and the ends pay for it."""
+        """(H − T) x in waves, faded out across the layers.
+
+        V jumps where the box closes, and the ends pay for it.
+        """
         image, grid = hamiltonian.rest.apply(hamiltonian.values(t), x), hamiltonian.grid
         for number, (axis, own) in enumerate(zip(grid.axes, self._grid.axes, strict=True)):
             for end, cells in (

@@ -62,8 +62,8 @@ class GridSpace(RecordedSpace):
         self._problem, self._numerics, self.grid, self._history = problem, numerics, grid, history
         self.size, self.may_grow = grid.size, numerics.tolerance is not None
         self.reserved = RESERVED if history.output else 0.0
-        self.applied_norm = history.start and history.start.applied_norm
-        self.source_energy = history.start and history.start.source_energy
+        if history.start:
+            self.applied_norm, self.source_energy = history.start.applied_norm, history.start.source_energy
         self.timeline = history.timeline.within(*np.array([axis.support for axis in grid.axes]).T)
         tolerance, duration = numerics.tolerance or DEFAULT_TOLERANCE, problem.duration or 1.0
         times = self.timeline.samples(())
@@ -118,7 +118,7 @@ class GridSpace(RecordedSpace):
         return self.may_grow and growth.is_free(part, self._numerics) and part not in self._history.stuck
 
     def _costs(self, x: Complexes, sample: Sample) -> dict[Part, Cost]:
-        return sample.details or self.sample(x, sample.t).details  # type: ignore[no-any-return]
+        return sample.details or self.sample(x, sample.t).details
 
     def refined(self, shortage: Shortage) -> Refined | None:
         problem, numerics, history = self._problem, self._numerics, self._history

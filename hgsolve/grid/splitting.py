@@ -1,7 +1,7 @@
 """One step of iħ ψ′ = (T + V(x, t)) ψ as a product of exponentials of T and of V.
 
-The schemes are SRKN₆ᵇ and SRKN₁₁ᵇ of Blanes and Moan, J. Comput. Appl. Math. 142 (2002). They have their order
-where T is quadratic in the momenta and V is one smooth function. Time advances with T.
+The schemes are SRKN₆ᵇ and SRKN₁₁ᵇ of Blanes and Moan, J. Comput. Appl. Math. 142 (2002). They have their
+order where T is quadratic in the momenta and V is one smooth function. Time advances with T.
 """
 
 from functools import lru_cache, reduce

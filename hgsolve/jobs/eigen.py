@@ -20,7 +20,7 @@ from hgsolve.results.storage.manifest import Summary
 from hgsolve.results.storage.result import load
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.runtime.threads import single_threaded_blas
+from hgsolve.runtime.threads import numerical_work
 from hgsolve.spec import Spec
 from hgsolve.wavefunctions.base import Wavefunction
 from hgsolve.wavefunctions.sparse import SparseWave
@@ -45,7 +45,7 @@ def find_levels(
         cause = "`insertion` is not Hermitian, so it has no real levels to find"
         raise spec.error("product", cause, "Add --set product=galerkin.")
     path = Path(output)
-    with claim(path), single_threaded_blas():
+    with claim(path), numerical_work():
         earlier = earlier_work(spec, path, "eigen", overwrite=overwrite, resume=resume)
         if earlier and earlier.state["levels"] < levels:
             earlier = None

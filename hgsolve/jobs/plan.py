@@ -4,7 +4,7 @@ from hgsolve.jobs.outputs import stored_spec
 from hgsolve.jobs.reports import Plan
 from hgsolve.jobs.run import schedule_of
 from hgsolve.jobs.spaces import choose, space_module
-from hgsolve.runtime.threads import single_threaded_blas
+from hgsolve.runtime.threads import numerical_work
 from hgsolve.spec import Spec
 
 _FILE_OVERHEAD = 60_000
@@ -18,7 +18,7 @@ def plan(spec: Spec) -> Plan:
             "the spec is valid, but what it costs depends on its code, which runs only with --allow-code"
         )
         return Plan(spec.to_yaml(), 0, 0, 0, {}, [*spec.warnings, warning])
-    with single_threaded_blas(), spec.locating():
+    with numerical_work(), spec.locating():
         schedule = schedule_of(spec)
         name = choose(problem, numerics, levels=numerics.tolerance is None)
         space = space_module(name).plan(problem, numerics)

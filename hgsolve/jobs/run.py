@@ -24,7 +24,7 @@ from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import FunctionError, InputError, RunError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.stopping import on_forced_stop
-from hgsolve.runtime.threads import single_threaded_blas
+from hgsolve.runtime.threads import numerical_work
 from hgsolve.spec import Spec
 from hgsolve.wavefunctions.base import Wavefunction
 from hgsolve.wavefunctions.sparse import SparseWave
@@ -39,7 +39,7 @@ def propagate(
     monitor: Monitor,
 ) -> RunReport:
     path = Path(output)
-    with claim(path), single_threaded_blas():
+    with claim(path), numerical_work():
         earlier = earlier_work(spec, path, "run", overwrite=overwrite, resume=resume)
         if earlier is not None and _is_finished(spec, path, earlier):
             assert earlier.wave is not None

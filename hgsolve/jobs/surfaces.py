@@ -25,7 +25,9 @@ def potential_of(
     problem = spec.problem
 
     def surfaces(axes: Sequence[int], grids: Sequence[Reals], wave: Wavefunction, t: float | None) -> Reals:
-        """The diabatic ones, as (states, …) on the grids, with the other axes at the state's mean position."""
+        """The diabatic ones, as (states, …) on the grids, with the other axes at the
+        state's mean position.
+        """
         x: dict[int, Reals | float] = dict(zip(axes, np.ix_(*grids), strict=True))
         for axis in set(range(problem.dimension)) - set(axes):
             points = np.linspace(*wave.bases[axis].support, _POINTS)

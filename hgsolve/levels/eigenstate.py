@@ -12,7 +12,6 @@ from hgsolve.levels.search import solve
 from hgsolve.levels.solver import LevelSolver
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.runtime.threads import single_threaded_blas
 from hgsolve.spec.problem import Numerics, Problem
 
 
@@ -22,10 +21,9 @@ def eigenstate(
     problem, level = problem.initial.surface or problem, problem.initial.level or 0
     goal = Eigenfunction(level + 1, distance)
     still = Frame.at_rest(frame.axes, frame.center, frame.scale)
-    with single_threaded_blas():
-        solver = LevelSolver(problem, numerics, still, goal, Progress())
-        solver.pause = lambda detail: monitor.progress(None, detail)
-        solution, obstacle, doubts = solve(solver)
+    solver = LevelSolver(problem, numerics, still, goal, Progress())
+    solver.pause = lambda detail: monitor.progress(None, detail)
+    solution, obstacle, doubts = solve(solver)
     if solution.spurious[: level + 1].any():
         cause = (
             f"level {np.argmax(solution.spurious)} is spurious: the potential is unbounded below, "

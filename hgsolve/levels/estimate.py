@@ -77,6 +77,8 @@ def _defects(hamiltonian: SetHamiltonian, pairs: Eigenpairs) -> tuple[Reals, Rea
     )
     model, diagonal = hamiltonian.model, abs(hamiltonian.operator.diagonal)
     floors = _ROUNDING * (abs(pairs.values) + [abs(vector) ** 2 @ diagonal for vector in pairs.vectors])
+    if discretisation.assembly.quadrature:
+        floors += [discretisation.family.quadrature_error(v.astype(complex), weights) for v in pairs.vectors]
     unheld = np.zeros(len(floors))
     if discretisation.misfit or discretisation.left_out:
         columns = np.ascontiguousarray(index_set.multi_index.T)

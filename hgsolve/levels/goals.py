@@ -8,6 +8,9 @@ import numpy as np
 from hgsolve.levels.solution import Solution
 from hgsolve.runtime.arrays import Array, Reals
 
+_DEGENERATE = 1e-10  # of the levels' range: two that are known to be closer are one
+_CHEAP_SIZE = 20_000  # functions, up to which that is looked into
+
 
 @dataclass(frozen=True)
 class Goal(ABC):
@@ -99,7 +102,12 @@ class Eigenfunction(Goal):
         gaps = np.maximum(abs(solution.energies - solution.energies[level]), 1e-300)
         order = np.where(self.partners(solution), 0.0, 2 * solution.truncation / gaps)
         excess = np.maximum(order, mixing / tolerance)
-        excess[self.partners(solution)] = (self.distance(solution) / tolerance) ** 2
+        partners = self.partners(solution)
+        excess[partners] = (self.distance(solution) / tolerance) ** 2
+        if partners.sum() > 1 and solution.index_set.size < _CHEAP_SIZE:
+            # They may only be close, and then an error that hides their gap also mixes them.
+            blur = solution.truncation / max(_DEGENERATE * np.ptp(solution.energies), solution.floors[level])
+            excess[partners] = np.maximum(excess, blur)[partners]
         return excess
 
     def at_floor(self, solution: Solution) -> bool:

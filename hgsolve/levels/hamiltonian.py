@@ -26,9 +26,9 @@ class SetHamiltonian:
         if not np.isfinite(self.weights).all():
             cause = f"it is not a finite real number at t = {problem.t_start:.6g}"
             raise InputError(cause, "Change t_start.", key="potential")
-        self.masks = (
-            parity_masks(product.terms, problem.dimension, problem.states) if masks is None else masks
-        )
+        if masks is None:
+            masks = parity_masks(product.terms, problem.dimension, problem.states)
+        self.masks = 0 * masks if self.discretisation.assembly.quadrature else masks
         sectors = sectors_of(index_set, problem.states, self.masks)
         self.operator = Hermitian(
             product.bind(self.weights), product.diagonal(self.weights), product.real, sectors

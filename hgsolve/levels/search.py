@@ -73,8 +73,12 @@ class SparseSearch:
             SparseWave(self._solver.frame, members, vector.reshape(-1, len(members)))
             for vector in solution.vectors[asked]
         ]
-        values = solution.energies, solution.residuals, solution.errors, solution.spurious
-        return Levels(*(column[asked] for column in values), waves, self._obstacle)
+        energies, residuals, errors = (
+            solution.energies[asked],
+            solution.residuals[asked],
+            solution.errors[asked],
+        )
+        return Levels(energies, residuals, errors, solution.spurious[asked], waves, self._obstacle)
 
     def encode(self) -> dict[str, Any]:
         frame, progress = self._solver.frame, self._solver.progress
@@ -86,7 +90,7 @@ class SparseSearch:
         apply = product.bind(product.weights(np.array([self._solver.problem.t_start]))[0])
         vectors = self._final.vectors[: self._count]
         operator = Hermitian(apply, np.zeros(product.size), product.real and np.isrealobj(vectors))
-        images = np.empty(vectors.shape, operator.dtype)
+        images: Array = np.empty(vectors.shape, operator.dtype)
         operator.multiply([vectors], [images])
         return vectors.conj() @ images.T
 

@@ -15,6 +15,7 @@ from hgsolve.levels.hamiltonian import SetHamiltonian
 from hgsolve.levels.progress import Progress
 from hgsolve.levels.solution import Solution, gap_of
 from hgsolve.operators.model import Model
+from hgsolve.placement.wells import tamer_walls
 from hgsolve.propagation.budget import POTENTIAL_SHARE
 from hgsolve.propagation.level_search import Pause
 from hgsolve.runtime.arrays import Integers, Reals
@@ -129,6 +130,11 @@ class LevelSolver:
         self.products += pairs.products
         if (pairs.residuals > np.maximum(10 * tolerances(pairs.values), self._gap))[:levels].any():
             cause = "the potential is so large at the edge of the basis that rounding drowns the levels"
+            if walls := tamer_walls(self.problem, self.frame.center):
+                cause = "the potential is so large near a wall that rounding drowns the levels"
+                raise InputError(
+                    cause, f"Move the wall to where ψ has died out: `walls: {walls}`.", key="walls"
+                )
             raise InputError(cause, "Lower K, or raise S, or move center.", key="potential")
         if drafting:
             self.progress.draft = lambda: Solution.without_errors(index_set, pairs)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -116,5 +117,6 @@ def _blocks(wave: Wavefunction, axes: Sequence[int], points: int) -> Iterator[Co
         block = np.zeros(
             (wave.states, groups[chosen].max() + 1 - first, *(wave.bases[a].size for a in axes)), complex
         )
-        block[:, groups[chosen] - first, *wave.multi_index[chosen][:, axes].T] = wave.coefficients[:, chosen]
+        places: list[Any] = [slice(None), groups[chosen] - first, *wave.multi_index[chosen][:, axes].T]
+        block[tuple(places)] = wave.coefficients[:, chosen]
         yield block

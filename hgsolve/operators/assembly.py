@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hgsolve.basis.frame import Frame
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.separate import SeparatedTerm
 from hgsolve.expression.tree import Expr, Number
 from hgsolve.operators.defects import Defect
 from hgsolve.operators.expansions import Expander, Expansion
 from hgsolve.operators.momenta import Momenta
+from hgsolve.operators.quadrature import Part, QuadratureTerm
 from hgsolve.operators.terms import Monomial, Term
 from hgsolve.runtime.arrays import Integers, Reals
 from hgsolve.runtime.errors import InputError
@@ -39,6 +41,7 @@ class Assembly:
     accuracy: float
     momenta: Momenta
     terms: list[Term] = field(default_factory=list)
+    quadrature: list[QuadratureTerm] = field(default_factory=list)
     defects: list[Defect] = field(default_factory=list)
     _groups: dict[Hashable, int] = field(default_factory=lambda: {None: 0})
     _functions: dict[Expr, int] = field(default_factory=dict)
@@ -65,14 +68,29 @@ class Assembly:
             for scale, placed in self.momenta.beside(momenta, expansions, axes):
                 self.add(scale * term.coefficient, term.time, placed, electronic, len(separated))
 
+    def add_by_quadrature(self, parts: Sequence[Part], frame: Frame, sizes: Sequence[int]) -> None:
+        for expr, time, electronic in parts:
+            accuracy = self.accuracy / len(parts) / max(self._largest(time), 1e-300)
+            self.quadrature.append(
+                QuadratureTerm(expr, self._time_group(time), electronic, frame, sizes, accuracy)
+            )
+
+    def _largest(self, time: Expr | None) -> float:
+        return 1.0 if time is None else float(abs(evaluate(time, {}, self.times)).max())
+
+    def _time_group(self, time: Expr | None) -> int:
+        group = self._groups.setdefault(time, len(self._groups))
+        if time is not None:
+            self._functions[time] = group
+        return group
+
     def _size(self, term: SeparatedTerm) -> float:
         """Roughly, of all but the term's factors."""
-        time = 1.0 if term.time is None else float(abs(evaluate(term.time, {}, self.times)).max())
         envelopes = (self.expander.power(*pair).envelope for pair in term.powers)
         sizes = (
             scale * math.prod(factor.norms.max() for factor in monomial) for scale, monomial in envelopes
         )
-        return abs(term.coefficient) * time * math.prod(sizes)
+        return abs(term.coefficient) * self._largest(term.time) * math.prod(sizes)
 
     def add(
         self,
@@ -84,9 +102,7 @@ class Assembly:
     ) -> None:
         """The product of the expansions. The coefficient is real or purely imaginary."""
         unit, coefficient = (1j, coefficient.imag) if coefficient.imag else (1.0, coefficient.real)
-        time_group = self._groups.setdefault(time, len(self._groups))
-        if time is not None:
-            self._functions[time] = time_group
+        time_group = self._time_group(time)
         self._note_errors(abs(coefficient), time_group, expansions)
         count = math.prod(len(expansion.monomials) for expansion in expansions)
         if len(self.terms) + count > _MOST_TERMS:

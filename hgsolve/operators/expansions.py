@@ -10,7 +10,7 @@ from numpy.polynomial.chebyshev import chebval
 
 from hgsolve.basis.axes import Axis
 from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.features import has_edges
+from hgsolve.expression.features import has_edges, narrow_features
 from hgsolve.expression.landmarks import landmarks
 from hgsolve.expression.tree import Coordinate, Expr, Time, substitute
 from hgsolve.operators import fitting
@@ -23,6 +23,8 @@ from hgsolve.runtime.errors import InputError
 Range = tuple[float, float]
 
 _MOST_ROWS = 480
+_MOST_PROBES = 256  # of the highest features, and as many of the others
+_SURFACE = 32  # about the test points along a side, where they lie on surfaces around the box
 _NARROW = 0.02  # of the first basis function's width
 
 
@@ -123,16 +125,19 @@ class Expander:
         hold = wanted.L is None or wanted.R is None  # only with both is it the paper's polynomial everywhere
         for generous in (True, False):
             box = np.array([self._half_width(axis, generous) for axis in axes])
-            function = partial(self._values, expr, axes, box)
+            function, probes = (
+                partial(self._values, expr, axes, box),
+                self._probes(expr, axes, box, times, accuracy),
+            )
             if wanted.R is None:
                 fit = fitting.fit_to(
-                    function, times, len(axes), accuracy, wanted.R_set, hold, not has_edges(expr)
+                    function, times, probes, accuracy, wanted.R_set, hold, not has_edges(expr)
                 )
             else:
                 degrees = tuple(wanted.R[axis] for axis in axes)
                 hyperbolic = fitting.prefers_hyperbolic(degrees, len(times))
                 hyperbolic = wanted.R_set == "hyperbolic" if wanted.R_set else hyperbolic
-                fit = fitting.fit_at(function, times, degrees, hyperbolic, hold)
+                fit = fitting.fit_at(function, times, probes, degrees, hyperbolic, hold)
             if np.isfinite(fit.largest):
                 return fit, box
         sample, node = np.argwhere(~np.isfinite(function(fit.interpolation.nodes, times)))[0]
@@ -144,6 +149,21 @@ class Expander:
             "a node of the interpolation",
             "Choose L, S and center so that the box stays where it is defined.",
         )
+
+    def _probes(self, expr: Expr, axes: list[int], box: Reals, times: Reals, least: float) -> Reals:
+        """Points of the unit box, and beyond it as far as the basis reaches, on what a fit's
+        test could miss.
+        """
+        offsets, widths = (values[:, axes] for values in self._path.placement(times))
+        reach = np.maximum([self._kinds[axis].far_extent(self._sizes[axis]) for axis in axes], box) * widths
+        spacing = (
+            4 * box * widths / min(fitting.test_points(len(axes), len(times)) ** (1 / len(axes)), _SURFACE)
+        )
+        found = narrow_features(expr, offsets - reach, offsets + reach, spacing, times, least)
+        highest = np.argsort(-found.heights, kind="stable")
+        chosen = np.union1d(highest[:_MOST_PROBES], highest[:: 1 + len(highest) // _MOST_PROBES])
+        offsets, widths = (values[:, axes] for values in self._path.placement(found.times[chosen]))
+        return (found.points[chosen] - offsets) / (widths * box)
 
     def _half_width(self, axis: int, generous: bool) -> float:
         kind, size, wanted = self._kinds[axis], self._sizes[axis], self._wanted

@@ -89,7 +89,7 @@ def derivative_factor(axis: int, kind: Axis, size: int, source: Sampled | int, f
         else:
             parts = [values @ (f * slopes[:size]).T, slopes @ (f * values[:size]).T]
         matrix = sum(share * part for share, part in zip(_SHARES[form], parts, strict=True))
-        return matrix, sum(np.linalg.norm(part, axis=0) for part in parts)
+        return np.asarray(matrix), np.linalg.norm(parts, axis=1).sum(axis=0)
 
     misfit, (matrix, norms) = _refined(integrals, kind, size, rows + further, source)
     matrix[:size] = (matrix[:size] + (-1 if form is Form.CURRENT else 1) * matrix[:size].T) / 2
@@ -111,7 +111,7 @@ def _banded(kind: Axis, size: int, power: int, form: Form) -> Entries | None:
     bands = kind.all_of_derivative(wide), kind.power(wide, power) if power else (same, same, np.ones(wide))
     if bands[0] is None or bands[1] is None:
         return None
-    D, f = (coo_array((v, (j, k)), shape=(2 * wide, wide)).tocsr()[:wide] for j, k, v in bands)
+    D, f = (coo_array((v, (j, k)), shape=(2 * wide, wide)).tocsr()[:wide] for j, k, v in filter(None, bands))
     entries = (-D @ f @ D if form is Form.STIFFNESS else (f @ D + D @ f) / 2)[:, :size].tocoo()
     return entries.row.astype(int), entries.col.astype(int), entries.data
 

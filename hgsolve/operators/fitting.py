@@ -31,6 +31,7 @@ class Fit:
     coefficients: Reals
     holds: Reals
     largest: float  # of |f| in the box
+    probes: Reals  # points on its narrow features, in the box and outside
 
     def at(self, times: Reals) -> Reals:
         return self.interpolation.coefficients(self.function(self.interpolation.nodes, times))
@@ -38,13 +39,11 @@ class Fit:
     @cached_property
     def error_inside(self) -> float:
         """The largest error at points of the box that are no nodes."""
-        count = max(
-            _TEST_POINTS // len(self.times), 256 * len(self.holds), 2 * int(self.interpolation.degrees.max())
-        )
+        count = max(test_points(len(self.holds), len(self.times)), 2 * int(self.interpolation.degrees.max()))
         # Half of the points lie as Chebyshev nodes do, so that edges and corners get their share.
         points = np.random.default_rng(0).uniform(-1, 1, (count, len(self.holds)))
         points[::2] = np.sin(np.pi / 2 * points[::2])
-        return float(self._errors(points).max())
+        return float(self._errors(np.vstack([points, self.probes[abs(self.probes).max(axis=1) <= 1]])).max())
 
     def errors_outside(self, radii: Reals) -> Reals:
         """The largest error on or within the surface of the box scaled by each of the ascending radii."""
@@ -54,19 +53,30 @@ class Fit:
         surface[:, 1::2] = -surface[:, ::2]
         surface /= abs(surface).max(axis=2, keepdims=True)
         errors = self._errors((radii[:, None, None] * surface).reshape(-1, dimension))
-        return np.maximum.accumulate(errors.reshape(len(radii), -1).max(axis=1))
+        largest, far = (
+            errors.reshape(len(radii), -1).max(axis=1),
+            self.probes[abs(self.probes).max(axis=1) > 1],
+        )
+        shells = np.minimum(radii.searchsorted(abs(far).max(axis=1)), len(radii) - 1)
+        np.maximum.at(largest, shells, self._errors(far))
+        return np.maximum.accumulate(largest)
 
     def _errors(self, points: Reals) -> Reals:
         """At each point, the largest over the times."""
         fitted = self.interpolation.evaluate(self.coefficients, np.clip(points, -self.holds, self.holds))
         with np.errstate(invalid="ignore"):
             errors = abs(fitted - self.function(points, self.times))
-        return np.where(np.isfinite(errors), np.minimum(errors, 1e100 * self.largest), self.largest).max(
-            axis=0
-        )
+        return np.where(np.isfinite(errors), np.minimum(errors, 1e100), self.largest).max(axis=0)
 
 
-def fit_at(function: Function, times: Reals, degrees: tuple[int, ...], hyperbolic: bool, hold: bool) -> Fit:
+def test_points(dimension: int, samples: int) -> int:
+    """How many are drawn at random. What is narrow beside their spacing must be among the probes."""
+    return max(_TEST_POINTS // samples, 256 * dimension)
+
+
+def fit_at(
+    function: Function, times: Reals, probes: Reals, degrees: tuple[int, ...], hyperbolic: bool, hold: bool
+) -> Fit:
     """With `hold`, the polynomial is kept constant from where, outside the box, it would grow wild."""
     nodes = Interpolation.count(degrees, hyperbolic)
     require_memory(
@@ -81,7 +91,13 @@ def fit_at(function: Function, times: Reals, degrees: tuple[int, ...], hyperboli
         np.cosh(np.log(_GREATEST_GROWTH) / np.maximum(degrees, 1)) if hold else np.full(len(degrees), np.inf)
     )
     return Fit(
-        function, times, interpolation, interpolation.coefficients(values), holds, float(abs(values).max())
+        function,
+        times,
+        interpolation,
+        interpolation.coefficients(values),
+        holds,
+        float(abs(values).max()),
+        probes,
     )
 
 
@@ -92,17 +108,18 @@ def prefers_hyperbolic(degrees: tuple[int, ...], samples: int) -> bool:
 def fit_to(
     function: Function,
     times: Reals,
-    dimension: int,
+    probes: Reals,
     accuracy: float,
     kind: str | None,
     hold: bool,
     smooth: bool,
 ) -> Fit:
     """Raise the degrees until the error is below `accuracy` or at rounding, or they cost too much."""
+    dimension = probes.shape[1]
     degrees = np.full(dimension, 6)
     hyperbolic = kind == "hyperbolic" or (kind is None and prefers_hyperbolic((12,) * dimension, len(times)))
     while True:
-        fit = fit_at(function, times, tuple(degrees.tolist()), hyperbolic, hold)
+        fit = fit_at(function, times, probes, tuple(degrees.tolist()), hyperbolic, hold)
         target = max(accuracy, _ROUNDING * fit.largest * np.sqrt(degrees.sum()))
         if not np.isfinite(fit.largest):
             return fit

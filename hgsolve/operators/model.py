@@ -1,7 +1,7 @@
 """The Hamiltonian as terms, for any number of functions on each axis."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from hgsolve.operators.expansions import Expander, Expansion, Interpolating
 from hgsolve.operators.momenta import Momenta
 from hgsolve.operators.paths import MovingPath, Path
 from hgsolve.operators.plateaus import find_plateaus
+from hgsolve.operators.quadrature import by_quadrature
 from hgsolve.operators.terms import Monomial, Term
 from hgsolve.propagation.budget import POTENTIAL_SHARE
 from hgsolve.propagation.timeline import Timeline
@@ -24,6 +25,7 @@ from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError, blaming
 from hgsolve.spec.problem import Numerics, Operator, Problem, Slot
 
+_TAME_DEGREE = 40  # a Chebyshev polynomial up to this stays finite wherever a basis lives
 _LEAST_WATCHED = 32  # functions on an axis, whose region is searched for pulses and obstacles
 
 
@@ -40,6 +42,14 @@ class Model:
         functions = *problem.potential.values(), *problem.momenta.values(), *problem.absorbers.values()
         self.steady = not moving and not any(entry.timed for entry in functions)
         self._levels_walls = at is None and not moving and numerics.may_grow
+        # A given R or L asks for the paper's Chebyshev series, and a train can take nothing else.
+        wants_series = (
+            numerics.R is not None
+            or numerics.L is not None
+            or numerics.R_set
+            or numerics.product != "galerkin"
+        )
+        self._takes_quadrature = not (moving or wants_series or numerics.basis == "tensor")
         duration = abs(problem.t_end - problem.t_start)
         energies = [numerics.tolerance * problem.hbar / duration] if numerics.tolerance and duration else []
         energies += [numerics.energy_tolerance] if numerics.energy_tolerance else []
@@ -110,8 +120,8 @@ class Model:
             expander = Expander(self.path, sizes, self.times, self.interpolating, plateaus)
             assembly = Assembly(expander, self.times, self.accuracy, Momenta(start, sizes, self.problem.hbar))
             self._add_kinetic_energy(assembly)
-            _require_finite(assembly.terms)
-            self._add(assembly, {(): self._separated}, sizes)
+            _require_finite(assembly.terms, {})
+            self._add(assembly, {(): self._separated}, sizes, self._takes_quadrature)
         with blaming("kinetic"):
             self._add(assembly, self._momenta, sizes)
         for name, separated in self._absorbers.items():
@@ -119,12 +129,21 @@ class Model:
                 self._add(assembly, {(): separated}, sizes)
         return assembly
 
-    def _add(self, assembly: Assembly, parts: dict[tuple[int, ...], Separated], sizes: Sequence[int]) -> None:
+    def _add(
+        self,
+        assembly: Assembly,
+        parts: dict[tuple[int, ...], Separated],
+        sizes: Sequence[int],
+        quadrature: bool = False,
+    ) -> None:
         first = len(assembly.terms)
         for momenta, separated in parts.items():
             self._check_domain(separated, sizes)
+            if quadrature and not momenta:
+                coupled, separated = by_quadrature(separated, sizes)
+                assembly.add_by_quadrature(coupled, self.path.start, sizes)
             assembly.add_expression(separated, momenta)
-        _require_finite(assembly.terms[first:])
+        _require_finite(assembly.terms[first:], assembly.expander.degrees if self.numerics.R else {})
 
     def _add_kinetic_energy(self, assembly: Assembly) -> None:
         kinetic, path, expander = self.problem.kinetic, self.path, assembly.expander
@@ -157,7 +176,7 @@ class Model:
         """Any operator, Hermitian or not, as exactly as the basis allows."""
         expander = Expander(self.path, sizes, self.times, Interpolating())
         assembly = Assembly(expander, self.times, 0.0, Momenta(self.path.start, sizes, self.problem.hbar))
-        self._add(assembly, self._separate(operator), sizes)
+        self._add(assembly, self._separate(operator), sizes, self._takes_quadrature)
         return assembly
 
     def absorber_terms(self, name: str, like: Assembly, sizes: Sequence[int]) -> Assembly:
@@ -189,10 +208,15 @@ def approximation_error(assembly: Assembly, sizes: Sequence[int]) -> DefectNorm:
     return DefectNorm([*assembly.defects, *defects_of(assembly.terms, "misfit")], sizes)
 
 
-def _require_finite(terms: Sequence[Term]) -> None:
+def _require_finite(terms: Sequence[Term], degrees: Mapping[int, int]) -> None:
+    """`degrees` are those of the series, by axis, where the spec gives them."""
     with np.errstate(over="ignore", invalid="ignore"):
         largest = {f: float(f.norms.max()) for f in {f for t in terms for f in t.factors}}
         sizes = [t.coefficient * math.prod(largest[f] for f in t.factors) for t in terms]
-    if not (np.abs(sizes) < 1e140).all():
-        cause = "it is too large for double precision where the basis lives"
-        raise InputError(cause, "Lower the powers or K, or raise S, so that the basis is narrower.")
+    if (np.abs(sizes) < 1e140).all():
+        return
+    if max(degrees.values(), default=0) > _TAME_DEGREE:
+        cause = f"a series of degree {max(degrees.values()):,} overflows where the basis reaches past the box"
+        raise InputError(cause, "Lower R, or leave it out.", key="R")
+    cause = "it is too large for double precision where the basis lives"
+    raise InputError(cause, "Lower the powers or K, or raise S, so that the basis is narrower.")

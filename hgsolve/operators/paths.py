@@ -174,7 +174,7 @@ class MovingPath(Path):
             unit = 2 * (times - self._edges[panel]) / (self._edges[panel + 1] - self._edges[panel]) - 1
             polynomials = np.cos(np.outer(np.arccos(np.clip(unit, -1, 1)), np.arange(_NODES + 2)))
             values = np.einsum("tr,trs->ts", polynomials, self._series[panel])
-            fields = values[:, :-2].reshape(len(times), 3, 2, -1).swapaxes(0, 1)
+            fields = values[:, :-2].reshape(len(times), 3, 2, len(self.origin)).swapaxes(0, 1)
             self._recent = (
                 times.tobytes(),
                 Motion(fields[0], fields[1], fields[2], values[:, -2], values[:, -1]),

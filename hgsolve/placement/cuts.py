@@ -118,7 +118,7 @@ class Cuts:
             surfaces = self._values(cut, axis, x, times[:, None])
             if cut.timed:  # a pulse at one of these times must not pass for a force that lasts
                 around = times[:, None, None] + problem.duration * _AROUND[:, None]
-                within = np.clip(around, *sorted((problem.t_start, problem.t_end)))
+                within = around.clip(min(problem.t_start, problem.t_end), max(problem.t_start, problem.t_end))
                 surfaces = np.median(self._values(cut, axis, x, within), axis=1)
             boxes += [self._swept(axis, x, v, rim_x, rim_k, spread, depth) for v in surfaces]
             if state == problem.initial.state:

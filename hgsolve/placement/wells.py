@@ -15,6 +15,7 @@ ESCAPES = "the packet escapes, down a potential that is unbounded below, and no 
 
 _STARTS = 192
 _FURTHEST = 2000.0  # of a start, in widths of the first well
+_WALL_POINTS, _WALL_DEPTH = 4096, 25.0  # the e-folds by which ψ falls on the way to a wall
 _FAR = np.geomspace(30, 3e4, 60)  # in the same units: where the potential is taken to end
 _STEPS = 120
 _MOST_WELLS = 16
@@ -103,6 +104,23 @@ def lowest_surface(problem: Problem, points: Reals) -> Reals:
     for a, b in problem.potential:
         matrix[..., b, a] = _entry(problem, (a, b), points)
     return np.linalg.eigvalsh(matrix)[..., 0]
+
+
+def tamer_walls(problem: Problem, center: Reals) -> str | None:
+    """The key `walls`, with those moved in that stand far deeper in a barrier than any low level tunnels."""
+    ends = {axis: list(problem.intervals[axis]) for axis, kind in enumerate(problem.axes) if kind.hard_ends}
+    is_moved = False
+    for axis, interval in ends.items():
+        points = np.tile(center, (_WALL_POINTS, 1))
+        x = points[:, axis] = np.linspace(interval[0], interval[1], _WALL_POINTS + 2)[1:-1]
+        v = np.nan_to_num(lowest_surface(problem, points), nan=1e200, posinf=1e200)
+        well, top = int(v.argmin()), np.quantile(v, 0.7)
+        decay = np.sqrt(np.maximum(v - top, 0) / problem.kinetic[axis]) * (x[1] - x[0])
+        for side, outward in enumerate((slice(well, None, -1), slice(well, None))):
+            if (depth := np.cumsum(decay[outward]))[-1] > 2 * _WALL_DEPTH:
+                interval[side], is_moved = x[outward][depth.searchsorted(_WALL_DEPTH)], True
+    entries = ", ".join(f"x{axis + 1}: [{low:.4g}, {high:.4g}]" for axis, (low, high) in ends.items())
+    return f"{{{entries}}}" if is_moved else None
 
 
 def escape_energy(problem: Problem, center: Reals, widths: Reals) -> float:

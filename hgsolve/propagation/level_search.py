@@ -31,7 +31,9 @@ class SavedSearch:
 
 
 class LevelSearch(Protocol):
-    products: int  # with H, since this object was made
+    @property
+    def products(self) -> int:
+        """With H, since this object was made."""
 
     def run(self, pause: Pause) -> None:
         """Search until the tolerance is met or out of reach. Calls `pause` at least every few seconds."""

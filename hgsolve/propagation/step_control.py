@@ -96,7 +96,10 @@ class StepControl:
         allowed: Allowance,
         rows: Sequence[float] = (),
     ) -> Step:
-        """One step toward `limit`, as long as the allowance lets it be. It gives the `rows` that it passes."""
+        """One step toward `limit`, as long as the allowance lets it be.
+
+        It gives the `rows` that it passes.
+        """
         step = self._longest(integrator, x, t, limit, control, allowed, rows)
         self._crawling = self._crawling + 1 if abs(step.end - t) < _CRAWL * self._duration else 0
         if self._crawling > _MOST_CRAWLING:

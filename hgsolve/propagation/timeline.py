@@ -91,7 +91,9 @@ class Timeline:
     def peak_time(
         self, weights: Callable[[Reals], Reals], norms: Reals, first: float, last: float
     ) -> float | None:
-        """The time between these two at which Σ weights · norms strays furthest from both ends, if it does."""
+        """The time between these two at which Σ weights · norms strays furthest from both ends,
+        if it does.
+        """
         times = np.concatenate([first + (last - first) * _BETWEEN, between(self.probes, first, last)])
         values = weights(times)
         beyond = np.maximum(values - values[:2].max(axis=0), values[:2].min(axis=0) - values)

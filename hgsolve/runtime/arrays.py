@@ -18,7 +18,7 @@ def totals(labels: ArrayLike, values: ArrayLike, size: int = 0) -> Reals:
 
 def marginal(density: Reals, position: int) -> Reals:
     """The sum over all indices but one."""
-    return np.einsum(density, range(density.ndim), [position % density.ndim])
+    return density.sum(axis=tuple(n for n in range(density.ndim) if n != position % density.ndim))
 
 
 def squares(array: Array) -> Reals:

@@ -16,7 +16,7 @@ def protect_inputs(
     """
     read = {identity: path for path in inputs if path and (identity := _identity(path))}
     for output in outputs:
-        if output and (source := read.get(_identity(output))):
+        if output and (identity := _identity(output)) and (source := read.get(identity)):
             name = "" if os.path.abspath(source) == os.path.abspath(output) else f", {source}"  # noqa: PTH100
             raise InputError(
                 f"the command would replace or delete its own input{name}", remedy, file=str(output)

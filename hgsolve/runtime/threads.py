@@ -30,9 +30,14 @@ def thread_count() -> int:
 
 
 @contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """BLAS threads spin on the cores that our workers need, and their number changes the rounding."""
-    with _libraries().limit(limits=1, user_api="blas"):
+def numerical_work() -> Iterator[None]:
+    """BLAS on one thread, as its own would spin on our workers' cores, and their number changes the rounding.
+
+    NumPy does not warn: what must be finite is checked, and refused with its cause.
+    """
+    import numpy as np
+
+    with _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
         yield
 
 

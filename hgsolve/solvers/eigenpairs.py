@@ -43,7 +43,9 @@ Report = Callable[[int, Callable[[], Eigenpairs]], None]
 def all_eigenpairs(operator: Hermitian, count: int) -> Eigenpairs:
     """The lowest `count` from the whole matrix, for operators so small that this is quickest."""
     offset = operator.diagonal.min()  # which would only cost digits
-    blocks = [np.eye(len(operator.diagonal[part]), dtype=operator.dtype) for part in operator.sectors]
+    blocks: list[Array] = [
+        np.eye(len(operator.diagonal[part]), dtype=operator.dtype) for part in operator.sectors
+    ]
     products, found = operator.multiply(blocks, blocks), []
     for transposed in blocks:
         transposed[np.diag_indices(len(transposed))] -= offset
@@ -126,7 +128,7 @@ class _Davidson:
     def pairs(self) -> Eigenpairs:
         found = []
         for sector in self._sectors:
-            space, count = sector.space, np.count_nonzero(sector.ranks < self._count)
+            space, count = sector.space, int(np.count_nonzero(sector.ranks < self._count))
             found.append((space.values[:count] + self._offset, space.ritz_vectors(count), sector.residuals))
         return _merged(self._operator, self._count, found, self._products)
 
@@ -196,7 +198,8 @@ def _merged(
         for sector, (values, _, _) in enumerate(found)
         for row, value in enumerate(values)
     )[:count]
-    vectors, residuals = np.zeros((len(entries), operator.size), operator.dtype), np.zeros(len(entries))
+    vectors: Array = np.zeros((len(entries), operator.size), operator.dtype)
+    residuals = np.zeros(len(entries))
     for level, (_, sector, row) in enumerate(entries):
         vectors[level, operator.sectors[sector]], residuals[level] = (
             found[sector][1][row],

@@ -24,7 +24,8 @@ class Advance(NamedTuple):
 class Forecast(NamedTuple):
     """What is known of a step's error before it is taken."""
 
-    # Proportional to the error, with its powers of h; the checks calibrate the factor. With 0, all are checked.
+    # Proportional to the error, with its powers of h; the checks calibrate the factor. With 0, all are
+    # checked.
     indicator: float
     bound: float = float("inf")  # of the error, both of the step and of `shortcut`
     unresolved: float = 0.0  # from what H does between the scheme's nodes, which no half step would show

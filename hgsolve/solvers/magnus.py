@@ -40,7 +40,9 @@ TO_LEGENDRE: Reals = (np.arange(8)[:, None] + 0.5) * legendre.legvander(_points,
 
 
 def missed_between_nodes(values: Array, probes: Reals, t: float, h: float) -> Reals:
-    """For each column of values at a step's NODES and then at the probes: what its polynomial misses there."""
+    """For each column of values at a step's NODES and then at the probes: what its
+    polynomial misses there.
+    """
     changes = values - values[0]
     series = TO_LEGENDRE @ changes[: len(NODES)]
     fitted = legendre.legvander(2 * (probes - t) / h - 1, len(NODES) - 1) @ series

@@ -21,8 +21,9 @@ class Subspace:
 
     def __init__(self, diagonal: Reals, offset: float, dtype: type) -> None:
         self._diagonal, self._offset = diagonal, offset
-        self._vectors, self._images = np.empty((2, 0, len(diagonal)), dtype)
-        self._matrix = self._ritz = self._previous = np.zeros((0, 0), dtype)
+        no_vectors: Array = np.empty((0, len(diagonal)), dtype)
+        self._vectors = self._images = no_vectors
+        self._matrix = self._ritz = self._previous = no_vectors[:, :0]
         self.values: Reals = np.zeros(0)  # all Ritz values, without the offset
 
     @property

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
+from hgsolve.expression.features import has_edges
 from hgsolve.runtime.arrays import Reals
-from hgsolve.spec.problem import Numerics
+from hgsolve.spec.problem import Numerics, Problem
 
 _FAR = 25.0  # quanta of displacement on one axis
 _COMPACT = 0.25  # the quanta in a packet's shape, over those in its displacement
@@ -11,16 +12,17 @@ _SPLIT = 4.0  # quanta that a packet gains about a moving basis
 _LOST = 0.1  # an error_basis that shows a moving basis to be outgrown
 
 
-def remedies(numerics: Numerics) -> dict[str, str]:
+def remedies(problem: Problem, numerics: Numerics) -> dict[str, str]:
     """By error part, the keys that would shrink it."""
     if numerics.product == "insertion":
         potential = "a larger K and R shrink it, and `product: galerkin` takes the insertion's own error away"
     elif numerics.R is not None or numerics.L is not None:
         potential = "a larger R shrinks it, or a larger L if the packet leaves the box"
+    elif any(map(has_edges, problem.potential.values())):
+        potential = "the potential has a kink or a jump; smooth it, or use `basis: grid`"
     else:
         potential = (
-            "the potential is not smooth enough to be approximated better; "
-            "smooth any kink, or give a smaller L or a larger R"
+            "the potential has a feature that is too narrow for this basis; widen it, or use `basis: grid`"
         )
     if numerics.may_grow:
         return {"error_potential": potential}

@@ -1,6 +1,7 @@
 """The Hamiltonian and the observables on one index set."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,8 @@ from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.machine import memory_limit
 from hgsolve.sparse.kernels.margin import Margin
 from hgsolve.sparse.kernels.product import Apply, SumOfProducts
+from hgsolve.sparse.quadrature.margin import QuadratureMargin
+from hgsolve.sparse.quadrature.product import QuadratureProduct
 
 _CHEAP_MARGIN_ENTRIES, _MOST_MARGIN_ENTRIES = 1e6, 2e7
 _BYTES_PER_ENTRY = 80
@@ -30,13 +33,15 @@ class Discretisation:
         weights = assembly.weights()
         self.largest_weights = abs(weights(model.times)).max(axis=0)
         self._threshold = model.accuracy / (10 * len(assembly.terms))
-        self._model, self._weights, self._terms = model, weights, assembly.terms
+        self._model, self._terms = model, assembly.terms
         if model.accuracy:
             self._terms = thinned(self._terms, self.largest_weights, self._threshold)
 
     @cached_property
     def family(self) -> SumOfProducts:
-        return SumOfProducts(self.index_set, self._model.problem.states, self._terms, self._weights)
+        return product_of(
+            replace(self.assembly, terms=self._terms), self.index_set, self._model.problem.states
+        )
 
     def absorption(self, times: Reals, mixture: Reals) -> Callable[[Complexes], Reals]:
         """For a state, 2⟨W⟩ of W = Σ_n mixture[n] W(times[n]), as (absorbers, states)."""
@@ -60,7 +65,10 @@ class Discretisation:
     @cached_property
     def group_norms(self) -> Reals:
         """About the norm of each group's operator on this set."""
-        return group_norms(self._terms, len(self.largest_weights))
+        norms = group_norms(self._terms, len(self.largest_weights))
+        for term in self.assembly.quadrature:
+            norms[term.group] += term.norm
+        return norms
 
     @cached_property
     def _margin_terms(self) -> Sequence[Term]:
@@ -86,14 +94,19 @@ class Discretisation:
 
     @cached_property
     def margin(self) -> Margin:
-        return Margin(self.family, self._margin_terms)
+        return self._margin(self._margin_terms)
+
+    def _margin(self, terms: Sequence[Term]) -> Margin:
+        if isinstance(self.family, QuadratureProduct):
+            return QuadratureMargin(self.family, terms, self._model.quanta)
+        return Margin(self.family, terms)
 
     @cached_property
     def margin_of_potential(self) -> Margin:
         """Without the kinetic energy between walls, which a run judges by its modes."""
         stiff = {self.assembly.expander.kinetic(axis) for axis in self._walls}
         terms = [term for term in self._margin_terms if stiff.isdisjoint(term.factors)]
-        return Margin(self.family, terms) if stiff else self.margin
+        return self._margin(terms) if stiff else self.margin
 
     @cached_property
     def left_out(self) -> DefectNorm:
@@ -115,6 +128,8 @@ def observable_on(model: Model, name: str, index_set: IndexSet) -> tuple[SumOfPr
 
 
 def product_of(assembly: Assembly, index_set: IndexSet, states: int) -> SumOfProducts:
+    if assembly.quadrature:
+        return QuadratureProduct(index_set, states, assembly.terms, assembly.weights(), assembly.quadrature)
     return SumOfProducts(index_set, states, assembly.terms, assembly.weights())
 
 

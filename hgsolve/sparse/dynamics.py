@@ -96,7 +96,7 @@ class Dynamics:
             occupations = self.moments.occupations(x)
             outside += discretisation.left_out(occupations, weights)
             missed += discretisation.misfit(occupations, weights)
-        missed += self._product.deviation(x, t, image)
+        missed += self._product.deviation(x, t, image) + self.family.quadrature_error(x, weights)
         image -= energy / max(norm(x) ** 2, 1e-300) * x
         spread, unresolved = math.hypot(norm(image), outside), 0.0
         for wall in self._walls:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hgsolve.basis.index_set import IndexSet
+from hgsolve.expression.features import has_edges
 from hgsolve.placement.wells import ESCAPES, falls_away
 from hgsolve.propagation.space import Shortage
 from hgsolve.runtime.arrays import Integers
@@ -16,6 +17,7 @@ from hgsolve.sparse.dynamics import Dynamics
 # On one axis, without `max_size`. Where V is no polynomial, or there are walls, the axis's matrices are full.
 HIGHEST_ORDER = {"polynomial": 16384, "other": 2048, "walled": 384, "moving": 320}
 _MOST_PRODUCTS = 1e6  # that a stiff H may force on a run
+_GRID_AXES = 3
 _ROUNDING = 30 * EPSILON
 _INSIST = "; a max_size makes the solver go further"
 
@@ -52,12 +54,23 @@ def why_out_of_reach(dynamics: Dynamics, wanted: Integers, attempts: Sequence[At
         return "its residual is no more than the rounding of double precision"
     needed = _order_by_residual(attempts, 32 if kind == "walled" else 100)
     if kind in ("other", "walled") and needed > highest:
-        where = "ψ is not smooth at a wall" if kind == "walled" else "V or the state has a kink or a jump"
-        return f"the error falls too slowly with the functions on {name}, as it does where {where}"
+        if kind == "walled":
+            where = "ψ is not smooth at a wall"
+        elif any(map(has_edges, dynamics.model.problem.potential.values())):
+            where = "V has a kink or a jump"
+        else:
+            where = "V or the state has a feature far narrower than the region that the state covers"
+        return (
+            f"the error falls too slowly with the functions on {name}, as it does where "
+            f"{where}{_other_basis(dynamics)}"
+        )
     too_long = max(sizes[axis], _order_by_time(dynamics, attempts, highest) / 8) > highest
     if too_long and numerics.max_size is None:
         where = "a packet escapes or splits"
-        return f"{name} has {sizes[axis]:,} functions and needs far more, as where {where}{_INSIST}"
+        return (
+            f"{name} has {sizes[axis]:,} functions and needs far more, as where "
+            f"{where}{_other_basis(dynamics)}{_INSIST}"
+        )
     return None
 
 
@@ -73,6 +86,14 @@ def why_too_stiff(old: Dynamics, new: Dynamics) -> str | None:
     )
 
 
+def _other_basis(dynamics: Dynamics) -> str:
+    return (
+        "; `basis: grid` suits that better"
+        if dynamics.index_set.dimension <= _GRID_AXES and not dynamics.model.path.moving
+        else ""
+    )
+
+
 def _kind(dynamics: Dynamics, axis: int) -> str:
     if dynamics.model.path.start.walled[axis]:
         return "walled"
@@ -81,7 +102,11 @@ def _kind(dynamics: Dynamics, axis: int) -> str:
     rough = any(
         factor.axis == axis and factor.tail.any() for term in dynamics.family.terms for factor in term.factors
     )
-    return "other" if rough else "polynomial"
+    return (
+        "other"
+        if rough or any(axis in term.axes for term in dynamics.discretisation.assembly.quadrature)
+        else "polynomial"
+    )
 
 
 def _order_by_residual(attempts: Sequence[Attempt], least: int) -> float:

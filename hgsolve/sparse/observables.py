@@ -50,7 +50,10 @@ class Observable:
             cause = (
                 "is not finite everywhere that the basis has grown to, so its highest functions are left out"
             )
-        elif self._error(occupations, weights) > accuracy * norm(image) + _ROUNDING:
+        elif (
+            self._error(occupations, weights) + self._product.quadrature_error(x, weights)
+            > accuracy * norm(image) + _ROUNDING
+        ):
             cause = "is not smooth enough to be interpolated well"
         else:
             return value, None

@@ -27,6 +27,8 @@ from hgsolve.sparse.sets import size_limit
 from hgsolve.sparse.start import projected, start_warnings
 from hgsolve.wavefunctions.sparse import SparseWave
 
+_LOST_SHARE = 0.05  # of the basis's rate of error
+
 
 class SparseSpace(RecordedSpace):
     """`history` is shared with the spaces before and after this one. `start` is None in a resumed run."""
@@ -41,8 +43,8 @@ class SparseSpace(RecordedSpace):
             model.numerics.may_grow,
             model.timeline_for(index_set.sizes),
         )
-        self.applied_norm = start and start.applied_norm
-        self.source_energy = start and start.source_energy
+        if start:
+            self.applied_norm, self.source_energy = start.applied_norm, start.source_energy
         self.warnings: list[str] = []
         if not history.warned_of_support and self._dynamics.discretisation.warnings:
             history.warned_of_support = True
@@ -70,6 +72,10 @@ class SparseSpace(RecordedSpace):
 
     def noise_gain(self, sample: Sample) -> float:
         return self._dynamics.noise_gain(sample)
+
+    def least_step_error(self, sample: Sample) -> float:
+        """A moving basis that has lost its packet swings wildly, and exact steps would never end."""
+        return _LOST_SHARE * sample.basis_rate if self._model.path.moving and self.may_grow else 0.0
 
     def refined(self, shortage: Shortage) -> Refined:
         history, resumed = self._history, shortage.resumed
@@ -137,7 +143,7 @@ class SparseSpace(RecordedSpace):
         return insists or size_limit(problem, numerics) > saved.get("size_limit", 0)
 
     def remedies(self) -> dict[str, str]:
-        return advice.remedies(self._model.numerics)
+        return advice.remedies(self._model.problem, self._model.numerics)
 
     def notes(self, errors: dict[str, float], stop_reason: str | None) -> list[str]:
         assert self._history.quanta is not None

@@ -65,7 +65,10 @@ class Code(UserFunction):
         with self._blaming_user():
             values = np.asarray(function(*arguments))
         if values.dtype.kind not in "fiub" or values.shape not in ((), arguments[0].shape):
-            cause = f"`{self.name}` returns {values.dtype} of the shape {values.shape}, for {len(arguments[0])} points"
+            cause = (
+                f"`{self.name}` returns {values.dtype} of the shape {values.shape}, for "
+                f"{len(arguments[0])} points"
+            )
             raise FunctionError(cause, "It must return one real number for each point.", file=file)
         return np.broadcast_to(values.astype(float), arguments[0].shape)
 

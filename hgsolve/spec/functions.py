@@ -2,13 +2,13 @@
 
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from hgsolve.expression.names import meaning
 from hgsolve.expression.tables import Table
 from hgsolve.expression.tokens import NAME, canonical_name
 from hgsolve.expression.user_functions import UserFunction
 from hgsolve.expression.wording import quoted
+from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
 from hgsolve.spec.code import Code
 from hgsolve.spec.document import Document
@@ -50,10 +50,11 @@ def _function(name: str, source: FunctionKeys, allow_code: bool) -> UserFunction
         return Code(name, source.python, allow_code)
     path = Path(source.table)
     stamp = (found.st_mtime_ns, found.st_size) if path.is_file() and (found := path.stat()) else None
-    return Table(name, path, *_samples(path, stamp), source.interpolation, source.outside)
+    samples = _samples(path, stamp)
+    return Table(name, path, *samples, source.interpolation, source.outside)
 
 
 @lru_cache(maxsize=4)
-def _samples(path: Path, stamp: object) -> Any:
+def _samples(path: Path, stamp: object) -> tuple[tuple[Reals, ...], Reals]:
     """Cached, since a sweep validates the same table for every run."""
     return read_table(path)

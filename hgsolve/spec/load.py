@@ -102,7 +102,10 @@ class Spec:
         changed = [str(place[1]) for place in places if place[0] == "parameters" and len(place) == 2]
         rules.check_changed_parameters(changed, set(known or ()), scope.parameters, document)
         check_on_samples(self.problem, document)
-        found = *notes(keys, scope.parameters, self._field, purpose), *problem_notes(self.problem)
+        found = (
+            *notes(keys, scope.parameters, self._field, purpose),
+            *problem_notes(self.problem, self.numerics.basis),
+        )
         self.warnings = [document.note(*note) for note in found]
         self.idle_keys = idle_keys(keys, self.problem, scope.parameters, purpose)
         self.idle_keys += [

@@ -58,7 +58,8 @@ def notes(
         if (energy, time) != ("hartree", "au"):
             yield (
                 "mass",
-                f"it is read in {energy}·{time}² over the square of x's unit, and not in amu or electron masses; "
+                f"it is read in {energy}·{time}² over the square of x's unit, and not in amu or "
+                "electron masses; "
                 "for those, add `mass` and `length` to `units`",
             )
     if keys.absorbers and purpose == "eigen":
@@ -78,8 +79,9 @@ def notes(
         )
 
 
-def problem_notes(problem: Problem) -> Iterator[tuple[str, str]]:
-    for axis, period in repeating_lines(problem):
+def problem_notes(problem: Problem, basis: str) -> Iterator[tuple[str, str]]:
+    """A moving basis takes no ring, and its one compact packet does not tell a ring from a line."""
+    for axis, period in repeating_lines(problem) if basis != "moving" else ():
         half, name = f"{period / 2:.17g}", f"x{axis + 1}"
         half = (
             f"{turns:g}*pi".removeprefix("1*")

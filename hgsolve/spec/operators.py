@@ -98,7 +98,7 @@ def read_operator(value: Any, place: Place, states: int, document: Document, sco
 
 def any_operator(sources: Sequence[Written]) -> Operator:
     """The operator of one key, which need not be Hermitian."""
-    operator = {}
+    operator: Operator = {}
     for source in sources:
         for momenta, function in source.ordered.items():
             _check_derivable(function, [source])

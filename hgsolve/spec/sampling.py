@@ -31,7 +31,10 @@ def check_on_samples(problem: Problem, document: Document) -> None:
         for axis, part in _along_each(function, rings).items():
             if fault := _fault_on_ring(part, axis, problem):
                 lower, upper = problem.intervals[axis]
-                cause = f"it does not repeat on the ring x{axis + 1}: its {fault} at {lower:.6g} and at {upper:.6g} differ"
+                cause = (
+                    f"it does not repeat on the ring x{axis + 1}: its {fault} at {lower:.6g} and at "
+                    f"{upper:.6g} differ"
+                )
                 raise document.error(key if key.partition(".")[0] in document.data else "periodic", cause,
                                      "Correct the period under `periodic`, or use `walls`.")  # fmt: skip
     for key, w in absorbers:

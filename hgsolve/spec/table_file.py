@@ -52,7 +52,10 @@ def read_table(path: Path) -> tuple[tuple[Reals, ...], Reals]:
         cause = (
             f"the table has a hole at ({point(expected[row])}): its arguments must fill a rectangular grid"
         )
-        remedy = f"It has {len(places):,} rows for {' × '.join(map(str, shape))} points. Only the last column is a value."
+        remedy = (
+            f"It has {len(places):,} rows for {' × '.join(map(str, shape))} points. Only the last "
+            "column is a value."
+        )
         raise refusal(cause, remedy, order[min(row, len(order) - 1)])
     return samples, numbers[order, -1].reshape(shape)
 

@@ -98,7 +98,10 @@ def _site(place: int, rests: list[Rest], arriving: Array) -> tuple[Site, dict[Re
 
 
 def _independent_rows(matrix: Array) -> tuple[Integers, Array]:
-    """Some rows, and the shares of them that give every row. Small coefficients count as much as large ones."""
+    """Some rows, and the shares of them that give every row.
+
+    Small coefficients count as much as large ones.
+    """
     if len(matrix) <= 1:
         return np.arange(len(matrix)), np.eye(len(matrix))
     scaled = matrix / abs(matrix).max(axis=0).clip(1e-300)

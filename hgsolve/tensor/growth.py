@@ -16,7 +16,7 @@ from hgsolve.tensor.residual import Residual
 
 _AIM = 0.55  # of the allowed residual, so that the next growth is some time away
 _BESIDE_STUCK = 0.15  # of the residual that cannot be helped: less than this is not worth a growth
-_CHEAP = 30.0  # a function costs far less than a rank, so its squared residual counts this many times
+_CHEAP = 1.5  # on a function's squared residual; a larger one chases what small ranks stir up
 _RANK_GROWTH, _SIZE_GROWTH, _LEAST_GROWTH = 0.2, 0.15, 2
 _FAR_OFF = 30.0  # times the aim: from there, the steps are twice as large
 _STATES_HELD = 16  # the rows that wait, a step's halves, and the gauges of a sample
@@ -72,8 +72,9 @@ def grown(cores: train.Train, found: Residual, allowed: float, limits: Limits) -
     ranks, sizes = np.array(train.ranks(cores), int), np.array(train.sizes(cores))
     by_bond, by_site = found.ranks[:-1], np.array([part.sum() for part in found.functions])
     squares = np.concatenate([by_bond, by_site])
-    # A bond that is as wide as its sites allow lacks only functions, which do not show where they are lacking.
-    full = ranks >= train.feasible(2 * ranks + 1, sizes)
+    # A bond that is as wide as its sites allow lacks only functions, which do not show where they are
+    # lacking.
+    full = ranks >= train.feasible((2 * ranks + 1).tolist(), sizes.tolist())
     for side in (slice(-1), slice(1, None)):
         squares[len(ranks) :][side] += by_bond * full
     squares[: len(ranks)] *= ~full

@@ -40,7 +40,10 @@ def refuse_what_no_train_takes(problem: Problem) -> None:
         for factor in (
             factor for term in rough for factor in term.factors if len(factor.axes) > _MOST_COUPLED
         ):
-            cause = f"the term {quoted(factor)} couples {len(factor.axes)} axes, and a train can separate {_MOST_COUPLED}"
+            cause = (
+                f"the term {quoted(factor)} couples {len(factor.axes)} axes, and a train can separate "
+                f"{_MOST_COUPLED}"
+            )
             raise InputError(cause, remedy, key=key)
 
 
@@ -87,10 +90,12 @@ class Terms:
         return all(size <= most for size, most in zip(sizes, self.capacity, strict=True))
 
     def at(self, t: float) -> Reals:
-        return self.weights(np.array([t]))[0]  # type: ignore[no-any-return]
+        return self.weights(np.array([t]))[0]
 
     def defects(self, centres: Sequence[Complexes], weights: Reals) -> tuple[float, float]:
-        """Of the operator times ψ: what its tables leave out, and the error of its functions' approximation."""
+        """Of the operator times ψ: what its tables leave out, and the error of
+        its functions' approximation.
+        """
         if not (self._left_out or self._approximation):
             return 0.0, 0.0
         sites = (site for site in np.argsort(self.order) if self.order[site] != ELECTRONIC)

@@ -81,7 +81,9 @@ class TrainSolver:
     def rounds(
         self, firsts: Complexes, rest: list[Complexes], excess: Callable[[TrainLevels], float]
     ) -> Iterator[TrainLevels]:
-        """The levels after each pair of sweeps, until `excess`, the factor that their errors have yet to fall, is 1."""
+        """The levels after each pair of sweeps, until `excess`, the factor that their errors have yet to
+        fall, is 1.
+        """
         problem, sizes = self._model.problem, train.sizes([firsts[0], *rest])
         terms = Terms.of_hamiltonian(self._model, self._order, sizes)
         operator, weights = TrainOperator.of(terms.sites, sizes), terms.at(problem.t_start)
@@ -102,6 +104,8 @@ class TrainSolver:
             ranks, sizes = growth.grown(
                 levels.cores(0), Residual.largest(found[: self._count]), aim, self._limits
             )
+            # Levels that share a bond need more of it than one train could use.
+            ranks = np.maximum(ranks, train.ranks(levels.cores(0))).tolist()
             if reason := growth.why_too_large(ranks, sizes, operator.channels, self._model.numerics.max_size):
                 self.obstacle = reason
                 continue
@@ -188,7 +192,10 @@ class TrainSolver:
         terms: Terms,
         earlier: TrainLevels | None,
     ) -> TrainLevels:
-        """What a train lacks is a local excitation. What the sweeps have yet to do may be as soft as the guards."""
+        """What a train lacks is a local excitation.
+
+        What the sweeps have yet to do may be as soft as the guards.
+        """
         weights = terms.at(self._model.problem.t_start)
         left_out, approximation = np.array([terms.defects(each.centres, weights) for each in found]).T
         outside = np.array([each.norm for each in found]) + left_out

@@ -107,7 +107,10 @@ class Workspace:
     def exponential(
         self, local: Local, x: Complexes, tau: float, tolerance: float, steps: int | None
     ) -> tuple[Complexes, float]:
-        """exp(−i tau H) x, and its error relative to ‖x‖. It takes `steps` Lanczos steps, if they are given."""
+        """exp(−i tau H) x, and its error relative to ‖x‖.
+
+        It takes `steps` Lanczos steps, if they are given.
+        """
         most, size, total = steps or KRYLOV_STEPS, x.size, 0.0
         basis = self._buffer("basis", (most + 1) * size)
         rate = 0.0 if steps else max(tolerance, _LEAST_ERROR) / (abs(tau) or 1.0)

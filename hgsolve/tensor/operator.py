@@ -81,7 +81,10 @@ class SiteOperator:
         return Table(self._entries, self.site.after + 1, self.rows, self.size)
 
     def dense(self, weights: Reals) -> Complexes:
-        """W[input, output, row, column]. The last two channels are the terms that have ended, and not begun."""
+        """W[input, output, row, column].
+
+        The last two channels are the terms that have ended, and not begun.
+        """
         entries, site = self._entries, self.site
         matrices = np.zeros((site.before + 2, site.after + 2, self.rows, self.size), complex)
         np.add.at(matrices, entries[:4], entries.values * weights[entries.groups])

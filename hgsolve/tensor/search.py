@@ -36,8 +36,9 @@ class TrainSearch:
     def run(self, pause: Pause) -> None:
         self._solver.pause = pause
         tolerance = self._model.numerics.energy_tolerance or _SETTLED * self._model.quanta.min()
+        firsts, rest = self._start
         for found in self._solver.rounds(
-            *self._start, lambda levels: levels.errors[: self._count].max() / tolerance
+            firsts, rest, lambda levels: levels.errors[: self._count].max() / tolerance
         ):
             self._found = found
             rank = max(train.ranks(found.cores(0)), default=1)
@@ -67,6 +68,7 @@ class TrainSearch:
         return {"firsts": self._found.firsts}
 
     def matrix(self, observable: str) -> Array:
-        assert (found := self._found) is not None
+        found = self._found
+        assert found is not None
         operator = Observable(self._model, observable, self._order, train.sizes(found.cores(0)))
         return operator.matrix(found.firsts[: self._count], found.rest, self._model.problem.t_start)

@@ -26,7 +26,7 @@ from hgsolve.wavefunctions import cores as algebra
 from hgsolve.wavefunctions.train import TrainWave
 
 _ORDERS = {"magnus2": 2, "magnus4": 4, "cf4": 4, "cf6": 6}
-_FOURTH_ORDER_FROM, _SIXTH_ORDER_FROM = 3e-3, 1e-8  # tolerances, below which longer steps outweigh their cost
+_FOURTH_ORDER_FROM, _SIXTH_ORDER_FROM = 1e-5, 1e-9  # tolerances, below which longer steps outweigh their cost
 _OSCILLATOR_TURN, _PHASE_TURN = 0.7, 2.0  # radians between two samples
 _STEPS_SHARE = 0.05  # of the residual: the steps need be no better, and at small Schmidt values cannot be
 _CHECK = (
@@ -47,7 +47,10 @@ class History:
 
 
 class TrainSpace(RecordedSpace):
-    """`cores` are any train of its ranks and sizes. `like` is the space before, whose terms may still serve."""
+    """`cores` are any train of its ranks and sizes.
+
+    `like` is the space before, whose terms may still serve.
+    """
 
     def __init__(
         self,
@@ -79,11 +82,7 @@ class TrainSpace(RecordedSpace):
         order = (
             4
             if numerics.h
-            else 2
-            if tolerance > _FOURTH_ORDER_FROM
-            else 4
-            if tolerance >= _SIXTH_ORDER_FROM
-            else 6
+            else 2 + 2 * (tolerance < _FOURTH_ORDER_FROM) + 2 * (tolerance < _SIXTH_ORDER_FROM)
         )
         probes = partial(between, self.timeline.probes)
         return Sweeps(
@@ -100,8 +99,11 @@ class TrainSpace(RecordedSpace):
         return float(self._model.quanta.max()) / self._model.problem.hbar
 
     def project_start(self) -> tuple[train.Train, float]:
-        """Its bonds are widened a doubling at a time, so that each doubling sees the directions of the last."""
-        assert (start := self._history.start) is not None
+        """Its bonds are widened a doubling at a time, so that each doubling sees the directions
+        of the last.
+        """
+        start = self._history.start
+        assert start is not None
         cores = train.with_sizes(start.cores, self.sizes)
         while (ranks := train.ranks(cores)) != self.ranks:
             doubled = train.feasible(np.minimum(2 * np.array(ranks) + 1, self.ranks).tolist(), self.sizes)
@@ -181,12 +183,18 @@ class TrainSpace(RecordedSpace):
             x, self.operator, self._terms.at(t), with_ranks=False
         )
         spread = sample.spread if is_own else math.hypot(found.spread, sample.basis_rate * model.problem.hbar)
-        values = {"energy": sample.energy if is_own else found.energy.real, "energy_spread": spread}
+        values: dict[str, Any] = {
+            "energy": sample.energy if is_own else found.energy.real,
+            "energy_spread": spread,
+        }
         values |= rows.means(found.centres, history.order, model.path.start, model.problem.hbar)
         for name, observable in self._observables.items():
             values[name] = float(observable.matrix(x[0][None], x[1:], t)[0, 0].real)
             error = observable.terms.defects(found.centres, observable.terms.at(t))[1]
-            warning = f"the observable `{name}` is not smooth enough to be interpolated well, and may be less accurate than ψ"
+            warning = (
+                f"the observable `{name}` is not smooth enough to be interpolated well, and may be "
+                "less accurate than ψ"
+            )
             if (
                 error > (model.numerics.tolerance or 1e-6) * max(abs(values[name]), 1.0)
                 and warning not in self.warnings

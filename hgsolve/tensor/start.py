@@ -152,7 +152,8 @@ def _eigenstate(model: Model, order: Sequence[int], accuracy: float, monitor: Mo
         > 1
     ):
         monitor.warn(
-            f"level {level} is degenerate, so the initial state is one of many. To choose, add a small term that splits them"
+            f"level {level} is degenerate, so the initial state is one of many. To choose, add a "
+            "small term that splits them"
         )
     cores, lost = train.compressed(found.cores(level), accuracy / 10)
     return Start(

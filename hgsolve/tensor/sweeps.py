@@ -1,8 +1,9 @@
-"""One step of a train by projector splitting (Lubich, Oseledets and Vandereycken, SIAM J. Numer. Anal. 53, 2015).
+"""One step of a train by projector splitting (Lubich, Oseledets and Vandereycken, SIAM J. Numer. Anal. 53,
+2015).
 
 A sweep moves each core forward in time, and each bond back. A sweep from the left and one from the right
 are each other's adjoints, so they compose to any order: here as in S₆ and S₁₀ of Blanes and Moan,
-J. Comput. Appl. Math. 142 (2002). H is taken at the time between the two sweeps of each pair.
+J. Comput. Appl. Math. 142 (2002). There, H is taken at the time between the two sweeps of each pair.
 """
 
 from collections.abc import Callable, Sequence
@@ -41,6 +42,14 @@ LENGTHS = {
 }
 
 
+_LEAN = 2 / 3  # with this share of H's slope, two half steps are of order four in the drive
+
+
+def _steady(sites: Sequence[SiteOperator]) -> int:
+    """How many of the first sites do not depend on time."""
+    return next((number for number, site in enumerate(sites) if site.table.timed), len(sites))
+
+
 class Sweeps:
     """An integrator. `probes` gives the times between two at which a weight may be sudden."""
 
@@ -57,8 +66,7 @@ class Sweeps:
     ) -> None:
         self._terms, self._operator, self.order = terms, operator, order
         self._hbar, self._pace, self._probes, self._workspace = hbar, pace, probes, Workspace()
-        timed = [site.table.timed for site in operator.backward]
-        self._steady_sites = timed.index(True) if any(timed) else len(timed)  # counted from the right
+        self._last: tuple[Train, list[Complexes]] = [], []  # the latest state, with its environments
 
     def distance(self, x: Train, y: Train) -> float:
         return algebra.norm(algebra.difference(x, y))
@@ -71,27 +79,33 @@ class Sweeps:
         probes = self._probes(t, end)
         weights = self._terms.weights(np.concatenate([t + h * NODES, probes]))
         sizes = abs(TO_LEGENDRE[1:] @ (weights[: len(NODES)] - weights[0])) @ norms * abs(h)
-        driven = float(sizes @ min(turn, 1.0) ** np.maximum(self.order - np.arange(1, len(NODES)), 0))
+        driven = float(sizes @ min(turn, 1.0) ** np.maximum(max(self.order, 4) - np.arange(1, len(NODES)), 0))
         missed = float(missed_between_nodes(weights, probes, t, h) @ norms) * abs(h) if len(probes) else 0.0
-        return Forecast(
-            turn ** (self.order + 1) + driven, unresolved=missed + float(sizes[-1]) * (self.order == 2)
-        )
+        return Forecast(turn ** (self.order + 1) + driven, unresolved=missed)
 
     def step(
         self, x: Train, t: float, end: float, rate: float, m: int | None = None, rows: Sequence[float] = ()
     ) -> Advance:
         lengths, workspace, operator = LENGTHS[self.order] * (end - t), self._workspace, self._operator
         tolerance = rate * abs(end - t) / (2 * len(lengths) * len(x))
-        before, error, rights = workspace.products, 0.0, [EDGE]
-        times = t + np.cumsum(lengths)[::2]
-        for weights, pair in zip(
-            self._terms.weights(times), lengths.reshape(-1, 2) / self._hbar, strict=True
-        ):
-            rights = workspace.environments(x, operator.backward, weights, rights[: self._steady_sites + 1])
-            for sites, tau in zip((operator.forward, operator.backward), pair.tolist(), strict=True):
-                x, rights, lost = self._sweep(x, rights, sites, weights, tau, tolerance, m)
-                error += lost
+        before, error = workspace.products, 0.0
+        rights = self._last[1] if self._last[0] is x else [EDGE]
+        earlier: Reals = np.zeros(0)
+        for number, (weights, length) in enumerate(zip(self._weights(t, end), lengths.tolist(), strict=True)):
+            sites, opposite = (operator.forward, operator.backward)[:: -1 if number % 2 else 1]
+            if not np.array_equal(weights, earlier):
+                rights = workspace.environments(x, opposite, weights, rights[: _steady(opposite) + 1])
+            x, rights, lost = self._sweep(x, rights, sites, weights, length / self._hbar, tolerance, m)
+            error, earlier = error + lost, weights
+        self._last = x, rights
         return Advance(x, error + ROUNDING, (workspace.products - before) // len(x))
+
+    def _weights(self, t: float, end: float) -> Reals:
+        """For each sweep."""
+        if self.order > 2:
+            return self._terms.weights(t + (end - t) * np.cumsum(LENGTHS[self.order])[::2]).repeat(2, axis=0)
+        mean, slope = TO_LEGENDRE[:2] @ self._terms.weights(t + (end - t) * NODES)
+        return np.array([mean - _LEAN * slope, mean + _LEAN * slope])
 
     def _sweep(
         self,

@@ -28,7 +28,10 @@ def sizes(cores: Train) -> list[int]:
 
 
 def split(core: Complexes) -> tuple[Complexes, Complexes]:
-    """core = A · S, where A has orthonormal columns. A comes mirrored, as (right rank, functions, left rank)."""
+    """core = A · S, where A has orthonormal columns.
+
+    A comes mirrored, as (right rank, functions, left rank).
+    """
     rows = core.T.copy()
     return rows, orthonormalise(rows.ravel(), len(rows)).T.copy()
 

@@ -25,7 +25,7 @@ def norm(cores: Sequence[Array]) -> float:
     """By QR, so that the norm of a small difference is right to rounding, and not to its root."""
     factor = np.ones((1, 1))
     for core in cores:
-        factor = np.linalg.qr(np.tensordot(factor, core, 1).reshape(-1, core.shape[2]), mode="r")
+        factor = np.asarray(np.linalg.qr(np.tensordot(factor, core, 1).reshape(-1, core.shape[2]), mode="r"))
     return float(abs(factor[0, 0]))
 
 
@@ -65,7 +65,9 @@ def schmidt_values(cores: Sequence[Array]) -> list[Reals]:
     """Those of each bond, the largest first."""
     values, carried = [], np.ones((1, 1))
     for core in right_orthogonal(cores)[:-1]:
-        carried = np.linalg.qr(np.tensordot(carried, core, 1).reshape(-1, core.shape[2]), mode="r")
+        carried = np.asarray(
+            np.linalg.qr(np.tensordot(carried, core, 1).reshape(-1, core.shape[2]), mode="r")
+        )
         values.append(np.linalg.svd(carried, compute_uv=False))
     return values
 

@@ -65,7 +65,7 @@ class Extents(NamedTuple):
 def bulk(x: Reals, weights: Reals, accuracy: float) -> tuple[float, float]:
     """The first and the last of the ascending x, if a weight of accuracy² may be left out at each end."""
     first, last = (
-        min(np.searchsorted(np.cumsum(w), accuracy**2), len(x) - 1) for w in (weights, weights[::-1])
+        min(int(np.searchsorted(np.cumsum(w), accuracy**2)), len(x) - 1) for w in (weights, weights[::-1])
     )
     return min(float(x[first]), float(x[-1 - last])), max(float(x[first]), float(x[-1 - last]))
 
@@ -150,5 +150,5 @@ def _heaviest(weights: Reals, allowed: float) -> Array:
     for axis in range(weights.ndim):
         envelope = np.flip(np.maximum.accumulate(np.flip(envelope, axis), axis), axis)
     order = np.argsort(envelope, axis=None)
-    spared = min(np.searchsorted(np.cumsum(weights.ravel()[order]), allowed), weights.size - 1)
+    spared = min(int(np.searchsorted(np.cumsum(weights.ravel()[order]), allowed)), weights.size - 1)
     return envelope >= envelope.flat[order[spared]]

@@ -1,7 +1,8 @@
 """Fast transforms, and trigonometric interpolation at arbitrary points in the time of one.
 
-The interpolation is the non-uniform FFT with a Gaussian kernel (Dutt and Rokhlin, SIAM J. Sci. Comput. 14, 1993): divide
-each wave by the kernel's transform, sum the waves on a finer grid, and smooth that with the kernel.
+The interpolation is the non-uniform FFT with a Gaussian kernel (Dutt and Rokhlin, SIAM J. Sci. Comput. 14,
+1993): divide each wave by the kernel's transform, sum the waves on a finer grid, and smooth that with the
+kernel.
 """
 
 from typing import Any

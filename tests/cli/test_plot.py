@@ -50,7 +50,9 @@ def test_the_density_of_a_coherent_state(plot, basis, hbar):
     def exact(x, centre):
         return np.exp(-((x - centre) ** 2) / hbar) / np.sqrt(np.pi * hbar)
 
-    (panel,) = plot("out.h5", "--density", 1, "--time", 1.4)
+    panel, behind = plot("out.h5", "--density", 1, "--time", 1.4)
+    x, potential = behind.lines[0].get_data()
+    assert potential == pytest.approx(x**2 / 2, abs=1e-6)
     x, density = panel.lines[0].get_data()
     assert density == pytest.approx(exact(x, np.cos(1.5)), abs=1e-4 * density.max())
     assert np.trapezoid(density, x) == pytest.approx(1, abs=1e-3)

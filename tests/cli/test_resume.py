@@ -34,7 +34,18 @@ KINDS = {
     "capped basis": {"tolerance": 1e-6, "max_size": 60},
     "moving basis": {"tolerance": 1e-4, "basis": "moving"},
     "backward": {"tolerance": 1e-4, "t_start": 1, "t_end": -0.7, "output": {"coefficients": "last"}},
-    "interpolated": {"tolerance": 1e-3, "potential": "(x^2 + y^2)/2 + 0.3*cos(x - y - t)"},
+    "interpolated": {
+        "tolerance": 1e-3,
+        "potential": "(x^2 + y^2)/2 + 0.3*cos(x - y - t)",
+        "stepping": "sparse",
+    },
+    "quadrature": {"tolerance": 1e-3, "potential": "(x^2 + y^2)/2 + 0.3*sech(x - y)", "stepping": "sparse"},
+    "stepped on a grid": {"tolerance": 1e-3, "potential": "(x^2 + y^2)/2 + 0.3*cos(x - y - t)"},
+    "grid": {"tolerance": 1e-3, "basis": "grid"},
+    "grid, constant H": {"tolerance": 1e-4, "basis": "grid", "potential": "sech(x)^2 + y^2", "t_end": 4},
+    "absorber": {"tolerance": 1e-3, "basis": "grid", "absorbers": {"far": "step(x - 2)*(x - 2)^3"}},
+    "tensor": {"tolerance": 1e-3, "basis": "tensor"},
+    "tensor, capped": {"tolerance": 1e-6, "basis": "tensor", "max_rank": 2},
     "a jump in time": {"tolerance": 1e-3, "potential": "(x^2 + y^2)/2 + x*step(t - 0.8)"},
     "insertion": {"K": 20, "R": 4, "L": 16, "product": "insertion", "h": 0.1, "m": 8},
     "walls": {
@@ -80,8 +91,8 @@ def datasets(path):
 
 def assert_same_result(path, expected_path):
     found, expected = datasets(path), datasets(expected_path)
-    assert found.keys() == expected.keys() >= {"coefficients", "multi_index", "error_estimate"}
-    for name in expected:
+    assert found.keys() == expected.keys() >= {"autocorrelation", "error_estimate"}
+    for name in expected.keys() - {"checkpoint"}:  # private bytes, whose last digits may differ
         np.testing.assert_allclose(found[name], expected[name], rtol=0, atol=1e-12, err_msg=name)
 
 

@@ -46,7 +46,7 @@ def test_a_silent_set_up_shows_progress_and_obeys_a_signal(start, tmp_path, comm
 IN_A_LONG_STEP = """
 from hgsolve.propagation.loop import Propagator
 advance = Propagator.advance
-Propagator.advance = lambda self, row: (stall if self.state.t >= 0.5 else advance)(self, row)
+Propagator.advance = lambda self: (stall if self.state.t >= 0.5 else advance)(self)
 sys.exit(main())
 """
 

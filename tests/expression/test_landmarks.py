@@ -146,7 +146,7 @@ def test_a_jump_is_placed_to_rounding():
 
 @pytest.mark.parametrize("text", ["x^2", "x*sin(1e9*t)^2", "t^3*x", "cos(x - 5*t)", "(x - sin(t))^4"])
 def test_a_plain_drive_has_no_landmarks(text):
-    assert [len(times) for times in landmarks(parse(text, 1), 0, 100)] == [0, 0]
+    assert [len(times) for times in landmarks(parse(text, 1), 0, 100)] == [0, 0, 0]
 
 
 def test_too_many_periods_are_refused_with_their_count():

@@ -156,12 +156,15 @@ def test_the_support_warning_names_the_axis_and_an_L_that_meets_it(cli, tmp_path
     spec = tmp_path / "short.yaml"
     spec.write_text("dimension: 2\nK: 17\nS: 2\npotential: x^4 + cos(y)\nR: 20\nL: 3\nt_end: 0.01\n")
     for command in ("check", "run"):
-        (warning,) = (text for text in cli(command, spec, "--json").json["warnings"] if "support" in text)
+        (warning,) = (
+            text for text in cli(command, spec, "--json").json["warnings"] if "support condition" in text
+        )
         assert "x2" in warning and "x1" not in warning
     L = float(re.search(r"L = ([\d.]+)", warning)[1])
     assert pytest.approx((math.sqrt(2 * 18) + 1) / 2, abs=2e-3) == L
     assert not any(
-        "support" in text for text in cli("check", spec, "--json", "--set", f"L={L}").json["warnings"]
+        "support condition" in text
+        for text in cli("check", spec, "--json", "--set", f"L={L}").json["warnings"]
     )
 
 

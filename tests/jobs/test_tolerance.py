@@ -129,9 +129,9 @@ def test_a_basis_stops_at_the_jobs_memory(command, monkeypatch):
 
 
 def test_a_moving_basis_is_suggested_for_a_packet_that_travels_and_no_other(command):
-    swing = {"dimension": 1, "potential": "x^2/2", "t_end": 3, "tolerance": 1e-4, "output": {"every": 0.5}}
+    swing = {"dimension": 1, "potential": "x^2/2", "t_end": 3, "tolerance": 1e-4, "stepping": "sparse"}
     far = swing | {"initial": {"position": 12}}
-    fixed, moving = command("run", far), command("run", far | {"basis": "moving"})
+    fixed, moving = command("run", far), command("run", far | {"basis": "moving", "stepping": None})
     assert "basis: moving" in fixed.stderr
     assert (fixed.json["size"] > 72, moving.json["size"], moving.json["warnings"]) == (True, 1, [])
     for initial in ({"position": 2}, {"type": "hermite", "k": 80}):
@@ -150,6 +150,7 @@ def test_check_says_what_the_run_begins_with(command):
     spec = WELL | {
         "potential": "50*(x - 12)^2 + exp(-(x - 12 - t)^2)",
         "initial": {"position": 12, "width": 0.3},
+        "stepping": "sparse",
     }
     plan = command("check", spec).json
     result = hgsolve.load(command("run", spec).json["output"])

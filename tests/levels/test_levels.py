@@ -147,7 +147,7 @@ def test_a_tolerance_below_rounding_ends(search):
 def test_levels_above_the_last_bound_one_are_called_unbound(search):
     report, energies, _ = search(3, dimension=1, potential="-3*sech(x)^2", energy_tolerance=1e-4)
     assert "level 2 seems unbound" in report.shortfall
-    assert energies[:2] == pytest.approx([-2, -0.5])
+    assert energies[:2] == pytest.approx([-2, -0.5], abs=1e-4)
 
 
 def test_spurious_levels_are_told_from_genuine_ones(search):

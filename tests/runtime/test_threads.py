@@ -3,7 +3,7 @@ import threading
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from hgsolve.runtime.threads import run_on_threads, single_threaded_blas
+from hgsolve.runtime.threads import numerical_work, run_on_threads
 
 
 def blas_threads():
@@ -11,11 +11,11 @@ def blas_threads():
 
 
 def test_blas_has_one_thread_inside_and_its_own_again_afterwards():
-    with single_threaded_blas():
+    with numerical_work():
         if not blas_threads():
             pytest.skip("this BLAS has no thread control")
     with threadpool_limits(limits=2, user_api="blas"):
-        with single_threaded_blas():
+        with numerical_work():
             assert blas_threads() == {1}
         assert blas_threads() == {2}
 

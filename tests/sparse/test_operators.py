@@ -99,7 +99,7 @@ def test_the_absorbers_take_what_the_norm_loses():
     discretisation = Discretisation(model_on((HERMITE, WALL), 2, absorbers=absorbers), index_set)
     family = discretisation.family
     x = np.random.default_rng(1).normal(size=2 * family.size).view(complex)
-    image, rates = np.empty_like(x), discretisation.absorption(TIME)(x)
+    image, rates = np.empty_like(x), discretisation.absorption(np.array([TIME]), np.ones(1))(x)
     family.bind(family.weights(np.array([TIME]))[0])(x, image)
     assert rates.sum() == pytest.approx(-2 * np.vdot(x, image).imag / HBAR)
     coefficients = np.zeros((2, 13, 13), complex)

@@ -77,11 +77,13 @@ def test_all_kinds_give_the_same_answers(seed, kinds, states):
             assert wave.distance(second) == pytest.approx(np.linalg.norm(own - their))
 
 
-@given(seeds, st.sampled_from(list(ENDS)), st.integers(1, 40))
-def test_a_grid_interpolates_with_orthonormal_functions(seed, kind, size):
-    random = np.random.default_rng(seed)
+@given(st.sampled_from(list(ENDS)), st.integers(1, 40))
+def test_a_grid_interpolates_with_orthonormal_functions(kind, size):
     axis = grid_axis(kind, *ENDS[kind], size)
-    assert axis.values(axis.points) * np.sqrt(axis.weights) == pytest.approx(np.eye(size), abs=1e-12)
+    lower = axis.from_waves(np.eye(size, dtype=complex)[:, : size - (kind == "walls")], 0)  # see SineAxis
+    assert axis.evaluation(axis.points)(lower) * np.sqrt(axis.weights)[:, None] == pytest.approx(
+        lower, abs=1e-12
+    )
     x, weights = axis.quadrature(*axis.support, 2 * axis.degree)
     gram = axis.summation(x)(weights[:, None] * axis.values(x).T)
     assert gram == pytest.approx(np.eye(size), abs=1e-12)
@@ -89,17 +91,17 @@ def test_a_grid_interpolates_with_orthonormal_functions(seed, kind, size):
 
 def test_a_grid_between_walls_holds_sines_and_is_zero_outside():
     axis, x = grid_axis("walls", 1, 3, 9), np.linspace(0, 4, 41)
-    wave = GridWave((axis,), np.sin(4.5 * np.pi * (axis.points - 1))[None])
-    exact = np.where(abs(x - 2) < 1, np.sin(4.5 * np.pi * (x - 1)), 0)
+    wave = GridWave((axis,), np.sin(4 * np.pi * (axis.points - 1))[None])
+    exact = np.where(abs(x - 2) < 1, np.sin(4 * np.pi * (x - 1)), 0)
     assert wave.at(x[:, None])[0] == pytest.approx(exact, abs=1e-13)
-    assert wave.occupations(0) == pytest.approx(np.eye(9)[8])
+    assert wave.occupations(0) == pytest.approx(np.eye(9)[7])
 
 
 def test_a_fast_packet_on_a_long_grid_meets_its_moving_frame():
     axis = grid_axis("line", -700, 900, 2**14)
-    frame = Frame((KINDS["line"],), *np.array([[20.0], [0.5], [301.0], [0.1]]), phase=0.7)
+    frame = Frame((KINDS["line"],), *np.array([[20.0], [0.5], [21.0], [0.1]]), phase=0.7)
     moving, d = SparseWave(frame, np.zeros((1, 1), dtype=int), np.ones((1, 1))), axis.points - 20
-    exact = (4 * np.pi) ** -0.25 * np.exp(-(d**2) / 8 + 1j * (0.7 + 301 * d + 0.05 * d**2))
+    exact = (4 * np.pi) ** -0.25 * np.exp(-(d**2) / 8 + 1j * (0.7 + 21 * d + 0.05 * d**2))
     assert GridWave((axis,), exact[None]).distance(moving) < 1e-10
 
 

@@ -35,8 +35,7 @@ class RingAxis(Axis):
 
     def position(self, size: int) -> Entries:
         """y jumps where the ring closes. Being odd, it couples each sine to every even function."""
-        even, odd = np.meshgrid(np.r_[0, 1:size:2], np.arange(2, size, 2))
-        even, odd = even.ravel(), odd.ravel()
+        even, odd = map(np.ravel, np.meshgrid(np.r_[0, 1:size:2], np.arange(2, size, 2)))
         a, b = _waves(size)[even], _waves(size)[odd]
         values = (_moment(b + a) + _moment(b - a)) / np.where(even == 0, np.sqrt(8), 2)
         return np.maximum(even, odd), np.minimum(even, odd), values

@@ -25,7 +25,7 @@ from hgsolve.wavefunctions.sparse import SparseWave
 def start(problem: Problem, numerics: Numerics, monitor: Monitor) -> GridSpace:
     state, frame = start_of(problem, numerics, monitor), _frame(problem, numerics)
     grid, obstacle = first_grid(state, problem, numerics)
-    history = History(Timeline(problem), state, frame and HermiteOutput(problem, numerics, frame))
+    history = History(Timeline(problem), state, HermiteOutput(problem, numerics, frame) if frame else None)
     if obstacle:
         history.stuck = {Part("spacing", axis): obstacle for axis in range(problem.dimension)}
     return GridSpace(problem, numerics, grid, history)

@@ -83,7 +83,9 @@ def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
     )
     names = ", ".join("states" if axis == ELECTRONIC else f"x{axis + 1}" for axis in order)
     choices = {
-        "order of the axes": f"{names}; the operator has at most {max(space.operator.channels, default=0) + 2} bonds"
+        "order of the axes": (
+            f"{names}; the operator has at most {max(space.operator.channels, default=0) + 2} bonds"
+        )
     }
     if space.may_grow:
         choices |= {

@@ -14,7 +14,8 @@ from hgsolve.runtime.errors import InputError
 
 FINER_IF_SMALLER = ("h", "tolerance", "energy_tolerance")  # all other keys are finer if they are larger
 _COMPARED = (
-    "norm", "energy", "position", "momentum", "autocorrelation", "populations", "adiabatic_populations", "absorbed"
+    "norm", "energy", "position", "momentum", "autocorrelation",
+    "populations", "adiabatic_populations", "absorbed"
 )  # fmt: skip
 _SAME_TIME = 1e-9  # of the run's length
 _ROUNDING = 1e-13  # of a distance, below which it shows no order

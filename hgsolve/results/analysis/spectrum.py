@@ -93,8 +93,9 @@ def spectrum_of(
             "the autocorrelation has decayed, so this is a continuum: read the curve (--output), and not the "
             "peaks. A longer run changes it only if the packet comes back"
             if has_decayed
-            else f"the peaks hold only {share:.0%} of the weight: lines overlap, or part of the spectrum is a "
-            "continuum, so a peak need not stand at a level. A later t_end, or less damping, parts bound levels"
+            else f"the peaks hold only {share:.0%} of the weight: lines overlap, or part of the spectrum is "
+            "a continuum, so a peak need not stand at a level. A later t_end, or less damping, parts bound "
+            "levels"
         )
     warnings += _doubts(result, driven)
     wanted = weights >= least_weight

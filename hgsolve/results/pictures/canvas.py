@@ -58,7 +58,11 @@ def panels(count: int, title: str, size: tuple[float, float] = (4.2, 3.1)) -> tu
 def legend(panel: Axes, columns: int = 3) -> None:
     """Below the panel, where it covers no curve."""
     below = ScaledTranslation(0, -_BELOW_THE_LABELS, panel.figure.dpi_scale_trans)
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": panel.transAxes + below}
+    place: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "bbox_transform": panel.transAxes + below,
+    }
     panel.legend(ncols=columns, handlelength=1.4, columnspacing=1, borderpad=0, **place)
 
 

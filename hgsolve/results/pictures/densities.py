@@ -190,11 +190,8 @@ def _range(surfaces: Reals) -> tuple[float, float]:
         return 0.0, 1.0
     low, high = finite.min(), finite.max()
     ends = np.concatenate([np.take(surfaces, [0, -1], axis).ravel() for axis in range(1, surfaces.ndim)])
-    if (
-        surfaces.ndim == 2
-        and high in ends
-        or surfaces.ndim > 2
-        and np.median(finite) - low > 0.01 * (high - low)
+    if (surfaces.ndim == 2 and high in ends) or (
+        surfaces.ndim > 2 and np.median(finite) - low > 0.01 * (high - low)
     ):
         high = (
             min(high, low + 4 * (np.quantile(finite, 0.6) - low)) if np.quantile(finite, 0.6) > low else high

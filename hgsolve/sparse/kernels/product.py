@@ -98,6 +98,10 @@ class SumOfProducts:
 
         return apply
 
+    def quadrature_error(self, x: Complexes, weights: Reals) -> float:
+        """How far the product of x may be from the exact Galerkin one. Here, every entry is exact."""
+        return 0.0
+
     def spread(self, x: Complexes) -> Complexes:
         """x as a vector on the hull."""
         if self.slots is None:

@@ -186,6 +186,7 @@ def _reference(
 
     # The solver is restarted at each feature of W in t, so that it steps over no pulse and no jump.
     center, L = setting.center, setting.spec.numerics.L
+    assert L is not None
     timeline = Timeline(problem).within(center - L, center + L)
     features = np.concatenate([timeline.points, timeline.breaks])
     times = sorted({problem.t_start, *features, problem.t_end}, reverse=problem.t_end < problem.t_start)

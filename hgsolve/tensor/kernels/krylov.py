@@ -55,7 +55,8 @@ def normalise(x: Complexes, first: int, size: int) -> float:
 def orthonormalise(rows: Complexes, count: int) -> Complexes:
     """Make the `count` rows of a flat matrix orthonormal, in place, and return T with old = T · new.
 
-    Each row is changed only by those before it. One that depends on them is replaced by a generic vector.
+    Each row is changed only by those before it. One that depends on them is replaced by a generic vector,
+    and by zero once the space is full.
     """
     size, triangle = len(rows) // count, np.zeros((count, count), np.complex128)
     for row in range(count):
@@ -70,6 +71,9 @@ def orthonormalise(rows: Complexes, count: int) -> Complexes:
                 overlap = _dot(rows, earlier * size, row * size, size)
                 _add(rows, row * size, -overlap, rows, earlier * size, size)
                 triangle[row, earlier] += weight * overlap
+            if row >= size:
+                rows[row * size : (row + 1) * size], weight = 0.0, 0.0
+                break
             norm = normalise(rows, row * size, size)
             weight, tries = weight * norm, tries + 1
             if not norm <= _KEPT:  # also for NaN
