@@ -44,11 +44,16 @@ def command(
     ] = None,
     overrides: options.Overrides = None,
     cases: Annotated[
-        list[str] | None, typer.Option("--case", metavar="NAME", help="A problem of --estimate. Repeatable.")
+        list[str] | None,
+        typer.Option("--case", metavar="NAME", help="A problem or group of --estimate. Repeatable."),
     ] = None,
     tolerances: Annotated[
         list[float] | None,
         typer.Option("--tolerance", metavar="X", help="A tolerance of --estimate. Repeatable."),
+    ] = None,
+    random: Annotated[
+        int | None,
+        typer.Option("--random", min=1, metavar="N", help="Give --estimate N seeded random problems."),
     ] = None,
     output: OutputFile = None,
     plot: PlotFile = None,
@@ -66,14 +71,15 @@ def command(
     for_paper: dict[str, object] = {"SPEC": spec_file, "-N": dimensions, "-K": sizes, "--beta": beta}
     if not studies and not estimate:
         if any(
-            value is not None for value in (*for_paper.values(), overrides, cases, tolerances, output, plot)
+            value is not None
+            for value in (*for_paper.values(), overrides, cases, tolerances, random, output, plot)
         ):
             listing = (f"  --{name:<9} {text}" for name, text in _STUDIES.items())
             raise InputError("no study is named", "\n".join(["Add one or more of:", *listing]))
         _list_studies(as_json)
         return
     _refuse_unused(for_paper, bool(studies), "one of the paper's studies, such as --quad")
-    _refuse_unused({"--case": cases, "--tolerance": tolerances}, estimate, "--estimate")
+    _refuse_unused({"--case": cases, "--tolerance": tolerances, "--random": random}, estimate, "--estimate")
     _refuse_unused({"--set": overrides}, spec_file is not None, "a SPEC")
     delivery = Delivery(as_json, output, plot, overwrite)
 
@@ -89,10 +95,14 @@ def command(
         prepared = prepare(studies, Request(spec, dimensions or (), sizes or (), beta, monitor))
         reports = []
         if estimate:
+            from hgsolve.studies.estimate.cases import load_cases
+            from hgsolve.studies.estimate.random_cases import random_case
             from hgsolve.studies.estimate.study import estimate_study
 
-            chosen = {"tolerances": tuple(tolerances)} if tolerances else {}
-            reports.append(estimate_study(monitor, tuple(cases or ()), **chosen))
+            chosen = load_cases(cases or ()) if cases or not random else []
+            reports.append(
+                estimate_study(monitor, [*chosen, *map(random_case, range(random or 0))], tolerances or ())
+            )
         reports += [study.run() for study in prepared]
     delivery.deliver(Report.joined(reports))
 

@@ -12,6 +12,7 @@ from hgsolve.grid.splitting import FOURTH, SIXTH, Splitting
 from hgsolve.propagation.timeline import Timeline, between
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import RunError
+from hgsolve.solvers.arnoldi import Arnoldi
 from hgsolve.solvers.integrator import Advance, Forecast
 from hgsolve.solvers.lanczos import Apply, Lanczos, WholeSpace, norm, whole_space_products
 from hgsolve.solvers.magnus import NODES, SCHEMES, missed_between_nodes, scheme_name
@@ -83,7 +84,7 @@ class GridIntegrator:
 
     @cached_property
     def _lanczos(self) -> Lanczos:
-        return Lanczos(self._size, hermitian=not self._hamiltonian.absorbers)
+        return (Arnoldi if self._hamiltonian.absorbers else Lanczos)(self._size)
 
     @cached_property
     def _whole_space(self) -> WholeSpace | None:

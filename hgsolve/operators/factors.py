@@ -57,17 +57,18 @@ def function_factor(
     error, (matrix, norms, images, values, y) = _refined(integrals, kind, size, rows, source)
     matrix[:size] = (matrix[:size] + matrix[:size].T) / 2
     rest: Reals = images - matrix.T @ values
-    if trusted is not None:
+    stands_in = trusted is not None or bool(edges)
+    if stands_in:
         # The rest is large in each column and small for a state,
         # so it gets rows with the same norm for any state.
-        doubted = images[:, (y < trusted[0]) | (y > trusted[1])]
+        doubted = images[:, (y < trusted[0]) | (y > trusted[1])] if trusted else images[:, :0]
         stand_ins = np.linalg.qr(np.hstack([rest, doubted]).T, mode="r")
         matrix, rest = np.vstack([matrix, stand_ins]), _NOISE / 40 * images
     tail = np.linalg.norm(rest, axis=1)
     # The ends show a growth that outruns φ.
     misfit = error + (abs(images[:, 0]) + abs(images[:, -1])) * kind.endless
     factor = replace(Factor.from_dense(axis, matrix), tail=tail, misfit=misfit, source=source)
-    return _without_noise(factor, (_NOISE if trusted is None else _NOISE / 100) * norms)
+    return _without_noise(factor, (_NOISE / 100 if stands_in else _NOISE) * norms)
 
 
 def derivative_factor(axis: int, kind: Axis, size: int, source: Sampled | int, form: Form) -> Factor:

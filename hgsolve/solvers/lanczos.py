@@ -7,7 +7,6 @@ Neither needs orthogonal vectors.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 
 import numpy as np
 
@@ -24,7 +23,6 @@ EPSILON = 2.0**-52
 LARGEST_WHOLE_SPACE = 2500
 _VECTOR_BYTES = 240e6
 _MOST_STAGES = 100_000
-_gauss = cache(np.polynomial.legendre.leggauss)
 
 
 def most_vectors(size: float) -> int:
@@ -46,7 +44,7 @@ class WholeSpace:
         for k, image in enumerate(images):
             apply(np.eye(1, size, k, dtype=complex)[0], image)
         if not np.isfinite(images).all():
-            raise _overflow()
+            raise overflow()
         images = images.T if not real and images.imag.any() else images.real.T
         self._modes = np.linalg.eigh(images)[1]
         # Rayleigh quotients keep the digits of small energies; what is left of H shows the vectors' rounding.
@@ -83,14 +81,13 @@ class Lanczos:
     ) -> Advance:  # fmt: skip
         """With `steps` alone, exactly that many. A `tolerance` is met, in several stages if need be.
 
-        The `stops` are values of τ on the way, whose states are `passed`.
+        The `stops` are values of τ on the way, whose states are `passed`. `absorption` is for `Arnoldi`.
         """
         fixed = steps is not None
         most = steps or most_vectors(self._size if self._hermitian else max(self._size, 64))
         most = min(most, self._size) if self._hermitian else most
         rate = max(tolerance / abs(tau), 0.0) if tau else 0.0
         left, error, products = tau, 0.0, 0
-        absorbed: Reals | float = 0.0
         passed: list[Complexes] = []
         while True:
             ahead = [stop - (tau - left) for stop in stops[len(passed) :]]
@@ -111,17 +108,9 @@ class Lanczos:
             stage = left if length == abs(left) else math.copysign(length, tau)
             passed += [self._passes.combine(krylov.coefficients(s)) for s in ahead if abs(s) <= length]
             x = self._passes.combine(krylov.coefficients(stage))
-            if absorption is not None:
-                absorbed = absorbed + self._absorbed(absorption, krylov, stage)
             error, left = error + krylov.error(length, truncation), left - stage
             if left == 0:
-                return Advance(x, error, products, absorbed, passed)
-
-    def _absorbed(self, absorption: Absorption, krylov: "_Krylov", tau: float) -> Reals:
-        """The absorption's integral over a stage, by a Gauss rule on the states that the stage passes."""
-        nodes, weights = _gauss(2 + len(krylov.betas) // 2)
-        states = (self._passes.combine(krylov.coefficients(tau * (1 + node) / 2)) for node in nodes)
-        return np.tensordot(weights * tau / 2, [absorption(state) for state in states], 1)
+                return Advance(x, error, products, 0.0, passed)
 
     def low_passed(self, apply: Apply, x: Complexes, losses: Sequence[float]) -> Iterator[Complexes]:
         """For each loss, x without as many of its highest Ritz vectors as weigh about that much together."""
@@ -140,7 +129,7 @@ class Lanczos:
             alpha = apply(u[j], u[j + 1]) / norm / norm
             beta = passes.orthogonalise(j, 1 / norm, alpha / norm, norm / norms[j - 1] if j else 0.0)
             if not math.isfinite(beta):
-                raise _overflow()
+                raise overflow()
             alphas.append(alpha)
             norms.append(beta)
             log_bound += log_tau + math.log(beta / (j + 1)) if beta else -math.inf
@@ -213,7 +202,7 @@ def _times(matrix: Array, x: Complexes) -> Complexes:
     return (matrix @ x.view(float).reshape(-1, 2)).view(complex).ravel()
 
 
-def _overflow() -> RunError:
+def overflow() -> RunError:
     return RunError("the state is no longer finite: the potential overflows where the basis lives")
 
 

@@ -12,6 +12,7 @@ from hgsolve.propagation.space import Sample
 from hgsolve.propagation.timeline import between
 from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.errors import RunError
+from hgsolve.solvers.arnoldi import Arnoldi
 from hgsolve.solvers.lanczos import Lanczos, WholeSpace, norm, whole_space_products
 from hgsolve.solvers.magnus import SCHEMES, MagnusLanczos, scheme_name
 from hgsolve.sparse.discretisation import Discretisation
@@ -38,7 +39,9 @@ class Dynamics:
         self._product = PRODUCTS[model.numerics.product](model, self.discretisation)
         self.family = self.discretisation.family
         self.moments = Moments(self.family, frame.axes)
-        self._lanczos = Lanczos(self.family.size, self._product.hermitian)
+        self._lanczos = (Arnoldi if model.problem.absorbers else Lanczos)(
+            self.family.size, self._product.hermitian
+        )
         stiffness = model.problem.kinetic * frame.scale**2
         self._walls = [
             WallModes(index_set, l, stiffness[l]) for l, axis in enumerate(frame.axes) if axis.hard_ends

@@ -82,6 +82,8 @@ def grown(cores: train.Train, found: Residual, allowed: float, limits: Limits) -
     aim = max(_AIM * allowed, _BESIDE_STUCK * math.sqrt(squares[~free].sum()))
     scores = squares * free * np.repeat([1.0, _CHEAP], [len(ranks), len(sizes)])
     chosen = _above(scores, aim**2)
+    if found.crossing is not None and chosen.any():
+        chosen[: len(ranks)] |= found.crossing >= scores[chosen].min()
     strides = chosen * (1 + (scores > _FAR_OFF**2 * aim**2 / max(chosen.sum(), 1)))
     steps = (
         np.maximum(np.ceil(np.concatenate([_RANK_GROWTH * ranks, _SIZE_GROWTH * sizes])), _LEAST_GROWTH)

@@ -32,6 +32,7 @@ class Residual:
     ranks: Reals  # what the bond on its right lacks
     functions: Sequence[Reals]  # what each of the functions past its last would take
     centres: list[Complexes]  # as train.centres gives them
+    crossing: Reals | None = None  # by bond, all that needs it wider; see `located`
 
     @classmethod
     def largest(cls, found: Sequence["Residual"]) -> "Residual":
@@ -75,6 +76,19 @@ def residual(cores: Train, operator: TrainOperator, weights: Reals, with_ranks: 
     return Residual(
         complex(left[0, 0, 0] * abs(bond[0, 0]) ** 2), np.array(tangent), np.array(ranks), functions, centres
     )
+
+
+def located(found: Residual, operator: TrainOperator, weights: Reals) -> Residual:
+    """A part of the residual needs every bond from where it leaves on the left to where it does on the right.
+
+    `ranks` shows only the first of these, so the mirrored train is asked for the last.
+    """
+    mirrored = [np.ascontiguousarray(found.centres[-1].T), *(split(c)[0] for c in found.centres[-2::-1])]
+    other = residual(mirrored, TrainOperator(operator.backward, operator.forward), weights)
+    firsts, lasts = found.ranks[:-1], other.ranks[-2::-1]
+    forward, backward = np.cumsum(firsts - lasts) + lasts, np.cumsum((lasts - firsts)[::-1])[::-1] + firsts
+    functions = [max(pair, key=np.sum) for pair in zip(found.functions, other.functions[::-1], strict=True)]
+    return replace(found, functions=functions, crossing=np.maximum(np.minimum(forward, backward), firsts))
 
 
 def image(core: Complexes, left: Complexes, site: SiteOperator, weights: Reals) -> Complexes:

@@ -18,7 +18,7 @@ from hgsolve.runtime.errors import FunctionError, InputError, RunError
 from hgsolve.tensor import growth, rows, train
 from hgsolve.tensor.hamiltonian import Observable, Terms, by_axis
 from hgsolve.tensor.operator import TrainOperator
-from hgsolve.tensor.residual import Residual, residual
+from hgsolve.tensor.residual import Residual, located, residual
 from hgsolve.tensor.start import Start
 from hgsolve.tensor.sweeps import Sweeps
 from hgsolve.tensor.widening import widened
@@ -143,7 +143,8 @@ class TrainSpace(RecordedSpace):
 
     def refined(self, shortage: Shortage) -> Refined | None:
         (worst, sample), history, model = shortage.worst, self._history, self._model
-        found: Residual = sample.details or self.sample(worst, sample.t).details
+        found = sample.details or self.sample(worst, sample.t).details
+        found = located(found, self.operator, self._terms.at(sample.t))
         while True:
             ranks, sizes = growth.grown(
                 worst, found, shortage.allowed_rate * model.problem.hbar, history.limits

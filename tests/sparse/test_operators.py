@@ -14,6 +14,8 @@ from hgsolve.expression.tree import ONE, Constant, Coordinate, Time, add, call, 
 from hgsolve.operators.model import Model
 from hgsolve.sparse.discretisation import Discretisation, product_of
 from hgsolve.sparse.kernels.margin import Margin
+from hgsolve.sparse.quadrature.margin import QuadratureMargin
+from hgsolve.sparse.quadrature.product import QuadratureProduct
 from hgsolve.spec import load_spec
 from hgsolve.spec.problem import Slot
 
@@ -67,7 +69,9 @@ def compare(operator, kinds, states=1):
     family.bind(weights)(x, image)
     assert image == pytest.approx(expected[inside].ravel(), abs=1e-9 * abs(expected).max())
     expected[inside] = 0
-    return Margin(family, family.terms).residuals(x, weights).sum(), (abs(expected) ** 2).sum()
+    coupled = isinstance(family, QuadratureProduct)
+    margin = QuadratureMargin(family, family.terms, np.ones(2)) if coupled else Margin(family, family.terms)
+    return margin.residuals(x, weights).sum(), (abs(expected) ** 2).sum()
 
 
 @pytest.mark.parametrize("momenta", [(), (0,), (1, 1), (0, 1)], ids=str)
@@ -101,12 +105,12 @@ def test_the_absorbers_take_what_the_norm_loses():
     x = np.random.default_rng(1).normal(size=2 * family.size).view(complex)
     image, rates = np.empty_like(x), discretisation.absorption(np.array([TIME]), np.ones(1))(x)
     family.bind(family.weights(np.array([TIME]))[0])(x, image)
-    assert rates.sum() == pytest.approx(-2 * np.vdot(x, image).imag / HBAR)
+    assert rates.sum() == pytest.approx(-2 * np.vdot(x, image).imag)
     coefficients = np.zeros((2, 13, 13), complex)
     coefficients[:, *index_set.multi_index.T] = x.reshape(2, -1)
     for state, part in enumerate(coefficients):
         expected = np.vdot(part, image_of({Slot(0, 0): absorbers["a"]}, (HERMITE, WALL), [part], 13))
-        assert rates[0, state] == pytest.approx(2 * expected.real / HBAR)
+        assert rates[0, state] == pytest.approx(2 * expected.real)
 
 
 def test_a_real_hamiltonian_with_momenta_keeps_the_real_kernel():

@@ -16,8 +16,7 @@ from hgsolve.studies.bench.runs import final_state_only, scratch_result, timed_r
 from hgsolve.studies.bench.settings import Entry
 from hgsolve.studies.estimate.cases import Case
 from hgsolve.studies.estimate.grid import Grid, OpenAxis
-from hgsolve.studies.estimate.reference import Reference, solve_on_grid
-from hgsolve.studies.estimate.trial import true_error
+from hgsolve.studies.estimate.reference import GridReference, solve_on_grid
 from hgsolve.studies.report import Column, Report, Row, Table
 
 _START = (1.0, 0.0)
@@ -49,7 +48,7 @@ def _rows(entry: Entry) -> list[Row]:
     reference = _reference(entry)
     spec = final_state_only(_torsion(entry, _START) | {"basis": "moving", "tolerance": entry["tolerance"]})
     with scratch_result() as output:
-        rows = {"moving basis": timed_run(spec, output) | {"error": true_error(load(output), reference)}}
+        rows = {"moving basis": timed_run(spec, output) | {"error": reference.distance(load(output))}}
         tasks: dict[str, Callable[[], Any]] = {"moving basis": partial(timed_run, spec, output)}
         for name, settings in entry["grids"].items():
             grid = Grid(tuple(OpenAxis(*axis) for axis in settings["axes"]))
@@ -74,14 +73,14 @@ def _torsion(entry: Entry, position: tuple[float, ...]) -> Entry:
     }
 
 
-def _reference(entry: Entry) -> Reference:
+def _reference(entry: Entry) -> GridReference:
     """The axes do not couple, so the answer is the product of two on one axis."""
     first, second = (
         solve_on_grid(Case("torsion", _torsion(entry, (position,)), [axis]))
         for position, axis in zip(_START, entry["reference"], strict=True)
     )
     values = np.multiply.outer(first.values, second.values[0])
-    return Reference(Grid(first.grid.axes + second.grid.axes), values, first.error + second.error)
+    return GridReference(Grid(first.grid.axes + second.grid.axes), values, first.error + second.error)
 
 
 def _split_operator(entry: Entry, grid: Grid, steps: int) -> Complexes:

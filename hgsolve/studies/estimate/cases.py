@@ -1,31 +1,65 @@
-"""The problems of the suite, read from their data file."""
+"""The problems of the suite, read from their data files."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import yaml
 
 from hgsolve.runtime.errors import InputError
+from hgsolve.spec import Spec, load_spec
+
+GROUPS = ("smooth", "textbook", "models", "trains")
+# The keys that choose each basis. `chosen` leaves it to the solver.
+BASES: dict[str, dict[str, str]] = {
+    "chosen": {},
+    "sparse": {"stepping": "sparse"},
+    "moving": {"basis": "moving"},
+    "grid": {"basis": "grid"},
+    "tensor": {"basis": "tensor"},
+}
+_FOLDER = Path(__file__).with_name("suite")
 
 
 @dataclass(frozen=True)
 class Case:
-    """One entry of cases.yaml, which explains the fields."""
+    """A problem whose answer is known without the solver.
+
+    With neither `grid` nor `against`, it is Gaussian.
+    """
 
     name: str
-    spec: dict[str, Any]
-    grid: list[tuple[float, float, int]]
-    exact: str | None = None
-    stops: Sequence[float] = ()
-    poor: dict[str, dict[str, Any]] | None = None
+    spec: dict[str, Any]  # with no numerics
+    grid: Sequence[tuple[float, float, int]] = ()  # by axis, from, to and points: it holds ψ at all times
+    exact: str | None = None  # ψ(x, t) in closed form; without it, the problem is solved on the grid
+    stops: Sequence[float] = ()  # times that the grid's integrator must land on: a pulse's flanks and edges
+    poor: dict[str, dict[str, Any]] | None = None  # by flaw, fixed numerics that the estimate must confess
+    steps: int | None = None  # of a splitting, where Runge–Kutta would take too long
+    against: dict[str, Any] | None = None  # the numerics of a far better run, in another basis
+    tolerances: Sequence[float] = (1e-3, 1e-6, 1e-9)
+    bases: Sequence[str] = ("chosen",)
+    script: dict[str, Any] | None = None  # the least grid and steps found with which a splitting is as good
+
+    def loaded(self) -> Spec:
+        return load_spec(self.spec, purpose="any", allow_code=True)
 
 
 def load_cases(names: Sequence[str] = ()) -> list[Case]:
-    """The cases of these names; all of them if none is named."""
-    entries = yaml.safe_load(files(__package__).joinpath("cases.yaml").read_text(encoding="utf-8"))
+    """The cases of these names or groups; all of them if none is named."""
+    groups = {group: _read(group) for group in GROUPS}
+    choices = groups | {case.name: [case] for cases in groups.values() for case in cases}
     for name in names:
-        if name not in entries:
-            raise InputError(f"the suite has no case `{name}`", f"Its cases are: {', '.join(entries)}.")
-    return [Case(name, **entries[name]) for name in names or entries]
+        if name not in choices:
+            raise InputError(
+                f"the suite has no case `{name}`", f"Its groups and cases are: {', '.join(choices)}."
+            )
+    return [case for name in names or GROUPS for case in choices[name]]
+
+
+def _read(group: str) -> list[Case]:
+    entries = yaml.safe_load((_FOLDER / f"{group}.yaml").read_text(encoding="utf-8"))
+    for entry in entries.values():
+        for source in entry["spec"].get("functions", {}).values():
+            source |= {key: str(_FOLDER / source[key]) for key in source.keys() & {"table", "python"}}
+    return [Case(name, **entry) for name, entry in entries.items()]

@@ -1,16 +1,55 @@
 """Tensor grids with spectral accuracy, which share no code with the solver's bases."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
+from scipy import fft
 from scipy.interpolate import BarycentricInterpolator
-from scipy.special import eval_legendre, roots_jacobi
+from scipy.special import eval_legendre, roots_jacobi, roots_legendre
 
 from hgsolve.runtime.arrays import Array, Reals
 
+_DENSE = 160  # points up to which a matrix is quicker than a Fourier transform
 
-class OpenAxis:
+
+class ReferenceAxis(ABC):
+    """Nodes, and the weights of their quadrature."""
+
+    start: float
+    stop: float
+    nodes: Reals
+    weights: Reals
+
+    @abstractmethod
+    def stiffness(self) -> Reals:
+        """Minus the Laplacian, symmetric, acting on √weights · values."""
+
+    @abstractmethod
+    def interpolation(self, x: Reals) -> Reals:
+        """The matrix from the values at the nodes to those at x."""
+
+    def with_points(self, points: int) -> "ReferenceAxis":
+        return type(self)(self.start, self.stop, points)  # type: ignore[call-arg]
+
+    def refined(self) -> "ReferenceAxis":
+        return self.with_points(round(1.2 * self.nodes.size))
+
+    @cached_property
+    def _matrix(self) -> Reals:
+        return self.stiffness()
+
+    @property
+    def stiffest(self) -> float:
+        return float(np.linalg.eigvalsh(self._matrix)[-1])
+
+    def stiffened(self, values: Array, axis: int) -> Array:
+        return along_axis(self._matrix, values, axis)
+
+
+class OpenAxis(ReferenceAxis):
     """Equidistant nodes for a function that has died away at both ends: the sinc basis."""
 
     def __init__(self, start: float, stop: float, points: int) -> None:
@@ -20,11 +59,20 @@ class OpenAxis:
         self.weights = np.full(points, self.spacing)
 
     def stiffness(self) -> Reals:
-        """−∂²/∂x², symmetric, acting on √weights · values."""
         apart = np.subtract.outer(*[np.arange(self.nodes.size)] * 2)
         matrix = 2 * (-1.0) ** apart / np.maximum(apart**2, 1)
         np.fill_diagonal(matrix, np.pi**2 / 3)
         return matrix / self.spacing**2
+
+    @property
+    def stiffest(self) -> float:
+        return (np.pi / self.spacing) ** 2
+
+    def stiffened(self, values: Array, axis: int) -> Array:
+        if self.nodes.size <= _DENSE:
+            return super().stiffened(values, axis)
+        squares = (2 * np.pi * fft.fftfreq(self.nodes.size, self.spacing)) ** 2
+        return fft.ifft(fft.fft(values.swapaxes(axis + 1, -1)) * squares).swapaxes(axis + 1, -1)
 
     def interpolation(self, x: Reals) -> Reals:
         return np.sinc(np.subtract.outer(x, self.nodes) / self.spacing)
@@ -32,10 +80,52 @@ class OpenAxis:
     def refined(self) -> "OpenAxis":
         """Wider and finer, so that the difference shows both ways in which a grid can fail."""
         margin = 0.05 * (self.stop - self.start)
-        return OpenAxis(self.start - margin, self.stop + margin, round(1.23 * self.nodes.size))
+        points = round(1.23 * self.nodes.size)
+        return OpenAxis(
+            self.start - margin, self.stop + margin, fft.next_fast_len(points) if points > _DENSE else points
+        )
 
 
-class WalledAxis:
+class RingAxis(ReferenceAxis):
+    """An odd number of equidistant nodes, for a function that repeats."""
+
+    def __init__(self, start: float, stop: float, points: int) -> None:
+        self.start, self.stop, points = start, stop, points | 1
+        self.nodes, self.weights = (
+            np.linspace(start, stop, points, endpoint=False),
+            np.full(points, (stop - start) / points),
+        )
+        self._wavenumbers = 2 * np.pi * fft.fftfreq(points, self.weights[0])
+
+    def _waves(self, x: Reals) -> Array:
+        return np.exp(1j * np.outer(x, self._wavenumbers)) / np.sqrt(self.nodes.size)
+
+    def stiffness(self) -> Reals:
+        return ((self._waves(self.nodes) * self._wavenumbers**2) @ self._waves(self.nodes).conj().T).real
+
+    def interpolation(self, x: Reals) -> Reals:
+        return (self._waves(x) @ self._waves(self.nodes).conj().T).real
+
+
+class PolarAxis(ReferenceAxis):
+    """The Gauss–Legendre nodes in cos x."""
+
+    def __init__(self, start: float, stop: float, points: int) -> None:
+        cosines, self.weights = roots_legendre(points)
+        self.start, self.stop, self.nodes, self._degrees = start, stop, np.arccos(-cosines), np.arange(points)
+
+    def _functions(self, x: Reals) -> Reals:
+        return eval_legendre(self._degrees, np.cos(x)[:, None]) * np.sqrt(self._degrees + 0.5)
+
+    def stiffness(self) -> Reals:
+        functions = np.sqrt(self.weights)[:, None] * self._functions(self.nodes)
+        return (functions * self._degrees * (self._degrees + 1)) @ functions.T
+
+    def interpolation(self, x: Reals) -> Reals:
+        return self._functions(x) @ self._functions(self.nodes).T * self.weights
+
+
+class WalledAxis(ReferenceAxis):
     """The inner Gauss–Lobatto nodes, for a function that is zero at both ends."""
 
     def __init__(self, start: float, stop: float, points: int) -> None:
@@ -47,7 +137,6 @@ class WalledAxis:
         self.nodes, self.weights = self._all_nodes[1:-1], self._all_weights[1:-1]
 
     def stiffness(self) -> Reals:
-        """−∂²/∂x², symmetric, acting on √weights · values."""
         apart = np.subtract.outer(self._all_nodes, self._all_nodes)
         np.fill_diagonal(apart, np.inf)
         slopes = (np.divide.outer(self._legendre, self._legendre) / apart)[:, 1:-1] / np.sqrt(self.weights)
@@ -57,15 +146,20 @@ class WalledAxis:
         cardinal = np.eye(self._all_nodes.size)[:, 1:-1]
         return BarycentricInterpolator(self._all_nodes, cardinal, wi=1 / self._legendre)(x)
 
-    def refined(self) -> "WalledAxis":
-        return WalledAxis(self.start, self.stop, round(1.2 * self.nodes.size))
+
+KINDS: dict[str, Callable[[float, float, int], ReferenceAxis]] = {
+    "line": OpenAxis,
+    "walls": WalledAxis,
+    "ring": RingAxis,
+    "polar": PolarAxis,
+}
 
 
 @dataclass(frozen=True)
 class Grid:
     """Functions on it are arrays of shape (electronic states, points of axis 1, points of axis 2, …)."""
 
-    axes: tuple[OpenAxis | WalledAxis, ...]
+    axes: tuple[ReferenceAxis, ...]
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -3,116 +3,140 @@
 Only the reading of the spec is shared with the solver, and the closed forms check that too.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 from scipy.integrate import DOP853
 from scipy.special import jv
 
+import hgsolve
 from hgsolve.expression.evaluate import evaluate
 from hgsolve.expression.parse import parse
+from hgsolve.results.storage.result import Result
 from hgsolve.runtime.arrays import Array, Complexes
-from hgsolve.spec import load_spec
-from hgsolve.spec.problem import Problem, Slot
+from hgsolve.spec.problem import Problem
 from hgsolve.studies.estimate.cases import Case
-from hgsolve.studies.estimate.grid import Grid, OpenAxis, WalledAxis, along_axis
+from hgsolve.studies.estimate.gaussians import GaussianReference
+from hgsolve.studies.estimate.grid import KINDS, Grid, OpenAxis, ReferenceAxis
+from hgsolve.studies.estimate.hamiltonian import GridHamiltonian
+from hgsolve.studies.estimate.splitting import split_steps
+from hgsolve.wavefunctions.functions import AxisFunctions, FrameFunctions
+
+_STEP_SHARE, _LEAST_STEP_ERROR = 1e-5, 1e-14  # of the case's least tolerance, for each Runge–Kutta step
+
+
+class Reference(Protocol):
+    @property
+    def error(self) -> float:
+        """Its own, in L²."""
+
+    def distance(self, result: Result) -> float:
+        """‖ψ_computed − ψ‖₂ at the end of the run."""
 
 
 @dataclass(frozen=True)
-class Reference:
+class GridReference:
     """ψ(t_end) on a grid. `error` is its distance from the solution on a smaller, coarser one."""
 
     grid: Grid
     values: Complexes
     error: float
 
+    def distance(self, result: Result) -> float:
+        wave = result.wave()
+        grid = Grid(tuple(map(_covering, self.grid.axes, wave.bases)))
+        return grid.norm(
+            wave.on([axis.nodes for axis in grid.axes]) - self.grid.interpolate(self.values, grid)
+        )
+
+
+def _covering(axis: ReferenceAxis, basis: AxisFunctions) -> ReferenceAxis:
+    """The error lives in the highest basis functions, which may reach past the exact state's grid."""
+    if not isinstance(axis, OpenAxis):
+        return axis.with_points(
+            max(axis.nodes.size, (1 if isinstance(basis, FrameFunctions) else 3) * basis.size + 2)
+        )
+    (low, high), spacing = basis.support, np.ptp(basis.support) / basis.size
+    if isinstance(basis, FrameFunctions):
+        frame, l, extent = basis.frame, basis.axis, math.sqrt(2 * basis.size) + 2
+        reach = extent / frame.scale[l]
+        low, high = frame.center[l] - reach, frame.center[l] + reach
+        spacing = math.pi / (extent * frame.scale[l] + abs(frame.wavenumber[l]) + abs(frame.chirp[l]) * reach)
+    start, stop = min(axis.start, low), max(axis.stop, high)
+    return OpenAxis(start, stop, round((stop - start) / min(axis.spacing, spacing)) + 1)
+
+
+class _BetterRun:
+    """Where no grid is within reach. The suite's other cases vouch for the estimate of this run."""
+
+    def __init__(self, case: Case) -> None:
+        result = hgsolve.run(
+            case.spec
+            | (case.against or {})
+            | {"output": {"coefficients": "last", "every": case.spec["t_end"]}}
+        )
+        self._wave, self.error = result.wave(), float(result.error_estimate[-1])
+
+    def distance(self, result: Result) -> float:
+        return self._wave.distance(result.wave())
+
 
 def reference_of(case: Case) -> Reference:
-    if case.exact is None:
-        return solve_on_grid(case)
-    problem = load_spec(case.spec, purpose="any").problem
-    grid = _grid_of(case, problem).refined()
-    formula = parse(case.exact, problem.dimension, complex_allowed=True)
-    return Reference(grid, evaluate(formula, grid.coordinates, problem.t_end)[None], 0.0)
+    if case.against:
+        return _BetterRun(case)
+    if not case.grid:
+        return GaussianReference(case.loaded().problem)
+    return solve_on_grid(case) if case.exact is None else closed_form(case)
 
 
-def solve_on_grid(case: Case) -> Reference:
-    problem = load_spec(case.spec, purpose="any").problem
-    coarse = _grid_of(case, problem)
+def closed_form(case: Case) -> GridReference:
+    problem = case.loaded().problem
+    grid = grid_of(problem, case.grid).refined()
+    formula = parse(case.exact or "", problem.dimension, complex_allowed=True)
+    return GridReference(grid, evaluate(formula, grid.coordinates, problem.t_end)[None], 0.0)
+
+
+def solve_on_grid(case: Case) -> GridReference:
+    problem, step_error = case.loaded().problem, max(_STEP_SHARE * min(case.tolerances), _LEAST_STEP_ERROR)
+    coarse = grid_of(problem, case.grid)
     fine = coarse.refined()
-    times = [problem.t_start, *case.stops, problem.t_end]
-    rough = _propagate(problem, coarse, times, step_error=1e-13)
-    values = _propagate(problem, fine, times, step_error=1e-14)
-    return Reference(fine, values, fine.norm(values - coarse.interpolate(rough, fine)))
+    rough = propagated(problem, coarse, case.stops, case.steps, 10 * step_error)
+    values = propagated(problem, fine, case.stops, case.steps and 3 * case.steps // 2, step_error)
+    return GridReference(fine, values, fine.norm(values - coarse.interpolate(rough, fine)))
 
 
-def _grid_of(case: Case, problem: Problem) -> Grid:
-    kinds = [WalledAxis if l in problem.intervals else OpenAxis for l in range(problem.dimension)]
-    return Grid(tuple(kind(*axis) for kind, axis in zip(kinds, case.grid, strict=True)))
+def grid_of(problem: Problem, axes: Sequence[tuple[float, float, int]]) -> Grid:
+    """An axis that is no line has the problem's own ends."""
+    ends = (problem.intervals.get(l, axis[:2]) for l, axis in enumerate(axes))
+    return Grid(
+        tuple(
+            KINDS[kind.name](low, high, axis[2])
+            for kind, (low, high), axis in zip(problem.axes, ends, axes, strict=True)
+        )
+    )
 
 
-def _propagate(problem: Problem, grid: Grid, times: list[float], step_error: float) -> Complexes:
-    hamiltonian = _GridHamiltonian(problem, grid)
-    root = np.sqrt(grid.weights)
-    state = root * _initial_state(problem, grid)
-    for start, stop in pairwise(times):
-        if hamiltonian.timed:
-            state = _runge_kutta(hamiltonian, state, start, stop, step_error)
+def propagated(
+    problem: Problem, grid: Grid, stops: Sequence[float], steps: int | None, accuracy: float
+) -> Complexes:
+    """ψ(t_end), by so many `steps` of a splitting, or else with an `accuracy` for each step."""
+    hamiltonian = GridHamiltonian(problem, grid)
+    state = hamiltonian.start(accuracy)
+    for start, stop in pairwise([problem.t_start, *stops, problem.t_end]):
+        if steps:
+            state = split_steps(hamiltonian, state, start, stop, steps)
+        elif hamiltonian.timed or problem.absorbers:
+            state = _runge_kutta(hamiltonian, state, start, stop, accuracy)
         else:
             state = _chebyshev(hamiltonian, state, stop - start)
-    return state / root
+    return state / np.sqrt(grid.weights)
 
 
-def _initial_state(problem: Problem, grid: Grid) -> Complexes:
-    initial, x = problem.initial, grid.coordinates
-    values = np.zeros((problem.states, *grid.shape), dtype=complex)
-    if initial.psi is not None:
-        values[initial.state] = evaluate(initial.psi, x)
-    else:
-        offsets = [x[l] - initial.position[l] for l in x]
-        values[initial.state] = np.exp(
-            sum(
-                -((d / width) ** 2) / 2 + 1j * momentum * d / problem.hbar
-                for d, width, momentum in zip(offsets, initial.width, initial.momentum, strict=True)
-            )
-        )
-    if initial.apply is not None:
-        values *= evaluate(initial.apply[Slot(initial.state, initial.state)], x)
-    return np.asarray(values / grid.norm(values), complex)
-
-
-class _GridHamiltonian:
-    """H/ħ, acting on √weights · ψ."""
-
-    def __init__(self, problem: Problem, grid: Grid) -> None:
-        self._problem, self._x, self._shape = problem, grid.coordinates, grid.shape
-        self._kinetic = [
-            factor / problem.hbar * axis.stiffness()
-            for factor, axis in zip(problem.kinetic, grid.axes, strict=True)
-        ]
-        self.timed = any(entry.timed for entry in problem.potential.values())
-        self._initial_potential = self._potential(problem.t_start)
-
-    def _potential(self, t: float) -> Array:
-        matrix = np.zeros((self._problem.states, self._problem.states, *self._shape))
-        for (a, b), entry in self._problem.potential.items():
-            matrix[a, b] = matrix[b, a] = evaluate(entry, self._x, t) / self._problem.hbar
-        return matrix
-
-    def apply(self, state: Complexes, t: float | None = None) -> Complexes:
-        potential = self._initial_potential if t is None else self._potential(t)
-        product = (potential * state).sum(axis=1)
-        for l, matrix in enumerate(self._kinetic):
-            product += along_axis(matrix, state, l)
-        return product
-
-    def spectral_bounds(self) -> tuple[float, float]:
-        potential = np.linalg.eigvalsh(np.moveaxis(self._initial_potential, (0, 1), (-2, -1)))
-        return potential.min(), potential.max() + sum(np.linalg.eigvalsh(T)[-1] for T in self._kinetic)
-
-
-def _chebyshev(hamiltonian: _GridHamiltonian, state: Complexes, duration: float) -> Complexes:
+def _chebyshev(hamiltonian: GridHamiltonian, state: Complexes, duration: float) -> Complexes:
     """exp(−iHt) = exp(−ict) Σ (2 − δ_k0) (−i)^k J_k(rt) T_k((H − c)/r), summed to rounding."""
     lowest, highest = hamiltonian.spectral_bounds()
     middle, radius = (highest + lowest) / 2, 1.01 * (highest - lowest) / 2
@@ -128,7 +152,7 @@ def _chebyshev(hamiltonian: _GridHamiltonian, state: Complexes, duration: float)
 
 
 def _runge_kutta(
-    hamiltonian: _GridHamiltonian, state: Complexes, start: float, stop: float, step_error: float
+    hamiltonian: GridHamiltonian, state: Complexes, start: float, stop: float, step_error: float
 ) -> Complexes:
     # The potential may jump at either end, and only its value inside counts.
     earliest, latest = sorted([np.nextafter(start, stop), np.nextafter(stop, start)])

@@ -1,7 +1,4 @@
-"""A periodic grid under the fast Fourier transform, with a fourth-order splitting in six stages.
-
-The splitting is SRKN₆ᵇ of Blanes and Moan, J. Comput. Appl. Math. 142 (2002) 313.
-"""
+"""A periodic grid under the fast Fourier transform, with a fourth-order splitting in six stages."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,11 +11,7 @@ from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.threads import thread_count
 from hgsolve.studies.bench.chain import Chain, drive
 from hgsolve.studies.bench.peers import Answer, Solve
-
-_B = (0.0829844064174052, 0.396309801498368, -0.0390563049223486)
-_A = (0.245298957184271, 0.604872665711080)
-_KICKS = (*_B, 1 - 2 * sum(_B), *_B[::-1])
-_DRIFTS = (*_A, 0.5 - sum(_A), 0.5 - sum(_A), *_A[::-1])
+from hgsolve.studies.estimate.splitting import DRIFTS, KICKS
 
 
 class SplitOperator:
@@ -34,20 +27,20 @@ class SplitOperator:
     ) -> None:
         self._h, self._hbar, self._force = h, hbar, force
         self._first_axis = np.ix_(*axes)[0]
-        self._kicks = {b: np.exp(-1j * b * h / hbar * potential) for b in {*_KICKS, 2 * _KICKS[0]}}
+        self._kicks = {b: np.exp(-1j * b * h / hbar * potential) for b in {*KICKS, 2 * KICKS[0]}}
         wavenumbers = [2 * np.pi * fft.fftfreq(x.size, x[1] - x[0]) for x in axes]
         self._drifts = {
             a: reduce(np.multiply.outer, [np.exp(-0.5j * a * h * hbar * k**2) for k in wavenumbers])
-            for a in set(_DRIFTS)
+            for a in set(DRIFTS)
         }
 
     def propagate(self, psi: Complexes, steps: int) -> Complexes:
         psi, t, workers = psi.astype(complex), 0.0, thread_count()
-        self._kick(psi, _KICKS[0], t)
+        self._kick(psi, KICKS[0], t)
         for step in range(1, steps + 1):
             # The last kick of a step and the first of the next are one.
-            kicks = (*_KICKS[1:-1], _KICKS[0] * (1 if step == steps else 2))
-            for a, b in zip(_DRIFTS, kicks, strict=True):
+            kicks = (*KICKS[1:-1], KICKS[0] * (1 if step == steps else 2))
+            for a, b in zip(DRIFTS, kicks, strict=True):
                 psi = fft.fftn(psi, overwrite_x=True, workers=workers)
                 psi *= self._drifts[a]
                 psi = fft.ifftn(psi, overwrite_x=True, workers=workers)

@@ -1,10 +1,4 @@
-# Problems whose answer is known without the solver.
-#
-# spec:   the problem, with no numerics.
-# grid:   per axis [from, to, points]: holds and resolves the state at all times.
-# exact:  ψ(x, t) in closed form. Without it, the problem is solved on the grid.
-# stops:  times that the grid's integrator must land on: a pulse's flanks and edges.
-# poor:   fixed numerics that are bad in the named way. The estimate must confess each.
+# Smooth problems on one to three axes, at three tolerances. `Case` in ../cases.py explains the fields.
 
 # Closed forms
 

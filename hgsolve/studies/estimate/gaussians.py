@@ -1,0 +1,99 @@
+"""The exact state of a quadratic potential on any number of axes, and the distance from it by sampling.
+
+A Gaussian stays one: ψ = π^(−N/4) det(Q)^(−1/2) exp(i (d·P Q⁻¹ d/2 + p·d + S)) with d = x − q, where
+(q, p) and (Q, P) obey Newton's equations (Heller 1975; Hagedorn 1980). Here ħ = 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.special import logsumexp
+
+from hgsolve.expression.evaluate import evaluate
+from hgsolve.expression.tree import Expr
+from hgsolve.results.storage.result import Result
+from hgsolve.runtime.arrays import Array, Complexes, Reals
+from hgsolve.spec.problem import Problem
+
+_SAMPLES = 12_000
+_KICK, _WINDOW = 1.5, 3  # a sample may be thrown this far along so many neighbouring axes, where errors live
+_PHASE_STEPS = 400  # on which the root of det Q is followed
+
+
+@dataclass(frozen=True)
+class _Packet:
+    q: Reals
+    p: Reals
+    curvature: Complexes
+    constant: complex  # of the exponent
+
+    @classmethod
+    def at_the_end(cls, problem: Problem, potential: Expr) -> "_Packet":
+        initial, n, t = problem.initial, problem.dimension, problem.t_end - problem.t_start
+        hessian, lowest, height = _parabola(potential, n)
+        generator = np.block([[np.zeros((n, n)), np.diag(2 * problem.kinetic)], [-hessian, np.zeros((n, n))]])
+        flow, turn = expm(generator * t / _PHASE_STEPS), 0.0
+        shape: Array = np.vstack([np.diag(initial.width), np.diag(1j / initial.width)])
+        for _ in range(_PHASE_STEPS):
+            earlier, shape = shape[:n], flow @ shape
+            turn += np.angle(np.linalg.eigvals(np.linalg.solve(earlier, shape[:n]))).sum()
+        first = np.concatenate([initial.position - lowest, initial.momentum])
+        last = expm(generator * t) @ first
+        action = (last[:n] @ last[n:] - first[:n] @ first[n:]) / 2 - height * t
+        constant = 1j * (action - turn / 2) - np.linalg.slogdet(shape[:n])[1] / 2 - n / 4 * np.log(np.pi)
+        return cls(last[:n] + lowest, last[n:], shape[n:] @ np.linalg.inv(shape[:n]), constant)
+
+    def log(self, x: Reals) -> Complexes:
+        d = x - self.q
+        return self.constant + 1j * (((d @ self.curvature) * d).sum(axis=1) / 2 + d @ self.p)
+
+
+def _parabola(potential: Expr, n: int) -> tuple[Reals, Reals, float]:
+    """The Hessian, the minimum, and the value there."""
+    steps = np.vstack([np.zeros(n), np.eye(n)])
+    sums = evaluate(potential, {l: np.add.outer(steps[:, l], steps[:, l]) for l in range(n)})
+    hessian = sums[1:, 1:] - sums[1:, :1] - sums[:1, 1:] + sums[0, 0]
+    gradient = sums[0, 1:] - sums[0, 0] - hessian.diagonal() / 2
+    lowest = -np.linalg.solve(hessian, gradient)
+    return hessian, lowest, float(sums[0, 0] + gradient @ lowest / 2)
+
+
+class GaussianReference:
+    """For a potential that couples no electronic states.
+
+    The sampling error is a few per cent of a distance.
+    """
+
+    error = 0.0
+
+    def __init__(self, problem: Problem) -> None:
+        self._amplitudes = problem.initial.amplitudes
+        self._packets = [_Packet.at_the_end(problem, problem.potential[a, a]) for a in range(problem.states)]
+
+    def distance(self, result: Result) -> float:
+        squares = 0.0
+        for state, packet in enumerate(self._packets):
+            x, log_density = _samples(packet)
+            found = result.psi(x).reshape(-1, len(x))[state] * np.exp(-log_density / 2)
+            exact = self._amplitudes[state] * np.exp(packet.log(x) - log_density / 2)
+            squares += np.mean(abs(found - exact) ** 2)
+        return float(np.sqrt(squares))
+
+
+def _samples(packet: _Packet) -> tuple[Reals, Reals]:
+    """Points, and the log of their density: |ψ|², with a kick along one window of axes, or along none."""
+    generator, n, precision = np.random.default_rng(0), len(packet.q), 2 * packet.curvature.imag
+    d = generator.standard_normal((_SAMPLES, n)) @ np.linalg.cholesky(np.linalg.inv(precision)).T
+    windows = np.arange(n - _WINDOW + 1)[:, None] + np.arange(_WINDOW)
+    kicked = np.arange(_SAMPLES // 2)
+    d[kicked[:, None], windows[kicked % len(windows)]] += _KICK * generator.standard_normal(
+        (len(kicked), _WINDOW)
+    )
+    slopes, ratios = d @ precision, []
+    for window in windows:  # Woodbury's identity
+        inner = np.eye(_WINDOW) / _KICK**2 + precision[np.ix_(window, window)]
+        gain = ((slopes[:, window] @ np.linalg.inv(inner)) * slopes[:, window]).sum(axis=1)
+        ratios.append((gain - np.linalg.slogdet(_KICK**2 * inner)[1]) / 2)
+    mixture = np.logaddexp(0.0, logsumexp(ratios, axis=0) - np.log(len(windows))) - np.log(2)
+    return packet.q + d, 2 * packet.log(packet.q + d).real + mixture

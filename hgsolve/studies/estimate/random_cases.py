@@ -1,0 +1,64 @@
+"""Seeded barriers, obstacles, couplings and pulses, which a packet meets at some time of its run."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hgsolve.studies.estimate.cases import BASES, Case
+
+_KINDS = ("barrier", "obstacle", "coupling", "pulse")
+_STARTS = ("gaussian", "expression", "eigenstate", "applied")
+_SHAPES = ("exp(-{})", "exp(-({})^2/4)", "1/(1 + {}/4)^3")  # of the squared distance in widths
+_REACH, _PACKET_SPACING, _POINTS_IN_A_WIDTH = 8.5, 0.27, 3.5  # of the reference's grid
+_NARROWEST = 0.04, 0.5  # on one axis, and on two
+_MOST_FUNCTIONS = {"sparse": 1200, "moving": 60, "tensor": 1000}  # so that a basis that suits badly ends soon
+
+
+def random_case(seed: int) -> Case:
+    """Any 80 seeds in a row have every kind with every basis and every start."""
+    random = np.random.default_rng(seed)
+    kind, basis, start = _KINDS[seed % 4], list(BASES)[seed % 5], _STARTS[seed // 20 % 4]
+    dimension = 2 if kind == "obstacle" or random.random() < 0.2 else 1
+    width = _between(random, _NARROWEST[dimension - 1], 1.0)
+    height, place, t_end = _between(random, 0.1, 4.0), random.uniform(-1.5, 1.5), random.uniform(1.0, 2.5)
+    trap, spacing = "sum(x[l]^2/2, l, 1, N)", min(width / _POINTS_IN_A_WIDTH, _PACKET_SPACING)
+    distance = f"((x1 - {place:.3f})^2{' + (x2 - 0.3)^2' * (kind == 'obstacle')})/{width**2:.4g}"
+    feature, stops = f"{height:.3g}*{random.choice(_SHAPES).format(distance)}", []
+    if kind == "pulse":
+        length, time, delay = (
+            _between(random, 1e-3, 0.1),
+            random.uniform(0.2, 0.8) * t_end,
+            random.choice([0, 0.3]),
+        )
+        feature = f"{0.2 * height / length:.3g}*x1*exp(-((t - {time:.4f})/{length:.3g} - {delay}*x1)^2)"
+        stops, spacing = [t for t in (time + length * np.arange(-8, 9, 2)).tolist() if 0 < t < t_end], 0.2
+    spec: dict[str, Any] = {"dimension": dimension, "potential": f"{trap} + {feature}", "t_end": t_end}
+    if kind == "coupling":
+        spec |= {"states": 2, "potential": [[trap, feature], [feature, f"{trap} + 0.5*x1 + 1"]]}
+    spec["initial"] = _initial(start, kind, dimension, random)
+    spec |= {"max_size": _MOST_FUNCTIONS[basis]} if basis in _MOST_FUNCTIONS else {}
+    spacings = [spacing, spacing if kind == "obstacle" else _PACKET_SPACING][:dimension]
+    grid = [(-_REACH, _REACH, 16 * math.ceil(_REACH / 8 / each)) for each in spacings]
+    tolerance = float(random.choice([1e-2, 1e-3, 1e-4]))
+    name = f"{seed}: {kind}, {start}"
+    return Case(name, spec, grid, stops=stops, tolerances=[tolerance], bases=[basis])
+
+
+def _between(random: np.random.Generator, low: float, high: float) -> float:
+    return float(low * (high / low) ** random.random())
+
+
+def _initial(start: str, kind: str, dimension: int, random: np.random.Generator) -> dict[str, Any]:
+    position, momentum = round(random.uniform(-2.5, -1.5), 3), round(random.uniform(0, 1.5), 3)
+    if start == "gaussian":
+        return {"position": [position, 0][:dimension], "momentum": [momentum, 0][:dimension]}
+    if start == "expression":
+        others = " - x2^2/2" * (dimension > 1)
+        return {
+            "type": "expression",
+            "psi": f"(2 + tanh(x1))*exp(-(x1 - {position})^2/2 + {momentum}j*x1{others})",
+        }
+    # A coupling leaves the ground state's sign to the solver, so there it is a Gaussian that is kicked.
+    source = {"type": "gaussian" if kind == "coupling" else "eigenstate"}
+    return source | ({"apply": f"exp({momentum}j*x1 - x1)"} if start == "applied" else {})

@@ -1,0 +1,7 @@
+"""A potential that the suite gives as code."""
+
+import numpy as np
+
+
+def valley(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return (x**2 + (y - 0.4 * np.tanh(x)) ** 2) / 2
