@@ -13,6 +13,7 @@ from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.machine import require_memory
 
 _NOISE = 4e-15  # of an entry, relative to the norm of its column
+_TELLING = 1e-8  # a rest above this share would charge a state for a barrier that it has not reached
 _FIRST_POINTS = 1024  # enough to notice a feature a hundredth as wide as the ground state
 _PANEL_POINTS, _PANEL_WIDTH = 48, 16  # Gauss's nodes in place of so many even ones
 _MOST_SAMPLES = 2**23  # functions times points
@@ -57,7 +58,7 @@ def function_factor(
     error, (matrix, norms, images, values, y) = _refined(integrals, kind, size, rows, source)
     matrix[:size] = (matrix[:size] + matrix[:size].T) / 2
     rest: Reals = images - matrix.T @ values
-    stands_in = trusted is not None or bool(edges)
+    stands_in = trusted is not None or (degree is None and np.linalg.norm(rest) > _TELLING * norms.max())
     if stands_in:
         # The rest is large in each column and small for a state,
         # so it gets rows with the same norm for any state.

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgsolve.expression.evaluate import evaluate
+from hgsolve.expression.features import is_polynomial
 from hgsolve.expression.separate import summands
 from hgsolve.expression.tree import Constant, Expr, add, substitute
 from hgsolve.initial.profile import Spread
@@ -18,6 +19,8 @@ _OFFSETS = 2 * np.sinh(np.arange(-400, 401) / 32)
 _MIDDLE = len(_OFFSETS) // 2
 _TIMES = 7
 _AROUND = np.array([-0.011, 0.0, 0.013])  # each of them, as shares of the run
+_SAMPLES, _WINDOW = 2048, 24  # of a cut's spectrum; Kaiser's β, and the bins that count as smooth
+_MOST_SCATTERED = 3.0  # times the state's own wavenumber; no basis is placed for a jump's
 _FORBIDDEN = 1e150  # stands for a potential that is infinite or undefined
 
 
@@ -120,13 +123,27 @@ class Cuts:
                 around = times[:, None, None] + problem.duration * _AROUND[:, None]
                 within = around.clip(min(problem.t_start, problem.t_end), max(problem.t_start, problem.t_end))
                 surfaces = np.median(self._values(cut, axis, x, within), axis=1)
-            boxes += [self._swept(axis, x, v, rim_x, rim_k, spread, depth) for v in surfaces]
+            swept = [self._swept(axis, x, v, rim_x, rim_k, spread, depth) for v in surfaces]
+            boxes += [
+                (low, high, k + min(self._scattered(cut, axis, low, high, t, depth), _MOST_SCATTERED * k))
+                for (low, high, k), t in zip(swept, times, strict=True)
+            ]
             if state == problem.initial.state:
                 inside = (x >= min(box[0] for box in boxes)) & (x <= max(box[1] for box in boxes))
                 well = self._well(axis, cut, x[inside][np.argmin(surfaces[0][inside])], width, times[0])
         lows, highs, wavenumbers = np.array(boxes).T
         box = Box(float(lows.min()), float(highs.max()), float(wavenumbers.max()), well)
         return box if math.isfinite(box.cost(box.middle, 1 / width)) else None
+
+    def _scattered(self, cut: Expr, axis: int, low: float, high: float, t: float, depth: float) -> float:
+        """The wavenumber that a feature of V adds to the residual, if it is far narrower than the range."""
+        if is_polynomial(cut) or not low < high:
+            return 0.0
+        window = np.kaiser(_SAMPLES, _WINDOW)
+        spectrum = abs(np.fft.rfft(self._values(cut, axis, np.linspace(low, high, _SAMPLES), t) * window))
+        least = max(math.exp(-depth), math.exp(-_WINDOW / 2)) * spectrum[_WINDOW:].max()
+        is_narrow = spectrum[_WINDOW:].max() > math.exp(-depth) * spectrum.max()
+        return 2 * math.pi * np.flatnonzero(spectrum > least)[-1] / (high - low) if is_narrow else 0.0
 
     def _swept(
         self, axis: int, x: Reals, v: Reals, rim_x: Reals, rim_k: Reals, spread: Spread, depth: float
@@ -154,6 +171,10 @@ class Cuts:
             speed = 2 * np.sqrt(kinetic * np.maximum(local, 0)) / problem.hbar
             slowness = np.divide(1, speed, out=np.zeros_like(speed), where=speed > 0)
             in_time = _travelled(path, slowness, max(duration - delay, 0.0))
+            if problem.absorbers:
+                absorption = self._values(add(*problem.absorbers.values()), axis, path, problem.t_end)
+                absorbed = _travelled(path, absorption * slowness / problem.hbar, depth)
+                in_time = sign * min(sign * in_time, sign * absorbed)
             decay = np.sqrt(np.maximum(surface - energy, 0) / kinetic)
             tunnelled = _travelled(path, decay, depth / 2)
             reached = np.flatnonzero((decay == 0) & (sign * path <= sign * tunnelled))

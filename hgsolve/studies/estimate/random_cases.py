@@ -10,9 +10,10 @@ from hgsolve.studies.estimate.cases import BASES, Case
 _KINDS = ("barrier", "obstacle", "coupling", "pulse")
 _STARTS = ("gaussian", "expression", "eigenstate", "applied")
 _SHAPES = ("exp(-{})", "exp(-({})^2/4)", "1/(1 + {}/4)^3")  # of the squared distance in widths
-_REACH, _PACKET_SPACING, _POINTS_IN_A_WIDTH = 8.5, 0.27, 3.5  # of the reference's grid
-_NARROWEST = 0.04, 0.5  # on one axis, and on two
-_MOST_FUNCTIONS = {"sparse": 1200, "moving": 60, "tensor": 1000}  # so that a basis that suits badly ends soon
+# Of the reference's grid. The quartic term keeps within it what a narrow feature throws off.
+_REACH, _PACKET_SPACING, _POINTS_IN_A_WIDTH = (11.0, 7.0), 0.25, 3.0
+_NARROWEST = 0.06, 0.5  # on one axis, and on two
+_MOST_FUNCTIONS = {"sparse": 1200, "moving": 40, "tensor": 500}  # so that a basis that suits badly ends soon
 
 
 def random_case(seed: int) -> Case:
@@ -22,7 +23,7 @@ def random_case(seed: int) -> Case:
     dimension = 2 if kind == "obstacle" or random.random() < 0.2 else 1
     width = _between(random, _NARROWEST[dimension - 1], 1.0)
     height, place, t_end = _between(random, 0.1, 4.0), random.uniform(-1.5, 1.5), random.uniform(1.0, 2.5)
-    trap, spacing = "sum(x[l]^2/2, l, 1, N)", min(width / _POINTS_IN_A_WIDTH, _PACKET_SPACING)
+    trap, spacing = "sum(x[l]^2/2, l, 1, N) + 0.03*x1^4", min(width / _POINTS_IN_A_WIDTH, _PACKET_SPACING)
     distance = f"((x1 - {place:.3f})^2{' + (x2 - 0.3)^2' * (kind == 'obstacle')})/{width**2:.4g}"
     feature, stops = f"{height:.3g}*{random.choice(_SHAPES).format(distance)}", []
     if kind == "pulse":
@@ -39,7 +40,8 @@ def random_case(seed: int) -> Case:
     spec["initial"] = _initial(start, kind, dimension, random)
     spec |= {"max_size": _MOST_FUNCTIONS[basis]} if basis in _MOST_FUNCTIONS else {}
     spacings = [spacing, spacing if kind == "obstacle" else _PACKET_SPACING][:dimension]
-    grid = [(-_REACH, _REACH, 16 * math.ceil(_REACH / 8 / each)) for each in spacings]
+    reach = _REACH[dimension - 1]
+    grid = [(-reach, reach, 16 * math.ceil(reach / 8 / each)) for each in spacings]
     tolerance = float(random.choice([1e-2, 1e-3, 1e-4]))
     name = f"{seed}: {kind}, {start}"
     return Case(name, spec, grid, stops=stops, tolerances=[tolerance], bases=[basis])

@@ -20,7 +20,10 @@ def trial(case: Case, numerics: dict[str, Any], reference: Reference) -> Row:
     """Run the case as a user would. The verdict is `holds`, or says what does not."""
     tolerance = numerics.get("tolerance")
     row: Row = {"case": case.name, "N": case.spec["dimension"], "tolerance": tolerance}
-    with tempfile.TemporaryDirectory(prefix="hgsolve-") as folder, warnings.catch_warnings(action="ignore"):
+    with (
+        tempfile.TemporaryDirectory(prefix="hgsolve-") as folder,
+        warnings.catch_warnings(record=True, action="always") as said,
+    ):
         spec = case.spec | numerics | {"output": {"coefficients": "last"}}
         start = time.perf_counter()
         try:
@@ -31,6 +34,7 @@ def trial(case: Case, numerics: dict[str, Any], reference: Reference) -> Row:
         parts = {f"error_{part}": float(getattr(result, f"error_{part}")[-1]) for part in _PARTS}
         row |= parts | {
             "largest_part": max(parts, key=parts.__getitem__).removeprefix("error_"),
+            "warnings": "; ".join(str(warning.message) for warning in said),
             "advice": result.attributes["advice"],
             "size": result.wave().size,
             "products": int(result.attributes["products"]),

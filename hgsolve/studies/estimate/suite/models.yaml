@@ -51,10 +51,10 @@ absorbed-barrier:
   spec:
     dimension: 1
     potential: 2*sech(x)^2
-    absorbers: {left: 0.02*step(-x - 7)*(x + 7)^4, right: 0.02*step(x - 7)*(x - 7)^4}
+    absorbers: {left: 0.3*(1 - tanh(x + 8)), right: 0.3*(1 + tanh(x - 8))}
     initial: {position: -4, momentum: 2}
     t_end: 6
-  grid: [[-17, 17, 256]]
+  grid: [[-45, 45, 400]]
   tolerances: [1.0e-3, 1.0e-5]
   bases: [sparse, grid]
 

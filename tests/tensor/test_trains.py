@@ -1,0 +1,120 @@
+"""`basis: tensor` as a user meets it. The estimate's suite has its closed forms on many axes."""
+
+import numpy as np
+import pytest
+import yaml
+
+import hgsolve
+
+# The third axis lies between the other two, so the solver changes their order.
+BENT = {
+    "dimension": 4,
+    "potential": "sum(l*x[l]^2/2 + 0.02*x[l]^4, l, 1, N) + 0.3*x1*x4 + 0.1*x4^2*x2 + 0.2*x1*x3*sin(t)",
+    "initial": {"position": [1, 0, 0.3, 0]},
+    "observables": {"pair": "x1*x4", "T": "p2^2/2"},
+    "t_end": 1.5,
+    "output": {"every": 0.5},
+    "tolerance": 1e-3,
+}
+TENSOR = {"basis": "tensor"}
+
+
+def harmonic_chain(size, **keys):
+    potential = "sum(x[l]^2/2, l, 1, N) + 0.1*sum(x[l]*x[l+1], l, 1, N-1)"
+    frequencies = np.sqrt(1 + 0.2 * np.cos(np.pi * np.arange(size, 0, -1) / (size + 1)))
+    return {"dimension": size, "potential": potential, **TENSOR, **keys}, frequencies
+
+
+@pytest.fixture
+def run(cli, tmp_path):
+    def invoke(spec, command="run", *words):
+        (tmp_path / "spec.yaml").write_text(yaml.safe_dump(spec))
+        return cli(command, "spec.yaml", "--json", *words)
+
+    return invoke
+
+
+def test_rows_and_values_are_those_of_the_sparse_basis():
+    train, sparse = hgsolve.run(BENT | TENSOR), hgsolve.run(BENT | {"tolerance": 1e-5})
+    assert train.core_axis[-1].tolist() not in ([1, 2, 3, 4], [4, 3, 2, 1])
+    assert train.wave().distance(sparse.wave()) <= train.error_estimate[-1] <= 1e-3
+    for name in ("position", "momentum", "energy", "energy_spread", "autocorrelation", "pair", "T"):
+        assert train[name] == pytest.approx(sparse[name], abs=1e-3), name
+    points, x = np.random.default_rng(0).normal(size=(9, 4)), [np.linspace(-3, 3, 9)] * 2
+    assert train.psi(points) == pytest.approx(sparse.psi(points), abs=1e-3)
+    assert train.wave().density([3, 0], x) == pytest.approx(sparse.wave().density([3, 0], x), abs=1e-3)
+    assert train.rank.shape == (4, 3)
+
+
+def test_a_rank_that_is_too_low_goes_on_to_the_end_and_says_how_to_check(run):
+    outcome = run(BENT | TENSOR | {"max_rank": 2})
+    result = hgsolve.load(outcome.json["output"])
+    assert (outcome.status, result.time[-1], result.rank.max()) == (3, 1.5, 2)
+    assert "max_rank" in outcome.json["shortfall"] and "compare" in outcome.json["shortfall"]
+
+
+def test_the_lowest_levels_of_a_chain():
+    spec, frequencies = harmonic_chain(12, energy_tolerance=1e-5)
+    found = hgsolve.eigen(spec, 3)
+    assert (abs(found.energies - frequencies.sum() / 2 - [0, *frequencies[:2]]) <= found.errors).all()
+    assert found.errors.max() <= 1e-5
+
+
+def test_a_kicked_ground_state_has_the_spectrum_of_the_modes():
+    spec, frequencies = harmonic_chain(
+        8, initial={"type": "eigenstate", "apply": "x1"}, t_end=3, tolerance=1e-3
+    )
+    result, shares = hgsolve.run(spec), np.sin(np.pi * np.arange(1, 9) / 9) ** 2 / frequencies
+    exact = np.exp(-1j * np.outer(result.time, frequencies.sum() / 2 + frequencies)) @ shares / shares.sum()
+    assert result.autocorrelation == pytest.approx(exact, abs=1e-3)
+    assert result.attributes["applied_norm"] ** 2 == pytest.approx(shares.sum() / 9, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("tensor", "tensor"), ("fixed", "tensor"), ("tensor", "fixed")]
+)
+def test_a_run_goes_on_from_another(cli, first, second):
+    hgsolve.run(BENT | {"basis": first, "t_end": 0.5, "tolerance": 3e-4}, "first.h5")
+    later = hgsolve.run(
+        BENT | {"basis": second, "t_start": 0.5, "initial": {"type": "file", "path": "first.h5"}}
+    )
+    assert later.wave().distance(hgsolve.run(BENT).wave()) < 2.3e-3
+
+
+def test_pyrazine_with_four_modes(shared):
+    folder = shared / "reference/pyrazine-4mode"
+    spec = {
+        "force_field": str(folder / "force-field.txt"),
+        "units": {"energy": "eV"},
+        "states": 2,
+        "t_end": 20,
+    }
+    spec |= {"initial": {"state": 2}, "output": {"every": 10}}
+    train, sparse = (hgsolve.run(spec | {"tolerance": 1e-2, "basis": basis}) for basis in ("tensor", "fixed"))
+    assert train.populations == pytest.approx(sparse.populations, abs=1e-3)
+
+
+def test_check_tells_the_order_and_the_bonds(run):
+    assert (
+        "at most 3 bonds"
+        in run(harmonic_chain(50, tolerance=0.1)[0], "check").json["choices"]["order of the axes"]
+    )
+
+
+def test_a_sparse_run_that_outgrows_its_room_is_sent_here(run):
+    spec = harmonic_chain(30, tolerance=1e-3, initial={"position": 0.1}, max_size=3000, t_end=3)[0]
+    assert "basis: tensor" in run(spec | {"basis": None}).stderr
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"potential": "exp(-(x1*x2*x3*x4)^2)"}, ["couples 4 axes", "basis: "]),
+        ({"points": 9}, ["points", "basis: grid"]),
+        ({"absorbers": {"w": "x1^2"}}, ["absorbers", "basis: "]),
+    ],
+)
+def test_what_no_train_takes_is_refused(run, keys, words):
+    outcome = run(BENT | TENSOR | keys)
+    assert outcome.status == 2
+    assert all(word in outcome.stderr for word in words), outcome.stderr
