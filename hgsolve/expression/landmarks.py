@@ -64,6 +64,15 @@ def landmarks(expr: Expr, t0: float, t1: float) -> Landmarks:
     return Landmarks._make(map(search.tidied, (search.points, search.breaks, search.samples)))
 
 
+def _corners(table: UserFunction) -> Reals:
+    """The samples of one argument at which a table jumps, or changes its slope."""
+    (points,) = table.samples
+    values = table(points)
+    if not table.smoothness:
+        return points[1:][np.diff(values) != 0]
+    return points[1:-1][np.diff(np.diff(values) / np.diff(points)) != 0]
+
+
 def _in_time(expr: Expr) -> Function:
     return lambda times: np.broadcast_to(evaluate(expr, {}, times).real, times.shape)
 
@@ -165,6 +174,8 @@ class _Search:
                 times, levels = self.passages(argument, samples)
                 is_end = (levels == samples[0]) | (levels == samples[-1])
                 is_break = np.where(is_end, table.outside != "error", table.smoothness != 3)
+                if len(arguments) == 1 and table.smoothness != 3:
+                    is_break &= is_end | np.isin(levels, _corners(table))
                 self.breaks.append(times[is_break])
                 self.samples.append(times[~is_break])
                 self.found.setdefault(node, []).append(times)

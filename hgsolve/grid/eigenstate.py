@@ -27,6 +27,7 @@ _MOST_TRIES, _PATIENCE = 16, 3  # in all, and in a row without a gain
 _SOLVER_SHARE = 0.01  # of the accuracy
 _DEGENERATE = 1e-10  # of the levels' range: two that are known to be closer are one
 _VANISHING = 1e-9  # of the largest value of a function: a norm of its image that is only noise
+_ABOVE_NOISE, _HIGHEST_NOISE = (3.0, 10.0), 1e-6  # the latter of the state's largest value
 
 
 class Computed(NamedTuple):
@@ -68,14 +69,29 @@ def _applied(source: Source, grid: Grid, problem: Problem) -> Computed:
         return Computed(grid, x, error, None)
     operator = Observable(problem.initial.apply, problem.hbar, grid, np.array([problem.t_start]))
     refined = operator.refined(x)
-    image = operator.apply(refined, problem.t_start)
+    # A steep function would magnify the noise in the tails, so they are cut, at two heights.
+    noise = _tail_height(refined, problem)
+    image, doubtful = (
+        operator.apply(np.where(abs(refined) > factor * noise, refined, 0), problem.t_start)
+        for factor in _ABOVE_NOISE
+    )
     if not norm(image) > 0 or operator.undefined_part(refined, problem.t_start) > _VANISHING**0.5:
         cause = "`apply` leaves a state that is zero, or that cannot be normalised"
         raise InputError(
             cause, "It must be finite, and not zero, where the state lives.", key="initial.apply"
         )
     held = grid.from_waves(grid.cropped(operator.grid.to_waves(image), operator.grid))
+    error += norm(image - doubtful) / norm(image)
     return Computed(grid, held / norm(image), error, norm(image) / norm(x))
+
+
+def _tail_height(x: Complexes, problem: Problem) -> float:
+    """The largest value near an end of a line's box."""
+    heights = [0.0]
+    for number in (n for n, axis in enumerate(problem.axes) if axis.endless):
+        layer = max(x.shape[number + 1] // 20, 2)
+        heights.append(abs(x.take(range(-layer, layer), number + 1)).max())
+    return min(max(heights), _HIGHEST_NOISE * abs(x).max())
 
 
 def eigenstate(problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor) -> Computed:

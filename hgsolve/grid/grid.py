@@ -4,6 +4,7 @@ A state is an array (electronic states, n1, …, nN) of values times the roots o
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import product
@@ -66,23 +67,24 @@ class Grid:
     def highest_energy(self, constants: Reals) -> float:
         return sum(float(energies.max()) for energies in self.kinetic_energies(constants))
 
-    @cached_property
-    def _fourier(self) -> list[int]:
-        return [position for position, axis in enumerate(self.axes, 1) if isinstance(axis, FourierAxis)]
+    def to_waves(self, x: Array, overwrite: bool = False, axes: Iterable[int] | None = None) -> Complexes:
+        """On these axes, or on all."""
+        return self._transformed(x, "fft", overwrite, axes)
 
-    def to_waves(self, x: Array, overwrite: bool = False) -> Complexes:
-        return self._transformed(x, "fft", overwrite)
+    def from_waves(
+        self, waves: Array, overwrite: bool = False, axes: Iterable[int] | None = None
+    ) -> Complexes:
+        return self._transformed(waves, "ifft", overwrite, axes)
 
-    def from_waves(self, waves: Array, overwrite: bool = False) -> Complexes:
-        return self._transformed(waves, "ifft", overwrite)
-
-    def _transformed(self, x: Array, name: str, overwrite: bool) -> Complexes:
-        if len(self._fourier) == 1:  # this call has less overhead
-            x = transform(name, x, axis=self._fourier[0], overwrite_x=overwrite)
-        elif self._fourier:
-            x = transform(f"{name}n", x, axes=self._fourier, overwrite_x=overwrite)
-        for position, axis in enumerate(self.axes, 1):
-            if position not in self._fourier:
+    def _transformed(self, x: Array, name: str, overwrite: bool, axes: Iterable[int] | None) -> Complexes:
+        chosen = {n + 1: self.axes[n] for n in (range(len(self.axes)) if axes is None else axes)}
+        fourier = [position for position, axis in chosen.items() if type(axis) is FourierAxis]
+        if len(fourier) == 1:  # this call has less overhead
+            x = transform(name, x, axis=fourier[0], overwrite_x=overwrite)
+        elif fourier:
+            x = transform(f"{name}n", x, axes=fourier, overwrite_x=overwrite)
+        for position, axis in chosen.items():
+            if position not in fourier:
                 x = axis.to_waves(x, position) if name == "fft" else axis.from_waves(x, position)
         return x
 

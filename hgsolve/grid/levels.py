@@ -115,7 +115,7 @@ class GridSolver:
         self.products += pairs.products
         vectors, residual = (
             pairs.vectors.reshape(-1, *hamiltonian.shape),
-            Residual(hamiltonian, roughness, Timeline(problem), 0.0),
+            Residual(hamiltonian, roughness, Timeline(problem)),
         )
         parts = []
         for vector in vectors:

@@ -55,12 +55,10 @@ class _End(NamedTuple):
 
 
 class Residual:
-    """A rate below `negligible` is not worth the integration by parts."""
+    """The costs of one grid, for any state on it."""
 
-    def __init__(
-        self, hamiltonian: GridHamiltonian, roughness: Roughness, timeline: Timeline, negligible: float
-    ) -> None:
-        self._coarse, self._timeline, self._negligible = hamiltonian, timeline, negligible
+    def __init__(self, hamiltonian: GridHamiltonian, roughness: Roughness, timeline: Timeline) -> None:
+        self._coarse, self._timeline = hamiltonian, timeline
         self._problem, self._grid = hamiltonian.problem, hamiltonian.grid
         self._fine = GridHamiltonian(self._problem, self._grid.finer, roughness)
         self.rough_axes = set[int]().union(*(field.rough_axes for field in hamiltonian.fields))
@@ -69,7 +67,8 @@ class Residual:
             1 + 2 * self._problem.duration * self._grid.ceiling / self._problem.hbar
         )
 
-    def sample(self, x: Complexes, t: float) -> Sample:
+    def sample(self, x: Complexes, t: float, negligible: float) -> Sample:
+        """A rate below `negligible` is not worth the integration by parts."""
         coarse, hbar, duration = self._coarse, self._problem.hbar, self._problem.duration
         waves = self._grid.to_waves(x)
         energy, change = energy_and_change(coarse, waves, coarse.rest_in_waves(x, t))
@@ -78,7 +77,7 @@ class Residual:
         r, fine = self._residual(x, waves, t)
         left_out, squared, levelled = self._flaws(fine, t)
         spacing, blamed = Cost((norm(r) + left_out) / hbar, 0.0), r
-        if spacing.rate > self._negligible:
+        if spacing.rate > negligible:
             w, remainder = self._by_parts(waves, change, r, energy / (norm(x) ** 2 or 1.0), t)
             tail = norm(w) + left_out / self._beyond
             # Each jump of V in time begins the integration anew.

@@ -31,6 +31,10 @@ from hgsolve.wavefunctions.expansion import Extents
 _PHASE_TURN = 2.0  # radians by which the state's own phases may part between two samples
 _CROSSED = 4  # cells at least, that a wave of half the highest speed may cross between two samples
 _WORTHWHILE = 0.3  # of what cannot be helped: a cost below this is not worth a larger grid
+_STEPS_SHARE, _BESIDE_LOST = (
+    0.03,
+    0.3,
+)  # of an error that the grid makes anyway: for the steps, and the spacing
 _MISFIT = 0.25  # of the tail that a finer grid takes in: about the most by which it is off
 _NEGLIGIBLE = 0.02  # of the tolerance, over the whole run
 _TRIES_FOR_A_LAW = 3  # spacings at one time that show how fast their cost falls
@@ -69,9 +73,7 @@ class GridSpace(RecordedSpace):
         times = self.timeline.samples(())
         roughness = Roughness(grid, times, POTENTIAL_SHARE * tolerance * problem.hbar / duration)
         self._hamiltonian = GridHamiltonian(problem, grid, roughness)
-        self._residual = Residual(
-            self._hamiltonian, roughness, self.timeline, _NEGLIGIBLE * tolerance / duration
-        )
+        self._residual, self._tolerance = Residual(self._hamiltonian, roughness, self.timeline), tolerance
         self._rows = Rows(self._hamiltonian, times, max(tolerance, 1e-6))
         self.warnings = self._rows.warnings
 
@@ -89,7 +91,10 @@ class GridSpace(RecordedSpace):
         return x.ravel(), loss
 
     def sample(self, x: Complexes, t: float) -> Sample:
-        sample, charged = self._residual.sample(self._shaped(x), t), self._history.charged
+        negligible = max(_NEGLIGIBLE * self._tolerance, _BESIDE_LOST * self._lost) / (
+            self._problem.duration or 1.0
+        )
+        sample, charged = self._residual.sample(self._shaped(x), t, negligible), self._history.charged
         for part, cost in sample.details.items():
             if not self._may_grow(part):
                 charged[part] = max(charged.get(part, 0.0), cost.rate * self._problem.duration + cost.tail)
@@ -109,6 +114,15 @@ class GridSpace(RecordedSpace):
             if len(integrator.norms)
             else None
         )
+
+    def least_step_error(self, sample: Sample) -> float:
+        """Expectation values feel the steps' error in first order, and the grid's in second."""
+        return min(self._lost, _STEPS_SHARE) * self._lost / (self._problem.duration or 1.0)
+
+    @property
+    def _lost(self) -> float:
+        """About what the parts that cannot grow will cost."""
+        return sum(self._history.charged.values())
 
     def noise_gain(self, sample: Sample) -> float:
         highest = self.grid.highest_energy(self._problem.kinetic)

@@ -2,9 +2,12 @@
 
 The schemes are SRKN₆ᵇ and SRKN₁₁ᵇ of Blanes and Moan, J. Comput. Appl. Math. 142 (2002). They have their
 order where T is quadratic in the momenta and V is one smooth function. Time advances with T.
+
+An angle's moment of inertia may depend on the other axes. Its energy is then a third part, which is diagonal
+with the angles in waves and the others at their points. The scheme of order 4 keeps its order with that.
 """
 
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +16,7 @@ from hgsolve.grid.operators import GridHamiltonian
 from hgsolve.runtime.arrays import Array, Complexes, Reals, squares
 from hgsolve.solvers.integrator import Advance
 from hgsolve.solvers.lanczos import EPSILON
-from hgsolve.spec.problem import Slot
+from hgsolve.spec.problem import Operator, Slot
 
 _INSIDE = 1e-10  # of a step: V is taken this far within its ends, where it may jump
 _DIGITS = 14  # steps that agree to so many share their exponentials
@@ -47,6 +50,17 @@ SIXTH = _symmetric(
 )
 
 
+def are_rotations(momenta: Operator) -> bool:
+    """Whether each term is a squared momentum times a constant function of the axes that have
+    no such term.
+    """
+    angles = {axis for slot in momenta for axis in slot.momenta}
+    return all(
+        slot.momenta == slot.momenta[:1] * 2 and f.real and not f.timed and angles.isdisjoint(f.axes)
+        for slot, f in momenta.items()
+    )
+
+
 class Splitting:
     """It keeps the exponentials of the last two lengths of step: a whole one, and its halves."""
 
@@ -56,21 +70,22 @@ class Splitting:
         self._nodes = np.clip(np.append(0, np.cumsum(scheme.drifts)), _INSIDE, 1 - _INSIDE)
         self._kick = lru_cache(len(scheme.kicks) + 1)(lambda tau: _phases(-tau * self._potential.steady))
         self._drift = lru_cache(len(scheme.kicks))(self._free_phases)
+        self._angles = sorted({slot.momenta[0] for slot in hamiltonian.problem.momenta})
+        self._others = [n for n in range(hamiltonian.problem.dimension) if n not in self._angles]
+        self._turn = lru_cache(2 * len(scheme.drifts))(lambda tau: _phases(-tau * self._rotation))
         self._damping = lru_cache(len(scheme.kicks) + 1)(
             lambda tau: _damping([field.steady for field in hamiltonian.absorbers], tau)
         )
 
     def step(self, x: Complexes, t: float, end: float, rate: float, m: int | None) -> Advance:
-        hamiltonian, scheme, grid = self._hamiltonian, self._scheme, self._hamiltonian.grid
+        hamiltonian, scheme = self._hamiltonian, self._scheme
         tau, times = float(f"{end - t:.{_DIGITS}g}") / hamiltonian.problem.hbar, t + (end - t) * self._nodes
         kicks, absorbed = tau * scheme.kicks, np.zeros((len(hamiltonian.absorbers), 1))
         varying = self._potential.varying(times)
         y = x.reshape(hamiltonian.shape).copy()
         for stage, kick in enumerate(kicks.tolist()):
             if stage:
-                y = grid.to_waves(y, overwrite=True)
-                y *= self._drift(tau * scheme.drifts[stage - 1])
-                y = grid.from_waves(y, overwrite=True)
+                y = self._drifted(y, tau, stage - 1)
             y *= self._kick(kick)
             for part in varying:
                 y *= _phases(-kick * part[stage])
@@ -78,6 +93,30 @@ class Splitting:
                 absorbed[:, 0] += self._absorb(y, kick, float(times[stage]))
         return Advance(
             y.ravel(), EPSILON * len(kicks), len(scheme.drifts), absorbed if len(absorbed) else 0.0
+        )
+
+    def _drifted(self, y: Complexes, tau: float, stage: int) -> Complexes:
+        grid, (_, kicks, drifts) = self._hamiltonian.grid, self._scheme
+        if self._angles:
+            # As a composition of a method of order 1 and its adjoint, the drift has two unequal parts.
+            first = round(float(kicks[: stage + 1].sum() - drifts[:stage].sum()), _DIGITS)
+            y = grid.to_waves(y, True, self._angles)
+            y *= self._turn(tau * first)
+        y = grid.to_waves(y, True, self._others)
+        y *= self._drift(tau * drifts[stage])
+        y = grid.from_waves(y, True, self._others)
+        if self._angles:
+            y *= self._turn(tau * round(drifts[stage] - first, _DIGITS))
+            y = grid.from_waves(y, True, self._angles)
+        return y
+
+    @cached_property
+    def _rotation(self) -> Reals:
+        hamiltonian, problem = self._hamiltonian, self._hamiltonian.problem
+        squares = hamiltonian.grid.kinetic_energies(np.full(problem.dimension, problem.hbar**2))
+        return reduce(
+            np.add,
+            (hamiltonian.rest.fields[slot].steady * squares[slot.momenta[0]] for slot in problem.momenta),
         )
 
     def _absorb(self, y: Complexes, tau: float, t: float) -> list[float]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hgsolve.grid.fields import Field
 from hgsolve.grid.operators import GridHamiltonian
-from hgsolve.grid.splitting import FOURTH, SIXTH, Splitting
+from hgsolve.grid.splitting import FOURTH, SIXTH, Splitting, are_rotations
 from hgsolve.propagation.timeline import Timeline, between
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import RunError
@@ -29,7 +29,9 @@ class GridIntegrator:
         self._numerics, self._size = numerics, math.prod(hamiltonian.shape)
         self._splitting: Splitting | None = None
         if splits(hamiltonian, numerics):
-            self._splitting = Splitting(hamiltonian, SIXTH if numerics.h is None else FOURTH)
+            self._splitting = Splitting(
+                hamiltonian, FOURTH if numerics.h or problem.momenta or timeline.has_many_breaks else SIXTH
+            )
         self._scheme = SCHEMES[
             scheme_name(numerics.integrator, numerics.tolerance, numerics.h, bool(problem.absorbers))
         ]
@@ -98,13 +100,16 @@ class GridIntegrator:
 
 
 def splits(hamiltonian: GridHamiltonian, numerics: Numerics) -> bool:
-    """A jump, a kink or a wall would cost a splitting its order. A constant H needs no steps at all."""
+    """A jump, a kink or a wall would cost a splitting its order.
+
+    Lanczos is faster for a plain, constant H.
+    """
     problem = hamiltonian.problem
-    if problem.states > 1 or problem.momenta or numerics.integrator or numerics.m:
+    if problem.states > 1 or not are_rotations(problem.momenta) or numerics.integrator or numerics.m:
         return False
     rough = any(field.rough_axes for field in hamiltonian.rest.fields.values())
     smooth = not rough and not any(axis.hard_ends for axis in problem.axes)
-    return smooth and bool(hamiltonian.timed or problem.absorbers or numerics.h)
+    return smooth and bool(hamiltonian.timed or problem.absorbers or problem.momenta or numerics.h)
 
 
 class _Mixtures:

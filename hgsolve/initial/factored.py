@@ -10,6 +10,8 @@ from hgsolve.initial.tensors import Train, reductions, triangle
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 
 _BLOCK = 1 << 20  # rows handled at a time, which bounds the temporaries
+_DOUBLINGS_FOR_A_LAW = 4
+_FAR_OFF = 100.0  # times the budget, which is a small share of the tolerance
 
 
 class FactoredState(InitialState):
@@ -68,7 +70,7 @@ class FactoredState(InitialState):
     def reach(self, budget: float, count: int) -> tuple[list[int], Train, float]:
         """Orders that hold the state well within the budget, the train for them, and the weight beyond."""
         largest = min(count, self._largest_order)
-        sizes = [min(32, largest)] * self._dimension
+        sizes, earlier = [min(32, largest)] * self._dimension, []
         while True:
             train = self.train(sizes)
             beyond = [np.linalg.norm(rows[:, sizes[axis] :]) ** 2 for axis, rows in reductions(train)]
@@ -76,9 +78,19 @@ class FactoredState(InitialState):
                 min(2 * size, largest) if weight > budget**2 / (8 * len(sizes)) else size
                 for size, weight in zip(sizes, beyond, strict=True)
             ]
-            if wider == sizes:
+            earlier.append(float(sum(beyond)))
+            if wider == sizes or _is_hopeless(earlier, largest / max(sizes), budget):
                 return sizes, train, float(sum(beyond))
             sizes = wider
+
+
+def _is_hopeless(weights: Sequence[float], room: float, budget: float) -> bool:
+    """Whether the weights beyond doubled orders fall as a low power, as at a jump, and stay far too high."""
+    if len(weights) < _DOUBLINGS_FOR_A_LAW or not min(weights) > 0:
+        return False
+    falls = np.divide(weights[-3:-1], weights[-2:])
+    is_power = 1.2 < falls.min() and falls.max() < min(1.5 * falls.min(), 40)
+    return bool(is_power and weights[-1] / falls.max() ** np.log2(room) > (_FAR_OFF * budget) ** 2)
 
 
 def _tails(core: Array, size: int) -> list[Array]:

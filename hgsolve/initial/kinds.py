@@ -70,7 +70,8 @@ def initial_state(
         state = _factored(problem, partial(_gaussian_train, problem, frame), _SERIES_ORDERS)
     else:
         formula, norm = formula_of(problem, tolerance)
-        state = _factored(problem, partial(formula.train, frame), _SAMPLED_ORDERS, formula.error, norm)
+        orders = min(_SAMPLED_ORDERS, max(axis.highest_order for axis in frame.axes))
+        state = _factored(problem, partial(formula.train, frame), orders, formula.error, norm)
     if initial.apply is None or state.applied_norm is not None:
         return state
     if not isinstance(state, ListedState):

@@ -55,11 +55,13 @@ class Budget:
     def left(self, errors: Errors) -> float:
         return self._ceiling - self.spent(errors)
 
-    def _rate(self, t: float, errors: Errors) -> float:
+    def _least(self, errors: Errors) -> float:
         spent = self.spent(errors)
-        least = _SHARE_ONCE_LOST * spent if spent > self._tolerance else _LEAST_SHARE * self._tolerance
+        return _SHARE_ONCE_LOST * spent if spent > self._tolerance else _LEAST_SHARE * self._tolerance
+
+    def _rate(self, t: float, errors: Errors) -> float:
         remaining = max(abs(self.end - t), _LEAST_SHARE * self._duration)
-        return max(self.left(errors) / remaining, least / self._duration)
+        return max(self.left(errors) / remaining, self._least(errors) / self._duration)
 
     def for_steps(
         self, t: float, errors: Errors, noise_gain: Callable[[], float], least: float = 0.0
@@ -78,7 +80,7 @@ class Budget:
         return _BASIS_SHARE * self._rate(t, errors)
 
     def for_tail(self, errors: Errors, share: float) -> float:
-        return share * max(self.left(errors), _LEAST_SHARE * self._tolerance)
+        return share * max(self.left(errors), self._least(errors))
 
     def for_interval(self, t: float, length: float, errors: Errors) -> float:
         """The most that the space may cost in an interval from t, before it is taken again."""

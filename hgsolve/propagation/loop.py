@@ -98,7 +98,7 @@ class Propagator:
     def _sample_is_due(self, before: RunState, stop: float, interval: float) -> bool:
         space, t = self.space, self.state.t
         may_wait = self._rows_may_wait and len(self._rows) < WAITING_ROWS and t != self.schedule.end
-        if t == stop and (not may_wait or space.timeline.breaks_at(t)):
+        if t == stop and (not may_wait or space.timeline.has_own_break_at(t)):
             return True
         return sample_is_due(space, before, self.state, interval, self.budget.accuracy.h, self.growing)
 

@@ -26,6 +26,8 @@ def sample_is_due(
     """Intervals are kept short around a pulse, or its height would be charged for all their length."""
     last = moved.t - before.t
     elapsed, coming = abs(moved.t - moved.sample.t), h or min(moved.control.h, abs(last))
+    if space.timeline.has_many_breaks:  # the steps are short for no reason that the residual has
+        return elapsed + coming > _OVERSHOOT * interval or moved.unsampled_steps >= _FIXED_STEPS_PER_SAMPLE
     return (
         elapsed + coming > _OVERSHOOT * interval
         or moved.unsampled_steps >= (_STEPS_PER_SAMPLE if h is None or growing else _FIXED_STEPS_PER_SAMPLE)
@@ -43,7 +45,7 @@ def sampled(
     """
     x, t = moved.x, moved.t
     sample = arriving = space.sample(x, t)
-    if space.timeline.breaks_at(t):
+    if space.timeline.has_own_break_at(t):
         nudge = math.copysign(max(_NUDGE * abs(t - before.t), 16 * math.ulp(t)), t - before.t)
         arriving = space.sample(x, t - nudge)
         if t != end:
@@ -58,7 +60,9 @@ def sampled(
         basis=elapsed * max(one.basis_rate for one in samples),
         potential=elapsed * max(one.potential_rate for one in samples),
     )
-    moved = moved.covering(max(sample.tail, *(one.tail for one in samples)))
+    if sample.tail > max(one.tail for one in samples):  # after a jump, it is charged at once
+        seen.append(SampledState(x, sample))
+    moved = moved.covering(max(moved.sample.tail, *(one.sample.tail for one in seen)))
     return replace(moved, sample=sample, unsampled_steps=0), seen
 
 

@@ -15,6 +15,7 @@ from hgsolve.solvers.magnus import NODES
 from hgsolve.spec.problem import Problem
 
 _EVEN_PROBES, _PROBES_OF_CODE = 2048, 1 << 15
+_MANY_BREAKS = 500
 _EVEN_SAMPLES = 32
 _LANDMARK_SAMPLES = 64
 _NEGLIGIBLE = 1e-13  # a phase, if a feature were to last for the whole run
@@ -42,7 +43,7 @@ class Timeline:
             isinstance(n, UserCall) and n.timed and not n.function.samples for e in timed for n in walk(e)
         )
         even = self._spread(_PROBES_OF_CODE if has_code else _EVEN_PROBES if timed else 0)
-        self.points = self._own_points
+        self.points, self.has_many_breaks = self._own_points, len(self.breaks) > _MANY_BREAKS
         self._landmarks = np.union1d(self.points, self.breaks)
         self.probes = self._own_probes = np.unique(np.concatenate([self.points, samples, even]))
 
@@ -111,7 +112,13 @@ class Timeline:
         inside = between(self.breaks, t, end)
         return float(inside[0 if end > t else -1] if len(inside) else end) - t
 
-    def breaks_at(self, t: float) -> bool:
+    def has_own_break_at(self, t: float) -> bool:
+        """One that deserves a look at the residual.
+
+        Those of a long table do not, as `peak_time` sees them.
+        """
+        if self.has_many_breaks:
+            return False
         after = int(self.breaks.searchsorted(t))
         return bool((abs(self.breaks[max(after - 1, 0) : after + 1] - t) <= 8e-16 * abs(t)).any())
 

@@ -47,12 +47,15 @@ def why_out_of_reach(dynamics: Dynamics, wanted: Integers, attempts: Sequence[At
     highest = HIGHEST_ORDER[kind]
     if kind == "moving":  # each Chebyshev degree has a full matrix of its own there
         highest = min(highest, max(48_000 // len(dynamics.family.terms), 24))
-    highest = max(highest, 3 * attempts[0].order)
+    if kind != "walled":
+        highest = max(highest, 3 * attempts[0].order)
     if len(attempts) > 3 and _falls_away(dynamics, wanted, attempts[-1]):
         return ESCAPES
     if attempts[-1].rate < _ROUNDING * dynamics.noise_rate:
         return "its residual is no more than the rounding of double precision"
     needed = _order_by_residual(attempts, 32 if kind == "walled" else 100)
+    if kind == "walled" and sizes[axis] >= highest and numerics.max_size is None:
+        needed = math.inf
     if kind in ("other", "walled") and needed > highest:
         if kind == "walled":
             where = "ψ is not smooth at a wall"

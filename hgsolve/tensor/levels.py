@@ -87,7 +87,7 @@ class TrainSolver:
         problem, sizes = self._model.problem, train.sizes([firsts[0], *rest])
         terms = Terms.of_hamiltonian(self._model, self._order, sizes)
         operator, weights = TrainOperator.of(terms.sites, sizes), terms.at(problem.t_start)
-        earlier, aim, best, waited = None, 0.1 * self._gap, math.inf, 0
+        earlier, aim, best, waited = None, 0.1 * self._gap, np.full(2, np.inf), 0
         for _ in range(_MOST_ROUNDS):
             energies, firsts, rest = self._swept(firsts, rest, operator, weights, aim)
             found = [residual([first, *rest], operator, weights) for first in firsts]
@@ -95,7 +95,9 @@ class TrainSolver:
             yield levels
             if (factor := excess(levels)) <= 1:
                 return
-            best, waited = (factor, 0) if factor < 0.8 * best else (best, waited + 1)
+            # While two close levels approach each other, the factor rises although the vectors improve.
+            now = np.array([factor, levels.angles[: self._count].max()])
+            best, waited = (np.minimum(best, now), 0) if (now < 0.8 * best).any() else (best, waited + 1)
             worst = max(found[: self._count], key=lambda each: each.spread)
             if waited >= _PATIENCE:
                 self.obstacle = self.obstacle or self._why_stuck(levels)

@@ -30,6 +30,8 @@ from hgsolve.wavefunctions.train import TrainWave
 _WITHOUT_TOLERANCE = 1e-9
 _REFUSED_LOSS = 0.5
 _MAGNIFIED = 30.0  # by about this much `apply` may magnify an error, so its source is made that much better
+_BEST_SOURCE, _TINY = 1e-12, 1e-100
+_VANISHING = 1e14  # the operator's norm over the image's, from which the image is only rounding
 _MOST_ORDERS = 4096
 
 
@@ -46,8 +48,7 @@ def start_of(model: Model, order: Sequence[int], monitor: Monitor) -> Start:
     accuracy = INITIAL_SHARE * numerics.tolerance if numerics.tolerance else _WITHOUT_TOLERANCE
     start = _source(model, order, accuracy / (3 if problem.initial.apply is None else _MAGNIFIED), monitor)
     if problem.initial.apply is not None and start.applied_norm is None:
-        with blaming("initial.apply"):
-            start = _applied(start, model, order)
+        start = _converged_image(start, model, order, accuracy / 3, monitor)
     limits = Limits.of(problem, numerics, order)
     cores, lost = _trimmed(start.cores, order, accuracy / 3, limits.sizes)
     cores, cut = train.compressed(cores, accuracy / 3, numerics.max_rank)
@@ -164,8 +165,39 @@ def _eigenstate(model: Model, order: Sequence[int], accuracy: float, monitor: Mo
     )
 
 
-def _applied(start: Start, model: Model, order: Sequence[int]) -> Start:
-    """On more functions than the state has. The rows past even those count as lost."""
+def _converged_image(
+    source: Start, model: Model, order: Sequence[int], accuracy: float, monitor: Monitor
+) -> Start:
+    """`apply` magnifies the source's error. Where a bound for that is too high, a better source shows it."""
+    with blaming("initial.apply"):
+        image, gain = _applied(source, model, order)
+        if (image.applied_norm or 0.0) <= 10 * _TINY or not gain < _VANISHING:
+            cause = "`apply` leaves a state that is zero, or that cannot be normalised"
+            raise InputError(cause, "It must be finite, and not zero, where the state lives.")
+    best = image._replace(error=image.error + gain * source.error)
+    while best.error > accuracy and source.error > _BEST_SOURCE:
+        rough, source = source, _source(model, order, source.error / _MAGNIFIED, Monitor())
+        if source.error > rough.error / 3:
+            break
+        monitor.progress(None, "refining the initial state")
+        earlier, (image, gain) = image, _applied(source, model, order)
+        change = min(gain * source.error, _distance_up_to_phase(earlier.cores, image.cores))
+        best = min(best, image._replace(error=image.error + change), key=lambda start: start.error)
+    return best
+
+
+def _distance_up_to_phase(first: Sequence[Complexes], second: Sequence[Complexes]) -> float:
+    sizes = np.maximum(train.sizes(first), train.sizes(second)).tolist()
+    first, second = train.with_sizes(first, sizes), train.with_sizes(second, sizes)
+    phase = np.exp(1j * np.angle(algebra.inner(first, second)))
+    return algebra.norm(algebra.difference([phase * first[0], *first[1:]], second))
+
+
+def _applied(start: Start, model: Model, order: Sequence[int]) -> tuple[Start, float]:
+    """The image with its own error, and the most by which the operator magnifies one of the state.
+
+    It has more functions than the state. The rows past even those count as lost.
+    """
     cores = train.compressed(_trimmed(start.cores, order, 1e-13, [_MOST_ORDERS] * len(order))[0], 0.0)[0]
     sizes = [
         size if axis == ELECTRONIC else size + size // 2 + 8
@@ -183,21 +215,10 @@ def _applied(start: Start, model: Model, order: Sequence[int]) -> Start:
     image[0], image[-1] = (image[0][-1:], image[-1]) if len(image) > 1 else (image[0][-1:],) * 2
     image[-1] = image[-1][:, :, :, -2:-1]
     whole = [part.reshape(-1, part.shape[2], part.shape[3] * part.shape[4]) for part in image]
-    if not (norm := algebra.norm(whole)) > 1e-12 * (largest := float(terms.norms @ abs(weights))):
-        raise InputError(
-            "`apply` leaves a state that is zero, or that cannot be normalised",
-            "It must be finite, and not zero, where the state lives.",
-        )
+    norm, largest = max(algebra.norm(whole), _TINY), float(terms.norms @ abs(weights))
     held, lost = _trimmed([whole[0] / norm, *whole[1:]], order, 0.0, sizes)
-    error = (
-        lost
-        + (
-            sum(terms.defects(train.centres(cores), weights))
-            + start.error * min(largest, _MAGNIFIED / 3 * norm)
-        )
-        / norm
-    )
-    return Start(held, error, norm / algebra.norm(cores), start.source_energy)
+    error = lost + sum(terms.defects(train.centres(cores), weights)) / norm
+    return Start(held, error, norm / algebra.norm(cores), start.source_energy), largest / norm
 
 
 def _trimmed(

@@ -4,6 +4,7 @@ An array holds coefficients of the points: the values times the roots of the wei
 the waves is unitary. `position` is the index of an array that belongs to the axis.
 """
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +14,7 @@ import numpy as np
 from hgsolve.basis.axes import POLAR
 from hgsolve.runtime.arrays import Array, Complexes, Reals, marginal, squares
 from hgsolve.wavefunctions.fourier import Interpolation, transform
-from hgsolve.wavefunctions.functions import AxisFunctions, AxisMap, along
+from hgsolve.wavefunctions.functions import AxisFunctions, AxisMap
 
 
 @dataclass(frozen=True)
@@ -236,14 +237,14 @@ class LegendreAxis(GridAxis):
         return np.arange(self.size) * np.arange(1.0, self.size + 1)
 
     def to_waves(self, array: Array, position: int) -> Array:
-        return along(array, position, self._rule[2].__matmul__)
+        return _times(self._rule[2], array, position)
 
     def from_waves(self, array: Array, position: int) -> Array:
-        return along(array, position, self._rule[2].T.__matmul__)
+        return _times(self._rule[2].T, array, position)
 
     def gradient(self, array: Array, position: int, adjoint: bool = False) -> Array:
         """The root of the squared angular momentum, which occurs only twice, around what is free of x."""
-        return along(array, position, self._root.__matmul__)
+        return _times(self._root, array, position)
 
     @cached_property
     def _root(self) -> Reals:
@@ -268,6 +269,15 @@ _BY_KIND = {"line": FourierAxis, "ring": FourierAxis, "walls": SineAxis, "polar"
 
 def grid_axis(kind: str, lower: float, upper: float, size: int) -> GridAxis:
     return _BY_KIND[kind](kind, float(lower), float(upper), int(size))  # type: ignore[abstract]
+
+
+def _times(matrix: Reals, array: Array, position: int) -> Array:
+    """A real matrix on one index, without moving that index to the front."""
+    size, inner = len(matrix), math.prod(array.shape[position % array.ndim + 1 :])
+    if inner == 1:
+        return (array.reshape(-1, size) @ matrix.T.astype(array.dtype)).reshape(array.shape)
+    reals = np.ascontiguousarray(array).reshape(-1, size, inner).view(float)
+    return (matrix @ reals).view(array.dtype).reshape(array.shape)
 
 
 def _upright(factors: Array, array: Array, position: int) -> Array:

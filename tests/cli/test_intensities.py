@@ -7,7 +7,7 @@ import yaml
 import hgsolve
 
 OSCILLATOR = {
-    "units": {"energy": "cm-1", "dipole": "debye"},
+    "units": {"energy": "cm-1", "time": "fs", "dipole": "debye"},
     "dimension": 1,
     "frequencies": 1600,
     "potential": "800*x^2",

@@ -83,7 +83,7 @@ def test_a_mass_under_other_units_is_told_its_unit(case):
 
 def test_more_levels_do_not_spoil_the_converged_ones(case):
     few, many = (case("eigen", "more-levels", levels=n).json for n in (5, 9))
-    assert max(many["errors"][:5]) <= 0.5
+    assert max(level["error"] for level in many["levels"][:5]) <= 0.5
     assert many["energies"][:5] == pytest.approx(few["energies"], abs=0.5)
 
 

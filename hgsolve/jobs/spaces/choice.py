@@ -19,11 +19,12 @@ def grid_is_faster(problem: Problem, numerics: Numerics, levels: bool) -> bool:
         return False
     if not levels and (problem.initial.type in ("hermite", "decay") or (numerics.tolerance or 0) < _TIGHTEST):
         return False
+    psi = problem.initial.psi
     functions = {*problem.potential.values(), *problem.momenta.values(), *problem.absorbers.values()}
     factors = {
         f for expr in functions if not is_polynomial(expr) for term in separate(expr) for f in term.factors
     }
-    if any(map(has_edges, factors)):
+    if any(map(has_edges, factors)) or (not levels and psi is not None and has_edges(psi)):
         return problem.dimension < max(_MANY_FUNCTIONS)
     if any(axis.hard_ends for axis in problem.axes):  # there, only the sparse basis converges exponentially
         return False

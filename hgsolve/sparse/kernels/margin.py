@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hgsolve.basis.index_set import inverse_order, sector_labels
-from hgsolve.basis.lookup import Lookup
+from hgsolve.basis.index_set import inverse_order
+from hgsolve.basis.packed import Packed
 from hgsolve.operators.terms import ELECTRONIC, Term, split_into_blocks
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 from hgsolve.runtime.simd import LANES
@@ -23,7 +22,7 @@ from hgsolve.sparse.kernels.panels import (
 )
 from hgsolve.sparse.kernels.product import SumOfProducts
 from hgsolve.sparse.kernels.scan import OCTAVES, TALLY_PACKS, scan
-from hgsolve.sparse.kernels.tables import tabulate
+from hgsolve.sparse.kernels.tables import tabulate_beyond
 
 
 @dataclass(frozen=True)
@@ -55,23 +54,20 @@ class Margin:
         index_set, rows = family.index_set, family.rows
         lefts, rights, self._first_imaginary = split_into_blocks(terms, index_set.split)
 
-        left_members, inside = Lookup(rows.members), len(rows.members)
-        left = tabulate(lefts, left_members, ELECTRONIC, extend=True)
+        (left, left_members), inside = tabulate_beyond(lefts, rows.members, ELECTRONIC), len(rows.members)
         # Rows outside are ordered by their longest source, so that a panel's rows are about equally wide.
-        longest_source = np.full(left_members.count, inside)
+        longest_source = np.full(len(left_members), inside)
         np.minimum.at(longest_source, left.partners, left.lines())
         order = np.concatenate(
             [np.arange(inside), inside + np.argsort(longest_source[inside:], kind="stable")]
         )
-        self._left_members = left_members.rows[order]
+        self._left_members = Packed(left_members.codes[order], left_members.width)
         self._left = left.transposed(whole_panels(len(order)), inverse_order(order))
         self._row_lengths = np.zeros(whole_panels(len(order)), np.uint32)
         self._row_lengths[:inside] = rows.lengths[:inside]
 
-        right_members = Lookup(index_set.right)
-        right = tabulate(rights, right_members, index_set.split, extend=True)
-        self._right_members = right_members.rows
-        self._right = right.transposed(right_members.count).transposed(len(index_set.right))
+        right, self._right_members = tabulate_beyond(rights, index_set.right, index_set.split)
+        self._right = right.transposed(len(self._right_members)).transposed(len(index_set.right))
         self._reach = self._right.reach()
 
         widths = rows.lengths[np.minimum(longest_source[order[::LANES]], inside - 1)]
@@ -126,7 +122,8 @@ class Margin:
             places, scores = np.concatenate([places, unused[0]]), np.concatenate([scores, unused[1]])
         best = np.flatnonzero(scores >= (np.partition(scores, -most)[-most] if 0 < most < len(scores) else 0))
         best = best[np.lexsort((*places[best].T, -scores[best]))[:most]]
-        members = np.hstack([self._left_members[places[best, 0], 1:], self._right_members[places[best, 1]]])
+        rows, columns = places[best].T
+        members = np.hstack([self._left_members.unpacked(rows)[:, 1:], self._right_members.unpacked(columns)])
         squares, totals = (column.copy().view(float).reshape(shifts.shape) for column in sums.T)
         return Survey(squares, totals, members, scores[best])
 
@@ -162,9 +159,9 @@ class Margin:
                 np.zeros(len(self._right_members), np.uint8),
             )
             if masks is not None:
-                left, right = np.split(masks, [self._left_members.shape[1]])
-                rows[: len(self._left_members)] = sector_labels(self._left_members, left)
-                columns[:] = sector_labels(self._right_members, right)
+                left, right = np.split(masks, [self._left_members.width])
+                rows[: len(self._left_members)] = _sector_labels(self._left_members, left)
+                columns[:] = _sector_labels(self._right_members, right)
             self._known_sectors[key] = rows, columns
         return self._known_sectors[key]
 
@@ -195,10 +192,6 @@ class Margin:
         run_on_threads(work, workers)
         return sums.sum(axis=0), counts.sum(axis=0), places[: found[0]], scores[: found[0]]
 
-    @cached_property
-    def _highest(self) -> Integers:
-        return np.concatenate([self._left_members[:, 1:].max(axis=0), self._right_members.max(axis=0)])
-
     def _energies(self, weights: Reals) -> tuple[Reals, Reals]:
         """Two summands of H_kk: exact for k = 0, and rising on each axis as that axis's own terms do."""
         ground = np.zeros(self._family.states)
@@ -210,14 +203,25 @@ class Margin:
             )
             if len(factors) == 1 and (axis := factors[0].axis) != ELECTRONIC:
                 ladders[axis] = ladders.get(axis, 0.0) + value * factors[0].diagonal
+        ladders[ELECTRONIC] = ground
         split = self._family.index_set.split
-        left, right = ground[self._left_members[:, 0]], np.zeros(len(self._right_members))
-        for axis, ladder in ladders.items():
-            beyond = np.arange(1, max(self._highest[axis] + 2 - len(ladder), 1))
-            slope = abs(np.diff(ladder[-2:]).sum())
-            rise = np.maximum.accumulate(np.concatenate([ladder, ladder[-1] + slope * beyond])) - ladder[0]
-            if axis < split:
-                left += rise[self._left_members[:, 1 + axis]]
-            else:
-                right += rise[self._right_members[:, axis - split]]
-        return left, right
+        return ground[0] + _rises(self._left_members, ELECTRONIC, ladders), _rises(
+            self._right_members, split, ladders
+        )
+
+
+def _rises(members: Packed, first_axis: int, ladders: dict[int, Reals]) -> Reals:
+    """Above the member 0. A ladder of energies goes on past its end with its last step."""
+    orders, axes = members.entries()
+    table = np.zeros((members.width, orders.max(initial=0) + 1))
+    for axis, rises in enumerate(table, first_axis):
+        if (ladder := ladders.get(axis)) is not None:
+            beyond = ladder[-1] + abs(np.diff(ladder[-2:]).sum()) * np.arange(1, len(rises))
+            energies = np.concatenate([ladder, beyond])[: len(rises)]
+            rises[:] = (energies if axis == ELECTRONIC else np.maximum.accumulate(energies)) - ladder[0]
+    return table[axes, orders].sum(axis=1)
+
+
+def _sector_labels(members: Packed, masks: Integers) -> Integers:
+    orders, axes = members.entries()
+    return np.bitwise_xor.reduce((orders & 1).astype(np.uint8) * masks.astype(np.uint8)[axes], axis=1)

@@ -42,11 +42,9 @@ class SumOfProducts:
             self.slots = (index_set.hull_size * np.arange(states)[:, None] + index_set.slots).ravel()
         lefts, rights, self._first_imaginary = split_into_blocks(terms, index_set.split)
         self.real = self._first_imaginary == len(lefts)
-        self._left = tabulate(lefts, Lookup(self.rows.members), ELECTRONIC, False).transposed(
-            len(self.rows.starts)
-        )
+        self._left = tabulate(lefts, Lookup(self.rows.members), ELECTRONIC).transposed(len(self.rows.starts))
         # The first block's B is the identity, which the kernel knows.
-        right = tabulate([[], *rights[1:]], index_set.right_lookup, index_set.split, False)
+        right = tabulate([[], *rights[1:]], index_set.right_lookup, index_set.split)
         self._right = right.transposed(len(index_set.right))
         self._reach = self._right.reach()
         self._tasks = cut_into_tasks(len(lefts) * LANES * (self.rows.lengths[::LANES] + 4.0))

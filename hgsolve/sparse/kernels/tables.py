@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgsolve.basis.lookup import Lookup, bucket_of
+from hgsolve.basis.packed import Packed, pack, unpack
 from hgsolve.operators.terms import UNWEIGHTED, Factor, Term
 from hgsolve.runtime.arrays import Array, Integers, Reals
 from hgsolve.runtime.jit import kernel
@@ -72,11 +73,27 @@ class Tables:
         return sum(array.nbytes for array in vars(self).values()) + self.steady.nbytes
 
 
-def tabulate(sums: Sequence[Sequence[Term]], members: Lookup, first_axis: int, extend: bool) -> Tables:
+def tabulate(sums: Sequence[Sequence[Term]], members: Lookup, first_axis: int) -> Tables:
     """The matrix of each sum, with a line for each of the `members`, whose first column is `first_axis`.
 
-    Partners are not sorted yet. Those outside `members` are left out or, with `extend`, added to them.
+    Partners are not sorted yet. Those outside `members` are left out.
     """
+    return _tables(sums, members, first_axis, members.storage.shape[1], extend=False)
+
+
+def tabulate_beyond(
+    sums: Sequence[Sequence[Term]], members: Integers, first_axis: int
+) -> tuple[Tables, Packed]:
+    """As `tabulate`, but with all partners. Also returns the members, followed by those outside them."""
+    spare = max((len(term.factors) for terms in sums for term in terms), default=0)
+    known, width = Lookup(Packed.of(members, spare).codes), members.shape[1]
+    return _tables(sums, known, first_axis, width, extend=True), Packed(known.rows.copy(), width)
+
+
+def _tables(
+    sums: Sequence[Sequence[Term]], members: Lookup, first_axis: int, width: int, extend: bool
+) -> Tables:
+    """With `extend`, the `members` are packed."""
     sources = members.count
     flat_factors, flat_terms = _flatten(sums, first_axis)
     starts = np.zeros((len(sums), sources + 1), np.uint32)
@@ -86,7 +103,7 @@ def tabulate(sums: Sequence[Sequence[Term]], members: Lookup, first_axis: int, e
     ]
     # The next column of all matrices, the entries, the varying entries, and the members.
     progress = np.array([0, 0, 0, sources])
-    width = members.storage.shape[1]
+    key = np.zeros((1, members.storage.shape[1]), np.int32)
     while progress[0] < len(sums) * sources:
         require_memory(
             room * _BYTES_PER_ENTRY_WHILE_BUILDING,
@@ -100,7 +117,7 @@ def tabulate(sums: Sequence[Sequence[Term]], members: Lookup, first_axis: int, e
         latest = np.full(len(members.storage), -1)
         work = np.zeros((2, width), np.int32), np.zeros((2, width + 1), np.int64), np.zeros(width + 1)
         lookup = members.storage, members.buckets
-        _tabulate(*lookup, extend, *flat_factors, *flat_terms, progress, starts, *arrays, latest, *work)
+        _tabulate(*lookup, extend, *flat_factors, *flat_terms, progress, starts, *arrays, latest, key, *work)
         members.count = int(progress[3])
         if members.count < len(members.storage) or not extend:
             room *= 2
@@ -146,7 +163,7 @@ def _tabulate(
     use_axes: Integers, use_columns: Integers,
     progress: Integers, starts: Integers, partners: Integers, steady: Reals,
     varying_entries: Integers, varying_groups: Integers, varying_values: Reals,
-    latest: Integers, indices: Integers, cursors: Integers, products: Reals,
+    latest: Integers, key: Integers, indices: Integers, cursors: Integers, products: Reals,
 ) -> None:  # fmt: skip
     """Go on from `progress` until all columns are done, or an array is full.
 
@@ -159,11 +176,14 @@ def _tabulate(
         matrix, source = column // sources, column % sources
         first_entry = entries
         starts[matrix, source] = entries
+        if extend:
+            unpack(storage, source, indices, 0)
+        else:
+            for axis in range(storage.shape[1]):
+                indices[0, axis] = storage[source, axis]
         for term in range(sum_starts[matrix], sum_starts[matrix + 1]):
             first_use = term_starts[term]
             depth = term_starts[term + 1] - first_use
-            for axis in range(storage.shape[1]):
-                indices[0, axis] = storage[source, axis]
             for level in range(depth):
                 axis = use_axes[first_use + level]
                 indices[1, level] = indices[0, axis]
@@ -197,12 +217,14 @@ def _tabulate(
                     indices[0, axis] = factor_rows[entry]
                     products[level + 1] = products[level] * factor_values[entry]
                     if not extend or level + 1 == depth:
-                        bucket = bucket_of(storage, buckets, indices, 0)
+                        if extend:
+                            pack(indices, 0, key, 0)
+                        bucket = bucket_of(storage, buckets, key if extend else indices, 0)
                         if extend and buckets[bucket] < 0:
                             if progress[3] == len(storage):
                                 return
                             for other in range(storage.shape[1]):
-                                storage[progress[3], other] = indices[0, other]
+                                storage[progress[3], other] = key[0, other]
                             buckets[bucket] = progress[3]
                             progress[3] += 1
                         target = buckets[bucket]
@@ -212,6 +234,8 @@ def _tabulate(
                 else:
                     indices[0, axis] = 0
                     level -= 1
+            for level in range(depth):
+                indices[0, use_axes[first_use + level]] = indices[1, level]
         starts[matrix, source + 1] = entries
         progress[0], progress[1], progress[2] = column + 1, entries, varying
 
