@@ -22,7 +22,8 @@ def blocks(language):
 def assert_sound(output, spec):
     result = hgsolve.load(output)
     assert result.time[-1] == spec.problem.t_end
-    assert abs(result.norm[-1] - 1) <= result.error_estimate[-1] + 1e-12
+    kept = result.norm[-1] ** 2 + (result.absorbed[-1].sum() if "absorbed" in result else 0)
+    assert abs(kept**0.5 - 1) <= result.error_estimate[-1] + 1e-12
     assert result.error_estimate[-1] <= (spec.numerics.tolerance or 1e-2)
 
 

@@ -10,7 +10,7 @@ from hgsolve.cli.monitor import monitoring
 from hgsolve.cli.tables import Delivery, OutputFile, PlotFile
 from hgsolve.runtime.errors import InputError
 
-_ONLY_ON_REQUEST = ("reach", "peers")
+_ONLY_ON_REQUEST = ("textbook", "reach", "peers")
 
 
 def _flag(name: str, text: str) -> Any:
@@ -28,7 +28,8 @@ def command(
     tolerance: Annotated[bool, _flag("tolerance", "The cost of the estimate and of a tolerance.")] = False,
     moving: Annotated[bool, _flag("moving", "The moving basis beside a split-operator grid.")] = False,
     startup: Annotated[bool, _flag("startup", "Start-up beside the import of the libraries.")] = False,
-    reach: Annotated[bool, _flag("reach", "Runs on ten and twelve axes. Takes minutes.")] = False,
+    textbook: Annotated[bool, _flag("textbook", "Textbook problems beside a tuned script.")] = False,
+    reach: Annotated[bool, _flag("reach", "Runs on ten to a hundred axes. Takes minutes.")] = False,
     peers: Annotated[
         bool, _flag("peers", "Time to an accuracy beside other solvers. Takes minutes.")
     ] = False,
@@ -50,8 +51,8 @@ def command(
 ) -> None:
     """Measure speed and memory beside baselines.
 
-    With no section named, all but --reach and --peers run, within two minutes. With SPEC, its run and its
-    product are timed, or with --product the product alone; its result is not kept.
+    With no section named, all but --textbook, --reach and --peers run, within two minutes. With SPEC, its run
+    and its product are timed, or with --product the product alone; its result is not kept.
     """
     flags = {
         "product": product,
@@ -61,6 +62,7 @@ def command(
         "tolerance": tolerance,
         "moving": moving,
         "startup": startup,
+        "textbook": textbook,
         "reach": reach,
         "peers": peers,
     }

@@ -68,7 +68,7 @@ class Field:
     def __init__(self, expr: Expr, grid: Grid, roughness: Roughness, limit: float, both: bool) -> None:
         self._grid, self._roughness, self._limit, self._both = grid, roughness, limit, both
         self.rough_axes: set[int] = set()
-        terms = [self._term(*parts) for parts in self._joined(map(_split, summands(expr)))]
+        terms = [self._term(*parts) for parts in self._joined(_by_shape(map(_split, summands(expr))))]
         self._terms = [term for term in terms if term.weight.timed or term.moving]
         steady = (self._at(term, 0.0) for term in terms if not (term.weight.timed or term.moving))
         self._steady = self._levelled(reduce(_sum, steady, Sampled(np.zeros([1] * len(grid.axes)))))
@@ -180,6 +180,17 @@ class Field:
         rest = part.rest if np.isscalar(part.rest) else np.where(levelled, 0.0, part.rest)
         level = middle + signs * limit if self._limit < math.inf else 0.0
         return Sampled(np.where(levelled, level, values), np.asarray(rest), levelled | part.levelled)
+
+
+def _by_shape(terms: Iterable[tuple[Expr, list[Expr]]]) -> Iterator[tuple[Expr, list[Expr]]]:
+    """Real functions of t that multiply the same function of x are added up."""
+    weights: dict[tuple[Expr, ...], list[Expr]] = {}
+    for weight, groups in terms:
+        if weight.timed and weight.real:
+            weights.setdefault(tuple(groups), []).append(weight)
+        else:
+            yield weight, groups
+    yield from ((add(*each), list(groups)) for groups, each in weights.items())
 
 
 def _split(summand: Expr) -> tuple[Expr, list[Expr]]:

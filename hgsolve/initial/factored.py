@@ -89,7 +89,7 @@ def _is_hopeless(weights: Sequence[float], room: float, budget: float) -> bool:
     if len(weights) < _DOUBLINGS_FOR_A_LAW or not min(weights) > 0:
         return False
     falls = np.divide(weights[-3:-1], weights[-2:])
-    is_power = 1.2 < falls.min() and falls.max() < min(1.5 * falls.min(), 40)
+    is_power = falls.min() > 1.2 and falls.max() < min(1.5 * falls.min(), 40)
     return bool(is_power and weights[-1] / falls.max() ** np.log2(room) > (_FAR_OFF * budget) ** 2)
 
 

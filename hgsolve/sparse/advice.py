@@ -6,6 +6,7 @@ from hgsolve.expression.features import has_edges
 from hgsolve.runtime.arrays import Reals
 from hgsolve.spec.problem import Numerics, Problem
 
+_MANY_AXES, _LARGE = 6, 400_000  # axes and functions, from which a train has won on every chain tried
 _FAR = 25.0  # quanta of displacement on one axis
 _COMPACT = 0.25  # the quanta in a packet's shape, over those in its displacement
 _SPLIT = 4.0  # quanta that a packet gains about a moving basis
@@ -29,6 +30,17 @@ def remedies(problem: Problem, numerics: Numerics) -> dict[str, str]:
     key = "K" if numerics.K is not None else "index_set"
     basis = f"a larger {key} shrinks it, and so may a better S and center"
     return {"error_potential": potential, "error_initial": basis, "error_basis": basis}
+
+
+def outgrowing(problem: Problem, numerics: Numerics, size: int, limit: int) -> list[str]:
+    """The warning for a growing set on many axes, while there is still time to stop the run."""
+    suits_a_train = problem.dimension >= _MANY_AXES and numerics.basis == "fixed" and not problem.absorbers
+    if not (suits_a_train and numerics.may_grow and size > min(_LARGE, limit / 3)):
+        return []
+    return [
+        f"the sparse basis is growing large on these {problem.dimension} axes; "
+        "`basis: tensor` would probably take far less time and memory"
+    ]
 
 
 def basis_notes(

@@ -45,7 +45,9 @@ class SparseSpace(RecordedSpace):
         )
         if start:
             self.applied_norm, self.source_energy = start.applied_norm, start.source_energy
-        self.warnings: list[str] = []
+        limit = size_limit(model.problem, model.numerics)
+        self._hints = advice.outgrowing(model.problem, model.numerics, self.size, limit)
+        self.warnings: list[str] = list(self._hints)
         if not history.warned_of_support and self._dynamics.discretisation.warnings:
             history.warned_of_support = True
             self.warnings += self._dynamics.discretisation.warnings
@@ -58,7 +60,11 @@ class SparseSpace(RecordedSpace):
         assert self._start is not None
         x, loss = projected(self._model.numerics, self._start, self._index_set)
         self._history.initial, self._history.initial_positions = x.reshape(-1, self.size), None
-        self.warnings = [*start_warnings(self._model.numerics, loss), *self._dynamics.discretisation.warnings]
+        self.warnings = [
+            *start_warnings(self._model.numerics, loss),
+            *self._dynamics.discretisation.warnings,
+            *self._hints,
+        ]
         return x, loss
 
     def sample(self, x: Complexes, t: float) -> Sample:

@@ -158,7 +158,7 @@ def test_an_exception_in_the_code_names_its_line_and_keeps_the_rows(cli, write):
         "tolerance": None,
         "K": 9,
     }
-    outcome = cli("run", write(spec, pes_py=code))
+    outcome = cli("run", write(spec, pes_py=code), "--allow-code")
     assert outcome.status == 2
     assert "pes.py:5" in outcome.stderr and "too late" in outcome.stderr
     assert len(hgsolve.load("runs/spec.h5")) > 3

@@ -1,7 +1,5 @@
 """The stepping loop on a toy space: the first components of a vector under a dense matrix."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -10,7 +8,9 @@ from hgsolve.propagation.budget import Accuracy, Budget
 from hgsolve.propagation.loop import Propagator
 from hgsolve.propagation.schedule import Schedule
 from hgsolve.propagation.space import CannotGrow, Refined, Sample, Space
+from hgsolve.propagation.timeline import Timeline
 from hgsolve.solvers.integrator import Advance, Forecast
+from hgsolve.spec import load_spec
 
 WHOLE, END = 60, 3.0
 HOPPING = np.eye(WHOLE, k=1) + np.eye(WHOLE, k=-1)
@@ -34,7 +34,9 @@ class Midpoint:
 
 class Toy(Space):
     integrator, may_grow = Midpoint(), True
-    timeline = SimpleNamespace(points=np.zeros(0), next_break=lambda t, end: end, breaks_at=lambda t: False)
+    timeline = Timeline(
+        load_spec({"dimension": 1, "potential": 0, "K": 0, "t_end": 100}).problem
+    )  # nothing happens
 
     def __init__(self, size, most):
         self.size, self.most = size, most

@@ -44,7 +44,12 @@ def assert_begins_like(path, whole):
     with load(path) as result:
         for name, shape in result.datasets.items():
             expected = whole[name][tuple(map(slice, shape))]
-            np.testing.assert_allclose(result[name], expected, rtol=0, atol=1e-12, err_msg=name)
+            found = result[name]
+            if name == "multi_index" and result.status != "complete":
+                # The functions that only the checkpoint has get their places with the next snapshot.
+                used = np.flatnonzero(result.coefficients.any(axis=0)).max() + 1
+                found, expected = found[:used], expected[:used]
+            np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12, err_msg=name)
         assert len(result.snapshot) == len(result)
         return len(result)
 

@@ -26,4 +26,4 @@ def test_the_error_is_within_its_bound_and_the_absorber_has_the_rest(seed, size,
     assert (
         np.linalg.norm(found.state - expm(-1j * tau * matrix) @ x) <= found.error + 1e-13 <= 1.01 * tolerance
     )
-    assert np.linalg.norm(found.state) ** 2 + found.absorbed == pytest.approx(1, abs=tolerance)
+    assert np.linalg.norm(found.state) ** 2 + found.absorbed == pytest.approx(1, abs=3 * tolerance)

@@ -10,7 +10,7 @@ SPARSE = {"dimension": 1, "basis": "fixed", "tolerance": 1e-5, "output": {"every
     ("keys", "cause"),
     [
         ({"potential": "x^2/2 + 3*step(x)"}, "a kink or a jump"),
-        ({"potential": "x^2/2 - x^3", "t_end": 5}, "without bound"),
+        ({"potential": "x^2/2 - x^3", "t_end": 5}, "unbounded below"),
         ({"potential": "x^4", "max_size": 12}, "max_size is 12"),
         ({"potential": "x^4", "index_set": {"caps": 11}}, "index_set.caps"),
     ],

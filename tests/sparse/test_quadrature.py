@@ -35,11 +35,12 @@ def test_the_product_and_the_residual_of_a_pair_term(seed):
     full, image = np.zeros((ROWS, 7, ROWS, 7), complex), np.empty_like(x)
     full[members] = x
     potential = np.exp(-((NODES[:, None] - NODES - 0.3) ** 2) / 8)
-    exact = np.einsum(
-        "ip,kq,pq,ap,cq,abcd->ibkd", VALUES, VALUES, potential, VALUES, VALUES, full, optimize="optimal"
+    at_nodes = (
+        np.einsum("ap,abcd->pbcd", VALUES, full).transpose(0, 1, 3, 2) @ VALUES * potential[:, None, None]
     )
+    exact = np.einsum("ip,pbdk->ibkd", VALUES, at_nodes @ VALUES.T)
     family.bind(np.ones(1))(x, image)
-    assert image == pytest.approx(exact[members], abs=1e-12)
+    assert image == pytest.approx(exact[members], abs=1e-11)
     exact[members] = 0
     survey = QuadratureMargin(family, family.terms, np.ones(4)).survey(x, np.ones(1), 50)
     assert survey.squares.sum() == pytest.approx(np.vdot(exact, exact).real, rel=1e-9)

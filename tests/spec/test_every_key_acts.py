@@ -135,4 +135,4 @@ def test_a_key_acts_or_gets_a_word(cli, tmp_path, key, command):
     acts = changed and (
         changed.keys() != plain.keys() or not all(np.array_equal(changed[n], plain[n]) for n in plain)
     )
-    assert acts or re.search(rf"(warning|error).*\b{key.partition('.')[0]}\b", said), said
+    assert acts or re.search(rf"(note|warning|error).*\b{key.partition('.')[0]}\b", said), said

@@ -85,7 +85,7 @@ def test_pyrazine_with_four_modes(shared):
     folder = shared / "reference/pyrazine-4mode"
     spec = {
         "force_field": str(folder / "force-field.txt"),
-        "units": {"energy": "eV"},
+        "units": {"energy": "eV", "time": "fs"},
         "states": 2,
         "t_end": 20,
     }

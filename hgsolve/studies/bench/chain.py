@@ -10,7 +10,7 @@ from hgsolve.runtime.arrays import Reals
 
 Monomial = tuple[float, dict[int, int]]  # coefficient, axis → power
 
-_QUARTIC, _COUPLING, _DRIVE = 0.01, 0.111803, 0.2
+_QUARTIC, _COUPLING, DRIVE = 0.01, 0.111803, 0.2
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Chain:
     def spec(self, **numerics: Any) -> dict[str, Any]:
         potential = (
             f"sum(x[l]^2/2 + {_QUARTIC}*x[l]^4, l, 1, N)"
-            f" + {_COUPLING}*sum(x[l]^2*x[l+1] - x[l+1]^3/3, l, 1, N-1) - {_DRIVE}*sin(t)^2*x1"
+            f" + {_COUPLING}*sum(x[l]^2*x[l+1] - x[l+1]^3/3, l, 1, N-1) - {DRIVE}*sin(t)^2*x1"
         )
         initial = {"type": "gaussian", "position": self.position}
         problem = {"dimension": self.dimension, "potential": potential, "initial": initial}
@@ -51,7 +51,7 @@ class Chain:
 
 def drive(t: float) -> float:
     """The factor of x₁ in V."""
-    return -_DRIVE * math.sin(t) ** 2
+    return -DRIVE * math.sin(t) ** 2
 
 
 def power_matrix(power: int, size: int) -> Reals:

@@ -9,6 +9,7 @@ from typing import Any
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.isolation import isolated, peak_megabytes
+from hgsolve.studies.bench.peers import renormalizer_process
 from hgsolve.studies.bench.settings import Entry
 from hgsolve.studies.report import Column, Plot, Report, Row, Series, Table
 
@@ -18,10 +19,13 @@ ACCURACY = 1e-6
 _SOLVERS = {
     "hgsolve": ("own", "hgsolve"),
     "hgsolve, tolerance": ("own", "hgsolve"),
+    "hgsolve tensor": ("own", "hgsolve"),
+    "hgsolve tensor, tolerance": ("own", "hgsolve"),
     "split operator": ("split_operator", "scipy"),
     "SciPy CSR": ("scipy_csr", "scipy"),
     "QuSpin": ("quspin_bosons", "quspin"),
     "QuTiP": ("qutip_tensor", "qutip"),
+    "Renormalizer": ("renormalizer_process", None),  # it has an environment of its own
 }
 _REPEAT_FOR_SECONDS, _MOST_REPEATS = 2.0, 5
 
@@ -29,10 +33,11 @@ _REPEAT_FOR_SECONDS, _MOST_REPEATS = 2.0, 5
 def peers_section(entries: list[Entry], monitor: Monitor) -> Report:
     rows = []
     for entry in entries:
-        case = []
+        case: list[Row] = []
         for solver, settings in entry["solvers"].items():
             monitor.progress(None, f"peers: {entry['name']}, {solver}")
             case.append({"case": entry["name"], "N": entry["chain"]["dimension"], "solver": solver})
+            case[-1]["accuracy"] = entry.get("accuracy", ACCURACY)
             case[-1] |= _attempt(solver, settings, entry)
         rows += _ranked(case)
     columns = (
@@ -45,14 +50,15 @@ def peers_section(entries: list[Entry], monitor: Monitor) -> Report:
         Column("peak_mb", "peak MB", ",.0f"),
         Column("resting_mb", "at rest", ",.0f"),
         Column("error", format=".1e"),
+        Column("accuracy", "wanted", ".0e"),
         Column("note"),
     )
     notes = [
         "Speed counts set-up and solve. Imports and a warm-up on two axes count for nobody;",
         "the memory at rest is what they take, and is part of the peak.",
     ]
-    title = f"Time to {ACCURACY:g} in the chain's autocorrelation"
-    return Report([Table("peers", title, columns, rows, notes)], [_plot(rows, title)])
+    title = "Time to a given accuracy in the chain's autocorrelation"
+    return Report([Table("peers", title, columns, rows, notes)], [_plot(rows)])
 
 
 def _attempt(solver: str, settings: Entry | str, entry: Entry) -> Row:
@@ -60,10 +66,14 @@ def _attempt(solver: str, settings: Entry | str, entry: Entry) -> Row:
     module, library = _SOLVERS[solver]
     if isinstance(settings, str):
         return {"note": settings}
-    if find_spec(library) is None:
+    chain, reference = Chain(**entry["chain"]), complex(*entry["reference"])
+    if library is None:
+        measured = renormalizer_process.measure(chain, reference, **settings)
+    elif find_spec(library) is None:
         return {"note": "missing: pip install 'hgsolve[bench]'"}
-    measured = isolated(_measure, module, Chain(**entry["chain"]), settings, complex(*entry["reference"]))
-    if not measured.get("error", 0) <= ACCURACY:
+    else:
+        measured = isolated(_measure, module, chain, settings, reference)
+    if not measured.get("error", 0) <= entry.get("accuracy", ACCURACY):
         measured["note"] = "misses the accuracy"
     return {"settings": str(settings)} | measured
 
@@ -104,12 +114,18 @@ def _on_two_axes(setting: Any) -> Any:
     return setting[:2] if isinstance(setting, list) else setting
 
 
-def _plot(rows: list[Row], title: str) -> Plot:
+def _plot(rows: list[Row]) -> Plot:
     series = []
     for solver in _SOLVERS:
-        if timed := [row for row in rows if row["solver"] == solver and "note" not in row]:
+        if timed := [
+            row
+            for row in rows
+            if row["solver"] == solver and "note" not in row and row["accuracy"] == ACCURACY
+        ]:
             dimensions, seconds = [row["N"] for row in timed], [row["seconds"] for row in timed]
             series.append(
                 Series(solver, dimensions, seconds, "line" if solver.startswith("hgsolve") else "dashed")
             )
-    return Plot(title, "axes", "seconds, with set-up", series, log_x=False)
+    return Plot(
+        f"Time to {ACCURACY:g} in the chain's autocorrelation", "axes", "seconds, with set-up", series
+    )

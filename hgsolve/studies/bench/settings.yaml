@@ -82,6 +82,23 @@ startup:
     rounds: 3
   - {name: first-run, numerics: {tolerance: 1.0e-4}, cold: true, long: true}
 
+# The script's least grid, as [from, to, points] by axis, and its fewest steps, with which its true error is within
+# the tolerance of that case in the estimate's suite. They were found by a search against the known answer.
+textbook:
+  - {name: eckart, axes: [[-54.0, 61.2, 256]], steps: 81}
+  - {name: square-barrier, axes: [[-46.48, 47.75, 378]], steps: 255}
+  - {name: lattice, axes: [[-68.6, 66.68, 378]], steps: 291}
+  - {name: tully-1, axes: [[-17.14, 24.0, 360]], steps: 73}
+  - {name: tully-3, axes: [[-20.94, 52.3, 1500]], steps: 338}
+  - {name: atom-in-laser, axes: [[-363.6, 425.94, 1250]], steps: 597}
+  - {name: morse-dissociation, axes: [[-4, 70.14, 196]], steps: 126}
+  - {name: tweezer, axes: [[-1.67, 11.67, 56]], steps: 132}
+  - {name: gaussian-pair, axes: [[-6.0, 9, 36], [-6.0, 9, 36]], steps: 96}
+  - {name: coulomb-pair, axes: [[-6.0, 9, 36], [-6.0, 9, 36]], steps: 56}
+  - {name: double-slit, axes: [[-16.53, 16.04, 126], [-14.13, 13.63, 120]], steps: 52}
+  - {name: helium, axes: [[-28.23, 30.08, 108], [-28.23, 30.08, 108]], steps: 75}
+  - {name: coulomb-three, axes: [[-5.4, 7.2, 28], [-5.4, 7.2, 28], [-5.4, 7.2, 28]], steps: 17}
+
 # `reference` is the autocorrelation at t = 10, as [real, imaginary]. Each solver has the fastest settings
 # found that reach 1e-6, or the reason why it is not run.
 peers:

@@ -39,7 +39,6 @@ class Case:
     against: dict[str, Any] | None = None  # the numerics of a far better run, in another basis
     tolerances: Sequence[float] = (1e-3, 1e-6, 1e-9)
     bases: Sequence[str] = ("chosen",)
-    script: dict[str, Any] | None = None  # the least grid and steps found with which a splitting is as good
 
     def loaded(self) -> Spec:
         return load_spec(self.spec, purpose="any", allow_code=True)

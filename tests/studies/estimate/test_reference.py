@@ -35,7 +35,10 @@ def test_every_case_is_a_valid_spec_with_a_grid_for_each_axis():
     assert len(CASES) >= 20
     for case in CASES:
         for numerics in [{"tolerance": 1e-3}, *(case.poor or {}).values()]:
-            assert load_spec(case.spec | numerics).problem.dimension == len(case.grid)
+            assert (
+                load_spec(case.spec | numerics, allow_code=True).problem.dimension == len(case.grid)
+                or not case.grid
+            )
 
 
 def test_an_unknown_case_is_refused_with_the_known_ones():

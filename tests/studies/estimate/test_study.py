@@ -1,38 +1,21 @@
-"""The quick part of the suite. HGSOLVE_LONG_TESTS=1 runs all of it."""
+"""The whole suite of problems with known answers, and the first of the random ones."""
 
-import os
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import pytest
 
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.studies.estimate.cases import load_cases
+from hgsolve.studies.estimate.cases import BASES, load_cases
+from hgsolve.studies.estimate.random_cases import random_case
 from hgsolve.studies.estimate.reference import reference_of
-from hgsolve.studies.estimate.study import TOLERANCES, estimate_study
+from hgsolve.studies.estimate.study import estimate_study
 from hgsolve.studies.estimate.trial import trial
 
 CASES = {case.name: case for case in load_cases()}
-QUICK = [
-    ("far-well", 1e-9),
-    ("resonant-drive", 1e-6),
-    ("unequal-axes", 1e-3),
-    ("double-well", 1e-6),
-    ("morse", 1e-9),
-    ("gaussian-barrier", 1e-3),
-    ("late-short-pulse", 1e-6),
-    ("square-pulse", 1e-6),
-    ("passing-bump", 1e-3),
-    ("small-hbar", 1e-6),
-    ("moving-resonant-drive", 1e-6),
-    ("box-beats", 1e-6),
-    ("pumped-states", 1e-6),
-    ("soft-repulsion", 1e-3),
-]
-POOR = [(name, flaw) for name, case in CASES.items() for flaw in case.poor or () if name != "driven-chain"]
-if os.environ.get("HGSOLVE_LONG_TESTS"):
-    QUICK = [(name, tolerance) for name in CASES for tolerance in TOLERANCES]
-    POOR = [(name, flaw) for name, case in CASES.items() for flaw in case.poor or ()]
+SMOOTH = {case.name for case in load_cases(["smooth"])}
+POOR = [(name, flaw) for name, case in CASES.items() for flaw in case.poor or ()]
 
 
 @cache
@@ -40,11 +23,19 @@ def reference(name):
     return reference_of(CASES[name])
 
 
-@pytest.mark.parametrize(("name", "tolerance"), QUICK)
-def test_the_estimate_lies_between_the_true_error_and_the_tolerance(name, tolerance):
-    row = trial(CASES[name], {"tolerance": tolerance}, reference(name))
-    assert row["verdict"] == "holds", row
-    assert row["reference_error"] < 2e-11
+@pytest.mark.parametrize("name", CASES)
+def test_the_estimate_lies_between_the_true_error_and_the_tolerance(name):
+    case = CASES[name]
+    for basis, tolerance in product(case.bases, case.tolerances):
+        row = trial(case, BASES[basis] | {"tolerance": tolerance}, reference(name))
+        assert row["verdict"] == "holds", (basis, row)
+        assert row["reference_error"] < (2e-11 if name in SMOOTH else tolerance / 3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_random_problem_is_never_wrong_in_silence(seed):
+    (row,) = estimate_study(Monitor(), [random_case(seed)]).tables[0].rows
+    assert row["verdict"] in ("holds", "TOLERANCE NOT MET"), row
 
 
 @pytest.mark.parametrize(("name", "flaw"), POOR)
@@ -75,9 +66,9 @@ def test_the_true_error_counts_what_lies_outside_the_reference_grid():
 
 
 def test_the_study_has_a_row_and_a_point_for_each_run():
-    report = estimate_study(Monitor(), ["free-spreading"], [1e-3, 1e-4])
+    report = estimate_study(Monitor(), [CASES["free-spreading"]], [1e-3, 1e-4])
     adaptive, poor = report.tables
     assert [row["tolerance"] for row in adaptive.rows] == [1e-3, 1e-4]
     assert [row["flaw"] for row in poor.rows] == ["K"]
     assert "holds in 2 of 2 runs" in adaptive.notes[0]
-    assert [len(series.x) for series in report.plots[0].series[:3]] == [1, 1, 1]
+    assert [len(series.x) for series in report.plots[0].series[:2]] == [2, 1]

@@ -1,0 +1,72 @@
+"""The textbook problems from a tolerance alone, beside the script that a physicist would write."""
+
+import time
+
+from scipy.fft import next_fast_len
+
+from hgsolve.runtime.monitor import Monitor
+from hgsolve.runtime.threads import numerical_work
+from hgsolve.spec.problem import Problem
+from hgsolve.studies.bench.isolation import isolated
+from hgsolve.studies.bench.runs import final_state_only, scratch_result, timed_run
+from hgsolve.studies.bench.settings import Entry
+from hgsolve.studies.estimate.cases import load_cases
+from hgsolve.studies.estimate.reference import grid_of, propagated
+from hgsolve.studies.report import Column, Report, Row, Table
+
+_CHECK_POINTS, _CHECK_STEPS = 1.5, 2  # times those of the script's own run
+_START_SHARE = 1e-2  # of the tolerance, for the script's ground state
+_WARM_UP = 0.02  # of the run
+
+
+def textbook_section(entries: list[Entry], monitor: Monitor) -> Report:
+    rows = []
+    for entry in entries:
+        monitor.progress(None, f"textbook: {entry['name']}")
+        row = {"case": entry["name"]} | isolated(_own, entry["name"])
+        script = isolated(_script, entry)
+        if "seconds" in row and "script_seconds" in script:
+            row["ratio"] = row["seconds"] / script["script_seconds"]
+        rows.append(script | row)
+    columns = (
+        Column("case"),
+        Column("tolerance", format=".0e"),
+        Column("error_estimate", "estimate", ".1e"),
+        Column("seconds", format=".2f"),
+        Column("script_seconds", "script's", ".2f"),
+        Column("ratio", "time ÷ script's", ".2f"),
+        Column("script_change", "script's check", ".0e"),
+        Column("peak_mb", "peak MB", ",.0f"),
+        Column("note"),
+    )
+    notes = [
+        "The script is a Fourier grid with a splitting of order 4, tuned by knowing the answer. Its time",
+        "includes the run that checks it, with 1.5 times the points on each axis and twice the steps.",
+    ]
+    return Report([Table("textbook", "Textbook problems, with only a tolerance", columns, rows, notes)])
+
+
+def _own(name: str) -> Row:
+    (case,) = load_cases([name])
+    spec = case.spec | {"tolerance": case.tolerances[0], "t_end": case.loaded().problem.t_end}
+    with scratch_result() as output:
+        timed_run(final_state_only(spec | {"t_end": _WARM_UP * spec["t_end"]}), output)
+        return {"tolerance": spec["tolerance"]} | timed_run(final_state_only(spec), output)
+
+
+def _script(entry: Entry) -> Row:
+    (case,) = load_cases([entry["name"]])
+    with numerical_work():
+        seconds, change = min(scripted(case.loaded().problem, entry, case.tolerances[0]) for _ in range(2))
+    return {"script_seconds": seconds, "script_change": change}
+
+
+def scripted(problem: Problem, entry: Entry, tolerance: float) -> tuple[float, float]:
+    """The seconds for the script's run and its check, and the distance between the two."""
+    start, accuracy = time.perf_counter(), _START_SHARE * tolerance
+    grid = grid_of(problem, entry["axes"])
+    finer = grid_of(problem, [(a, b, next_fast_len(int(_CHECK_POINTS * n))) for a, b, n in entry["axes"]])
+    state = propagated(problem, grid, (), entry["steps"], accuracy)
+    check = propagated(problem, finer, (), _CHECK_STEPS * entry["steps"], accuracy)
+    seconds = time.perf_counter() - start
+    return seconds, finer.norm(check - grid.interpolate(state, finer))
