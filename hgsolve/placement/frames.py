@@ -11,6 +11,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from hgsolve.basis.frame import Frame
+from hgsolve.expression.features import is_polynomial
 from hgsolve.initial.kinds import spreads, stored_state
 from hgsolve.initial.profile import Spread
 from hgsolve.initial.walls import fitted_frame
@@ -21,6 +22,7 @@ from hgsolve.spec.problem import Numerics, Problem
 _SIMPLE_FRAME_MARGIN = 1.15  # a frame that holds the state, or the well, exactly may cost this much more
 _AFFORDABLE, _BEYOND_REACH = 400.0, 50_000  # functions on one axis
 _LEAST_DEPTH = 1.5
+_POLYNOMIAL_DEPTH = 2.0  # further out, a steep V asks for a narrower basis, in which H is also less stiff
 _KEPT_FRAME_MARGIN = 2.0  # and so may that of normal modes or of an earlier result
 
 
@@ -68,6 +70,8 @@ def _boxes_of_motion(
 ) -> dict[int, Box | None]:
     cuts = Cuts(problem, np.array([spread.position for spread in moments]))
     depth = _depth(problem, numerics.tolerance or 1e-6)
+    if all(map(is_polynomial, problem.potential.values())):
+        depth *= _POLYNOMIAL_DEPTH
     return {axis: _box_of_motion(cuts, axis, moments[axis], depth) for axis in _open_axes(problem)}
 
 

@@ -65,13 +65,17 @@ def landscape(problem: Problem) -> Landscape:
         [_descended(problem, state, first.cuts.point, units) for state in range(problem.states)]
     )
     offsets = np.where(np.isnan(first.widths), 0.0, points - first.cuts.point)
+    on_lines = offsets * [axis.endless for axis in problem.axes]  # a ring's wells come to an end
     distances = np.linalg.norm(offsets / units, axis=1)
 
     def depths(places: Reals) -> Reals:
         """Rounded, so that of wells which are about equally deep the nearest goes first."""
         return np.round((lowest_surface(problem, places) - first.bottom) / (0.01 * first.quanta.sum() or 1.0))
 
-    repeated = first.cuts.point + np.array([1, 2, 3, -5])[:, None, None] * offsets[distances > 1]
+    repeated = (
+        first.cuts.point
+        + np.array([1, 2, 3, -5])[:, None, None] * on_lines[np.linalg.norm(on_lines / units, axis=1) > 1]
+    )
     if first.quanta.any() and depths(points).min() == 0 and (depths(repeated) == 0).all(axis=0).any():
         return Landscape([first], True)
     distinct = [first.cuts.point]

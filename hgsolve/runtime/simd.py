@@ -4,18 +4,24 @@ Arrays are contiguous complex128, indices count complex numbers, and nothing is 
 """
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
-from hgsolve.runtime.jit import shares_code
+from hgsolve.runtime.jit import inlined, shares_code
 
 shares_code(__file__)
 
 LANES = 8
+
+# With AVX-512, eight packs fit the registers and a masked store is cheap. Without, one can cost forty plain
+# ones.
+IS_WIDE = "+avx512f" in (config.CPU_FEATURES or "" if config.CPU_NAME else get_host_cpu_features())
 
 _WIDTH = 2 * LANES
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
@@ -113,14 +119,39 @@ def store(builder: Any, data: Any, index: Any, pack: Any) -> None:
 def load_first(builder: Any, data: Any, index: Any, count: Any) -> Any:
     """At most `count` numbers; the other lanes are zero, and their memory is not touched."""
     address, mask = _address(builder, data, index, _VECTOR), _first_lanes(builder, count)
-    name = f"llvm.masked.load.v{_WIDTH}f64.p0"
-    return _call(builder, name, _VECTOR, address, _INT(8), mask, ir.Constant(_VECTOR, None))
+    arguments = (
+        f"llvm.masked.load.v{_WIDTH}f64.p0",
+        _VECTOR,
+        address,
+        _INT(8),
+        mask,
+        ir.Constant(_VECTOR, None),
+    )
+    if IS_WIDE:
+        return _call(builder, *arguments)
+    pack = cgutils.alloca_once(builder, _VECTOR)
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES)), likely=True) as (whole, part):
+        with whole:
+            builder.store(builder.load(address, align=8), pack)
+        with part:
+            builder.store(_call(builder, *arguments), pack)
+    return builder.load(pack)
 
 
 @_operation(types.void, _ARRAY, types.int64, types.int64, _PACK)
 def store_first(builder: Any, data: Any, index: Any, count: Any, pack: Any) -> None:
     address, mask = _address(builder, data, index, _VECTOR), _first_lanes(builder, count)
-    _call(builder, f"llvm.masked.store.v{_WIDTH}f64.p0", ir.VoidType(), pack, address, _INT(8), mask)
+    if IS_WIDE:
+        _call(builder, f"llvm.masked.store.v{_WIDTH}f64.p0", ir.VoidType(), pack, address, _INT(8), mask)
+        return
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES))) as (whole, part):
+        with whole:
+            builder.store(pack, address, align=8)
+        with part, ExitStack() as nested:
+            for n in range(LANES - 1):
+                nested.enter_context(builder.if_then(builder.icmp_signed(">", count, count.type(n))))
+                pair = _shuffle(builder, pack, pack, [2 * n, 2 * n + 1])
+                builder.store(pair, _address(builder, data, index, _PAIR, n), align=8)
 
 
 @_operation(_PACK, _ARRAY, types.int64)
@@ -217,3 +248,11 @@ def sum_lanes(builder: Any, pack: Any) -> Any:
 def next_task(builder: Any, counter: Any) -> Any:
     """counter[0], which is then raised by one; no two threads get the same number."""
     return builder.atomic_rmw("add", counter, ir.IntType(64)(1), "monotonic")
+
+
+@inlined
+def load_at_least(data: Any, index: int, count: int) -> Any:
+    """As `load_first`, but the other lanes may hold anything. That spares the mask where it is slow."""
+    if not IS_WIDE and index + LANES <= len(data):
+        return load(data, index)
+    return load_first(data, index, count)

@@ -10,7 +10,7 @@ from hgsolve.placement.frames import functions_needed
 from hgsolve.spec.problem import Numerics, Problem
 
 # By the number of axes: the functions on one axis from which a grid wins, with a polynomial V and another.
-_MANY_FUNCTIONS = {1: (100, 0), 2: (60, 0), 3: (150, 30), 4: (400, 80)}
+_MANY_FUNCTIONS = {1: (150, 0), 2: (100, 0), 3: (240, 30), 4: (600, 80)}
 _TIGHTEST = 1e-10  # below this tolerance, the rounding of a grid's transforms shows
 
 

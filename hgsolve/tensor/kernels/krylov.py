@@ -36,8 +36,8 @@ def _dot(x: Complexes, first: int, second: int, size: int) -> complex:
 @inlined
 def _add(y: Complexes, target: int, z: complex, x: Complexes, source: int, size: int) -> None:
     for k in range(0, size, LANES):
-        pack = simd.load_first(x, source + k, size - k)
-        total = simd.add_scaled(simd.load_first(y, target + k, size - k), z.real, pack)
+        pack = simd.load_at_least(x, source + k, size - k)
+        total = simd.add_scaled(simd.load_at_least(y, target + k, size - k), z.real, pack)
         simd.store_first(y, target + k, size - k, simd.add_scaled(total, z.imag, simd.times_i(pack)))
 
 
@@ -46,7 +46,7 @@ def normalise(x: Complexes, first: int, size: int) -> float:
     """Scale the vector that begins at this place of x. Returns the norm that it had."""
     norm = math.sqrt(_dot(x, first, first, size).real)
     for k in range(0, size if norm > _TINY else 0, LANES):
-        pack = simd.load_first(x, first + k, size - k)
+        pack = simd.load_at_least(x, first + k, size - k)
         simd.store_first(x, first + k, size - k, simd.add_scaled(simd.zeros(), 1 / norm, pack))
     return norm
 

@@ -19,7 +19,7 @@ from hgsolve.runtime.jit import inlined, kernel
 from hgsolve.runtime.simd import LANES
 
 BLOCK = 16  # rows a′ that go through all three stages together, and so stay in the cache
-_TILE = 4  # rows whose sums are held in registers
+_TILE = 4 if simd.IS_WIDE else 1  # rows whose sums are held in registers
 
 Strides = tuple[int, int, int]  # the first element, and the steps of the first and the second index
 
@@ -27,7 +27,7 @@ Strides = tuple[int, int, int]  # the first element, and the steps of the first 
 @inlined
 def _put(out: Complexes, place: int, count: int, pack: object, adding: bool) -> None:
     if adding:
-        pack = simd.add(pack, simd.load_first(out, place, count))
+        pack = simd.add(pack, simd.load_at_least(out, place, count))
     simd.store_first(out, place, count, pack)
 
 
@@ -41,12 +41,12 @@ def _multiply(
     for column in range(0, columns, LANES):
         count = columns - column
         for row in range(0, rows, _TILE):
-            more = rows - 1 - row
+            more = rows - 1 - row if _TILE > 1 else 0
             first = a_at[0] + row * a_at[1]
             second, third, fourth = min(1, more) * a_at[1], min(2, more) * a_at[1], min(3, more) * a_at[1]
             p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = simd.zeros()
             for k in range(inner):
-                pack, at = simd.load_first(b, b_at[0] + k * b_at[1] + column, count), first + k * a_at[2]
+                pack, at = simd.load_at_least(b, b_at[0] + k * b_at[1] + column, count), first + k * a_at[2]
                 z0, z1 = a[np.uint64(at)], a[np.uint64(at + second)]
                 z2, z3 = a[np.uint64(at + third)], a[np.uint64(at + fourth)]
                 p0, q0 = simd.add_scaled(p0, z0.real, pack), simd.add_scaled(q0, z0.imag, pack)
@@ -71,7 +71,7 @@ def _mix(
     """One channel of W on `source`, whose rows are `source_step` apart. `shape` is out's (a′, s′, b)."""
     rows, functions, columns = shape
     for row in range(0, rows, _TILE):
-        more = rows - 1 - row
+        more = rows - 1 - row if _TILE > 1 else 0
         second, third, fourth = min(1, more), min(2, more), min(3, more)
         for function in range(functions):
             for column in range(0, columns, LANES):
@@ -83,11 +83,11 @@ def _mix(
                         values[np.uint64(entry)],
                     )
                     x0, x1 = (
-                        simd.load_first(source, at, count),
-                        simd.load_first(source, at + second * source_step, count),
+                        simd.load_at_least(source, at, count),
+                        simd.load_at_least(source, at + second * source_step, count),
                     )
-                    x2 = simd.load_first(source, at + third * source_step, count)
-                    x3 = simd.load_first(source, at + fourth * source_step, count)
+                    x2 = simd.load_at_least(source, at + third * source_step, count)
+                    x3 = simd.load_at_least(source, at + fourth * source_step, count)
                     p0, p1 = simd.add_scaled(p0, z.real, x0), simd.add_scaled(p1, z.real, x1)
                     p2, p3 = simd.add_scaled(p2, z.real, x2), simd.add_scaled(p3, z.real, x3)
                     if z.imag != 0:
@@ -97,9 +97,10 @@ def _mix(
                         p3 = simd.add_scaled(p3, z.imag, simd.times_i(x3))
                 place = out_at[0] + row * out_at[1] + function * out_at[2] + column
                 simd.store_first(out, place, count, p0)
-                simd.store_first(out, place + second * out_at[1], count, p1)
-                simd.store_first(out, place + third * out_at[1], count, p2)
-                simd.store_first(out, place + fourth * out_at[1], count, p3)
+                if more:
+                    simd.store_first(out, place + second * out_at[1], count, p1)
+                    simd.store_first(out, place + third * out_at[1], count, p2)
+                    simd.store_first(out, place + fourth * out_at[1], count, p3)
 
 
 @kernel
@@ -127,7 +128,7 @@ def _from_left(
         _multiply(out, (v * width, step), left, at, x, (0, width), (rows, rank, width), rank < 0)
     for row in range(rows):
         for column in range(0, width, LANES):
-            pack = simd.load_first(x, (first + row) * width + column, width - column)
+            pack = simd.load_at_least(x, (first + row) * width + column, width - column)
             simd.store_first(out, row * step + channels * width + column, width - column, pack)
     return step
 
