@@ -13,7 +13,7 @@ from hgsolve.studies.bench.peers import renormalizer_process
 from hgsolve.studies.bench.settings import Entry
 from hgsolve.studies.report import Column, Plot, Report, Row, Series, Table
 
-ACCURACY = 1e-6
+ACCURACY, _PLOTTED = 1e-6, 1e-5  # unless a case has its own; and the loosest that the plot shows
 
 # solver → its module in peers/, and the library that this needs
 _SOLVERS = {
@@ -120,12 +120,15 @@ def _plot(rows: list[Row]) -> Plot:
         if timed := [
             row
             for row in rows
-            if row["solver"] == solver and "note" not in row and row["accuracy"] == ACCURACY
+            if row["solver"] == solver and "note" not in row and row["accuracy"] <= _PLOTTED
         ]:
             dimensions, seconds = [row["N"] for row in timed], [row["seconds"] for row in timed]
             series.append(
                 Series(solver, dimensions, seconds, "line" if solver.startswith("hgsolve") else "dashed")
             )
     return Plot(
-        f"Time to {ACCURACY:g} in the chain's autocorrelation", "axes", "seconds, with set-up", series
+        f"Time to {ACCURACY:g} in the autocorrelation; from 32 axes, to {_PLOTTED:g}",
+        "axes",
+        "seconds, with set-up",
+        series,
     )

@@ -42,6 +42,17 @@ tolerance:
 
 reach:
   - {name: local-12, chain: {dimension: 12, start: local}, tolerance: 1.0e-2}
+  - {name: tensor-local-12, chain: {dimension: 12, start: local}, tolerance: 1.0e-2, numerics: {basis: tensor}}
+  - {name: tensor-spread-10, chain: {dimension: 10}, numerics: {basis: tensor, max_rank: 8, K: 11, h: 0.5}}
+  - {name: tensor-spread-100, chain: {dimension: 100}, numerics: {basis: tensor, max_rank: 8, K: 11, h: 0.5}}
+  - {name: tensor-100, chain: {dimension: 100}, tolerance: 0.1, numerics: {basis: tensor}}
+  - name: six-particles
+    tolerance: 1.0e-2
+    spec:
+      dimension: 6
+      potential: sum(x[l]^2/2, l, 1, N) + sum(sum(0.3/sqrt((x[i] - x[j])^2 + 1), j, i + 1, N), i, 1, N - 1)
+      initial: {position: [1, 0, 0, 0, 0, 0]}
+      t_end: 5
   - name: torsion-10
     tolerance: 1.0e-2
     spec:
@@ -100,8 +111,17 @@ textbook:
   - {name: coulomb-three, axes: [[-5.4, 7.2, 28], [-5.4, 7.2, 28], [-5.4, 7.2, 28]], steps: 17}
 
 # `reference` is the autocorrelation at t = 10, as [real, imaginary]. Each solver has the fastest settings
-# found that reach 1e-6, or the reason why it is not run.
+# found that reach `accuracy`, by default 1e-6, or the reason why it is not run.
 peers:
+  - name: spread-1
+    chain: {dimension: 1}
+    reference: [0.0222445361, 0.5229355882]  # to 1e-8: K = 60
+    solvers:
+      hgsolve: {K: 13, integrator: cf4, h: 10/14, m: 9}
+      hgsolve, tolerance: {tolerance: 1.0e-3}
+      split operator: {points: 18, steps: 28}
+      SciPy CSR: {K: 12, rtol: 1.0e-6, atol: 1.0e-8}
+      QuTiP: {levels: 13, method: vern7, rtol: 1.0e-6, atol: 1.0e-8}
   - name: spread-2
     chain: {dimension: 2}
     reference: [-0.2327265764, 0.0160937057]  # to 1e-10: total degree 50, and a grid of 64²
@@ -128,6 +148,8 @@ peers:
     solvers:
       hgsolve: {index_set: {type: total_degree, caps: 8}, K: 25, integrator: cf4, h: 10/12, m: 17}
       hgsolve, tolerance: {tolerance: 1.0e-1}
+      hgsolve tensor, tolerance: {basis: tensor, tolerance: 2.0e-3}
+      Renormalizer: {rank: 28, functions: 17, steps: 70}
       split operator: {points: [12, 14, 14, 14, 14, 12], steps: 20}
       SciPy CSR: {K: 25, caps: 8, rtol: 1.0e-4, atol: 1.0e-6}
       QuSpin: {K: 25, rtol: 1.0e-5, atol: 1.0e-7}
@@ -143,7 +165,50 @@ peers:
         h: 0.5
         m: 10
       hgsolve, tolerance: {tolerance: 1.0e-2}
+      hgsolve tensor: {basis: tensor, max_rank: 8, K: 11, h: 10/14}
+      hgsolve tensor, tolerance: {basis: tensor, tolerance: 1.0e-2}
+      Renormalizer: {rank: 8, functions: 12, steps: 32}
       split operator: "not run: ten points an axis make 100 million"
       SciPy CSR: {K: 15, weights: [1, 1, 1.2, 1.4, 1.6, 1.8, 2, 2.2], rtol: 1.0e-4, atol: 1.0e-6}
       QuSpin: {K: 13, rtol: 1.0e-5, atol: 1.0e-7}
       QuTiP: "not run: no settings known"
+  - name: local-12
+    chain: {dimension: 12, start: local}
+    reference: [-0.3777495, 0.3503378]  # to 2e-7: our trains of rank 16 and 18
+    solvers:
+      hgsolve tensor: {basis: tensor, max_rank: 8, K: 11, h: 10/16}
+      hgsolve tensor, tolerance: {basis: tensor, tolerance: 7.0e-3}
+      SciPy CSR: {K: 15, weights: [1, 1, 1.2, 1.4, 1.6, 1.8, 2, 2, 2, 2, 2, 2.2], rtol: 1.0e-5, atol: 1.0e-7}
+      Renormalizer: {rank: 8, functions: 12, steps: 36}
+  - name: local-32
+    long: true
+    chain: {dimension: 32, start: local}
+    reference: [-0.078647, 0.506651]  # to 1e-6: our train of rank 14
+    accuracy: 1.0e-5
+    solvers:
+      hgsolve tensor: {basis: tensor, max_rank: 7, K: 10, h: 10/12}
+      hgsolve tensor, tolerance: {basis: tensor, tolerance: 4.0e-2}
+      Renormalizer: {rank: 7, functions: 11, steps: 22}
+  - name: local-100
+    long: true
+    chain: {dimension: 100, start: local}
+    reference: [-0.502821, -0.039509]  # to 2e-6: our train of rank 14
+    accuracy: 1.0e-5
+    solvers:
+      hgsolve tensor: {basis: tensor, max_rank: 8, K: 11, h: 10/13}
+      hgsolve tensor, tolerance: {basis: tensor, tolerance: 4.0e-2}
+      Renormalizer: {rank: 8, functions: 12, steps: 24}
+  - name: spread-6-rough
+    chain: {dimension: 6}
+    reference: [-0.0082532, 0.0030931]
+    accuracy: 1.0e-3
+    solvers:
+      hgsolve tensor: {basis: tensor, max_rank: 4, K: 7, h: 0.5, integrator: magnus2}
+      Renormalizer: {rank: 4, functions: 8, steps: 7}
+  - name: local-8-rough
+    chain: {dimension: 8, start: local}
+    reference: [-0.4128135, -0.3090782]
+    accuracy: 1.0e-3
+    solvers:
+      hgsolve tensor: {basis: tensor, max_rank: 3, K: 7, h: 0.625, integrator: magnus2}
+      Renormalizer: {rank: 4, functions: 8, steps: 7}

@@ -1,4 +1,4 @@
-"""Renormalizer on the chain: one-site TDVP at a fixed rank, composed to order 4 by the triple jump.
+"""Renormalizer on the chain: one-site TDVP at a fixed rank, in a commutator-free Magnus scheme.
 
 This file runs in an environment of its own, since Renormalizer needs NumPy 1, and imports nothing of ours.
 It reads the problem as JSON on its input, and prints its answer as JSON.
@@ -16,23 +16,23 @@ import numpy as np
 from renormalizer import BasisSHO, Model, Mpo, Mps, Op
 from renormalizer.utils import CompressConfig, CompressCriteria, EvolveConfig, EvolveMethod
 
-_OUTER = 1 / (2 - 2 ** (1 / 3))
-_STAGES = {2: [1.0], 4: [_OUTER, 1 - 2 * _OUTER, _OUTER]}
+_NODES = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
+_LEAN = 1 / math.sqrt(3)
+# By order: for each sweep pair of a step, the shares of the drive at the two nodes.
+_MIXTURES = {2: [[0.5, 0.5]], 4: [[0.5 + _LEAN, 0.5 - _LEAN], [0.5 - _LEAN, 0.5 + _LEAN]]}
 
 
 def _first_site_of_drive(operator: Any, x: Any) -> Any:
-    """x in the channel that goes on as the identity, so that no operator has to be built anew."""
+    """x in the mixture of channels that goes on as the identity, so that no operator has to be built anew."""
     ends = []
-    for seed in (0, 1):
+    for seed in range(20):
         end, generator = np.ones(1), np.random.default_rng(seed)
         for site in reversed(list(operator)[1:]):
             vector = generator.standard_normal(len(x))
             end = np.einsum("aijb,i,j,b->a", site.array, vector, vector, end) / (vector @ vector)
         ends.append(end)
-    channel = np.argmin(abs(ends[0] - ends[1]))
-    site = np.zeros_like(operator[0].array)
-    site[0, :, :, channel] = x / ends[0][channel]
-    return site
+    mixture = np.linalg.lstsq(np.array(ends), np.ones(len(ends)), rcond=None)[0]
+    return np.multiply.outer(x, mixture)[None]
 
 
 def solve(task: dict[str, Any]) -> dict[str, Any]:
@@ -51,11 +51,12 @@ def solve(task: dict[str, Any]) -> dict[str, Any]:
     state.compress_config = CompressConfig(CompressCriteria.fixed, max_bonddim=task["rank"])
     state.evolve_config = EvolveConfig(EvolveMethod.tdvp_ps)
     state = state.expand_bond_dimension(operator, include_ex=False)
-    ready, t = time.perf_counter(), 0.0
-    for share in _STAGES[task["order"]] * task["steps"]:
-        h = share * task["t_end"] / task["steps"]
-        operator[0] = undriven - task["drive"] * math.sin(t + h / 2) ** 2 * slope
-        state, t = state.evolve(operator, h), t + h
+    ready, h = time.perf_counter(), task["t_end"] / task["steps"]
+    mixtures = np.array(_MIXTURES[task["order"]])
+    for step in range(task["steps"]):
+        for drive in mixtures @ np.sin((step + _NODES) * h) ** 2:
+            operator[0] = undriven - task["drive"] * drive * slope
+            state = state.evolve(operator, h / len(mixtures))
     overlap = complex(start.conj().dot(state)) * norm / state.mp_norm * np.exp(1j * np.angle(state.coeff))
     return {
         "seconds": time.perf_counter() - began,
