@@ -1,4 +1,4 @@
-# The infrared spectrum of a made-up triatomic molecule: see docs/tutorial.md.
+# The infrared spectrum of a made-up triatomic molecule. `hgsolve spectrum runs/triatomic.h5` lists its lines.
 units: {energy: cm-1, time: fs}
 force_field: triatomic-field.txt
 

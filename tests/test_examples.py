@@ -57,6 +57,20 @@ def test_the_readme_shows_a_real_spec_and_commands_that_work(cli, tmp_path):
         exec(code, {})
 
 
+@pytest.mark.parametrize("name", ["models", "bases", "tensor"])
+def test_the_examples_of_a_page_run(cli, tmp_path, name):
+    page = (PROJECT / f"docs/{name}.md").read_text()
+    shutil.copy(PROJECT / "configs/sampled-pulse.txt", tmp_path / "pulse.txt")
+    (tmp_path / "pes.py").write_text("def energy(x, y, z):\n    return (x**2 + y**2 + 2 * z**2) / 2\n")
+    for example in re.findall(r"```yaml\n(.*?)```", page, re.S):
+        (tmp_path / "example.yaml").write_text(example)
+        command = "eigen" if "energy_tolerance" in example else "run"
+        outcome = cli(command, "example.yaml", "--overwrite", "--allow-code")
+        assert outcome.status == 0 and "warning" not in outcome.stderr, example + outcome.stderr
+    for code in re.findall(r"```python\n(.*?)```", page, re.S):
+        exec(code, {})
+
+
 def test_the_readme_links_every_page():
     assert [page.name for page in (PROJECT / "docs").glob("*.md") if f"(docs/{page.name}" not in README] == []
 

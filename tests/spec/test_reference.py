@@ -26,7 +26,7 @@ def test_the_tables_are_current(page):
 
 
 def test_every_function_is_listed(page):
-    assert re.findall(r"`(\w+)`", re.search(r"\| functions .*", page("spec"))[0]) == list(FUNCTIONS)
+    assert re.findall(r"`(\w+)`", re.search(r"\| functions .*", page("spec"))[0]) == [*FUNCTIONS, "functions"]
 
 
 def test_every_example_is_valid(page, save):

@@ -5,7 +5,7 @@ import statistics
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.spec import Spec
 from hgsolve.studies.bench.chain import Chain
-from hgsolve.studies.bench.isolation import isolated
+from hgsolve.studies.bench.isolation import isolated, peak_megabytes
 from hgsolve.studies.bench.runs import RUN_COLUMNS, final_state_only, scratch_result, timed_run
 from hgsolve.studies.bench.settings import Entry
 from hgsolve.studies.estimate.cases import load_cases
@@ -67,14 +67,17 @@ def reach_section(entries: list[Entry], monitor: Monitor) -> Report:
     rows = []
     for entry in entries:
         monitor.progress(None, f"reach: {entry['name']}")
-        rows.append({"case": entry["name"], "tolerance": entry["tolerance"]} | isolated(_large_run, entry))
-    columns = (Column("case"), Column("tolerance", format=".0e"), *RUN_COLUMNS)
-    return Report([Table("reach", "Many axes, with only a tolerance", columns, rows)])
+        rows.append({"case": entry["name"], "tolerance": entry.get("tolerance")} | isolated(_large_run, entry))
+    columns = (Column("case"), Column("tolerance", format=".0e"), Column("resting_mb", "MB at rest", ",.0f"), *RUN_COLUMNS)
+    return Report([Table("reach", "Many axes", columns, rows)])
 
 
 def _large_run(entry: Entry) -> Row:
+    numerics = entry.get("numerics", {}) | {"tolerance": entry.get("tolerance")}
     with scratch_result() as output:
-        return timed_run(final_state_only(_problem(entry) | {"tolerance": entry["tolerance"]}), output)
+        timed_run(final_state_only(Chain(3, t_end=0.5).spec(**numerics)), output)  # loads the kernels
+        resting = peak_megabytes()
+        return timed_run(final_state_only(_problem(entry) | numerics), output) | {"resting_mb": resting}
 
 
 def _problem(entry: Entry) -> Entry:
