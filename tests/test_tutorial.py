@@ -31,7 +31,9 @@ def test_the_tutorial(cli, project, tmp_path):
     levels = hgsolve.load("runs/levels.h5").energies
     numbers, *bands = np.array(re.findall(r"^\| (\d) \| ([\d.]+) \| ([\d.]+)", page, re.M), dtype=float).T
     sticks = cli("eigen", "runs/molecule.yaml", "-n", 10, "-o", "again.h5", "--json").json["intensities"]
-    assert np.array(bands) == pytest.approx(np.array([levels - levels[0], sticks])[:, numbers.astype(int)], abs=0.015)
+    assert np.array(bands) == pytest.approx(
+        np.array([levels - levels[0], sticks])[:, numbers.astype(int)], abs=0.015
+    )
     shown, peaks = (np.loadtxt(text.splitlines()[1:5]) for text in (blocks("text"), printed["spectrum"]))
     assert shown == pytest.approx(peaks, abs=5e-3)
     assert abs(peaks[:, :1] - levels).min(axis=1).max() < 0.01

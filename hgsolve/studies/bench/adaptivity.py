@@ -67,8 +67,15 @@ def reach_section(entries: list[Entry], monitor: Monitor) -> Report:
     rows = []
     for entry in entries:
         monitor.progress(None, f"reach: {entry['name']}")
-        rows.append({"case": entry["name"], "tolerance": entry.get("tolerance")} | isolated(_large_run, entry))
-    columns = (Column("case"), Column("tolerance", format=".0e"), Column("resting_mb", "MB at rest", ",.0f"), *RUN_COLUMNS)
+        rows.append(
+            {"case": entry["name"], "tolerance": entry.get("tolerance")} | isolated(_large_run, entry)
+        )
+    columns = (
+        Column("case"),
+        Column("tolerance", format=".0e"),
+        Column("resting_mb", "MB at rest", ",.0f"),
+        *RUN_COLUMNS,
+    )
     return Report([Table("reach", "Many axes", columns, rows)])
 
 

@@ -127,7 +127,7 @@ peers:
     reference: [-0.2327265764, 0.0160937057]  # to 1e-10: total degree 50, and a grid of 64²
     solvers:
       hgsolve: {index_set: total_degree, K: 14, integrator: cf4, h: 10/12, m: 11}
-      hgsolve, tolerance: {tolerance: 1.0e-2}
+      hgsolve, tolerance: {tolerance: 5.0e-3}
       split operator: {points: 18, steps: 28}
       SciPy CSR: {K: 14, rtol: 1.0e-5, atol: 1.0e-7}
       QuSpin: {K: 14, rtol: 1.0e-6, atol: 1.0e-7}
@@ -137,7 +137,7 @@ peers:
     reference: [0.04401442, -0.00982244]  # to 2e-8: total degree 34, and a grid of 24⁴
     solvers:
       hgsolve: {index_set: {type: total_degree, caps: 9}, K: 21, integrator: cf4, h: 1, m: 16}
-      hgsolve, tolerance: {tolerance: 1.0e-2}
+      hgsolve, tolerance: {tolerance: 5.0e-3}
       split operator: {points: 14, steps: 16}
       SciPy CSR: {K: 21, caps: 9, rtol: 1.0e-4, atol: 1.0e-6}
       QuSpin: {K: 22, rtol: 1.0e-6, atol: 1.0e-8}

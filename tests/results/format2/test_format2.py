@@ -39,7 +39,9 @@ def test_a_run_resumes(cli, name):
     resumed, fresh = hgsolve.load(f"{name}.h5"), hgsolve.load("fresh.h5")
     assert 0 < len(before) < len(resumed) == len(fresh)
     assert np.array_equal(resumed.autocorrelation[: len(before)], before.autocorrelation)
-    assert resumed.wave().distance(fresh.wave()) <= resumed.error_estimate[-1] + fresh.error_estimate[-1] < 0.02
+    assert (
+        resumed.wave().distance(fresh.wave()) <= resumed.error_estimate[-1] + fresh.error_estimate[-1] < 0.02
+    )
 
 
 @pytest.mark.parametrize(("name", "spec"), [("grid", "angles"), ("angles", "angles"), ("train", "train")])
