@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 from hypothesis.internal.conjecture import providers
+from threadpoolctl import threadpool_limits
 
 from hgsolve.cli import main
 
@@ -21,6 +22,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 PROJECT = Path(__file__).resolve().parents[1]
+
+
+def pytest_collection_modifyitems(items):
+    if not os.environ.get("HGSOLVE_LONG_TESTS"):
+        for item in (item for item in items if item.get_closest_marker("long")):
+            item.add_marker(pytest.mark.skip(reason="takes long; set HGSOLVE_LONG_TESTS=1"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """With a second process on the same cores, BLAS's waiting threads slow both down."""
+    import scipy.linalg  # noqa: F401  # it brings a BLAS of its own
+
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 @pytest.fixture(scope="session")

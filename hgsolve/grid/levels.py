@@ -12,7 +12,7 @@ from hgsolve.grid.grid import Grid
 from hgsolve.grid.operators import GridHamiltonian
 from hgsolve.grid.residual import Part, Residual
 from hgsolve.placement.frames import boxes_of_levels
-from hgsolve.placement.wells import escape_energy
+from hgsolve.placement.wells import escape_energy, landscape
 from hgsolve.propagation.timeline import Timeline
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import InputError
@@ -29,7 +29,8 @@ _NOISE = 1e-3  # the random part of a start, through which no well and no symmet
 _ROUNDING = 4e-15  # of an energy, relative to the highest on the grid
 _SOLVER_SHARE = 0.01  # of the tolerance
 _UNSEEN = 1e-4  # of the tolerance: a narrow feature of V that is lower does not count
-_LONG_AXIS = 4096  # points, from which a level that still reaches the ends is taken to be unbound
+_FIRST_POINTS, _ENDLESS = 1 << 12, 20.0  # a first box that is this many times larger is cut to so many points
+_LONG_AXIS = 2048  # points, from which a level that still reaches the ends is taken to be unbound
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,15 @@ class GridSolver:
         for axis in range(problem.dimension):
             box = boxes.get(axis)
             low, high = (box.low, box.high) if box else problem.intervals.get(axis, (-_DEPTH, _DEPTH))
-            rows.append((low, high, max(box.wavenumber if box else 0.0, 2 * np.pi * per_axis / (high - low))))
+            wavenumber = max(box.wavenumber if box else 0.0, 2 * np.pi * per_axis / (high - low))
+            # Where nothing binds the levels, their box has no end. It grows from here if that helps.
+            reach = (
+                np.pi / wavenumber * min(_LONG_AXIS / 2, _FIRST_POINTS ** (1 / problem.dimension) + 32) / 2
+            )
+            middle = float(np.clip(landscape(problem).wells[0].cuts.point[axis], low, high))
+            if box and high - low > _ENDLESS * reach:
+                low, high = max(low, middle - reach), min(high, middle + reach)
+            rows.append((low, high, wavenumber))
         extents = Extents(*np.array(rows).T)
         return growth.covering(
             extents, (extents.low + extents.high) / 2, problem, self._numerics, self.adaptive

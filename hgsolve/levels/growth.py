@@ -1,6 +1,7 @@
 """An index set that grows by the residual until the goal is met."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -63,7 +64,8 @@ class Growth:
             if not grown.spurious[: self._levels].any():
                 solution, caution = solver.accept(grown), 1.0
             elif (caution := caution / 3) < 0.1:
-                return solution, "the potential is unbounded below, and a larger basis has spurious levels"
+                reason = "the potential is unbounded below, and a larger basis has spurious levels"
+                return replace(solution, sinking=True), reason
         return solution, "the potential is unbounded below"
 
     def _first(self) -> Solution:

@@ -24,6 +24,7 @@ class Solution:
     floors: Reals  # and the one that it would not: rounding, and the approximation of V
     angles: Reals  # how far the vector is from the span of the block's exact eigenfunctions
     spurious: Array
+    sinking: bool = False  # whether a larger set has shown that V is unbounded below
 
     @classmethod
     def without_errors(cls, index_set: IndexSet, pairs: Eigenpairs) -> "Solution":
@@ -33,11 +34,14 @@ class Solution:
 
     @property
     def errors(self) -> Reals:
-        """Of each energy. They allow for a level from further up that may end in this one's place."""
+        """Of each energy. They allow for a level from further up that may end in this one's place.
+
+        Where V is unbounded below, one that falls so far is leaving the well, and takes no level's place.
+        """
         errors, genuine = np.full(len(self.energies), np.inf), ~self.spurious
         energies, truncation = self.energies[genuine], self.truncation[genuine]
         order = np.argsort(energies - truncation, kind="stable")
-        overtaken = energies - energies[order] + truncation[order]
+        overtaken = energies - energies[order] + truncation[order] if not self.sinking else 0.0
         errors[genuine] = np.maximum(truncation, overtaken) + self.floors[genuine]
         return errors
 

@@ -102,8 +102,11 @@ class Cuts:
         )
         return Box(low, high, wavenumber, self._well(axis, cut, x[_MIDDLE], width, t))
 
-    def of_motion(self, axis: int, spread: Spread, depth: float) -> Box | None:
-        """For a state out to `depth` e-folds, on every surface and at several times of the run."""
+    def of_motion(self, axis: int, spread: Spread, depth: float, grows: bool) -> Box | None:
+        """For a state out to `depth` e-folds, on every surface and at several times of the run.
+
+        Only a basis that `grows` has room for the waves that a narrow feature scatters.
+        """
         problem = self._problem
         width = spread.position_deviation
         x = spread.position + width * _OFFSETS
@@ -125,7 +128,11 @@ class Cuts:
                 surfaces = np.median(self._values(cut, axis, x, within), axis=1)
             swept = [self._swept(axis, x, v, rim_x, rim_k, spread, depth) for v in surfaces]
             boxes += [
-                (low, high, k + min(self._scattered(cut, axis, low, high, t, depth), _MOST_SCATTERED * k))
+                (
+                    low,
+                    high,
+                    k + min(self._scattered(cut, axis, low, high, t, depth), grows * _MOST_SCATTERED * k),
+                )
                 for (low, high, k), t in zip(swept, times, strict=True)
             ]
             if state == problem.initial.state:

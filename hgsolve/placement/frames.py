@@ -72,21 +72,24 @@ def _boxes_of_motion(
     depth = _depth(problem, numerics.tolerance or 1e-6)
     if all(map(is_polynomial, problem.potential.values())):
         depth *= _POLYNOMIAL_DEPTH
-    return {axis: _box_of_motion(cuts, axis, moments[axis], depth) for axis in _open_axes(problem)}
+    return {
+        axis: _box_of_motion(cuts, axis, moments[axis], depth, numerics.K is None)
+        for axis in _open_axes(problem)
+    }
 
 
-def _box_of_motion(cuts: Cuts, axis: int, spread: Spread, depth: float) -> Box | None:
+def _box_of_motion(cuts: Cuts, axis: int, spread: Spread, depth: float, grows: bool) -> Box | None:
     """Tails that fly off must not spoil the basis for the bulk; if all flies off, it stays at the start."""
 
     def cost(box: Box | None) -> float:
         return box.wavenumber * box.reach(box.middle) / 2 if box else math.inf
 
-    box, most = cuts.of_motion(axis, spread, depth), _AFFORDABLE
+    box, most = cuts.of_motion(axis, spread, depth, grows), _AFFORDABLE
     if cost(box) > most:
-        most += 4 * cost(cuts.of_motion(axis, spread, _LEAST_DEPTH))
+        most += 4 * cost(cuts.of_motion(axis, spread, _LEAST_DEPTH, grows))
     while depth > _LEAST_DEPTH and box and cost(box) > most:
         depth = max(0.8 * depth, _LEAST_DEPTH)
-        box = cuts.of_motion(axis, spread, depth)
+        box = cuts.of_motion(axis, spread, depth, grows)
     if cost(box) > _BEYOND_REACH:
         reach = 2 * math.sqrt(depth)
         width, wavenumber = reach * spread.position_deviation, reach * spread.wavenumber_deviation

@@ -39,7 +39,7 @@ class Arnoldi(Lanczos):
             stage = left if length == abs(left) else math.copysign(length, tau)
             # Where the vectors span all that H reaches, a stage is longer than their number shows.
             turns = length * np.linalg.norm(matrix - matrix[0, 0].real * np.eye(m), 2)
-            count = 3 + (m // 3 if turns < m else min(int(turns) + 2, _MOST_NODES))
+            count = 3 + (m // 2 if turns < m else min(int(turns) + 2, _MOST_NODES))
             nodes, weights = _gauss(count) if absorption else (np.zeros(0), np.zeros(0))
             times = np.append((1 + nodes) / 2, 1.0) * stage
             *passed, last = size * expm(-1j * times[:, None, None] * matrix)[:, :, 0]

@@ -105,12 +105,14 @@ def test_the_decay_of_the_coefficients(plot):
 
 def test_files_are_written(cli, tmp_path):
     assert cli("plot", "moving.h5", "--json").json == {"output": "moving.png"}
-    assert Image.open(tmp_path / "moving.png").width > 600
+    with Image.open(tmp_path / "moving.png") as picture:
+        assert picture.width > 600
     cli("plot", "killed.h5", "--dataset", "position[1]", "-o", "new/$x$.pdf")
     assert (tmp_path / "new/$x$.pdf").read_bytes().startswith(b"%PDF")
     for name, axes in (("grown", "1,2"), ("moving", "1")):
         cli("plot", f"{name}.h5", "--density", axes, "--animate")
-        assert Image.open(tmp_path / f"{name}-density.gif").n_frames == len(hgsolve.load(f"{name}.h5"))
+        with Image.open(tmp_path / f"{name}-density.gif") as film:
+            assert film.n_frames == len(hgsolve.load(f"{name}.h5"))
 
 
 @pytest.mark.parametrize(

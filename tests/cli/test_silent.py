@@ -110,7 +110,14 @@ def test_an_obstacle_is_felt(result_of):
 
 
 @pytest.mark.parametrize(
-    "settings", [["K=300"], ["K=300", "R_set=full"], ["basis=tensor", "K=70", "max_rank=2"]]
+    "settings",
+    [
+        ["K=300", "R_set=full"],
+        *(
+            pytest.param(each, marks=pytest.mark.long)
+            for each in (["K=300"], ["basis=tensor", "K=70", "max_rank=2"])
+        ),
+    ],
 )
 def test_an_obstacle_is_felt_or_confessed_in_a_given_basis(case, settings):
     answer = case("run", "obstacle-dropped", "t_end=2.5", "output.every=2.5", "tolerance=0.1", *settings).json

@@ -53,7 +53,8 @@ def test_a_packet_at_the_edge_of_a_given_box_shows(run):
 def test_a_grid_that_does_not_hold_the_start_is_refused_with_one_that_does(run, keys, key):
     outcome = run(FREE | keys | {"t_end": 0.01})
     assert outcome.status == 2
-    advised = yaml.safe_load(re.search(rf"`({key}: .*?)`", outcome.stderr)[1])
+    advised = yaml.safe_load(re.search(r"`(\w+: .*?)`", outcome.stderr)[1])
+    advised = advised if key in advised else {key: advised}
     assert run(FREE | keys | advised | {"t_end": 0.01}).json["error_estimate"] < 1e-2
 
 
@@ -138,3 +139,11 @@ def test_what_cannot_be_met_ends_with_its_cause(run, keys, cause):
     outcome = run({"dimension": 1, "tolerance": 1e-5} | keys)
     assert outcome.status == 3
     assert cause in outcome.json["shortfall"]
+
+
+def test_levels_that_nothing_binds_are_called_unbound(cli, tmp_path):
+    (tmp_path / "free.yaml").write_text(
+        "dimension: 1\npotential: exp(-x^2)\nenergy_tolerance: 1e-9\nbasis: grid"
+    )
+    outcome = cli("eigen", "free.yaml", "--json")
+    assert (outcome.status, "unbound" in outcome.json["shortfall"]) == (3, True)

@@ -138,9 +138,10 @@ def nocl(shared):
     }
 
 
-def test_nocl(shared):
-    _, real, imaginary, _ = np.loadtxt(shared / "reference/nocl/autocorrelation-computed.txt").T
-    result = hgsolve.run(nocl(shared))
+@pytest.mark.parametrize("end", [5, pytest.param(25, marks=pytest.mark.long)])
+def test_nocl(shared, end):
+    _, real, imaginary, _ = np.loadtxt(shared / "reference/nocl/autocorrelation-computed.txt")[: end + 1].T
+    result = hgsolve.run(nocl(shared) | {"t_end": end})
     assert result.autocorrelation == pytest.approx(real + 1j * imaginary, abs=3e-3)
 
 

@@ -150,7 +150,7 @@ def test_the_resolved_spec_is_the_same_run_from_another_folder(save, source):
     for stored in (save(spec.to_yaml()), spec.to_yaml(), yaml.safe_load(spec.to_yaml())):
         again = load_spec(stored, purpose="any")
         assert (again.resolved(), again.fingerprint()) == (spec.resolved(), spec.fingerprint())
-        assert again.problem.potential == spec.problem.potential
+        assert repr(again.problem.potential) == repr(spec.problem.potential)
         assert (again.problem.t_end, again.problem.hbar) == (spec.problem.t_end, spec.problem.hbar)
 
 

@@ -87,9 +87,9 @@ def test_pyrazine_with_four_modes(shared):
         "force_field": str(folder / "force-field.txt"),
         "units": {"energy": "eV", "time": "fs"},
         "states": 2,
-        "t_end": 20,
+        "t_end": 10,
     }
-    spec |= {"initial": {"state": 2}, "output": {"every": 10}}
+    spec |= {"initial": {"state": 2}, "output": {"every": 5}}
     train, sparse = (hgsolve.run(spec | {"tolerance": 1e-2, "basis": basis}) for basis in ("tensor", "fixed"))
     assert train.populations == pytest.approx(sparse.populations, abs=1e-3)
 

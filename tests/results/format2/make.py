@@ -20,14 +20,14 @@ class StopHalfway(Monitor):
         self.reached = fraction or self.reached
 
     def stop_requested(self):
-        return self.reached >= 0.5
+        return self.reached > 0
 
 
 if __name__ == "__main__":
     for path in HERE.glob("*.yaml"):
         propagate(load_spec(path), path.with_suffix(".h5"), monitor=StopHalfway())
         spec = load_spec(path, ["energy_tolerance=1e-2"], purpose="eigen")
-        if not spec.problem.absorbers:
+        if path.stem != "grid":
             find_levels(spec, 2, HERE / f"{path.stem}-levels.h5", monitor=Monitor())
     spec = load_spec(HERE / "angles.yaml", ["basis=grid"], purpose="eigen")
     find_levels(spec, 2, HERE / "grid-levels.h5", monitor=Monitor())

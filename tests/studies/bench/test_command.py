@@ -12,7 +12,7 @@ from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.settings import load_settings
 
 FIXED = {"index_set": "total_degree", "K": 20, "integrator": "magnus4", "h": 0.05, "m": 10}
-SPREAD_2 = load_settings("peers", full=False)[0]
+SPREAD_2 = load_settings("peers", full=False)[1]
 TINY = {
     "product": [
         {"chain": {"dimension": 3}, "numerics": {"index_set": "total_degree", "K": 6}},
@@ -157,7 +157,7 @@ def test_bad_usage_is_refused_before_any_work(cli, tmp_path, words, cause):
 
 def test_the_settings_are_valid_specs_and_long_rows_need_full():
     for entry in load_settings("peers", full=True):
-        for solver in "hgsolve", "hgsolve, tolerance":
+        for solver in (name for name in entry["solvers"] if name.startswith("hgsolve")):
             spec = load_spec(Chain(**entry["chain"]).spec(**entry["solvers"][solver]))
             assert spec.problem.dimension == entry["chain"]["dimension"]
     assert len(load_settings("scaling", full=False)) < len(load_settings("scaling", full=True))

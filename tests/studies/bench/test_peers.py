@@ -11,7 +11,7 @@ from hgsolve.studies.bench.chain import Chain, drive
 from hgsolve.studies.bench.settings import load_settings
 
 TIGHT = {"rtol": 1e-11, "atol": 1e-12}
-REFERENCE = complex(*load_settings("peers", full=True)[0]["reference"])
+REFERENCE = complex(*load_settings("peers", full=True)[1]["reference"])
 
 
 def solve(peer, chain, **settings):

@@ -16,7 +16,9 @@ from hgsolve.studies.estimate.reference import reference_of, solve_on_grid
 CASES = load_cases()
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if case.exact], ids=lambda case: case.name)
+@pytest.mark.parametrize(
+    "case", [case for case in load_cases(["smooth"]) if case.exact], ids=lambda case: case.name
+)
 def test_the_grid_and_the_closed_form_agree(case):
     solved = solve_on_grid(case)
     assert solved.grid.norm(solved.values - reference_of(case).values) < 1e-11

@@ -120,7 +120,7 @@ helium:
     initial: {type: eigenstate}
     t_end: T
   grid: [[-64, 64, 320], [-64, 64, 320]]
-  steps: 90
+  steps: 140
   tolerances: [1.0e-3]
 
 coulomb-three:
