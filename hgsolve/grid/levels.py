@@ -208,7 +208,7 @@ class GridSolver:
         is_long = max(larger.shape) ** len(grid.axes) > _LONG_AXIS ** min(len(grid.axes), 1.3)
         if is_long and any(part.name in ("lower", "upper") for part in parts):
             escape = escape_energy(problem, np.array(grid.anchor), (upper - lower) / 30)
-            if len(above := np.flatnonzero(levels.energies[:count] > escape)):
+            if len(above := np.flatnonzero(levels.energies[:count] > escape - tolerance)):
                 self.obstacle = f"level {above[0]} seems unbound, as the potential ends below it; add walls"
         return None if self.obstacle else larger
 

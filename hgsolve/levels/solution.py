@@ -29,8 +29,8 @@ class Solution:
     @classmethod
     def without_errors(cls, index_set: IndexSet, pairs: Eigenpairs) -> "Solution":
         unknown, spurious = np.full(len(pairs.values), np.nan), np.zeros(len(pairs.values), bool)
-        errors = dict.fromkeys(("shifts", "gains", "truncation", "floors", "angles"), unknown)
-        return cls(index_set, pairs.values, pairs.vectors, pairs.residuals, **errors, spurious=spurious)
+        found = pairs.values, pairs.vectors, pairs.residuals
+        return cls(index_set, *found, unknown, unknown, unknown, unknown, unknown, spurious)
 
     @property
     def errors(self) -> Reals:

@@ -41,13 +41,16 @@ class Propagator:
 
     @classmethod
     def start(cls, space: Space, budget: Budget, schedule: Schedule) -> "Propagator":
-        """At the start, in a space that is large enough to begin with. Each is projected on anew."""
+        """At the start, in a space that is large enough to begin with.
+
+        The initial state is projected anew on each space that is tried.
+        """
         self = cls(space, _first_state(space, schedule.start), budget, schedule, Work(), None, schedule.start)
         while self.growing and schedule.end != schedule.start:
             allowed_tail = budget.for_tail(self.state.errors, space.tail_share)
-            if not self._lacks_now() and self.state.sample.tail <= allowed_tail:
+            if not self._rate_is_too_high() and self.state.sample.tail <= allowed_tail:
                 break
-            if not self._refine(self.state.sampled, allowed_tail, 0.0):
+            if not self._refine(self.state.sampled, allowed_tail, unspent=0.0):
                 break
             self.state = self.settled = _first_state(self.space, schedule.start)
         return self
@@ -58,11 +61,12 @@ class Propagator:
 
     def advance(self) -> list[RunState]:
         """One step, and the rows that are now final. The state may instead go back, in a better space."""
-        before, left = self.state, self.budget.left(self.settled.errors)
+        before, unspent = self.state, self.budget.left(self.settled.errors)
+        # A tail that is already paid for costs nothing more.
         allowed_tail = max(
             self.budget.for_tail(self.settled.errors, self.space.tail_share), self.settled.tail_paid
         )
-        if self._lacks_now() and self._refine(before.sampled, allowed_tail, left):
+        if self._rate_is_too_high() and self._refine(before.sampled, allowed_tail, unspent):
             return []
         interval = self.space.sampling_interval(before.sample) if before.estimate <= _WORTHLESS else math.inf
         rows = self._rows_ahead()
@@ -71,9 +75,12 @@ class Propagator:
         self._rows += reached
         if self._sample_is_due(before, stop, interval):
             worst = self._sample(before, interval)
-            if self._cost_too_much(worst, allowed_tail) and self._refine(worst, allowed_tail, left):
+            if self._interval_cost_too_much(worst, allowed_tail) and self._refine(
+                worst, allowed_tail, unspent
+            ):
                 return []
-        return [] if self.state.unsampled_steps and (self.growing or self._rows) else self._settle()
+        awaits_sample = self.state.unsampled_steps and (self.growing or self._rows)
+        return [] if awaits_sample else self._settle()
 
     @property
     def _rows_may_wait(self) -> bool:
@@ -91,6 +98,7 @@ class Propagator:
         return rows
 
     def _settle(self) -> list[RunState]:
+        """Make the state final. The rows that waited for its sample get its errors."""
         rows, self._rows, self.settled = self._rows, [], self.state
         self._last_row = rows[-1].t if rows else self._last_row
         return [self.state if row.t == self.state.t else row.answered_by(self.state) for row in rows]
@@ -119,7 +127,7 @@ class Propagator:
             lambda: self.space.noise_gain(state.sample),
             self.space.least_step_error(state.sample),
         )
-        start = (
+        origin = (
             self.space.integrator,
             state.x,
             state.t,
@@ -127,9 +135,9 @@ class Propagator:
             state.control,
         )
         step = (
-            self._steps.fixed(*start, allowed)
+            self._steps.fixed(*origin, allowed)
             if self.budget.accuracy.h
-            else self._steps.adaptive(*start, allowed, rows)
+            else self._steps.adaptive(*origin, allowed, rows)
         )
         moved = replace(
             state.charged(time=step.time_error, lanczos=step.advance.error),
@@ -141,7 +149,7 @@ class Propagator:
             absorbed=state.absorbed + step.advance.absorbed,
         )
         passed = [replace(moved, t=t, x=x) for t, x in zip(rows, step.advance.passed, strict=False)]
-        return moved, passed + [moved] * (moved.t in rows)
+        return moved, [*passed, moved] if moved.t in rows else passed
 
     def _sample(self, before: RunState, interval: float) -> SampledState:
         """Charges the steps since the last sample. Returns the sample that lacks most."""
@@ -152,26 +160,26 @@ class Propagator:
         elapsed = abs(self.state.t - self.settled.t)
         return max(seen, key=lambda one: one.sample.basis_rate * elapsed + one.sample.tail)
 
-    def _lacks_now(self) -> bool:
+    def _rate_is_too_high(self) -> bool:
         """Whether the residual, where it was just sampled, is above what the rest of the run allows."""
         state = self.state
         if not self.growing or state.unsampled_steps:
             return False
         return state.sample.basis_rate > self.budget.for_basis(state.t, state.errors)
 
-    def _cost_too_much(self, worst: SampledState, allowed_tail: float) -> bool:
+    def _interval_cost_too_much(self, worst: SampledState, allowed_tail: float) -> bool:
         settled, length = self.settled, abs(self.state.t - self.settled.t)
         return self.growing and (
             worst.sample.basis_rate * length > self.budget.for_interval(settled.t, length, settled.errors)
             or worst.sample.tail > allowed_tail
         )
 
-    def _refine(self, worst: SampledState, allowed_tail: float, left: float) -> bool:
+    def _refine(self, worst: SampledState, allowed_tail: float, unspent: float) -> bool:
         """Go on from `settled` in a space that has what `worst` lacks. False if there is none."""
         settled = self.settled
         rate = self.budget.for_basis(settled.t, settled.errors)
         try:
-            refined = self.space.refined(Shortage(worst, settled.sampled, rate, allowed_tail, left))
+            refined = self.space.refined(Shortage(worst, settled.sampled, rate, allowed_tail, unspent))
         except CannotGrow as reason:
             self.stop_reason, refined = str(reason), None
         if refined is None:

@@ -24,7 +24,10 @@ class Sample(NamedTuple):
     spread: float  # of the energy
     basis_rate: float  # the integrand of the bound; at its plainest, ‖(1 − P) H ψ‖ / ħ
     potential_rate: float = 0.0  # ‖(H − the operator that the steps use) ψ‖ / ħ
-    tail: float = 0.0  # charged once where a space takes over, and once more at its highest in that space
+    # An end term of the bound, where that is integrated by parts. There are two ends, so it is charged where
+    # a
+    # space takes over, and once more at its highest in that space.
+    tail: float = 0.0
     details: Any = None  # for the space's own use; a checkpoint does not keep them
 
 
@@ -58,11 +61,12 @@ class Refined(NamedTuple):
 
 
 class Stored(NamedTuple):
-    """A row's state as the file holds it."""
+    """A row's snapshot, with the price of holding it in the file's basis."""
 
     wave: Wavefunction
     loss: float = 0.0  # its distance from the state
-    # If the file's basis has moved: from an earlier snapshot to the same in this basis, and what that loses.
+    # Given if the file's basis has moved. It returns an earlier snapshot in the new basis, and what that
+    # lost.
     conversion: Callable[[Wavefunction], tuple[Wavefunction, float]] | None = None
 
 
@@ -111,7 +115,9 @@ class Space(ABC):
         return 0.0
 
     def noise_gain(self, sample: Sample) -> float:
-        """By how much an error of the exponentials is magnified when it passes for a residual."""
+        """An exponential's error lands in the highest functions, and raises the residual by so many times
+        itself.
+        """
         return 1.0
 
 
@@ -156,7 +162,7 @@ class RecordedSpace(Space):
         return self.size
 
     def remedies(self) -> dict[str, str]:
-        """By error part, the key that would shrink it, as a clause; where the general advice is not true."""
+        """Advice that replaces the general one, as {"error_basis": "a larger K shrinks it"}."""
         return {}
 
     def notes(self, errors: dict[str, float], stop_reason: str | None) -> list[str]:

@@ -15,7 +15,7 @@ from hgsolve.solvers.integrator import Advance
 from hgsolve.solvers.lanczos import EPSILON, Absorption, Apply, Lanczos, most_vectors, norm, overflow
 
 _MOST_VECTORS = 32  # each is made orthogonal to all before it
-_MOST_NODES = 200
+_LEAST_NODES, _MOST_NODES = 5, 200  # in time, for what the absorbers take
 _gauss = cache(np.polynomial.legendre.leggauss)
 
 
@@ -37,9 +37,8 @@ class Arnoldi(Lanczos):
             if m > 1 and log_bound + (m - 1) * math.log(length) > math.log(rate):
                 length = math.exp((math.log(rate) - log_bound) / (m - 1))
             stage = left if length == abs(left) else math.copysign(length, tau)
-            # Where the vectors span all that H reaches, a stage is longer than their number shows.
             turns = length * np.linalg.norm(matrix - matrix[0, 0].real * np.eye(m), 2)
-            count = 3 + (m // 2 if turns < m else min(int(turns) + 2, _MOST_NODES))
+            count = min(_LEAST_NODES + int(turns), _MOST_NODES)
             nodes, weights = _gauss(count) if absorption else (np.zeros(0), np.zeros(0))
             times = np.append((1 + nodes) / 2, 1.0) * stage
             *passed, last = size * expm(-1j * times[:, None, None] * matrix)[:, :, 0]

@@ -25,7 +25,7 @@ _PHASE_STEPS = 400  # on which the root of det Q is followed
 class _Packet:
     q: Reals
     p: Reals
-    curvature: Complexes
+    curvature: Array
     constant: complex  # of the exponent
 
     @classmethod
