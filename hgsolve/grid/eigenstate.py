@@ -26,6 +26,7 @@ _SAFETY = 2.0  # where the error falls only as a power of the spacing, it is abo
 _MOST_TRIES, _PATIENCE = 16, 3  # in all, and in a row without a gain
 _SOLVER_SHARE = 0.01  # of the accuracy
 _DEGENERATE = 1e-10  # of the levels' range: two that are known to be closer are one
+_LOBE = 0.4  # of the largest value of an eigenfunction
 _VANISHING = 1e-9  # of the largest value of a function: a norm of its image that is only noise
 _ABOVE_NOISE, _HIGHEST_NOISE = (3.0, 10.0), 1e-6  # the latter of the state's largest value
 
@@ -123,7 +124,8 @@ class _Level:
         if self._solver.obstacle and "rounding" not in self._solver.obstacle:
             monitor.warn(f"the search for the initial eigenstate stopped early: {self._solver.obstacle}")
         vector = self.found.vectors[self.number]
-        leading = vector.flat[np.argmax(abs(vector) > 0.999 * abs(vector).max())]
+        # The last lobe is positive, as that of a Hermite function is.
+        leading = vector.flat[np.flatnonzero(abs(vector) > _LOBE * abs(vector).max())[-1]]
         self._x: Complexes = vector * (abs(leading) / complex(leading))
 
     def _refine(self, energy: float) -> None:

@@ -208,9 +208,24 @@ class GridSolver:
         is_long = max(larger.shape) ** len(grid.axes) > _LONG_AXIS ** min(len(grid.axes), 1.3)
         if is_long and any(part.name in ("lower", "upper") for part in parts):
             escape = escape_energy(problem, np.array(grid.anchor), (upper - lower) / 30)
-            if len(above := np.flatnonzero(levels.energies[:count] > escape - tolerance)):
-                self.obstacle = f"level {above[0]} seems unbound, as the potential ends below it; add walls"
+            if (bound := int(np.searchsorted(levels.energies, escape - tolerance))) < count:
+                self.obstacle = f"level {bound} seems unbound, as the potential ends below it; add walls"
+                return self._next_for_bound(levels, bound, tolerance)
         return None if self.obstacle else larger
+
+    def _next_for_bound(self, levels: GridLevels, bound: int, tolerance: float) -> Grid | None:
+        """The grid that the lowest `bound` levels need, if they need another."""
+        parts, problem, numerics = levels.parts[:bound], self._problem, self._numerics
+        costs = {
+            part: max((own[part] for own in parts), default=0.0) / tolerance
+            for part in levels.parts[0]
+            if growth.is_free(part, numerics) and part.name not in ("lower", "upper")
+        }
+        if sum(costs.values()) < 0.5:
+            return None
+        larger = growth.enlarged(levels.grid, growth.worst_parts(costs), problem, numerics)
+        too_costly = growth.why_too_costly(larger, problem, numerics, working_vectors(self._block))
+        return None if too_costly else larger
 
 
 def _mean_well_depth(surfaces: Reals, level: float) -> float:

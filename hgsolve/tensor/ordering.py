@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from hgsolve.operators.terms import ELECTRONIC, Term
-from hgsolve.runtime.arrays import Integers, Reals
+from hgsolve.operators.terms import ELECTRONIC, Monomial, Term
+from hgsolve.runtime.arrays import Array, Integers, Reals
 
 _GAIN = 0.9  # the user's own order stays unless another is this much shorter
 _MOST_MOVED, _PASSES = 300, 6  # sites up to which each is moved to its best place, and how often
@@ -16,14 +16,7 @@ _MOST_MOVED, _PASSES = 300, 6  # sites up to which each is moved to its best pla
 def order_of(terms: Sequence[Term], weights: Reals, quanta: Reals, states: int) -> list[int]:
     """`weights` are the groups' largest, and `quanta` each axis's lowest excitation."""
     axes = [*([ELECTRONIC] if states > 1 else []), *range(len(quanta))]
-    couplings = np.zeros((len(axes), len(axes)))
-    for coefficient, group, factors in terms:
-        # To first order, the term mixes in this much of a state that is excited on all of its axes.
-        energy = sum(quanta[factor.axis] for factor in factors if factor.axis != ELECTRONIC)
-        size = abs(coefficient) * weights[group] * math.prod(factor.norms[:2].max() for factor in factors)
-        for first, second in combinations((factor.axis - axes[0] for factor in factors), 2):
-            couplings[first, second] += size / energy
-    couplings += couplings.T
+    couplings = _couplings(terms, weights, quanta, states)
     own = np.arange(len(axes))
     if _length(couplings, own) <= couplings.sum():  # only neighbours are coupled
         return axes
@@ -32,6 +25,28 @@ def order_of(terms: Sequence[Term], weights: Reals, quanta: Reals, states: int) 
         key=lambda o: _length(couplings, o),
     )
     return [axes[n] for n in (best if _length(couplings, best) < _GAIN * _length(couplings, own) else own)]
+
+
+def _couplings(terms: Sequence[Term], weights: Reals, quanta: Reals, states: int) -> Reals:
+    """Between the sites, with the electronic one first."""
+    matrices: dict[tuple[int, Monomial], Array] = {}
+    for coefficient, group, factors in terms:
+        spatial = tuple(factor for factor in factors if factor.axis != ELECTRONIC)
+        matrix = factors[0].matrix if len(spatial) < len(factors) else np.eye(states)
+        matrices[group, spatial] = matrices.get((group, spatial), 0.0) + coefficient * matrix
+    couplings = np.zeros((len(quanta) + 1, len(quanta) + 1))
+    for (group, factors), matrix in matrices.items():
+        if not factors:
+            continue
+        # To first order, the term mixes in this much of a state that is excited on all of its axes.
+        energy = sum(quanta[factor.axis] for factor in factors)
+        size = weights[group] * math.prod(factor.norms[:2].max() for factor in factors) / energy
+        sites = [factor.axis + 1 for factor in factors]
+        for first, second in combinations(sites, 2):
+            couplings[first, second] += size * abs(matrix).max()
+        # What all states share, such as a force field's oscillators, couples none of them to an axis.
+        couplings[0, sites] += size * abs(matrix - matrix.trace() / states * np.eye(states)).max()
+    return (couplings + couplings.T)[int(states == 1) :, int(states == 1) :]
 
 
 def _length(couplings: Reals, order: Integers) -> float:

@@ -249,4 +249,7 @@ class TrainSpace(RecordedSpace):
                 "a larger K may shrink it" if causes else "a larger K shrinks it, or larger index_set.caps"
             )
         clauses = {"error_initial": "a larger K or max_rank shrinks it"} if causes else {}
+        if (start := self._history.start) and start.obstacle:
+            stopped = f"the initial eigenstate stopped growing, because {start.obstacle}"
+            clauses = dict.fromkeys(("error_initial", "error_basis"), stopped)
         return clauses | ({"error_basis": f"{', and '.join(causes)}. {_CHECK}"} if causes else {})

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hgsolve.basis.frame import Frame
+from hgsolve.expression.complex_parts import from_parts, real_and_imaginary
 from hgsolve.initial import initial_state, kinds
 from hgsolve.initial.factored import FactoredState
 from hgsolve.initial.listed import ListedState
@@ -33,6 +34,7 @@ _MAGNIFIED = 30.0  # by about this much `apply` may magnify an error, so its sou
 _BEST_SOURCE, _TINY = 1e-12, 1e-100
 _VANISHING = 1e14  # the operator's norm over the image's, from which the image is only rounding
 _MOST_ORDERS = 4096
+_EQUAL_SIZE = 0.999  # so that rounding does not choose between two coefficients that a symmetry makes equal
 
 
 class Start(NamedTuple):
@@ -40,6 +42,7 @@ class Start(NamedTuple):
     error: float
     applied_norm: float | None = None
     source_energy: float | None = None
+    obstacle: str | None = None  # why the search for an eigenstate stopped early
 
 
 def start_of(model: Model, order: Sequence[int], monitor: Monitor) -> Start:
@@ -157,12 +160,25 @@ def _eigenstate(model: Model, order: Sequence[int], accuracy: float, monitor: Mo
             "small term that splits them"
         )
     cores, lost = train.compressed(found.cores(level), accuracy / 10)
+    leading = _leading_coefficient(cores)
+    cores[0] = cores[0] * abs(leading) / leading
     return Start(
         _arranged(cores, own_order, order, initial.amplitudes),
         distance(found) + lost,
         None,
         float(found.energies[level]),
+        solver.obstacle,
     )
+
+
+def _leading_coefficient(cores: Sequence[Complexes]) -> complex:
+    """That of the likeliest function, site by site, of a right-orthogonal train."""
+    carried = np.ones(1, complex)
+    for core in cores:
+        rows = np.tensordot(carried, core, 1)
+        sizes = np.linalg.norm(rows, axis=1)
+        carried = rows[np.argmax(sizes > _EQUAL_SIZE * sizes.max())] / sizes.max()
+    return complex(carried[0])
 
 
 def _converged_image(
@@ -204,9 +220,9 @@ def _applied(start: Start, model: Model, order: Sequence[int]) -> tuple[Start, f
         for axis, size in zip(order, train.sizes(cores), strict=True)
     ]
     cores = train.with_sizes(cores, sizes)
-    terms = Terms(
-        model.operator_terms(model.problem.initial.apply or {}, by_axis(sizes, order)), model, order, sizes
-    )
+    functions = (model.problem.initial.apply or {}).items()
+    operator = {slot: from_parts(*real_and_imaginary(f)) for slot, f in functions}  # factors are real
+    terms = Terms(model.operator_terms(operator, by_axis(sizes, order)), model, order, sizes)
     weights, sites = terms.at(model.problem.t_start), list(map(SiteOperator, terms.sites, sizes))
     image = [
         np.einsum("vwrs,asb->varwb", site.dense(weights), core)
@@ -218,7 +234,7 @@ def _applied(start: Start, model: Model, order: Sequence[int]) -> tuple[Start, f
     norm, largest = max(algebra.norm(whole), _TINY), float(terms.norms @ abs(weights))
     held, lost = _trimmed([whole[0] / norm, *whole[1:]], order, 0.0, sizes)
     error = lost + sum(terms.defects(train.centres(cores), weights)) / norm
-    return Start(held, error, norm / algebra.norm(cores), start.source_energy), largest / norm
+    return start._replace(cores=held, error=error, applied_norm=norm / algebra.norm(cores)), largest / norm
 
 
 def _trimmed(

@@ -47,7 +47,6 @@ def test_the_autocorrelation_of_the_driven_chain(dimension, tolerance, reference
     assert abs(result.autocorrelation[-1] - reference) < 1e-6
 
 
-@pytest.mark.filterwarnings("ignore:the packet has split or lost its shape")
 def test_a_moving_basis_shrinks_with_hbar():
     """The torsional potential separates, so the reference is a product of two functions on grids."""
 

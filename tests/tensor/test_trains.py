@@ -118,3 +118,32 @@ def test_what_no_train_takes_is_refused(run, keys, words):
     outcome = run(BENT | TENSOR | keys)
     assert outcome.status == 2
     assert all(word in outcome.stderr for word in words), outcome.stderr
+
+
+@pytest.mark.parametrize("level", [0, 1, 2])
+def test_an_eigenstate_that_is_kicked_is_the_same_in_every_basis(level):
+    spec = {"dimension": 1, "potential": "x^2/2 + 0.1*x^4 + 0.3*exp(-(x + 1)^2)", "t_end": 0.1}
+    spec |= {"initial": {"type": "eigenstate", "level": level, "apply": "exp(0.5j*x - x)"}, "tolerance": 1e-3}
+    sparse = hgsolve.run(spec | {"stepping": "sparse"}).wave()
+    for basis in ("tensor", "grid"):
+        assert hgsolve.run(spec | {"basis": basis}).wave().distance(sparse) < 2e-3
+
+
+def test_what_all_states_share_does_not_draw_an_axis_to_them(run):
+    shared = "sum(x[l]^2/2, l, 1, N) + 5*x1^4 + 5*x2^4"
+    spec = {"dimension": 6, "states": 2, "basis": "tensor", "tolerance": 0.1, "t_end": 1}
+    spec["potential"] = [[f"{shared} + 0.3*x5 + 0.3*x6", 0.1], [0.1, f"{shared} - 0.3*x5 - 0.3*x6"]]
+    order = run(spec, "check").json["choices"]["order of the axes"].split(";")[0].split(", ")
+    place = order.index("states")
+    assert {order[place - 1], order[place + 1]} == {"x5", "x6"}
+
+
+@pytest.mark.long
+def test_pyrazine_with_all_modes(shared):
+    folder = shared / "reference/pyrazine-24mode"
+    spec = {"force_field": str(folder / "force-field.txt"), "units": {"energy": "eV", "time": "fs"}}
+    spec |= {"states": 2, "initial": {"state": 2}, "t_end": 60, "output": {"every": 2}}
+    with pytest.warns(match="tolerance not met"):
+        result = hgsolve.run(spec | {"basis": "tensor", "max_rank": 16, "tolerance": 0.1})
+    listed = np.loadtxt(folder / "populations-computed.txt")[:31, 1]
+    assert result.populations[:, 1] == pytest.approx(listed, abs=0.03)

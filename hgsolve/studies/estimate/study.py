@@ -74,7 +74,7 @@ def _plot(adaptive: list[Row], poor: list[Row]) -> Plot:
     groups = {f"basis: {basis}": [row for row in adaptive if row["basis"] == basis] for basis in BASES}
     series = []
     for label, group in (groups | {"poor fixed numerics": poor}).items():
-        if rows := [row for row in group if "error" in row]:
+        if rows := [row for row in group if "ratio" in row]:  # the reference resolves their error
             errors, estimates = [row["error"] for row in rows], [row["estimate"] for row in rows]
             series.append(Series(label, errors, estimates, "crosses" if group is poor else "points"))
     if errors := [error for points in series for error in points.x]:
