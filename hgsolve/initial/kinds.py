@@ -36,6 +36,7 @@ _SAMPLED_ORDERS = 1 << 12  # and from quadrature, whose cost is quadratic
 _MOST_LISTED = 1 << 18  # coefficients of a state that an operator is to act on
 _COMPUTED_SHARE = 0.1  # of the tolerance, for an eigenstate
 _REFINEMENT, _LEAST_DISTANCE = 30.0, 1e-11  # from one try at it to the next, and the last
+_DIVERGING = 2.0  # times the error of the try before
 _FILE_BULK, _FILE_ACCURACY = 1e-5, 1e-11  # what places the basis for a stored grid, and what it may lose
 _USUAL_TOLERANCE = 1e-6  # with which a file's own error is compared, in a run that has none
 _GAUSSIAN_REACH, _WIDEST = 9.0, 20.0  # in its widths; and its largest width, in turns of a ring
@@ -105,7 +106,8 @@ def _from_eigenstate(
         earlier, last = last, start(distance := distance / _REFINEMENT)
         error = max(last.error, last.plus(earlier.times(-1)).norm)
         best = replace(last, error=error) if best is earlier or error < best.error else best
-        if best.error <= share:
+        # A larger basis reaches further out, where a steep `apply` makes more of its noise.
+        if best.error <= share or last.error > _DIVERGING * earlier.error:
             break
     return best
 

@@ -87,7 +87,7 @@ class SparseSpace(RecordedSpace):
         history, resumed = self._history, shortage.resumed
         if (calmer := filtered(self._dynamics, shortage, history.filtered_at)) is not None:
             history.filtered_at = resumed.sample.t
-            return Refined(self, calmer, norm(resumed.x - calmer))
+            return Refined(self, calmer, norm(resumed.x - calmer), resumed.sample.tail)
         old = self._index_set
         history.attempts.append(Attempt.of(shortage, old))
         try:
@@ -100,7 +100,8 @@ class SparseSpace(RecordedSpace):
                 raise
             raise CannotGrow(f"in a larger one, {error.key or 'the problem'}: {error.cause}") from error
         history.note_growth(larger.positions_of(old))
-        return Refined(space, larger.embedded(resumed.x, old))
+        # What is unresolved between walls stays the same part of the state.
+        return Refined(space, larger.embedded(resumed.x, old), carried=resumed.sample.tail)
 
     def measure(self, x: Complexes, t: float, sample: Sample, is_own: bool) -> dict[str, Any]:
         sample = sample if is_own else self._dynamics.with_energy_of(x, t, sample)

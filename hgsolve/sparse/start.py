@@ -35,6 +35,9 @@ def projected(numerics: Numerics, state: InitialState, index_set: IndexSet) -> t
     coefficients, loss = state.project(index_set)
     if not loss <= _REFUSED_LOSS:
         held = 100 * float((abs(coefficients) ** 2).sum())
+        if held > 100 * (1 - _REFUSED_LOSS**2):  # so the error is not the projection's
+            cause = f"the initial state cannot be computed in this basis (error_initial is {loss:.2g})"
+            raise InputError(cause, "Try `basis: grid`, or an `apply` that is less steep.", key="initial")
         cause = f"the basis holds {held:.2g} % of the initial state's weight (error_initial is {loss:.2g})"
         raise InputError(cause, _remedy(numerics), key="initial")
     return coefficients.ravel(), loss

@@ -76,6 +76,14 @@ def test_a_run_that_was_stepped_on_a_grid_reads_as_any_other(run):
     assert psi == pytest.approx(free_packet(x, 2), abs=1e-5)
 
 
+def test_a_fast_packet_in_a_billiard_is_stepped_on_a_grid(run):
+    spec = {"dimension": 2, "walls": {"x1": [0, 10], "x2": [0, 7]}, "potential": 0, "tolerance": 1e-3}
+    spec |= {"initial": {"position": [3, 3.5], "momentum": [4, 1], "width": 0.5}, "t_end": 0.1}
+    outcome = run(spec)
+    assert (outcome.status, outcome.json["space"]) == (0, "grid")
+    assert hgsolve.load("out.h5").position[-1] == pytest.approx([3.4, 3.6], abs=1e-4)
+
+
 @pytest.mark.parametrize(
     "key", [{"basis": "fixed"}, {"S": 1}, {"center": 0}, {"m": 20}, {"index_set": "full"}]
 )

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 import hgsolve
-from hgsolve.studies.estimate.cases import Case
+from hgsolve.studies.estimate.cases import Case, load_cases
 from hgsolve.studies.estimate.grid import Grid, OpenAxis
 from hgsolve.studies.estimate.reference import reference_of
 from hgsolve.studies.estimate.trial import trial
@@ -197,3 +197,9 @@ def test_a_coupling_of_high_rank_does_not_send_the_basis_after_its_parts():
     row = trial(case, {"tolerance": 1e-3, "max_size": 1000}, reference_of(case))
     assert row["verdict"] == "holds", row
     assert row["reference_error"] < row["error"] / 10
+
+
+@pytest.mark.parametrize("tolerance", [3e-7, 1e-7, 3e-8])
+def test_growth_between_walls_does_not_spend_the_tolerance(tolerance):
+    (case,) = load_cases(["channel"])
+    assert trial(case, {"tolerance": tolerance}, reference_of(case))["verdict"] == "holds"
