@@ -23,6 +23,7 @@ _CHEAP_SIZE = 5000  # up to which the block stays wide
 _LEAST_GROWTH, _MOST_GROWTH = 1.2, 2.5
 _LONG_AXIS, _LONGEST_AXIS = 400, 2000
 _PACKET_LOSS = 0.2
+_SIDE_COST = 5  # functions that a new split may add, for each row and column of the old one
 _MEMORY_SHARE = 0.8
 
 
@@ -157,7 +158,9 @@ class Growth:
         urgency = np.where(excess >= min(0.4, 0.4 * worst), (np.minimum(excess, worst) / worst) ** 1.5, 0.0)
         best = solver.candidates(solution, urgency, max(size - index_set.size, 1))
         size = min(size + grown.size - index_set.size, limit)
-        larger = balanced(_extended(grown, best[grown.find(best) < 0], size, limit), limit)
+        larger = _extended(grown, best[grown.find(best) < 0], size, limit)
+        worth = larger.size + _SIDE_COST * (len(larger.left) + len(larger.right))
+        larger = balanced(larger, min(worth, limit))
         return larger if larger.size <= limit else index_set
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 DEFAULT_TOLERANCE = 1e-8  # for an adaptive h or m, where the spec has none
+WORTHLESS = 2.0  # no two states are further apart, so an estimate beyond this needs no care
 INITIAL_SHARE = 0.05  # of the tolerance
 POTENTIAL_SHARE = 0.003  # of the tolerance, for each of interpolation and entries left out
 # Of the allowed rate. They sum to more than 1, since no part uses all of its share.

@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import replace
 
-from hgsolve.propagation.budget import Budget
+from hgsolve.propagation.budget import WORTHLESS, Budget
 from hgsolve.propagation.run_state import RunState
 from hgsolve.propagation.sampling import sample_is_due, sampled
 from hgsolve.propagation.schedule import Schedule
@@ -12,7 +12,6 @@ from hgsolve.propagation.space import CannotGrow, SampledState, Shortage, Space
 from hgsolve.propagation.step_control import StepControl, Work
 
 WAITING_ROWS = 6  # at most; each holds a state in memory
-_WORTHLESS = 2.0  # no two states are further apart, so an estimate beyond this needs no care
 _PRODUCTS_PER_SAMPLE = 2  # one inside the space, and one out of it
 
 
@@ -68,7 +67,7 @@ class Propagator:
         )
         if self._rate_is_too_high() and self._refine(before.sampled, allowed_tail, unspent):
             return []
-        interval = self.space.sampling_interval(before.sample) if before.estimate <= _WORTHLESS else math.inf
+        interval = self.space.sampling_interval(before.sample) if before.estimate <= WORTHLESS else math.inf
         rows = self._rows_ahead()
         stop = self.space.timeline.next_break(before.t, rows[-1])
         self.state, reached = self._stepped(before, stop, interval, rows)

@@ -19,6 +19,7 @@ _BESIDE_STUCK = 0.15  # of the residual that cannot be helped: less than this is
 _CHEAP = 1.5  # on a function's squared residual; a larger one chases what small ranks stir up
 _RANK_GROWTH, _SIZE_GROWTH, _LEAST_GROWTH = 0.2, 0.15, 2
 _FAR_OFF = 30.0  # times the aim: from there, the steps are twice as large
+_MOST_ONCE_LOST = 100  # functions on an axis
 _STATES_HELD = 16  # the rows that wait, a step's halves, and the gauges of a sample
 
 
@@ -41,6 +42,15 @@ class Limits:
             numerics.max_rank or math.inf,
             [problem.states if axis == ELECTRONIC else most(axis) for axis in order],
         )
+
+    def once_lost(self, numerics: Numerics) -> "Limits":
+        """For a run whose estimate tells nothing.
+
+        A packet that escapes would ask for functions without end.
+        """
+        if numerics.K is not None or (numerics.index_set and numerics.index_set.caps):
+            return self
+        return Limits(self.rank, [min(size, _MOST_ONCE_LOST) for size in self.sizes])
 
 
 def memory_needed(ranks: Sequence[int], sizes: Sequence[int], channels: Sequence[int]) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from hgsolve.operators.adiabatic import adiabatic_populations
 from hgsolve.operators.model import Model
-from hgsolve.propagation.budget import DEFAULT_TOLERANCE
+from hgsolve.propagation.budget import DEFAULT_TOLERANCE, WORTHLESS
 from hgsolve.propagation.space import CannotGrow, RecordedSpace, Refined, Sample, Shortage
 from hgsolve.propagation.timeline import between
 from hgsolve.runtime.arrays import Complexes
@@ -143,6 +143,8 @@ class TrainSpace(RecordedSpace):
 
     def refined(self, shortage: Shortage) -> Refined | None:
         (worst, sample), history, model = shortage.worst, self._history, self._model
+        if shortage.left < -WORTHLESS:
+            history.limits = history.limits.once_lost(model.numerics)
         found = sample.details or self.sample(worst, sample.t).details
         found = located(found, self.operator, self._terms.at(sample.t))
         while True:
@@ -246,7 +248,9 @@ class TrainSpace(RecordedSpace):
             )
         ):
             causes.append(
-                "a larger K may shrink it" if causes else "a larger K shrinks it, or larger index_set.caps"
+                f"a K above {max(self.sizes) - 1} may shrink it"
+                if causes
+                else "a larger K shrinks it, or larger index_set.caps"
             )
         clauses = {"error_initial": "a larger K or max_rank shrinks it"} if causes else {}
         if (start := self._history.start) and start.obstacle:
