@@ -124,9 +124,10 @@ class _Level:
         if self._solver.obstacle and "rounding" not in self._solver.obstacle:
             monitor.warn(f"the search for the initial eigenstate stopped early: {self._solver.obstacle}")
         vector = self.found.vectors[self.number]
+        peak = vector.flat[np.argmax(abs(vector) > 0.999 * abs(vector).max())]
+        x = vector * (abs(peak) / complex(peak))
         # The last lobe is positive, as that of a Hermite function is.
-        leading = vector.flat[np.flatnonzero(abs(vector) > _LOBE * abs(vector).max())[-1]]
-        self._x: Complexes = vector * (abs(leading) / complex(leading))
+        self._x: Complexes = x * np.sign(x.real[abs(x.real) > _LOBE * abs(peak)][-1])
 
     def _refine(self, energy: float) -> None:
         *_, self.found = self._solver.refinements(self.found.grid, energy)

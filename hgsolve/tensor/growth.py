@@ -19,7 +19,8 @@ _BESIDE_STUCK = 0.15  # of the residual that cannot be helped: less than this is
 _CHEAP = 1.5  # on a function's squared residual; a larger one chases what small ranks stir up
 _RANK_GROWTH, _SIZE_GROWTH, _LEAST_GROWTH = 0.2, 0.15, 2
 _FAR_OFF = 30.0  # times the aim: from there, the steps are twice as large
-_MOST_ONCE_LOST = 100  # functions on an axis
+_MOST, _MOST_ONCE_LOST = 2048, 100  # functions on an axis
+_MOST_BETWEEN_WALLS = 96  # their highest energy rises as the fourth power, and the residual hardly falls
 _STATES_HELD = 16  # the rows that wait, a step's halves, and the gauges of a sample
 
 
@@ -36,7 +37,10 @@ class Limits:
 
         def most(axis: int) -> int:
             given = [*([int(numerics.K)] if numerics.K is not None else []), *([caps[axis]] if caps else [])]
-            return min(given) + 1 if given else min(problem.axes[axis].highest_order, 2048)
+            kind = problem.axes[axis]
+            if given:
+                return min(given) + 1
+            return _MOST_BETWEEN_WALLS if kind.hard_ends else min(kind.highest_order, _MOST)
 
         return cls(
             numerics.max_rank or math.inf,

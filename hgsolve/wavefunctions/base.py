@@ -65,6 +65,9 @@ class Wavefunction(ABC):
         """Only these entries of `mapped`, as (states, members)."""
 
     @abstractmethod
+    def times(self, factor: complex) -> "Wavefunction": ...
+
+    @abstractmethod
     def _against(self, other: "Wavefunction") -> tuple[complex, float, float]:
         """With P the projection on this basis: ⟨ψ|other⟩, ‖P other − ψ‖ and ‖P other‖."""
 

@@ -1,7 +1,7 @@
 """A wavefunction as its values on a product grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -82,6 +82,9 @@ class GridWave(Wavefunction):
 
     def entries(self, maps: Sequence[AxisMap], multi_index: Integers) -> Complexes:
         return self.mapped(maps)[(slice(None), *multi_index.T)]
+
+    def times(self, factor: complex) -> "GridWave":
+        return replace(self, values=factor * self.values)
 
     def _against(self, other: Wavefunction) -> tuple[complex, float, float]:
         return compared(self.coefficients, other.mapped(other.projections(self.axes)))

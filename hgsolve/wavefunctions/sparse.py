@@ -74,6 +74,9 @@ class SparseWave(Wavefunction):
         own, wanted = self._places(multi_index)
         return self._scattered(own, max(own.max(), wanted.max()) + 1)[:, wanted] * np.exp(-1j * frame.phase)
 
+    def times(self, factor: complex) -> "SparseWave":
+        return replace(self, coefficients=factor * self.coefficients)
+
     def _against(self, other: Wavefunction) -> tuple[complex, float, float]:
         if not (isinstance(other, SparseWave) and self._stands_in(other.frame)):
             return compared(self.coefficients, other.coefficients_in(self.frame, self.multi_index))

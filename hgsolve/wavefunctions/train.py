@@ -1,7 +1,7 @@
 """A wavefunction as a tensor train over the axes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -71,6 +71,9 @@ class TrainWave(Wavefunction):
 
     def occupations(self, axis: int) -> Reals:
         return train.marginal(self.cores, [self.order.index(axis)])
+
+    def times(self, factor: complex) -> "TrainWave":
+        return replace(self, cores=[factor * self.cores[0], *self.cores[1:]])
 
     def _against(self, other: Wavefunction) -> tuple[complex, float, float]:
         assert isinstance(other, TrainWave)  # every other kind has precedence

@@ -36,3 +36,12 @@ def test_other_problems_are_refused_with_the_keys_that_differ(cli):
     hgsolve.run(DRIVEN | {"K": 22, "mass": 2}, "other.h5")
     outcome = cli("compare", "one.h5", "other.h5")
     assert (outcome.status, "differ in mass" in outcome.stderr) == (2, True)
+
+
+def test_the_free_phase_of_a_complex_level_is_no_distance(cli):
+    spec = {"dimension": 1, "periodic": {"x1": [0, "2*pi"]}, "kinetic": "(p1 - 0.3)^2/2", "t_end": 1}
+    spec |= {"potential": "cos(x - 1)", "initial": {"type": "eigenstate", "level": 1}, "tolerance": 1e-6}
+    for basis in ("grid", "tensor", "fixed"):
+        hgsolve.run(spec | {"basis": basis}, f"{basis}.h5")
+    rows = cli("compare", "grid.h5", "tensor.h5", "fixed.h5", "--json").json["rows"]
+    assert max(row["distance"] for row in rows) < 2e-6

@@ -147,3 +147,10 @@ def test_pyrazine_with_all_modes(shared):
         result = hgsolve.run(spec | {"basis": "tensor", "max_rank": 16, "tolerance": 0.1})
     listed = np.loadtxt(folder / "populations-computed.txt")[:31, 1]
     assert result.populations[:, 1] == pytest.approx(listed, abs=0.03)
+
+
+def test_an_axis_between_walls_does_not_grow_without_end(run):
+    spec = {"dimension": 2, "walls": {"x1": [0, 3]}, "potential": "x2^2/2 + 0.3*x1*x2", "t_end": 0.1}
+    spec |= {"initial": {"type": "expression", "psi": "sin(pi*x1/3)*exp(-x2^2/2)"}, "basis": "tensor"}
+    outcome = run(spec | {"tolerance": 1e-8, "output": {"every": 0.1}})
+    assert (outcome.status, "a larger K" in outcome.stderr) == (3, True)

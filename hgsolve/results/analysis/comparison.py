@@ -103,7 +103,13 @@ def _of_run(result: Result, last: Result, time: float | None) -> Comparison:
         row, snapshot = (
             _shared(times, np.array([time]), last)[0][0] for times in (result.time, result.snapshot)
         )
-        distance = 0.0 if result is last else result.wave(result.snapshot[snapshot]).distance(last.wave(time))
+        wave, other = result.wave(result.snapshot[snapshot]), last.wave(time)
+        if last.header.fingerprint.get("initial.type") == "eigenstate":
+            # Each basis gives the level a phase of its own. The start shows it best.
+            first = [run.wave(run.snapshot[0]) for run in (result, last)]
+            start, other_start = first if result.snapshot[0] == last.snapshot[0] else (wave, other)
+            wave = wave.times(np.exp(1j * np.angle(start.overlap(other_start))))
+        distance = 0.0 if result is last else wave.distance(other)
     parts = {name: float(result[name][row]) for name in ERROR_PARTS}
     return Comparison(result.path, time, distance, differences, float(result.error_estimate[row]), parts)
 
