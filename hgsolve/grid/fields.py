@@ -17,6 +17,7 @@ from hgsolve.runtime.arrays import Array, Reals
 
 # What is wider than a spacing over this has different aliases on the grid and the finer one, and so shows.
 _SEEN = 2.5
+_BESIDE_WALL = 3.0  # spacings
 
 
 class Roughness:
@@ -50,7 +51,19 @@ class Roughness:
         low, high, spacing = np.array(
             [(*self._axes[a].support, self._axes[a].spacing) for a in sorted(expr.axes)]
         ).T
-        return narrow_features(expr, low, high, spacing / _SEEN, times, self._least / (size or 1e-300))
+        found = narrow_features(expr, low, high, spacing / _SEEN, times, self._least / (size or 1e-300))
+        kept = ~self._are_poles_on_walls(expr, found.points, float(np.ravel(times)[0]))
+        return Features._make(column[kept] for column in found)
+
+    def _are_poles_on_walls(self, expr: Expr, points: Reals, t: float) -> Array:
+        """ψ vanishes there, so such a pole is no feature: the plain values converge, and no mean exists."""
+        numbers, poles = sorted(expr.axes), np.zeros(len(points), bool)
+        places = dict(zip(numbers, points.T, strict=True))
+        for number in (number for number in numbers if self._axes[number].kind == "walls"):
+            for wall in self._axes[number].support:
+                near = abs(places[number] - wall) < _BESIDE_WALL * self._axes[number].spacing
+                poles |= near & ~np.isfinite(evaluate(expr, places | {number: np.full(len(points), wall)}, t))
+        return poles
 
 
 class _Term(NamedTuple):

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgsolve.operators.model import Model
+from hgsolve.operators.terms import ELECTRONIC
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import InputError
 from hgsolve.solvers.eigenpairs import all_eigenpairs, lowest_eigenpairs
@@ -62,21 +63,25 @@ class TrainSolver:
     def first_guess(self) -> tuple[Complexes, list[Complexes]]:
         """Random, and mostly in the lowest functions, so that no symmetry class is missing."""
         block, generator = self._count + _GUARDS, np.random.default_rng(0)
-        least = max(_FIRST_SIZE, math.ceil((2 * block) ** (1 / len(self._order))))
-        sizes = [min(least, most) for most in self._limits.sizes]
-        ranks = [1, *train.feasible([int(min(block, self._limits.rank))] * (len(sizes) - 1), sizes), 1]
+        problem = self._model.problem
+        least = max(_FIRST_SIZE, math.ceil((2 * block / problem.states) ** (1 / problem.dimension)))
+        sizes = [
+            most if axis == ELECTRONIC else min(least, most)
+            for axis, most in zip(self._order, self._limits.sizes, strict=True)
+        ]
+        # The first site carries the levels too, so its bond may be wider than its functions.
+        heights = [block * sizes[0], *sizes[1:]]
+        ranks = [1, *train.feasible([int(min(block, self._limits.rank))] * (len(sizes) - 1), heights), 1]
         if (room := sizes[0] * ranks[1]) < self._count:
             cause = f"{self._count:,} levels are asked for, and this train has room for {room:,}"
             raise InputError(cause, "Raise max_rank and K, or ask for less.", key="max_rank")
         cores = [
             generator.standard_normal((left, size, right)) * 0.3 ** np.minimum(np.arange(size), 8)[:, None]
-            + 0j
-            for left, size, right in zip(ranks, sizes, ranks[1:], strict=False)
+            for left, size, right in zip(ranks, heights, ranks[1:], strict=False)
         ]
-        cores = train.compressed([core / np.linalg.norm(core) * math.sqrt(len(core)) for core in cores], 0.0)[
-            0
-        ]
-        return generator.standard_normal((min(block, room), *cores[0].shape)) + 0j, cores[1:]
+        scaled = [core / np.linalg.norm(core) * math.sqrt(len(core)) + 0j for core in cores]
+        first, *rest = train.compressed(scaled, 0.0)[0]
+        return generator.standard_normal((min(block, room), 1, sizes[0], first.shape[2])) + 0j, rest
 
     def rounds(
         self, firsts: Complexes, rest: list[Complexes], excess: Callable[[TrainLevels], float]

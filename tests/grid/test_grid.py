@@ -155,3 +155,11 @@ def test_levels_that_nothing_binds_are_called_unbound(cli, tmp_path):
     )
     outcome = cli("eigen", "free.yaml", "--json")
     assert (outcome.status, "unbound" in outcome.json["shortfall"]) == (3, True)
+
+
+@pytest.mark.parametrize("l", [0, 1])
+def test_hydrogen_has_its_pole_on_a_wall(l):
+    spec = {"dimension": 1, "walls": {"x1": [0, 80]}, "potential": f"-1/x + {l * (l + 1) / 2}/x^2"}
+    found = hgsolve.eigen(spec | {"basis": "grid", "energy_tolerance": 1e-3}, 3)
+    assert (abs(found.energies + 0.5 / (l + np.arange(1, 4)) ** 2) <= found.errors).all()
+    assert found.errors.max() <= 1e-3

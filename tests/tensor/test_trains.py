@@ -154,3 +154,11 @@ def test_an_axis_between_walls_does_not_grow_without_end(run):
     spec |= {"initial": {"type": "expression", "psi": "sin(pi*x1/3)*exp(-x2^2/2)"}, "basis": "tensor"}
     outcome = run(spec | {"tolerance": 1e-8, "output": {"every": 0.1}})
     assert (outcome.status, "a larger K" in outcome.stderr) == (3, True)
+
+
+@pytest.mark.parametrize("count", [5, 20])
+def test_more_levels_than_the_first_site_has_functions(count):
+    """Two oscillators that are displaced in momentum, by ±0.7."""
+    spec = {"dimension": 1, "states": 2, "potential": [["x^2/2", "0.7*p1"], ["0.7*p1", "x^2/2"]]}
+    found = hgsolve.eigen(spec | {"basis": "tensor", "energy_tolerance": 1e-6}, count)
+    assert found.energies == pytest.approx(np.arange(count) // 2 + 0.5 - 0.7**2 / 2, abs=1e-6)

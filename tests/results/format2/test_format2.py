@@ -48,4 +48,5 @@ def test_a_run_resumes(cli, name):
 def test_the_levels_are_those_of_a_new_search(name, spec):
     stored, fresh = hgsolve.load(f"{name}-levels.h5"), hgsolve.eigen(f"{spec}.yaml", 2)
     assert (abs(stored.energies - fresh.energies) <= stored.errors + fresh.errors).all()
-    assert abs(stored.wave().overlap(fresh.wave())) == pytest.approx(1, abs=0.02)
+    overlaps = [stored.wave().overlap(fresh.wave(level=level)) for level in (0, 1)]  # they may be degenerate
+    assert sum(abs(overlap) ** 2 for overlap in overlaps) == pytest.approx(1, abs=0.04)
