@@ -57,16 +57,14 @@ def why_out_of_reach(dynamics: Dynamics, wanted: Integers, attempts: Sequence[At
     if kind == "walled" and sizes[axis] >= highest and numerics.max_size is None:
         needed = math.inf
     if kind in ("other", "walled") and needed > highest:
-        if kind == "walled":
-            where = "ψ is not smooth at a wall"
-        elif any(map(has_edges, dynamics.model.problem.potential.values())):
-            where = "V has a kink or a jump"
+        if any(map(has_edges, dynamics.model.problem.potential.values())):
+            where = f"V has a kink or a jump{_other_basis(dynamics)}"
+        elif kind == "walled":  # where a grid does no better
+            where = "ψ is not smooth at a wall; give two values of K, and `hgsolve compare` the runs"
         else:
             where = "V or the state has a feature far narrower than the region that the state covers"
-        return (
-            f"the error falls too slowly with the functions on {name}, as it does where "
-            f"{where}{_other_basis(dynamics)}"
-        )
+            where += _other_basis(dynamics)
+        return f"the error falls too slowly with the functions on {name}, as it does where {where}"
     too_long = max(sizes[axis], _order_by_time(dynamics, attempts, highest) / 8) > highest
     if too_long and numerics.max_size is None:
         where = "a packet escapes or splits"

@@ -82,6 +82,9 @@ def test_a_fast_packet_in_a_billiard_is_stepped_on_a_grid(run):
     outcome = run(spec)
     assert (outcome.status, outcome.json["space"]) == (0, "grid")
     assert hgsolve.load("out.h5").position[-1] == pytest.approx([3.4, 3.6], abs=1e-4)
+    # A pole on a wall would need ever more points.
+    pole = run(spec | {"potential": "1/x^2", "t_end": 1e-4, "output": {"every": 1e-4}})
+    assert pole.json["space"] == "sparse"
 
 
 @pytest.mark.parametrize(

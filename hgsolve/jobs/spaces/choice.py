@@ -8,6 +8,7 @@ import math
 
 from hgsolve.expression.features import has_edges, is_polynomial
 from hgsolve.expression.separate import separate
+from hgsolve.expression.singularities import find_singularity
 from hgsolve.initial.kinds import spreads
 from hgsolve.placement.frames import functions_needed
 from hgsolve.spec.problem import Numerics, Problem
@@ -36,7 +37,13 @@ def grid_is_faster(problem: Problem, numerics: Numerics, levels: bool) -> bool:
         # size. Only a constant H with one such axis is small enough for that to cost nothing.
         pays_stiffness = len(walled) > 1 or any(function.timed for function in functions)
         is_loose = not levels and (numerics.tolerance or 0) >= _TIGHTEST_WITH_WALLS
-        return is_loose and pays_stiffness and _half_waves(problem, numerics, walled) > _MANY_HALF_WAVES
+        poles = (
+            find_singularity(f, {axis: problem.intervals[axis] for axis in f.axes}, problem.t_start)
+            for f in factors
+            if f.axes and f.axes <= set(walled)
+        )
+        suits = is_loose and pays_stiffness and not any(poles)
+        return suits and _half_waves(problem, numerics, walled) > _MANY_HALF_WAVES
     if problem.dimension < max(_MANY_FUNCTIONS) and any(
         len(factor.axes) > 1 or factor.timed for factor in factors
     ):
