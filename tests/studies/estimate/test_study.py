@@ -55,7 +55,7 @@ def test_the_estimate_lies_between_the_true_error_and_the_tolerance(name):
         assert row["reference_error"] < (2e-11 if name in SMOOTH else tolerance / 3)
 
 
-@pytest.mark.parametrize("seed", [0, 1, *range(4, 9), 64, 124])
+@pytest.mark.parametrize("seed", [0, 1, *range(4, 9), 79, 124])
 def test_a_random_problem_is_never_wrong_in_silence(seed):
     (row,) = estimate_study(Monitor(), [random_case(seed)]).tables[0].rows
     assert row["verdict"] in ("holds", "TOLERANCE NOT MET"), row
