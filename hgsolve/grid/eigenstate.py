@@ -16,7 +16,7 @@ from hgsolve.grid.grid import Grid
 from hgsolve.grid.levels import GridLevels, GridSolver
 from hgsolve.grid.residual import Part
 from hgsolve.grid.rows import Observable
-from hgsolve.runtime.arrays import Complexes
+from hgsolve.runtime.arrays import Complexes, leading_position
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.solvers.lanczos import norm
@@ -124,7 +124,7 @@ class _Level:
         if self._solver.obstacle and "rounding" not in self._solver.obstacle:
             monitor.warn(f"the search for the initial eigenstate stopped early: {self._solver.obstacle}")
         vector = self.found.vectors[self.number]
-        peak = vector.flat[np.argmax(abs(vector) > 0.999 * abs(vector).max())]
+        peak = vector.flat[leading_position(vector)]
         x = vector * (abs(peak) / complex(peak))
         # The last lobe is positive, as that of a Hermite function is.
         self._x: Complexes = x * np.sign(x.real[abs(x.real) > _LOBE * abs(peak)][-1])

@@ -74,8 +74,8 @@ class GridSolver:
             reach = (
                 np.pi / wavenumber * min(_LONG_AXIS / 2, _FIRST_POINTS ** (1 / problem.dimension) + 32) / 2
             )
-            middle = float(np.clip(landscape(problem).wells[0].cuts.point[axis], low, high))
             if box and high - low > _ENDLESS * reach:
+                middle = float(np.clip(landscape(problem).wells[0].cuts.point[axis], low, high))
                 low, high = max(low, middle - reach), min(high, middle + reach)
             rows.append((low, high, wavenumber))
         extents = Extents(*np.array(rows).T)

@@ -8,12 +8,11 @@ from hgsolve.grid import saved
 from hgsolve.grid.levels import GridLevels, GridSolver
 from hgsolve.grid.rows import Observable
 from hgsolve.propagation.level_search import Levels, Pause, SavedSearch
-from hgsolve.runtime.arrays import Array
+from hgsolve.runtime.arrays import Array, leading_position
 from hgsolve.spec.problem import Numerics, Problem
 from hgsolve.wavefunctions.base import Wavefunction
 from hgsolve.wavefunctions.expansion import Expansion, Extents
 
-_LEADING = 0.999  # of the largest entry: the first such entry is made positive
 _BULK = 1e-4  # of a level's norm may lie outside the region that places the Hermite functions
 _ACCURACY = 1e-9, 1e-4  # of their coefficients: the tightest and the loosest
 
@@ -36,7 +35,7 @@ class GridSearch:
         for found in self._solver.refinements(self._grid, self._numerics.energy_tolerance):
             self._found, self._grid = found, found.grid
             for vector in found.vectors.reshape(len(found.vectors), -1):
-                leading = vector[np.argmax(abs(vector) > _LEADING * abs(vector).max())]
+                leading = vector[leading_position(vector)]
                 vector *= abs(leading) / leading
             pause(f"{found.grid.size:,} points, largest error {found.errors[: self._count].max():.1e}")
 

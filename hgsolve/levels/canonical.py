@@ -3,9 +3,9 @@
 import numpy as np
 
 from hgsolve.levels.solution import Solution
+from hgsolve.runtime.arrays import leading_position
 
 _ROUNDING = 1e-13  # of the largest energy: levels within a few times this are one
-_EQUAL_SIZE = 0.999  # of the largest entry: the first such entry leads, whichever way a tie is rounded
 
 
 def make_canonical(solution: Solution) -> None:
@@ -25,5 +25,5 @@ def make_canonical(solution: Solution) -> None:
         solution.residuals[group] = abs(rotation) @ solution.residuals[group]
         solution.angles[group] = solution.angles[group].max()
     for vector in vectors:
-        leading = vector[np.argmax(abs(vector) > _EQUAL_SIZE * abs(vector).max())]
+        leading = vector[leading_position(vector)]
         vector *= abs(leading) / leading

@@ -25,8 +25,7 @@ class Sample(NamedTuple):
     basis_rate: float  # the integrand of the bound; at its plainest, ‖(1 − P) H ψ‖ / ħ
     potential_rate: float = 0.0  # ‖(H − the operator that the steps use) ψ‖ / ħ
     # An end term of the bound, where that is integrated by parts. There are two ends, so it is charged where
-    # a
-    # space takes over, and once more at its highest in that space.
+    # a space takes over, and once more at its highest in that space.
     tail: float = 0.0
     details: Any = None  # for the space's own use; a checkpoint does not keep them
 
@@ -65,8 +64,7 @@ class Stored(NamedTuple):
 
     wave: Wavefunction
     loss: float = 0.0  # its distance from the state
-    # Given if the file's basis has moved. It returns an earlier snapshot in the new basis, and what that
-    # lost.
+    # Given if the file's basis has moved: it returns an earlier snapshot in the new basis, and the loss.
     conversion: Callable[[Wavefunction], tuple[Wavefunction, float]] | None = None
 
 
@@ -115,9 +113,7 @@ class Space(ABC):
         return 0.0
 
     def noise_gain(self, sample: Sample) -> float:
-        """An exponential's error lands in the highest functions, and raises the residual by so many times
-        itself.
-        """
+        """The residual for each unit of an exponential's error, which lands in the highest functions."""
         return 1.0
 
 

@@ -10,6 +10,8 @@ Complexes = NDArray[np.complexfloating[Any, Any]]
 Integers = NDArray[np.integer[Any]]
 Array = NDArray[Any]
 
+_EQUAL_SIZE = 0.999  # of the largest entry
+
 
 def totals(labels: ArrayLike, values: ArrayLike, size: int = 0) -> Reals:
     """The sum of the values with each label, for at least `size` labels."""
@@ -24,3 +26,9 @@ def marginal(density: Reals, position: int) -> Reals:
 def squares(array: Array) -> Reals:
     """|z|², without the root that `abs` takes."""
     return array.real**2 + array.imag**2
+
+
+def leading_position(array: Array) -> int:
+    """The flat position of the largest entry; of a tie the first, whichever way it is rounded."""
+    sizes = abs(array)
+    return int(np.argmax(sizes > _EQUAL_SIZE * sizes.max()))

@@ -15,7 +15,7 @@ from hgsolve.initial.listed import ListedState
 from hgsolve.operators.model import Model
 from hgsolve.operators.terms import ELECTRONIC
 from hgsolve.propagation.budget import INITIAL_SHARE
-from hgsolve.runtime.arrays import Array, Complexes
+from hgsolve.runtime.arrays import Array, Complexes, leading_position
 from hgsolve.runtime.errors import InputError, blaming
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.tensor import train
@@ -34,7 +34,6 @@ _MAGNIFIED = 30.0  # by about this much `apply` may magnify an error, so its sou
 _BEST_SOURCE, _TINY = 1e-12, 1e-100
 _VANISHING = 1e14  # the operator's norm over the image's, from which the image is only rounding
 _MOST_ORDERS = 4096
-_EQUAL_SIZE = 0.999  # so that rounding does not choose between two coefficients that a symmetry makes equal
 
 
 class Start(NamedTuple):
@@ -177,7 +176,7 @@ def _leading_coefficient(cores: Sequence[Complexes]) -> complex:
     for core in cores:
         rows = np.tensordot(carried, core, 1)
         sizes = np.linalg.norm(rows, axis=1)
-        carried = rows[np.argmax(sizes > _EQUAL_SIZE * sizes.max())] / sizes.max()
+        carried = rows[leading_position(sizes)] / sizes.max()
     return complex(carried[0])
 
 

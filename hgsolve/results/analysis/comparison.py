@@ -87,6 +87,18 @@ def _of_levels(result: Result, last: Result) -> Comparison:
     return Comparison(result.path, None, None, differences, float(result.errors[:count].max()))
 
 
+def _distance(result: Result, own_time: float, last: Result, time: float) -> float:
+    wave, other = result.wave(own_time), last.wave(time)
+    if last.header.fingerprint.get("initial.type") != "eigenstate":
+        return wave.distance(other)
+    # Each basis gives the level a phase of its own. The start shows it best.
+    if (first := result.snapshot[0]) == last.snapshot[0]:
+        overlap = result.wave(first).overlap(last.wave(first))
+    else:
+        overlap = wave.overlap(other)
+    return wave.times(np.exp(1j * np.angle(overlap))).distance(other)
+
+
 def _of_run(result: Result, last: Result, time: float | None) -> Comparison:
     own, theirs = _shared(result.time, last.time, last)
     same = (
@@ -103,13 +115,7 @@ def _of_run(result: Result, last: Result, time: float | None) -> Comparison:
         row, snapshot = (
             _shared(times, np.array([time]), last)[0][0] for times in (result.time, result.snapshot)
         )
-        wave, other = result.wave(result.snapshot[snapshot]), last.wave(time)
-        if last.header.fingerprint.get("initial.type") == "eigenstate":
-            # Each basis gives the level a phase of its own. The start shows it best.
-            first = [run.wave(run.snapshot[0]) for run in (result, last)]
-            start, other_start = first if result.snapshot[0] == last.snapshot[0] else (wave, other)
-            wave = wave.times(np.exp(1j * np.angle(start.overlap(other_start))))
-        distance = 0.0 if result is last else wave.distance(other)
+        distance = 0.0 if result is last else _distance(result, result.snapshot[snapshot], last, time)
     parts = {name: float(result[name][row]) for name in ERROR_PARTS}
     return Comparison(result.path, time, distance, differences, float(result.error_estimate[row]), parts)
 
