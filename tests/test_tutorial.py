@@ -35,5 +35,5 @@ def test_the_tutorial(cli, project, tmp_path):
         np.array([levels - levels[0], sticks])[:, numbers.astype(int)], abs=0.015
     )
     shown, peaks = (np.loadtxt(text.splitlines()[1:5]) for text in (blocks("text"), printed["spectrum"]))
-    assert shown == pytest.approx(peaks, abs=5e-3)
+    assert shown == pytest.approx(peaks, abs=2e-3)
     assert abs(peaks[:, :1] - levels).min(axis=1).max() < 0.01

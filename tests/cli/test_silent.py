@@ -73,7 +73,7 @@ def test_the_advice_on_a_wall_at_a_singularity_works(case):
 
 
 def test_a_high_degree_is_named(case):
-    outcome = case("run", "high-degree", "R=3000")
+    outcome = case("run", "high-degree")
     assert (outcome.status, "Lower R" in outcome.stderr) == (2, True)
 
 

@@ -151,6 +151,8 @@ def test_the_resolved_spec_is_the_same_run_from_another_folder(save, source):
         again = load_spec(stored, purpose="any")
         assert (again.resolved(), again.fingerprint()) == (spec.resolved(), spec.fingerprint())
         assert repr(again.problem.potential) == repr(spec.problem.potential)
+        if "functions" not in spec.resolved():  # a table that is read twice is two objects
+            assert again.problem.potential == spec.problem.potential
         assert (again.problem.t_end, again.problem.hbar) == (spec.problem.t_end, spec.problem.hbar)
 
 

@@ -81,15 +81,16 @@ def test_a_run_goes_on_from_another(cli, first, second):
     assert later.wave().distance(hgsolve.run(BENT).wave()) < 2.3e-3
 
 
-def test_pyrazine_with_four_modes(shared):
+@pytest.mark.parametrize("end", [10, pytest.param(20, marks=pytest.mark.long)])
+def test_pyrazine_with_four_modes(shared, end):
     folder = shared / "reference/pyrazine-4mode"
     spec = {
         "force_field": str(folder / "force-field.txt"),
         "units": {"energy": "eV", "time": "fs"},
         "states": 2,
-        "t_end": 10,
+        "t_end": end,
     }
-    spec |= {"initial": {"state": 2}, "output": {"every": 5}}
+    spec |= {"initial": {"state": 2}, "output": {"every": end / 2}}
     train, sparse = (hgsolve.run(spec | {"tolerance": 1e-2, "basis": basis}) for basis in ("tensor", "fixed"))
     assert train.populations == pytest.approx(sparse.populations, abs=1e-3)
 

@@ -26,8 +26,6 @@ LONG = {
     "double-slit",
     "helium",
     "coulomb-three",
-}
-LONG |= {
     "magnetic-dot",
     "chain-100",
     "graded-chain-40",
@@ -55,7 +53,10 @@ def test_the_estimate_lies_between_the_true_error_and_the_tolerance(name):
         assert row["reference_error"] < (2e-11 if name in SMOOTH else tolerance / 3)
 
 
-@pytest.mark.parametrize("seed", [0, 1, *range(4, 9), 79, 124])
+@pytest.mark.parametrize(
+    "seed",
+    [0, 1, *range(4, 9), 79, 124, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 3, 9, 10, 11))],
+)
 def test_a_random_problem_is_never_wrong_in_silence(seed):
     (row,) = estimate_study(Monitor(), [random_case(seed)]).tables[0].rows
     assert row["verdict"] in ("holds", "TOLERANCE NOT MET"), row
