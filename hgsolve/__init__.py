@@ -67,7 +67,7 @@ def load(path: File) -> Result:
 def hamiltonian(spec: Source, t: float = 0.0, *, allow_code: bool = False) -> LinearOperator:
     """H(t) on the spec's index set, with the kernel that `run` uses. `multi_index` has k for each entry."""
     from hgsolve.jobs.linear_operator import Hamiltonian
-    from hgsolve.spec import load_spec
+    from hgsolve.model.spec import load_spec
 
     loaded = load_spec(spec, allow_code=allow_code)
     with loaded.locating():

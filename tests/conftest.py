@@ -46,6 +46,12 @@ def project():
 
 
 @pytest.fixture(scope="session")
+def cases():
+    """The folder of hard inputs. The first lines of each spec give its right result."""
+    return PROJECT / "tests" / "cases"
+
+
+@pytest.fixture(scope="session")
 def shared():
     """The folder of reference data beside the checkout. Its licences keep it out of the project."""
     folder = PROJECT.parent / "shared"

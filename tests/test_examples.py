@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import hgsolve
-from hgsolve.spec import load_spec
+from hgsolve.model.spec import load_spec
 
 PROJECT = Path(__file__).resolve().parents[1]
 README = (PROJECT / "README.md").read_text()

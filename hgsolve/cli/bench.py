@@ -78,8 +78,8 @@ def command(
         raise InputError("there is nothing to plot", "--scaling, --paper and --peers have plots.")
     delivery = Delivery(as_json, output, plot, overwrite)
 
+    from hgsolve.model.spec import load_spec
     from hgsolve.runtime.threads import set_threads
-    from hgsolve.spec import load_spec
     from hgsolve.studies.bench.sections import benchmark, conditions
     from hgsolve.studies.bench.user_spec import spec_report
 

@@ -17,8 +17,8 @@ def command(
     Prints the resolved spec with its basis size, memory and file size, and writes nothing.
     The figures are YAML comments, so the output is itself a spec.
     """
+    from hgsolve.model.spec import load_spec
     from hgsolve.runtime.machine import format_bytes
-    from hgsolve.spec import load_spec
 
     spec = load_spec(spec_file, overrides or (), purpose="any", allow_code=allow_code)
     note_idle_keys(spec.idle_keys, quiet=False)

@@ -35,9 +35,9 @@ def command(
 
     Where they differ in one number, such as h, K, points or max_rank, it gives the observed order.
     """
+    from hgsolve.model.spec.models import NumericsKeys
     from hgsolve.results.analysis import comparison, export
     from hgsolve.runtime.threads import numerical_work
-    from hgsolve.spec.models import NumericsKeys
 
     if plot:
         export.check_target(plot, export.PICTURES)

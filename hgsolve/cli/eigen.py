@@ -38,7 +38,7 @@ def command(
     """
     options.refuse_together(overwrite=overwrite, resume=resume)
     with monitoring(quiet, lambda: after_forced_stop(as_json)) as monitor:
-        from hgsolve.spec import load_spec
+        from hgsolve.model.spec import load_spec
 
         spec = load_spec(spec_file, overrides or (), purpose="eigen", allow_code=allow_code)
         note_idle_keys(spec.idle_keys, quiet)

@@ -83,8 +83,8 @@ def command(
     _refuse_unused({"--set": overrides}, spec_file is not None, "a SPEC")
     delivery = Delivery(as_json, output, plot, overwrite)
 
+    from hgsolve.model.spec import load_spec
     from hgsolve.runtime.threads import numerical_work, set_threads
-    from hgsolve.spec import load_spec
     from hgsolve.studies.paper.request import Request
     from hgsolve.studies.paper.studies import prepare
 

@@ -60,7 +60,7 @@ def command(
 
 def _validate(source: Path, texts: dict[Path, str], spec: Path) -> None:
     """Before anything is written, so that no spec is left that would be refused."""
-    from hgsolve.spec import load_spec
+    from hgsolve.model.spec import load_spec
 
     with tempfile.TemporaryDirectory() as folder:
         for target, text in texts.items():

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
 
 
 def transitions_of(result: "Result") -> "Transitions | None":
+    from hgsolve.model.spec.problem import dipoles_among
     from hgsolve.results.analysis.intensities import transitions
-    from hgsolve.spec.problem import dipoles_among
 
     dipoles = dipoles_among(filter(result.__contains__, result.header.observables))
     return transitions(result, dipoles) if dipoles else None

@@ -10,7 +10,7 @@ from hgsolve.jobs.reports import RunReport
 from hgsolve.runtime.exit_status import ExitStatus
 
 if TYPE_CHECKING:
-    from hgsolve.spec import Spec
+    from hgsolve.model.spec import Spec
 
 _WAYS = {"sparse": "in the sparse basis", "grid": "on a grid", "tensor": "as a tensor train"}
 
@@ -32,7 +32,7 @@ def command(
     """
     options.refuse_together(overwrite=overwrite, resume=resume)
     with monitoring(quiet, lambda: after_forced_stop(as_json)) as monitor:
-        from hgsolve.spec import load_spec
+        from hgsolve.model.spec import load_spec
 
         spec = load_spec(spec_file, overrides or (), allow_code=allow_code)
         note_idle_keys(spec.idle_keys, quiet)

@@ -124,8 +124,8 @@ def _prepare(
     from hgsolve.cluster.folder import MANIFEST
     from hgsolve.cluster.prepare import prepare_sweep
     from hgsolve.jobs.outputs import default_output
+    from hgsolve.model.spec import load_spec
     from hgsolve.results.storage.lock import claim
-    from hgsolve.spec import load_spec
 
     with monitoring(quiet, lambda: _stopped_early(as_json)) as monitor:
         spec = load_spec(spec_file, overrides, allow_code=allow_code)

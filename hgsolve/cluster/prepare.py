@@ -24,6 +24,7 @@ from hgsolve.cluster.folder import (
 from hgsolve.cluster.launch import RUN_COMMAND
 from hgsolve.jobs.outputs import earlier_work
 from hgsolve.jobs.plan import plan
+from hgsolve.model.spec import Spec
 from hgsolve.results.storage.files import remove_parts
 from hgsolve.results.storage.lock import claim
 from hgsolve.results.storage.result import load
@@ -31,7 +32,6 @@ from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.exit_status import ExitStatus
 from hgsolve.runtime.inputs import protect_inputs
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.spec import Spec
 
 MOST_RUNS = 10_000
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from hgsolve.converters import gaussian, mctdh, vhci
 from hgsolve.converters.model import Model
+from hgsolve.model.spec.text import read_text
 from hgsolve.runtime.errors import InputError
-from hgsolve.spec.text import read_text
 
 MAX_BYTES = 500_000_000
 # Each has NAME, recognises(text) and read(lines).

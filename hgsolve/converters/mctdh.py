@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from hgsolve.converters.mctdh_terms import Term, model_of
 from hgsolve.converters.model import Model
-from hgsolve.expression.wording import quoted
+from hgsolve.model.expression.wording import quoted
 from hgsolve.runtime.errors import InputError
 
 NAME = "an MCTDH operator file"

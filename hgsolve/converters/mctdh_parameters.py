@@ -5,9 +5,9 @@ import re
 
 from scipy import constants
 
-from hgsolve.expression.parse import parse
-from hgsolve.expression.tree import Constant
-from hgsolve.expression.wording import did_you_mean, listed, quoted
+from hgsolve.model.expression.parse import parse
+from hgsolve.model.expression.tree import Constant
+from hgsolve.model.expression.wording import did_you_mean, listed, quoted
 from hgsolve.runtime.errors import InputError
 
 _HARTREE, _BOHR = constants.value("Hartree energy"), constants.value("Bohr radius")

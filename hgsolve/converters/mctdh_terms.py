@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from hgsolve.converters.model import Model
-from hgsolve.expression.wording import quoted
+from hgsolve.model.expression.wording import quoted
+from hgsolve.model.spec.force_field import Monomial
 from hgsolve.runtime.errors import InputError
-from hgsolve.spec.force_field import Monomial
 
 _ELECTRONIC = re.compile(r"([SZ])([1-9][0-9]?)&([1-9][0-9]?)")
 _FACTOR = re.compile(r"(1|KE|q|dq|p|sin|cos)(?:\^\(?([-+]?[0-9]{1,3}(?:\.[0-9]*)?)\)?)?")

@@ -6,10 +6,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from hgsolve.expression.wording import quoted
+from hgsolve.model.expression.wording import quoted
+from hgsolve.model.spec.force_field import Monomial
+from hgsolve.model.spec.resolved import to_yaml
 from hgsolve.runtime.errors import InputError
-from hgsolve.spec.force_field import Monomial
-from hgsolve.spec.resolved import to_yaml
 
 _ONE_WAVENUMBER = {"cm-1": 1.0, "eV": 1e-4, "hartree": 5e-6}  # about, as the first energy_tolerance
 _MANY_AXES = 9  # from which coupled electronic states need a tensor train

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from hgsolve.converters.model import Model, number
-from hgsolve.expression.wording import quoted
+from hgsolve.model.expression.wording import quoted
 from hgsolve.runtime.errors import InputError
 
 NAME = "a VHCI input"

@@ -13,10 +13,10 @@ from typing import Any
 
 from hgsolve.jobs.outputs import default_output
 from hgsolve.jobs.reports import EigenReport, RunReport
+from hgsolve.model.spec import Spec, load_spec
 from hgsolve.results.storage.result import Result
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.spec import Spec, load_spec
 
 File = str | os.PathLike[str]
 

@@ -8,23 +8,24 @@ from typing import Any
 
 import numpy as np
 
+from hgsolve.drivers.choice import choose
 from hgsolve.jobs.outputs import earlier_work, header_of
 from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import EigenReport, Level
-from hgsolve.jobs.spaces import choose, space_module
-from hgsolve.propagation.level_search import Levels, SavedSearch
+from hgsolve.model.spec import Spec
 from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.results.storage.levels import write_levels
 from hgsolve.results.storage.lock import claim
 from hgsolve.results.storage.manifest import Summary
 from hgsolve.results.storage.result import load
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.sparse import SparseWave
+from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import numerical_work
-from hgsolve.spec import Spec
-from hgsolve.wavefunctions.base import Wavefunction
-from hgsolve.wavefunctions.sparse import SparseWave
-from hgsolve.wavefunctions.train import TrainWave
+from hgsolve.spaces.level_search import Levels, SavedSearch
+from hgsolve.spaces.registry import space_module
 
 _LEADING, _LEAST_WEIGHT = 3, 0.05  # the functions that a report names: how many, and from which weight
 

@@ -5,16 +5,16 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from hgsolve.jobs.spaces.sparse import start_in
-from hgsolve.operators.model import Model
-from hgsolve.placement.frames import choose_frame
+from hgsolve.model.operators.model import Model
+from hgsolve.model.placement.frames import choose_frame
+from hgsolve.model.spec import Spec
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.sparse.discretisation import Discretisation
-from hgsolve.sparse.insertion import insertion_family
-from hgsolve.sparse.sets import given_set
-from hgsolve.sparse.start import starting_set
-from hgsolve.spec import Spec
+from hgsolve.spaces.sparse.discretisation import Discretisation
+from hgsolve.spaces.sparse.entry import start_in
+from hgsolve.spaces.sparse.insertion import insertion_family
+from hgsolve.spaces.sparse.sets import given_set
+from hgsolve.spaces.sparse.start import starting_set
 
 
 class Hamiltonian(LinearOperator):

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from hgsolve.basis.frame import Frame
+from hgsolve.model.spec import Spec
+from hgsolve.model.spec.resolved import to_yaml
+from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.storage.checkpoint import Checkpoint, read_checkpoint
 from hgsolve.results.storage.header import Header
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.inputs import protect_inputs
-from hgsolve.spec import Spec
-from hgsolve.spec.resolved import to_yaml
 
 _CHOSEN = {"S", "center", "stepping"}
 _COMMANDS = {"run": "a run", "eigen": "a level search"}

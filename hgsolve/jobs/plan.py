@@ -1,11 +1,12 @@
 """`hgsolve check`: what a run would start with, and what it would cost."""
 
+from hgsolve.drivers.choice import choose
 from hgsolve.jobs.outputs import stored_spec
 from hgsolve.jobs.reports import Plan
 from hgsolve.jobs.run import schedule_of
-from hgsolve.jobs.spaces import choose, space_module
+from hgsolve.model.spec import Spec
 from hgsolve.runtime.threads import numerical_work
-from hgsolve.spec import Spec
+from hgsolve.spaces.registry import space_module
 
 _FILE_OVERHEAD = 60_000
 _SCALARS_IN_A_ROW = 13

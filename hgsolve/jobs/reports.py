@@ -2,23 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:  # the commands' help must not wait for NumPy
-    from hgsolve.basis.frame import Frame
-
-
-@dataclass(frozen=True)
-class SpacePlan:
-    """A space's part of a Plan."""
-
-    size: int
-    memory_bytes: int  # with the program's own
-    snapshot_bytes: int
-    choices: dict[str, str]
-    warnings: list[str]
-    index_bytes: int = 0  # what the file holds once, however many snapshots it has
-    frame: "Frame | None" = None  # of the file's Hermite coefficients, if it holds such
 
 
 @dataclass(frozen=True)

@@ -7,27 +7,29 @@ from typing import Any, cast
 
 import numpy as np
 
-from hgsolve.initial.kinds import inherited_doubts
-from hgsolve.jobs import advice, saved_run
+from hgsolve.drivers import advice
+from hgsolve.drivers.choice import choose
+from hgsolve.drivers.propagate.budget import Accuracy, Budget
+from hgsolve.drivers.propagate.loop import Propagator
+from hgsolve.drivers.propagate.run_state import RunState
+from hgsolve.drivers.propagate.schedule import Schedule
+from hgsolve.jobs import saved_run
 from hgsolve.jobs.outputs import earlier_work, header_of, stored_spec
 from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import RunReport
-from hgsolve.jobs.spaces import choose, space_module
-from hgsolve.propagation.budget import Accuracy, Budget
-from hgsolve.propagation.loop import Propagator
-from hgsolve.propagation.run_state import RunState
-from hgsolve.propagation.schedule import Schedule
-from hgsolve.propagation.space import RecordedSpace
+from hgsolve.model.initial.kinds import inherited_doubts
+from hgsolve.model.spec import Spec
 from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.results.storage.lock import claim
 from hgsolve.results.storage.trajectory import TrajectoryWriter
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.errors import FunctionError, InputError, RunError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.stopping import on_forced_stop
 from hgsolve.runtime.threads import numerical_work
-from hgsolve.spec import Spec
-from hgsolve.wavefunctions.base import Wavefunction
-from hgsolve.wavefunctions.sparse import SparseWave
+from hgsolve.spaces.registry import space_module
+from hgsolve.spaces.space import RecordedSpace
 
 
 def propagate(

@@ -7,14 +7,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from hgsolve.propagation.budget import Accuracy, Budget
-from hgsolve.propagation.loop import Propagator
-from hgsolve.propagation.run_state import RunState
-from hgsolve.propagation.schedule import Schedule
-from hgsolve.propagation.space import RecordedSpace, Sample, Space
-from hgsolve.propagation.step_control import Control, Work
+from hgsolve.drivers.propagate.budget import Accuracy, Budget
+from hgsolve.drivers.propagate.loop import Propagator
+from hgsolve.drivers.propagate.run_state import RunState
+from hgsolve.drivers.propagate.schedule import Schedule
+from hgsolve.drivers.propagate.step_control import Control, Work
+from hgsolve.numerics.integrator import State
 from hgsolve.results.storage.layout import ERROR_PARTS
-from hgsolve.solvers.integrator import State
+from hgsolve.spaces.space import RecordedSpace, Sample, Space
 
 _SAMPLE = ("t", "energy", "spread", "basis_rate", "potential_rate", "tail")
 _CONTROL = ("calibration", "checked", "unchecked", "gap", "wait")  # after h, which is 0 where it is not known

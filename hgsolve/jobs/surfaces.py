@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.tree import ZERO
+from hgsolve.model.expression.evaluate import evaluate
+from hgsolve.model.expression.tree import ZERO
+from hgsolve.model.spec import load_spec
+from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
-from hgsolve.spec import load_spec
-from hgsolve.wavefunctions.base import Wavefunction
 
 _POINTS = 400  # on which the mean of an axis that is not shown is taken
 

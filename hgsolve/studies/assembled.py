@@ -14,10 +14,10 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy import sparse
 
-from hgsolve.basis.axes import HERMITE
-from hgsolve.basis.index_set import IndexSet
-from hgsolve.basis.neighbours import neighbours
-from hgsolve.operators.series import Degrees
+from hgsolve.model.operators.series import Degrees
+from hgsolve.numerics.basis.axes import HERMITE
+from hgsolve.numerics.basis.index_set import IndexSet
+from hgsolve.numerics.basis.neighbours import neighbours
 from hgsolve.runtime.arrays import Integers, Reals
 from hgsolve.runtime.machine import require_memory
 

@@ -9,8 +9,8 @@ import hgsolve
 
 
 @pytest.fixture
-def case(cli, shared):
-    return lambda name, *words: cli("run", shared / "cases" / f"{name}.yaml", "--output", "case.h5", *words)
+def case(cli, cases):
+    return lambda name, *words: cli("run", cases / f"{name}.yaml", "--output", "case.h5", *words)
 
 
 @pytest.fixture
@@ -39,8 +39,8 @@ def test_a_key_given_twice_is_named_with_both_lines(case):
 
 
 @pytest.mark.parametrize("levels", [1, 2, 4, 7, 10, 11, 20])
-def test_degenerate_levels_are_all_found(cli, shared, levels):
-    answer = cli("eigen", shared / "cases/degenerate-levels.yaml", "--levels", levels, "--json").json
+def test_degenerate_levels_are_all_found(cli, cases, levels):
+    answer = cli("eigen", cases / "degenerate-levels.yaml", "--levels", levels, "--json").json
     assert answer["energies"] == pytest.approx(
         ([1.5] + [2.5] * 3 + [3.5] * 6 + [4.5] * 10)[:levels], abs=1e-8
     )

@@ -15,13 +15,13 @@ SPARSE_OR_NOT = pytest.mark.parametrize("basis", ["chosen", "fixed", "grid", "te
 
 
 @pytest.fixture
-def case(cli, shared):
+def case(cli, cases):
     def invoke(command, name, *settings, levels=None):
         words = [word for setting in settings if "chosen" not in setting for word in ("--set", setting)]
         words += ["--levels", levels] * bool(levels) + ["--output", "case.h5", "--overwrite"] * (
             command != "check"
         )
-        return cli(command, shared / "cases/silent" / f"{name}.yaml", *words, "--json")
+        return cli(command, cases / "silent" / f"{name}.yaml", *words, "--json")
 
     return invoke
 
@@ -139,13 +139,13 @@ def test_an_eigenstate_on_another_state_is_told_the_way(case):
     assert (outcome.status, "initial.potential" in outcome.stderr) == (2, True)
 
 
-def test_many_axes_stay_within_the_memory_and_the_plan(case, shared, start):
+def test_many_axes_stay_within_the_memory_and_the_plan(case, cases, start):
     planned = case("check", "many-axes").json["memory_bytes"]
     code = (
         "import sys; from hgsolve.cli import main; print(main(sys.argv[1:]), "
         "open('/proc/self/status').read())"
     )
-    words = "run", shared / "cases/silent/many-axes.yaml", "-q"
+    words = "run", cases / "silent/many-axes.yaml", "-q"
     printed = start(sys.executable, "-c", code, *words, env={"HGSOLVE_MEMORY": "300M"}).communicate()[0]
     assert re.search(r"(?m)^0 Name", printed)
     assert 1024 * int(re.search(r"VmHWM:\s*(\d+)", printed)[1]) <= min(planned, 300 * 2**20)

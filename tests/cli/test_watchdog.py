@@ -22,8 +22,8 @@ def stall(*arguments, **options):
 watchdog._GRACE_SECONDS = monitor._SHORTEST_INTERVAL = 0.2
 """
 IN_THE_SET_UP = """
-import hgsolve.spec
-hgsolve.spec.load_spec = stall
+import hgsolve.model.spec
+hgsolve.model.spec.load_spec = stall
 sys.exit(main())
 """
 
@@ -44,7 +44,7 @@ def test_a_silent_set_up_shows_progress_and_obeys_a_signal(start, tmp_path, comm
 
 
 IN_A_LONG_STEP = """
-from hgsolve.propagation.loop import Propagator
+from hgsolve.drivers.propagate.loop import Propagator
 advance = Propagator.advance
 Propagator.advance = lambda self: (stall if self.state.t >= 0.5 else advance)(self)
 sys.exit(main())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hgsolve
-from hgsolve.spec.force_field import read_force_field
+from hgsolve.model.spec.force_field import read_force_field
 
 OPERATOR = """OP_DEFINE-SECTION
 title

@@ -11,8 +11,8 @@ BASES = pytest.mark.parametrize("basis", ["fixed", "grid", "tensor"])
 
 
 @pytest.fixture
-def model(shared):
-    return lambda name, **keys: yaml.safe_load((shared / "cases/models" / f"{name}.yaml").read_text()) | keys
+def model(cases):
+    return lambda name, **keys: yaml.safe_load((cases / "models" / f"{name}.yaml").read_text()) | keys
 
 
 @BASES

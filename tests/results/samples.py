@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hgsolve.basis.axes import HERMITE
-from hgsolve.basis.frame import Frame
+from hgsolve.numerics.basis.axes import HERMITE
+from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.layout import ERROR_PARTS
 from hgsolve.results.storage.trajectory import TrajectoryWriter
-from hgsolve.wavefunctions.sparse import SparseWave
+from hgsolve.results.wavefunctions.sparse import SparseWave
 
 
 def header(dimension=2, states=1, **changes):

@@ -11,8 +11,8 @@ from hgsolve.results.storage.checkpoint import read_checkpoint
 from hgsolve.results.storage.lock import claim
 from hgsolve.results.storage.result import load
 from hgsolve.results.storage.trajectory import TrajectoryWriter
+from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.errors import RunError
-from hgsolve.wavefunctions.sparse import SparseWave
 from tests.results import mishaps, samples
 
 ROWS = 9

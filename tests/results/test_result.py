@@ -7,15 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import eval_hermite, factorial
 
-from hgsolve.basis.axes import HERMITE
-from hgsolve.basis.frame import Frame
+from hgsolve.model.spec import load_spec
+from hgsolve.numerics.basis.axes import HERMITE
+from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.storage.layout import DESCRIPTIONS
 from hgsolve.results.storage.result import Result, load
 from hgsolve.results.storage.trajectory import TrajectoryWriter
+from hgsolve.results.wavefunctions import members as wavefunction
+from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.errors import InputError
-from hgsolve.spec import load_spec
-from hgsolve.wavefunctions import members as wavefunction
-from hgsolve.wavefunctions.sparse import SparseWave
 from tests.results import samples
 
 

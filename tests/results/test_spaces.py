@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 import xarray
 
-from hgsolve.basis.axes import HERMITE, RING
-from hgsolve.basis.frame import Frame
+from hgsolve.numerics.basis.axes import HERMITE, RING
+from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.storage.checkpoint import read_checkpoint
 from hgsolve.results.storage.levels import write_levels
 from hgsolve.results.storage.result import load
 from hgsolve.results.storage.trajectory import TrajectoryWriter
+from hgsolve.results.wavefunctions.grid import GridWave
+from hgsolve.results.wavefunctions.grid_axes import grid_axis
+from hgsolve.results.wavefunctions.sparse import SparseWave
+from hgsolve.results.wavefunctions.train import ELECTRONIC, TrainWave
 from hgsolve.runtime.errors import InputError
-from hgsolve.wavefunctions.grid import GridWave
-from hgsolve.wavefunctions.grid_axes import grid_axis
-from hgsolve.wavefunctions.sparse import SparseWave
-from hgsolve.wavefunctions.train import ELECTRONIC, TrainWave
 from tests.results import samples
 
 FRAME = Frame.at_rest((HERMITE, RING), [0.5, 1.0], [1.2, 1.0])

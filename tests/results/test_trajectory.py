@@ -13,8 +13,8 @@ from hgsolve.results.storage.layout import DESCRIPTIONS
 from hgsolve.results.storage.levels import write_levels
 from hgsolve.results.storage.result import load
 from hgsolve.results.storage.trajectory import TrajectoryWriter
+from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.errors import InputError
-from hgsolve.wavefunctions.sparse import SparseWave
 from tests.results import samples
 
 

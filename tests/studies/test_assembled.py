@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.polynomial.hermite import hermgauss, hermvander
 from scipy.special import eval_chebyt, factorial
 
-from hgsolve.basis.index_set import IndexSet
+from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.runtime.errors import InputError
 from hgsolve.studies.assembled import chebyshev_matrix, galerkin_matrix, quadrature_matrix
 

@@ -7,8 +7,8 @@ from matplotlib.ticker import MaxNLocator
 from hgsolve.results.pictures import canvas
 from hgsolve.results.pictures.selection import select
 from hgsolve.results.storage.result import Result
-from hgsolve.wavefunctions.cores import schmidt_values
-from hgsolve.wavefunctions.train import TrainWave
+from hgsolve.results.wavefunctions.cores import schmidt_values
+from hgsolve.results.wavefunctions.train import TrainWave
 
 _ROUNDING = 1e-17
 

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from hgsolve.results.pictures import canvas
 from hgsolve.results.pictures.selection import Selection, select
 from hgsolve.results.storage.result import Result
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.functions import FrameFunctions
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
-from hgsolve.wavefunctions.base import Wavefunction
-from hgsolve.wavefunctions.functions import FrameFunctions
 
 # For some axes, their grids, a state that fixes the others and a time: V of each electronic state there.
 Potential = Callable[[Sequence[int], Sequence[Reals], Wavefunction, float | None], Reals]

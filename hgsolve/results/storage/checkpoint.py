@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hgsolve.basis.frame import Frame
+from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.manifest import STATE_PREFIX
 from hgsolve.results.storage.packing import PACKINGS, Packed
 from hgsolve.results.storage.stored import StoredFile
 from hgsolve.results.storage.vectors import read_vectors
-from hgsolve.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.base import Wavefunction
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from hgsolve.basis.axes import HERMITE, KINDS, WALL, Axis
+from hgsolve.numerics.basis.axes import HERMITE, KINDS, WALL, Axis
 
 
 @dataclass(frozen=True)

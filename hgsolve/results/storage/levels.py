@@ -13,9 +13,9 @@ from hgsolve.results.storage.join import place_vectors
 from hgsolve.results.storage.manifest import State, Summary, write_result
 from hgsolve.results.storage.packing import packing_for
 from hgsolve.results.storage.provenance import provenance
+from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.stopping import undisturbed
-from hgsolve.wavefunctions.base import Wavefunction
 
 
 @undisturbed()

@@ -11,17 +11,17 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from hgsolve.basis.frame import Frame
+from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.storage import layout
 from hgsolve.results.storage.container import Variable, slices
 from hgsolve.results.storage.header import Header
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.grid import GridWave
+from hgsolve.results.wavefunctions.grid_axes import GridAxis, grid_axis
+from hgsolve.results.wavefunctions.members import numbered
+from hgsolve.results.wavefunctions.sparse import SparseWave
+from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Array, Complexes, Integers
-from hgsolve.wavefunctions.base import Wavefunction
-from hgsolve.wavefunctions.grid import GridWave
-from hgsolve.wavefunctions.grid_axes import GridAxis, grid_axis
-from hgsolve.wavefunctions.members import numbered
-from hgsolve.wavefunctions.sparse import SparseWave
-from hgsolve.wavefunctions.train import TrainWave
 
 Form = Mapping[str, Array]  # by dataset, one snapshot's line of it
 Datasets = Callable[[str], Array]  # reads one by name

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hgsolve.basis.frame import Frame
+from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.storage import layout
 from hgsolve.results.storage.container import ENTRY_BYTES
 from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.packing import PACKINGS, Packing
 from hgsolve.results.storage.stored import StoredFile
 from hgsolve.results.storage.vectors import read_vectors
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.arrays import Array, Complexes, Integers
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import require_memory
-from hgsolve.wavefunctions.base import Wavefunction
-from hgsolve.wavefunctions.sparse import SparseWave
 
 
 def load(path: str | os.PathLike[str]) -> "Result":

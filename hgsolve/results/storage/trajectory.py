@@ -27,10 +27,10 @@ from hgsolve.results.storage.rows import RowLog
 from hgsolve.results.storage.snapshots import SnapshotLog
 from hgsolve.results.storage.stored import StoredFile
 from hgsolve.results.storage.vectors import parts_of, read_vectors
+from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.arrays import Array, Integers
 from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.runtime.stopping import undisturbed
-from hgsolve.wavefunctions.base import Wavefunction
 
 # A job that was told to stop has seconds left, and would only have to split a joined file again.
 UNFINISHED_JOIN_BYTES = 1 << 28

@@ -2,8 +2,8 @@
 
 import statistics
 
+from hgsolve.model.spec import Spec
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.spec import Spec
 from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.isolation import isolated, peak_megabytes
 from hgsolve.studies.bench.runs import RUN_COLUMNS, final_state_only, scratch_result, timed_run

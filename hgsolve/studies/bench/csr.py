@@ -4,15 +4,15 @@ from collections import defaultdict
 
 from scipy import sparse
 
-from hgsolve.basis.frame import Frame
-from hgsolve.basis.index_set import IndexSet
-from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.separate import separate
-from hgsolve.expression.tree import Expr, shift
-from hgsolve.operators.series import Degrees
+from hgsolve.model.expression.evaluate import evaluate
+from hgsolve.model.expression.separate import separate
+from hgsolve.model.expression.tree import Expr, shift
+from hgsolve.model.operators.series import Degrees
+from hgsolve.model.spec.problem import Problem
+from hgsolve.numerics.basis.frame import Frame
+from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import require_memory
-from hgsolve.spec.problem import Problem
 from hgsolve.studies.assembled import galerkin_matrix
 
 

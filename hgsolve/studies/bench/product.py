@@ -6,19 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from hgsolve.basis.frame import Frame
-from hgsolve.basis.index_set import IndexSet
-from hgsolve.operators.model import Model
-from hgsolve.placement.frames import choose_frame
+from hgsolve.model.operators.model import Model
+from hgsolve.model.placement.frames import choose_frame
+from hgsolve.model.spec import Spec
+from hgsolve.numerics.basis.frame import Frame
+from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.results.storage.result import load
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.runtime.machine import require_memory
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import thread_count
-from hgsolve.sparse.discretisation import Discretisation
-from hgsolve.sparse.sets import given_set
-from hgsolve.spec import Spec
+from hgsolve.spaces.sparse.discretisation import Discretisation
+from hgsolve.spaces.sparse.sets import given_set
 from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.clock import interleaved, one_thread
 from hgsolve.studies.bench.csr import csr_matrix, matrix_bytes

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from hgsolve.jobs.run import propagate
+from hgsolve.model.spec import Spec, load_spec
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.spec import Spec, load_spec
 from hgsolve.studies.report import Column, Row
 
 RUN_COLUMNS = (

@@ -2,9 +2,9 @@
 
 import itertools
 
-from hgsolve.basis.index_set import count_members
+from hgsolve.model.spec import load_spec
+from hgsolve.numerics.basis.index_set import count_members
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.spec import load_spec
 from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.isolation import isolated, peak_megabytes
 from hgsolve.studies.bench.product import TIMING_COLUMNS, Product, basis_of

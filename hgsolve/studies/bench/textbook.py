@@ -4,9 +4,9 @@ import time
 
 from scipy.fft import next_fast_len
 
+from hgsolve.model.spec.problem import Problem
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import numerical_work
-from hgsolve.spec.problem import Problem
 from hgsolve.studies.bench.isolation import isolated
 from hgsolve.studies.bench.runs import final_state_only, scratch_result, timed_run
 from hgsolve.studies.bench.settings import Entry

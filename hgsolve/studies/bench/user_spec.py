@@ -4,9 +4,9 @@ import time
 from pathlib import Path
 
 from hgsolve.jobs.eigen import find_levels
+from hgsolve.model.spec import Spec
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.sparse.sets import given_set
-from hgsolve.spec import Spec
+from hgsolve.spaces.sparse.sets import given_set
 from hgsolve.studies.bench.isolation import peak_megabytes
 from hgsolve.studies.bench.product import against_csr, basis_of, final_basis, product_table
 from hgsolve.studies.bench.runs import RUN_COLUMNS, scratch_result, timed_run

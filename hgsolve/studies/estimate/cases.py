@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
+from hgsolve.model.spec import Spec, load_spec
 from hgsolve.runtime.errors import InputError
-from hgsolve.spec import Spec, load_spec
 
 GROUPS = ("smooth", "textbook", "models", "trains")
 # The keys that choose each basis. `chosen` leaves it to the solver.

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import logsumexp
 
-from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.tree import Expr
+from hgsolve.model.expression.evaluate import evaluate
+from hgsolve.model.expression.tree import Expr
+from hgsolve.model.spec.problem import Problem
 from hgsolve.results.storage.result import Result
 from hgsolve.runtime.arrays import Array, Complexes, Reals
-from hgsolve.spec.problem import Problem
 
 _SAMPLES = 12_000
 _KICK, _WINDOW = 1.5, 3  # a sample may be thrown this far along so many neighbouring axes, where errors live

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.features import has_edges
-from hgsolve.expression.separate import summands
-from hgsolve.expression.tree import Expr, add
+from hgsolve.model.expression.evaluate import evaluate
+from hgsolve.model.expression.features import has_edges
+from hgsolve.model.expression.separate import summands
+from hgsolve.model.expression.tree import Expr, add
+from hgsolve.model.spec.problem import Problem, Slot
 from hgsolve.runtime.arrays import Array, Complexes, Reals
-from hgsolve.spec.problem import Problem, Slot
 from hgsolve.studies.estimate.grid import Grid, OpenAxis
 
 _CEILING = 20.0  # times the highest kinetic energy

@@ -14,17 +14,17 @@ from scipy.integrate import DOP853
 from scipy.special import jv
 
 import hgsolve
-from hgsolve.expression.evaluate import evaluate
-from hgsolve.expression.parse import parse
+from hgsolve.model.expression.evaluate import evaluate
+from hgsolve.model.expression.parse import parse
+from hgsolve.model.spec.problem import Problem
 from hgsolve.results.storage.result import Result
+from hgsolve.results.wavefunctions.functions import AxisFunctions, FrameFunctions
 from hgsolve.runtime.arrays import Array, Complexes
-from hgsolve.spec.problem import Problem
 from hgsolve.studies.estimate.cases import Case
 from hgsolve.studies.estimate.gaussians import GaussianReference
 from hgsolve.studies.estimate.grid import KINDS, Grid, OpenAxis, ReferenceAxis
 from hgsolve.studies.estimate.hamiltonian import GridHamiltonian
 from hgsolve.studies.estimate.splitting import split_steps
-from hgsolve.wavefunctions.functions import AxisFunctions, FrameFunctions
 
 _STEP_SHARE, _LEAST_STEP_ERROR = 1e-5, 1e-14  # of the case's least tolerance, for each Runge–Kutta step
 

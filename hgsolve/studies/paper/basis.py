@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hgsolve.basis.axes import HERMITE
+from hgsolve.numerics.basis.axes import HERMITE
 from hgsolve.studies.paper.printed import Entry
 from hgsolve.studies.paper.request import Request
 from hgsolve.studies.report import Column, Map, Plot, Report, Series, Table

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.sparse.linalg import expm_multiply
 
+from hgsolve.numerics.lanczos import Lanczos
 from hgsolve.runtime.arrays import Complexes
-from hgsolve.solvers.lanczos import Lanczos
-from hgsolve.sparse.insertion import InsertionFamily
+from hgsolve.spaces.sparse.insertion import InsertionFamily
 from hgsolve.studies.paper.curves import (
     PAPER_COLUMNS,
     agreement,

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hgsolve.basis.index_set import IndexSet
+from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.runtime.arrays import Integers, Reals
-from hgsolve.sparse.kernels.insertion import Insertion
+from hgsolve.spaces.sparse.kernels.insertion import Insertion
 from hgsolve.studies.assembled import chebyshev_matrix, quadrature_matrix
 from hgsolve.studies.paper.curves import PAPER_COLUMNS, beside_paper, crosses_legend, curves, grouped
 from hgsolve.studies.paper.printed import Entry

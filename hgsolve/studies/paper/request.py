@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 import yaml
 
+from hgsolve.model.spec import Spec, load_spec
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.sparse.insertion import refuse_what_insertion_cannot_do
-from hgsolve.spec import Spec, load_spec
+from hgsolve.spaces.sparse.insertion import refuse_what_insertion_cannot_do
 from hgsolve.studies.paper.printed import Entry, printed
 from hgsolve.studies.paper.setting import Setting
 

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy import sparse
 
-from hgsolve.basis.axes import HERMITE
-from hgsolve.basis.frame import Frame
-from hgsolve.basis.index_set import IndexSet, count_members
-from hgsolve.expression.evaluate import evaluate
-from hgsolve.operators.terms import Factor, Term
+from hgsolve.model.expression.evaluate import evaluate
+from hgsolve.model.operators.terms import Factor, Term
+from hgsolve.model.spec import Spec
+from hgsolve.numerics.basis.axes import HERMITE
+from hgsolve.numerics.basis.frame import Frame
+from hgsolve.numerics.basis.index_set import IndexSet, count_members
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.machine import require_memory
-from hgsolve.sparse.insertion import SplitHamiltonian
-from hgsolve.sparse.kernels.product import SumOfProducts
-from hgsolve.spec import Spec
+from hgsolve.spaces.sparse.insertion import SplitHamiltonian
+from hgsolve.spaces.sparse.kernels.product import SumOfProducts
 from hgsolve.studies.assembled import chebyshev_factors, chebyshev_matrix
 
 _MOST_DIAGONALS = 5_000_000  # summed over the terms; the assembly lists them one by one

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.integrate import DOP853
 
-from hgsolve.basis.index_set import IndexSet
-from hgsolve.propagation.timeline import Timeline
+from hgsolve.model.timeline import Timeline
+from hgsolve.numerics.basis.index_set import IndexSet
+from hgsolve.numerics.lanczos import Lanczos
+from hgsolve.numerics.magnus import SCHEMES, Operators
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import RunError
-from hgsolve.solvers.lanczos import Lanczos
-from hgsolve.solvers.magnus import SCHEMES, Operators
-from hgsolve.sparse.insertion import InsertionFamily
+from hgsolve.spaces.sparse.insertion import InsertionFamily
 from hgsolve.studies.paper.curves import (
     PAPER_COLUMNS,
     agreement,

@@ -8,7 +8,7 @@ import numpy as np
 
 from hgsolve.runtime.machine import format_bytes, memory_limit
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.sparse.insertion import InsertionFamily
+from hgsolve.spaces.sparse.insertion import InsertionFamily
 from hgsolve.studies.assembled import quadrature_matrix
 from hgsolve.studies.bench.clock import interleaved, one_thread
 from hgsolve.studies.paper.curves import curves, grouped, having

@@ -6,7 +6,7 @@ import math
 import h5py
 import pytest
 
-from hgsolve.spec import load_spec
+from hgsolve.model.spec import load_spec
 from hgsolve.studies.bench import product, race, sections
 from hgsolve.studies.bench.chain import Chain
 from hgsolve.studies.bench.settings import load_settings

@@ -5,8 +5,8 @@ from importlib import import_module
 import numpy as np
 import pytest
 
-from hgsolve.expression.evaluate import evaluate
-from hgsolve.spec import load_spec
+from hgsolve.model.expression.evaluate import evaluate
+from hgsolve.model.spec import load_spec
 from hgsolve.studies.bench.chain import Chain, drive
 from hgsolve.studies.bench.settings import load_settings
 

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hgsolve.model.spec import load_spec
 from hgsolve.runtime.errors import InputError
-from hgsolve.spec import load_spec
 from hgsolve.studies.estimate.cases import load_cases
 from hgsolve.studies.estimate.grid import Grid, OpenAxis, WalledAxis
 from hgsolve.studies.estimate.reference import reference_of, solve_on_grid

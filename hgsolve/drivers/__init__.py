@@ -1,0 +1,1 @@
+"""The algorithms that are written once for every space: stepping, levels, the start, rows and advice."""

@@ -1,0 +1,88 @@
+"""The error budget: how much each part of the error may add from now on.
+
+All parts draw on one pool, so that what one of them does not need is left for the others.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from hgsolve.model.accuracy import DEFAULT_TOLERANCE
+
+# Of the allowed rate. They sum to more than 1, since no part uses all of its share.
+_TIME_SHARE, _LANCZOS_SHARE, _BASIS_SHARE = 0.25, 0.03, 0.8
+_LOOSEST_STEPS = 1e-3  # the steps' error enters expectation values in first order, the basis's in second
+_USED = 0.9  # of what is left when a run begins or is extended; the rest is for the next extension
+_LEAST_SHARE = 0.02  # of the tolerance and of the duration, so that the rate is neither 0 nor infinite
+_SHARE_ONCE_LOST = 0.3  # of the error so far: nothing is gained by making one part far smaller than the rest
+# An interval is taken again only if it cost this many allowances, and then a noticeable share of the pool,
+_OVERDRAFT, _NOTICEABLE = 3.0, 0.02
+_RUINOUS = 0.7  # or in any case if it cost this share of the pool
+
+Errors = Mapping[str, float]  # by the name of the part
+
+
+class Accuracy(NamedTuple):
+    """What the spec asks of a run: a tolerance, a fixed step, a fixed number of Lanczos steps."""
+
+    tolerance: float | None = None
+    h: float | None = None
+    m: int | None = None
+
+
+class Allowance(NamedTuple):
+    """The errors that the steps may make per unit of time. Zero leaves a fixed `m` alone."""
+
+    time: float
+    lanczos: float
+
+
+class Budget:
+    """The budget for the stretch from `begin` to `end`, at whose beginning `spent_before` was used up."""
+
+    def __init__(self, accuracy: Accuracy, begin: float, end: float, spent_before: float = 0.0) -> None:
+        self.accuracy, self.begin, self.end, self.spent_before = accuracy, begin, end, spent_before
+        self._tolerance = accuracy.tolerance or DEFAULT_TOLERANCE
+        self._ceiling = spent_before + _USED * (self._tolerance - spent_before)
+        self._duration = abs(end - begin) or 1.0
+
+    def spent(self, errors: Errors) -> float:
+        """Without a tolerance, only the parts that the solver controls count."""
+        if self.accuracy.tolerance is None:
+            return errors["error_time"] * (self.accuracy.h is None) + errors["error_lanczos"]
+        return sum(errors.values())
+
+    def left(self, errors: Errors) -> float:
+        return self._ceiling - self.spent(errors)
+
+    def _least(self, errors: Errors) -> float:
+        spent = self.spent(errors)
+        return _SHARE_ONCE_LOST * spent if spent > self._tolerance else _LEAST_SHARE * self._tolerance
+
+    def _rate(self, t: float, errors: Errors) -> float:
+        remaining = max(abs(self.end - t), _LEAST_SHARE * self._duration)
+        return max(self.left(errors) / remaining, self._least(errors) / self._duration)
+
+    def for_steps(
+        self, t: float, errors: Errors, noise_gain: Callable[[], float], least: float = 0.0
+    ) -> Allowance:
+        """`least` is a rate that the steps may make whatever the budget says."""
+        rate, loosest = self._rate(t, errors), _LOOSEST_STEPS / self._duration
+        for_time = max((_TIME_SHARE if self.accuracy.tolerance else _BASIS_SHARE) * min(rate, loosest), least)
+        if self.accuracy.m is not None and self.accuracy.h is not None:
+            return Allowance(for_time, 0.0)
+        return Allowance(
+            for_time, _LANCZOS_SHARE * max(min(rate / noise_gain(), loosest), least / _TIME_SHARE)
+        )
+
+    def for_basis(self, t: float, errors: Errors) -> float:
+        """The rate at which the space may gather error."""
+        return _BASIS_SHARE * self._rate(t, errors)
+
+    def for_tail(self, errors: Errors, share: float) -> float:
+        return share * max(self.left(errors), self._least(errors))
+
+    def for_interval(self, t: float, length: float, errors: Errors) -> float:
+        """The most that the space may cost in an interval from t, before it is taken again."""
+        fair, left = self.for_basis(t, errors) * length, self.left(errors)
+        tolerated = min(max(_OVERDRAFT * fair, _NOTICEABLE * left), _RUINOUS * left)
+        return max(fair, tolerated)

@@ -1,0 +1,276 @@
+"""From valid keys to the Problem, its Numerics and its Output."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hgsolve.model.expression.tokens import NAME
+from hgsolve.model.expression.tree import ZERO, Constant, Expr, add, substitute
+from hgsolve.model.expression.wording import quoted
+from hgsolve.model.spec import energy
+from hgsolve.model.spec.axes import Intervals, axes_of
+from hgsolve.model.spec.document import Document, Place
+from hgsolve.model.spec.force_field import ForceField, potential_of, rotational_energy
+from hgsolve.model.spec.index_file import read_index_file
+from hgsolve.model.spec.models import SpecKeys
+from hgsolve.model.spec.operators import (
+    Written,
+    any_operator,
+    check_function,
+    hermitian_operator,
+    read_operator,
+)
+from hgsolve.model.spec.parameters import Scope
+from hgsolve.model.spec.problem import (
+    IndexSetChoice,
+    Initial,
+    Numerics,
+    Operator,
+    Output,
+    Problem,
+    Slot,
+    Units,
+)
+from hgsolve.model.spec.text import missing_file
+from hgsolve.model.spec.units import hbar_in, mass_unit_in
+from hgsolve.numerics.basis.axes import POLAR
+from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.errors import InputError
+
+# The datasets and dimensions of a result file, and the attributes of a loaded result.
+RESULT_NAMES = frozenset(
+    """time norm energy position momentum autocorrelation populations energy_spread basis_size error_estimate
+    error_initial error_basis error_potential error_time error_lanczos snapshot coefficients multi_index axis
+    basis state level energies residuals errors spurious checkpoint basis_walled basis_center basis_scale
+    basis_wavenumber basis_chirp basis_phase path kind status header spec attributes datasets psi""".split()  # noqa: SIM905
+)
+# These are reserved only in a spec whose result has them.
+_NAMES_IF_ASKED = {
+    "absorbers": ("absorbed", "absorber"),
+    "adiabatic": ("adiabatic_populations",),
+    "axis_kind": ("axis_kind",),
+    "grid": ("wavefunction", "grid_lower", "grid_upper", "grid_points"),
+    "tensor": ("rank", "bond", "site", "cores", "core_entry", "core_axis", "core_functions", "core_rank"),
+}
+# A user who gives one of these has the Hermite basis in mind.
+_SPARSE_KEYS = ("basis", "K", "index_set", "S", "center", "R", "L", "R_set", "product", "integrator", "m")
+
+
+class Assembler:
+    """Reads the keys that hold expressions. `written` is the real part of V without the force field."""
+
+    def __init__(self, keys: SpecKeys, field: ForceField | None, document: Document, scope: Scope) -> None:
+        self.keys, self.field, self.document = keys, field, document
+        self.axes, self.intervals, self.box = axes_of(keys, document, scope.dimension)
+        self.units, hbar, mass_unit = Units(), keys.hbar or 1.0, 1.0
+        if given := keys.units:
+            time = given.time or ("au" if given.energy == "hartree" else "fs")
+            self.units = Units(given.energy, time, given.length or "1", given.dipole)
+            hbar = hbar_in(given.energy, time)
+            if given.mass:
+                mass_unit = mass_unit_in(given.energy, time, given.mass, given.length)
+        polar = frozenset(axis for axis, kind in enumerate(self.axes) if kind is POLAR)
+        self.scope = scope = replace(scope, hbar=hbar, mass_unit=mass_unit, polar=polar)
+        scope.parameters.built_in |= {"hbar": hbar, "ħ": hbar, "mass_unit": mass_unit}
+        self._energy = self._energy_with(energy.written_potential(keys, document, scope), keys.states)
+        self.written = self._energy.potential
+
+    def _energy_with(self, potential: list[Written], states: int) -> energy.Energy:
+        keys, document, scope = self.keys, self.document, self.scope
+        kinetic = energy.written_kinetic(keys, states, document, scope)
+        found = energy.energy_of(
+            kinetic + potential, energy.kinetic_constants(keys, self.field, document, scope)
+        )
+        if not kinetic:
+            return found
+        center = keys.center if keys.center and keys.initial.type != "gaussian" else keys.initial.position
+        ends = self.intervals | self.box
+        return energy.with_own_constants(
+            found, kinetic[0], ends, np.array(center), np.array(keys.initial.width)
+        )
+
+    def problem(self, *, absorbing: bool) -> Problem:
+        keys, field = self.keys, self.field
+        from_field = (
+            potential_of(field, keys.states, keys.force_field.constants == "derivatives") if field else {}
+        )
+        absorbers, momenta = self._absorbers(), dict(self._energy.momenta)
+        for pair, function in rotational_energy(field, self.scope.hbar).items() if field else ():
+            for a in range(keys.states):
+                if pair:
+                    momenta[Slot(a, a, pair)] = add(momenta.get(Slot(a, a, pair), ZERO), function)
+                else:
+                    from_field = from_field | {(a, a): add(from_field[a, a], function)}
+        problem = Problem(
+            dimension=self.scope.dimension,
+            states=keys.states,
+            hbar=self.scope.hbar,
+            t_start=keys.t_start,
+            t_end=keys.t_end,
+            kinetic=self._energy.kinetic,
+            potential=energy.joined(from_field, self.written),
+            normal_modes=bool(field or keys.frequencies),
+            from_force_field=field is not None,
+            axes=self.axes,
+            intervals=self.intervals,
+            observables=self._observables(),
+            initial=self._initial(),
+            units=self.units,
+            momenta=momenta,
+            absorbers=absorbers if absorbing else {},
+            adiabatic=bool(keys.output.adiabatic),
+        )
+        if keys.initial.potential is None:
+            return problem
+        return replace(problem, initial=replace(problem.initial, surface=self._surface(problem)))
+
+    def _surface(self, problem: Problem) -> Problem:
+        """The problem of one state whose eigenstate `initial.potential` asks for."""
+        scope = replace(self.scope, times=(problem.t_start, problem.t_start))
+        sources = read_operator(
+            self.keys.initial.potential, ("initial", "potential"), 1, self.document, scope
+        )
+        kinetic, potential, momenta = self._energy_with(sources, 1)
+        return replace(
+            problem,
+            states=1,
+            kinetic=kinetic,
+            potential=potential,
+            momenta=momenta,
+            from_force_field=False,
+            observables={},
+            absorbers={},
+            initial=replace(problem.initial, state=0, amplitudes=np.ones(1, complex), apply=None),
+        )
+
+    def _check_name(self, place: Place, name: str) -> None:
+        if not NAME.fullmatch(name) or name.startswith("_") or len(name) > 60:
+            remedy = "A name has up to 60 letters, digits and _, and starts with a letter."
+            raise self.document.error(place, f"{quoted(name)} cannot name a dataset", remedy)
+
+    def _observables(self) -> dict[str, Operator]:
+        keys, observables = self.keys, {}
+        asked = {"absorbers": keys.absorbers, "adiabatic": keys.output.adiabatic, keys.basis: True}
+        asked["axis_kind"] = keys.periodic or keys.polar or keys.basis in ("grid", "tensor")
+        reserved = RESULT_NAMES.union(*(_NAMES_IF_ASKED.get(key, ()) for key in asked if asked[key]))
+        for name, value in (keys.observables or {}).items():
+            self._check_name(place := ("observables", name), name)
+            if name in reserved or (keys.basis == "grid" and re.fullmatch("point[0-9]+", name)):
+                remedy = f"Rename it, say to `my_{name}`."
+                raise self.document.error(place, f"a result has its own `{name}`", remedy)
+            sources = read_operator(value, place, keys.states, self.document, self.scope)
+            observables[name] = _without_zeros(hermitian_operator(sources))
+        return observables
+
+    def _absorbers(self) -> dict[str, Expr]:
+        absorbers = {}
+        for name, value in (self.keys.absorbers or {}).items():
+            self._check_name(place := ("absorbers", name), name)
+            try:
+                absorbers[name] = self.scope.expression(value)
+                check_function(absorbers[name], self.scope.times)
+            except InputError as error:
+                raise self.document.located(error, place) from None
+        return absorbers
+
+    def _initial(self) -> Initial:
+        keys, given = self.keys, self.keys.initial
+        if given.path and not os.path.isfile(given.path):  # noqa: PTH113 (Path's own raises without permission)
+            raise self.document.located(missing_file(Path(given.path), "result"), "initial.path")
+        amplitudes = np.array(
+            given.state if isinstance(given.state, list) else np.eye(keys.states)[given.state - 1], complex
+        )
+        amplitudes /= abs(amplitudes).max()
+        return Initial(
+            type=given.type,
+            state=int(np.argmax(abs(amplitudes))),
+            amplitudes=amplitudes / np.linalg.norm(amplitudes),
+            apply=None if given.apply is None else self._apply(given.apply),
+            position=np.array(given.position),
+            momentum=np.array(given.momentum),
+            width=np.array(given.width),
+            k=tuple(given.k or [0] * self.scope.dimension),
+            beta=given.beta or 0.0,
+            psi=None if given.psi is None else self._psi(given.psi),
+            level=given.level or 0 if given.type == "eigenstate" else given.level,
+            path=Path(given.path) if given.path else None,
+            time=given.time,
+        )
+
+    def _at_start(self, expr: Expr) -> Expr:
+        return substitute(expr, {}, Constant(self.keys.t_start))
+
+    def _psi(self, value: Any) -> Expr:
+        try:
+            psi = self._at_start(self.scope.expression(value, complex_allowed=True))
+        except InputError as error:
+            raise self.document.located(error, "initial.psi") from None
+        if psi == ZERO:
+            raise self.document.error("initial.psi", "is zero everywhere, so the state cannot be normalised")
+        return psi
+
+    def _apply(self, value: Any) -> Operator:
+        sources = read_operator(value, ("initial", "apply"), self.keys.states, self.document, self.scope)
+        operator = {slot: self._at_start(function) for slot, function in any_operator(sources).items()}
+        if all(function == ZERO for function in operator.values()):
+            raise self.document.error(
+                "initial.apply", "is zero everywhere, so the state cannot be normalised"
+            )
+        return {slot: function for slot, function in operator.items() if function != ZERO}
+
+
+def _without_zeros(operator: Operator) -> Operator:
+    """An operator that is zero keeps its diagonal, and so is still a plain function."""
+    rest = {slot: function for slot, function in operator.items() if function != ZERO}
+    return rest or {slot: ZERO for slot in operator if slot.row == slot.column}
+
+
+def numerics_of(keys: SpecKeys, box: Intervals, document: Document, dimension: int) -> Numerics:
+    def array(values: list[float] | None) -> Reals | None:
+        return None if values is None else np.array(values)
+
+    index_set = _index_set(keys, document, dimension)
+    has_tolerance = keys.tolerance is not None or keys.energy_tolerance is not None
+    is_open = has_tolerance and keys.model_fields_set.isdisjoint(_SPARSE_KEYS)
+    return Numerics(
+        K=None if index_set and index_set.type == "file" else keys.K,
+        index_set=index_set,
+        S=array(keys.S),
+        center=array(keys.center),
+        L=array(keys.L),
+        R=tuple(keys.R) if keys.R else None,
+        R_set=keys.R_set,
+        product=keys.product,
+        basis=keys.basis,
+        integrator=keys.integrator,
+        h=keys.h,
+        m=keys.m,
+        tolerance=keys.tolerance,
+        energy_tolerance=keys.energy_tolerance,
+        max_size=keys.max_size,
+        box=box,
+        points=tuple(keys.points) if keys.points else None,
+        max_rank=keys.max_rank,
+        stepping=keys.stepping or (None if is_open else "sparse"),
+    )
+
+
+def _index_set(keys: SpecKeys, document: Document, dimension: int) -> IndexSetChoice | None:
+    if (given := keys.index_set) is None:
+        return None
+    try:
+        members = read_index_file(Path(given.path), dimension) if given.path else None
+    except InputError as error:
+        raise document.located(error, "index_set.path") from None
+    weights, caps = (tuple(values) if values else None for values in (given.weights, given.caps))
+    return IndexSetChoice(given.type, weights, caps, members)  # type: ignore[arg-type]
+
+
+def output_of(keys: SpecKeys) -> Output:
+    given = keys.output
+    file = Path(given.file) if given.file else None
+    return Output(file, given.every, given.coefficients, given.checkpoint_seconds)

@@ -1,0 +1,112 @@
+"""The spec's own names, and the scope in which its values are read."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hgsolve.model.expression.names import meaning
+from hgsolve.model.expression.parse import Parameter, parse
+from hgsolve.model.expression.tokens import NAME, canonical_name
+from hgsolve.model.expression.tree import Constant, Expr
+from hgsolve.model.expression.user_functions import UserFunction
+from hgsolve.model.expression.wording import quoted
+from hgsolve.model.spec.document import Document, Place
+from hgsolve.runtime.errors import InputError
+
+
+class Parameters(Mapping[str, Parameter]):
+    """Remembers which names were looked up: anywhere (`used`), and since `recent` was last cleared.
+
+    The `built_in` constants serve only where no parameter has their name.
+    """
+
+    def __init__(self) -> None:
+        self.defined: dict[str, Parameter] = {}
+        self.built_in: dict[str, float] = {}
+        self.used: set[str] = set()
+        self.recent: set[str] = set()
+
+    def __getitem__(self, name: str) -> Parameter:
+        self.used.add(name)
+        if name not in self.defined:
+            return self.built_in[name]
+        self.recent.add(name)
+        return self.defined[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.defined or name in self.built_in
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.defined)
+
+    def __len__(self) -> int:
+        return len(self.defined)
+
+
+@dataclass(frozen=True)
+class Scope:
+    dimension: int
+    parameters: Parameters
+    folder: Path
+    functions: Mapping[str, UserFunction] = field(default_factory=dict)
+    times: tuple[float, float] = (0.0, 0.0)  # those between which H is needed
+    hbar: float = 1.0
+    mass_unit: float = 1.0  # in energy · time²/length²
+    polar: frozenset[int] = frozenset()
+
+    def expression(self, value: Any, **allowed: bool) -> Expr:
+        """The tree of a number or a text. `allowed` are the options of `parse`."""
+        if isinstance(value, str) and value.strip():
+            return parse(value, self.dimension, self.parameters, self.functions, **allowed)
+        if not isinstance(value, int | float):
+            raise wrong_shape(value, "a number or an expression")
+        if abs(value) > 1e308 or math.isnan(value):
+            raise InputError("must be a finite number")
+        return Constant(value)
+
+
+def wrong_shape(value: Any, wanted: str, remedy: str = "") -> InputError:
+    if value is None or value == "":
+        return InputError("has no value", f"Give {wanted}, or leave the key out.")
+    found = "a list" if isinstance(value, list) else "a mapping" if isinstance(value, dict) else quoted(value)
+    return InputError(f"takes {wanted}, not {found}", remedy)
+
+
+def define(
+    document: Document, dimension: int, functions: Mapping[str, UserFunction], *, lenient: bool = False
+) -> Scope:
+    """The parameters in their order. `lenient` leaves out those that fail, while N is not yet known."""
+    scope = Scope(dimension, Parameters(), document.folder, functions)
+    given = document.data.get("parameters") or {}
+    if not isinstance(given, dict):
+        error = wrong_shape(given, "a mapping of names to values, such as {a: 1, b: 2*a}")
+        raise document.located(error, "parameters")
+    for written, value in given.items():
+        name, place = canonical_name(written), ("parameters", written)
+        with suppress(*([InputError] if lenient else [])):
+            if not NAME.fullmatch(written):
+                remedy = "A name has letters, digits and _, and starts with no digit."
+                raise document.error(place, f"{quoted(written)} is no name", remedy)
+            if taken := meaning(name, dimension):
+                remedy = "Set `dimension` instead." if name == "N" else "Give the parameter another name."
+                raise document.error(place, f"`{written}` is {taken}", remedy)
+            if name in functions:
+                raise document.error(place, f"`{written}` is one of the `functions`", "Rename one of them.")
+            if name in scope.parameters:
+                raise document.error(place, "given twice, in letters that look the same", "Keep one of them.")
+            scope.parameters.defined[name] = _value(value, place, document, scope)
+    return scope
+
+
+def _value(value: Any, place: Place, document: Document, scope: Scope) -> Parameter:
+    if isinstance(value, list):
+        return [_value(entry, (*place, i), document, scope) for i, entry in enumerate(value)]
+    try:
+        return scope.expression(value, complex_allowed=True, momenta_allowed=True)
+    except InputError as error:
+        if any(error.cause.startswith(f"unknown name `{name}`") for name in document.data["parameters"]):
+            error.remedy = "A parameter can use only those above it."
+        raise document.located(error, place) from None

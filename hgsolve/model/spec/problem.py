@@ -1,0 +1,155 @@
+"""What a valid spec says, in numbers and trees. Axes and electronic states count from 0 here."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from hgsolve.model.expression.tree import Expr
+from hgsolve.numerics.basis.axes import Axis
+from hgsolve.runtime.arrays import Complexes, Integers, Reals
+
+
+class Slot(NamedTuple):
+    """Where a function f stands in an operator: in the entry |row⟩⟨column|, beside no, one or two momenta.
+
+    With p = −iħ ∂/∂x, the momenta (j,) mean (f p_j + p_j f)/2, and (i, j) mean (p_i f p_j + p_j f p_i)/2.
+    """
+
+    row: int
+    column: int
+    momenta: tuple[int, ...] = ()  # ascending
+
+
+# Both triangles are listed. A polar axis l occurs only as (l, l), beside an f that is free of x_l.
+Operator = dict[Slot, Expr]
+
+_DIPOLE = re.compile(r"dipole.*|(mu|μ)(_.*|[xyzabc0-9])?", re.IGNORECASE)
+
+
+def dipoles_among(names: Iterable[str]) -> tuple[str, ...]:
+    """The observables whose names make them the components of the dipole."""
+    return tuple(filter(_DIPOLE.fullmatch, names))
+
+
+def plain_function(operator: Operator, states: int) -> Expr | None:
+    """The f of an operator that multiplies every electronic state by one function f, or else None."""
+    function = operator.get(Slot(0, 0))
+    return function if operator == {Slot(state, state): function for state in range(states)} else None
+
+
+@dataclass(frozen=True)
+class Units:
+    """Labels for results and plots."""
+
+    energy: str = "1"
+    time: str = "1"
+    length: str = "1"
+    dipole: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Initial:
+    """The state at t_start. What its type does not use holds the default. `psi` and `apply` are free of t.
+
+    `amplitudes` has one entry for each electronic state and the norm 1, and `state` is its largest.
+    `surface` is the problem of one state whose eigenstate is meant, where that is not the run's own.
+    """
+
+    type: str
+    state: int
+    amplitudes: Complexes
+    apply: Operator | None
+    position: Reals
+    momentum: Reals
+    width: Reals
+    k: tuple[int, ...]
+    beta: float
+    psi: Expr | None
+    level: int | None
+    path: Path | None
+    time: float | None
+    surface: "Problem | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The equation iħ ∂ψ/∂t = H ψ and its start, with no word on how it is solved.
+
+    H = −Σ_l kinetic[l] ∂²/∂x_l² + potential + momenta − i Σ absorbers.
+
+    `potential` has the entries (a, b) of V with a ≤ b; one that is absent is zero. A force field is part of
+    it, with its ½ ω x². `normal_modes` says that kinetic = ω/2, in dimensionless coordinates.
+    V is real. `momenta` holds the terms with momenta, and i times the imaginary parts of couplings.
+    """
+
+    dimension: int
+    states: int
+    hbar: float
+    t_start: float
+    t_end: float
+    kinetic: Reals
+    potential: dict[tuple[int, int], Expr]
+    normal_modes: bool
+    from_force_field: bool
+    axes: tuple[Axis, ...]
+    intervals: dict[int, tuple[float, float]]  # of each axis that is not endless
+    observables: dict[str, Operator]
+    initial: Initial
+    units: Units
+    momenta: Operator = field(default_factory=dict)
+    absorbers: dict[str, Expr] = field(default_factory=dict)
+    adiabatic: bool = False  # whether the populations of the adiabatic surfaces are among what is measured
+
+    @property
+    def duration(self) -> float:
+        return abs(self.t_end - self.t_start)
+
+
+@dataclass(frozen=True, eq=False)
+class IndexSetChoice:
+    """`members` holds the downward-closed set of type `file`, one multi-index a row."""
+
+    type: str
+    weights: tuple[float, ...] | None = None
+    caps: tuple[int, ...] | None = None
+    members: Integers | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Numerics:
+    """How the problem is discretised. None leaves the choice to the solver."""
+
+    K: float | None
+    index_set: IndexSetChoice | None
+    S: Reals | None
+    center: Reals | None
+    L: Reals | None
+    R: tuple[int, ...] | None
+    R_set: str | None
+    product: str
+    basis: str
+    integrator: str | None
+    h: float | None
+    m: int | None
+    tolerance: float | None
+    energy_tolerance: float | None
+    max_size: int | None
+    box: dict[int, tuple[float, float]] = field(default_factory=dict)
+    points: tuple[int, ...] | None = None
+    max_rank: int | None = None
+    stepping: str | None = "sparse"  # for basis: fixed
+
+    @property
+    def may_grow(self) -> bool:
+        """Whether the solver chooses the index set."""
+        return self.K is None and (self.index_set is None or self.index_set.members is None)
+
+
+@dataclass(frozen=True)
+class Output:
+    file: Path | None
+    every: float | None
+    coefficients: str | int
+    checkpoint_seconds: float | None

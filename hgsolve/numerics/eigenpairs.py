@@ -1,0 +1,209 @@
+"""The lowest eigenpairs of a Hermitian operator, by the block Davidson method.
+
+It restarts with the present and the previous Ritz vectors (GD+k: Stathopoulos, SIAM J. Sci. Comput. 29,
+2007), which converges almost as if it never did. A block holds every copy of a degenerate eigenvalue, where
+a single Krylov sequence sees one. Each symmetry sector has its own search space, and all share the products.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hgsolve.numerics.hermitian import Hermitian
+from hgsolve.numerics.subspace import Subspace, capacity, norms
+from hgsolve.runtime.arrays import Array, Integers, Reals
+
+_PATIENCE = 60  # iterations without progress, after which rounding is taken to have the last word
+_LEAST_PROGRESS = 0.3  # in the summed logarithms of the residuals
+_LEAST_FALL = 1e-7  # or in the summed values, as a share of their range
+_ROUNDING = 5e-15  # of a residual, relative to the largest value
+_CLEARANCE = 0.3  # the residual of a sector's next pair, as a share of its height above those asked for
+
+
+@dataclass(frozen=True)
+class Eigenpairs:
+    """Lowest first."""
+
+    values: Reals
+    vectors: Array  # rows
+    residuals: Reals  # ‖(H − value) vector‖
+    sectors: Integers  # the one that each vector lies in
+    products: int
+
+
+# Takes a sector's number, residuals there as rows, their Ritz values, and for each the least denominator.
+# It is positive definite, so that a correction leads downhill and not to whichever eigenvalue is near.
+Preconditioner = Callable[[int, Array, Reals, Reals], Array]
+
+# Takes the number of pairs that are unsettled, and a function that gives all pairs as they stand.
+Report = Callable[[int, Callable[[], Eigenpairs]], None]
+
+
+def all_eigenpairs(operator: Hermitian, count: int) -> Eigenpairs:
+    """The lowest `count` from the whole matrix, for operators so small that this is quickest."""
+    offset = operator.diagonal.min()  # which would only cost digits
+    blocks: list[Array] = [
+        np.eye(len(operator.diagonal[part]), dtype=operator.dtype) for part in operator.sectors
+    ]
+    products, found = operator.multiply(blocks, blocks), []
+    for transposed in blocks:
+        transposed[np.diag_indices(len(transposed))] -= offset
+        vectors = np.linalg.eigh(transposed)[1].T[:count].conj()
+        # Rayleigh quotients are exact to the rounding of the entries that a vector feels, not of the largest.
+        images = vectors @ transposed
+        values = np.einsum("ij,ij->i", vectors.conj(), images).real
+        found.append((values + offset, vectors, norms(images - values[:, None] * vectors)))
+    return _merged(operator, count, found, products)
+
+
+def working_vectors(count: int) -> int:
+    """How many vectors of the operator's length `lowest_eigenpairs` holds at once, at most."""
+    return 2 * capacity(count + 1) + 3 * count + 8
+
+
+def diagonal_preconditioner(operator: Hermitian) -> Preconditioner:
+    def precondition(sector: int, residuals: Array, values: Reals, gaps: Reals) -> Array:
+        diagonal = operator.diagonal[operator.sectors[sector]]
+        for residual, value, gap in zip(residuals, values, gaps, strict=True):
+            residual /= np.maximum(diagonal - value, gap)
+        return residuals
+
+    return precondition
+
+
+def lowest_eigenpairs(
+    operator: Hermitian,
+    count: int,
+    starts: Sequence[Array],
+    tolerances: Callable[[Reals], Reals],
+    precondition: Preconditioner | None = None,
+    report: Report = lambda unsettled, pairs: None,
+) -> Eigenpairs:
+    """`count` pairs, each with a residual within `tolerances(values)`, from some starts for each sector.
+
+    `report` is called after each iteration. A tolerance that rounding does not allow ends the search with
+    the residuals reached.
+    """
+    davidson = _Davidson(operator, count, starts, tolerances)
+    precondition = precondition or diagonal_preconditioner(operator)
+    best, lowest, waited = np.inf, np.inf, 0
+    while residuals := davidson.unsettled_residuals():
+        values, progress = davidson.values, davidson.log_excess()
+        if progress < best - _LEAST_PROGRESS or values.sum() < lowest - _LEAST_FALL * np.ptp(values):
+            best, lowest, waited = progress, values.sum(), 0
+        waited += 1
+        report(min(sum(map(len, residuals)), count), davidson.pairs)
+        if waited > _PATIENCE or not davidson.correct(residuals, precondition):
+            davidson.unsettled_residuals(of_all=True)
+            break
+        del residuals
+    return davidson.pairs()
+
+
+class _Sector:
+    """A search space, and how far each pair that it follows has converged."""
+
+    def __init__(self, space: Subspace) -> None:
+        self.space = space
+        self.ranks = np.zeros(0, int)  # of its pairs, among those of all sectors
+        self.unsettled = np.zeros(0, int)
+        self.residuals, self.excess = np.zeros((2, 0))  # the norms, and their ratio to what is allowed
+
+
+class _Davidson:
+    def __init__(
+        self, operator: Hermitian, count: int, starts: Sequence[Array], tolerances: Callable[[Reals], Reals]
+    ) -> None:
+        self._operator, self._count, self._tolerances = operator, count, tolerances
+        self._offset, self._products = float(operator.diagonal.min()), 0
+        diagonals = [operator.diagonal[positions] for positions in operator.sectors]
+        self._sectors = [_Sector(Subspace(diagonal, self._offset, operator.dtype)) for diagonal in diagonals]
+        self.values: Reals = np.zeros(0)  # the lowest `count`, without the offset
+        self._extend(starts)
+        generator = np.random.default_rng(0)
+        while missing := count - len(self.values):  # the starts were too few, or dependent
+            self._extend([generator.standard_normal((missing, len(diagonal))) for diagonal in diagonals])
+
+    def pairs(self) -> Eigenpairs:
+        found = []
+        for sector in self._sectors:
+            space, count = sector.space, int(np.count_nonzero(sector.ranks < self._count))
+            found.append((space.values[:count] + self._offset, space.ritz_vectors(count), sector.residuals))
+        return _merged(self._operator, self._count, found, self._products)
+
+    def log_excess(self) -> float:
+        return sum(np.log(np.maximum(sector.excess, 1)).sum() for sector in self._sectors)
+
+    def unsettled_residuals(self, of_all: bool = False) -> list[Array]:
+        """For each sector; an empty list if all pairs have settled."""
+        allowed = self._tolerances(self.values + self._offset)
+        top, floor, blocks = self.values[-1], _ROUNDING * abs(self.values).max(), []
+        for sector in self._sectors:
+            rows = np.arange(len(sector.ranks)) if of_all else sector.unsettled
+            residuals, rounding = sector.space.residuals(rows)
+            clearance = _CLEARANCE * (sector.space.values[rows] - top)
+            limit = np.maximum(allowed[np.minimum(sector.ranks[rows], self._count - 1)], clearance)
+            sector.residuals[rows] = norms(residuals)
+            sector.excess[rows] = sector.residuals[rows] / np.maximum(limit, rounding + floor)
+            failing = sector.excess[rows] > 1
+            sector.unsettled = rows[failing]
+            blocks.append(residuals if failing.all() else residuals[failing])
+        if any(map(len, blocks)):
+            return blocks
+        # A pair that had settled may have given its place to a newcomer.
+        return [] if of_all else self.unsettled_residuals(of_all=True)
+
+    def correct(self, residuals: list[Array], precondition: Preconditioner) -> int:
+        """Add the preconditioned residuals to the search spaces. Returns how many directions are new."""
+        top, least = self.values[-1], np.ptp(self.values) / 4
+        for number, sector in enumerate(self._sectors):
+            values = sector.space.values[sector.unsettled]
+            gaps = np.maximum(np.maximum(top - values, least), sector.residuals[sector.unsettled])
+            residuals[number] = precondition(number, residuals[number], values + self._offset, gaps)
+        return self._extend(residuals)
+
+    def _extend(self, blocks: Sequence[Array]) -> int:
+        for sector, block in zip(self._sectors, blocks, strict=True):
+            count = len(sector.ranks) or min(len(block), self._count)
+            sector.space.make_room(count, sector.unsettled, len(block))
+        proposals = [sector.space.propose(block) for sector, block in zip(self._sectors, blocks, strict=True)]
+        new, images = zip(*proposals, strict=True)
+        self._products += self._operator.multiply(new, images)
+        for sector, vectors in zip(self._sectors, new, strict=True):
+            sector.space.accept(len(vectors))
+        self._rank()
+        return sum(map(len, new))
+
+    def _rank(self) -> None:
+        """Of several sectors each follows one more pair than it has among the lowest, which may yet fall."""
+        values = np.concatenate([sector.space.values for sector in self._sectors])
+        order = np.argsort(values, kind="stable")
+        self.values = values[order[: self._count]]
+        ends = np.cumsum([len(sector.space.values) for sector in self._sectors])
+        for sector, ranks in zip(self._sectors, np.split(np.argsort(order), ends[:-1]), strict=True):
+            ranks = ranks[: np.count_nonzero(ranks < self._count) + (len(self._sectors) > 1)]
+            if len(ranks) != len(sector.ranks):
+                sector.unsettled = np.arange(len(ranks))
+                sector.residuals, sector.excess = np.zeros((2, len(ranks)))
+            sector.ranks = ranks
+
+
+def _merged(
+    operator: Hermitian, count: int, found: Sequence[tuple[Reals, Array, Reals]], products: int
+) -> Eigenpairs:
+    """The lowest of each sector's values, vectors and residuals, with the vectors on all coordinates."""
+    entries = sorted(
+        (value, sector, row)
+        for sector, (values, _, _) in enumerate(found)
+        for row, value in enumerate(values)
+    )[:count]
+    vectors: Array = np.zeros((len(entries), operator.size), operator.dtype)
+    residuals = np.zeros(len(entries))
+    for level, (_, sector, row) in enumerate(entries):
+        vectors[level, operator.sectors[sector]], residuals[level] = (
+            found[sector][1][row],
+            found[sector][2][row],
+        )
+    values, sectors, _ = map(np.array, zip(*entries, strict=True))
+    return Eigenpairs(values, vectors, residuals, sectors, products)

@@ -1,0 +1,252 @@
+"""What a grid costs a state, by the part of the grid that is to blame.
+
+The spacing. A finer grid shows the residual r, which is what the points alias and what their waves cannot
+hold. Most of it lies far above the state's energy E, where it never builds up. So take w = −G r, with G about
+1/T there, and 0 at low energies. Then ψ + w leaves the residual r + (H − E − iħ d/dt) w, which is far
+smaller and again mostly far. What is left of that is the rate, and ‖w‖ is the tail.
+
+The box, and the ceiling of V. Let a part of the state with the norm b reach an end with the amplitude p b,
+and cross it at the rate p² ν. It errs by at most 2b, and by at most its phase b p² ν T. Whatever p is, that
+is no more than p b √(2νT), which is charged as a tail. It is measured in a layer at the end of the box.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hgsolve.model.timeline import Timeline
+from hgsolve.numerics.lanczos import norm
+from hgsolve.runtime.arrays import Complexes, Reals, marginal, squares
+from hgsolve.runtime.errors import RunError
+from hgsolve.spaces.grid.fields import Roughness
+from hgsolve.spaces.grid.grid import Grid
+from hgsolve.spaces.grid.operators import GridHamiltonian
+from hgsolve.spaces.space import Sample
+
+LAYER = 0.1  # of the way from the anchor to an end of the box
+_LEAST_LAYER = 2  # cells
+_MOMENT = 1e-3  # of the fastest wave's period: the time over which the residual's change is taken
+_NEAR_SHARE = 0.5  # of what V makes of a wave that neither grid holds, at most, has a low energy
+_LEVEL_SAFETY = 2.5  # second-order perturbation theory misses the couplings among the waves that it adds
+_LOST = 2.0  # what crosses an end is missing there, and comes in at the other
+_BOUND = 1e-3  # of a level's weight may lie in a layer; with more, it is the box that binds it
+
+
+class Part(NamedTuple):
+    """Something about a grid that can be enlarged."""
+
+    name: str  # spacing, lower, upper or ceiling
+    axis: int = 0
+
+
+class Cost(NamedTuple):
+    rate: float
+    tail: float
+
+
+class _End(NamedTuple):
+    part: Part
+    weight: float  # in its layer
+    flux: float  # the probability that crosses it in a unit of time, at most
+    shift: float  # of an eigenvalue
+
+
+class Residual:
+    """The costs of one grid, for any state on it."""
+
+    def __init__(self, hamiltonian: GridHamiltonian, roughness: Roughness, timeline: Timeline) -> None:
+        self._coarse, self._timeline = hamiltonian, timeline
+        self._problem, self._grid = hamiltonian.problem, hamiltonian.grid
+        self._fine = GridHamiltonian(self._problem, self._grid.finer, roughness)
+        self.rough_axes = set[int]().union(*(field.rough_axes for field in hamiltonian.fields))
+        self.has_edges = roughness.has_edges or any(axis.hard_ends for axis in self._problem.axes)
+        self.ceiling_gain = math.sqrt(
+            1 + 2 * self._problem.duration * self._grid.ceiling / self._problem.hbar
+        )
+
+    def sample(self, x: Complexes, t: float, negligible: float) -> Sample:
+        """A rate below `negligible` is not worth the integration by parts."""
+        coarse, hbar, duration = self._coarse, self._problem.hbar, self._problem.duration
+        waves = self._grid.to_waves(x)
+        energy, change = energy_and_change(coarse, waves, coarse.rest_in_waves(x, t))
+        if not math.isfinite(energy):
+            raise RunError(f"the energy is not a finite number at t = {t:.6g}")
+        r, fine = self._residual(x, waves, t)
+        left_out, squared, levelled = self._flaws(fine, t)
+        spacing, blamed = Cost((norm(r) + left_out) / hbar, 0.0), r
+        if spacing.rate > negligible:
+            w, remainder = self._by_parts(waves, change, r, energy / (norm(x) ** 2 or 1.0), t)
+            tail = norm(w) + left_out / self._beyond
+            # Each jump of V in time begins the integration anew.
+            jumps = 2 * tail * len(self._timeline.breaks) / (duration or 1.0)
+            sharper = Cost((remainder + squared / self._beyond * _NEAR_SHARE) / hbar + jumps, tail)
+            if sharper.rate * duration + 2 * sharper.tail < spacing.rate * duration:
+                spacing, blamed = sharper, w
+        shares = self._shares(blamed, left_out / (norm(r) + left_out or 1.0))
+        costs = {
+            Part("spacing", a): Cost(share * spacing.rate, share * spacing.tail)
+            for a, share in enumerate(shares)
+        }
+        lost = {end.part: end.weight + _LOST * duration * end.flux for end in self._ends(x, t)}
+        # Different parts of the state reach different ends, so their squares add.
+        costs |= {
+            part: Cost(0.0, square / math.sqrt(sum(lost.values()) or 1.0)) for part, square in lost.items()
+        }
+        costs[Part("ceiling")] = Cost(0.0, levelled * self.ceiling_gain)
+        rate, tail = np.sum(list(costs.values()), axis=0).tolist()
+        return Sample(t, energy, norm(change), rate, 0.0, tail, costs)
+
+    def level_errors(self, x: Complexes, t: float) -> dict[Part, float]:
+        """By how much each part may shift the energy of an eigenvector."""
+        waves = self._grid.to_waves(x)
+        r, fine = self._residual(x, waves, t)
+        left_out, _, levelled = self._flaws(fine, t)
+        kinetic = self._mean_kinetic(waves)
+        w = r / (self._fine.kinetic + kinetic)
+        aliased = abs(np.vdot(self._grid.padded(waves, self._fine.grid), r))
+        unseen = left_out**2 / self._beyond
+        shift = aliased + np.vdot(r, w).real + unseen
+        errors = {
+            Part("spacing", a): shift * share
+            for a, share in enumerate(self._shares(w, unseen / (shift or 1)))
+        }
+        for end in self._ends(x, t):
+            errors[end.part] = end.shift if end.weight < _BOUND else max(end.shift, kinetic)
+        errors[Part("ceiling")] = levelled and levelled**2 * self._grid.ceiling
+        return {part: _LEVEL_SAFETY * float(error) for part, error in errors.items()}
+
+    def dressed(self, x: Complexes, t: float, finer: GridHamiltonian) -> tuple[Complexes, float]:
+        """ψ + w on a finer grid, where ψ alone would shed the lack of w as fast waves. Also ‖w‖."""
+        waves = self._grid.to_waves(x)
+        w = -self._inverse(finer, waves) * self._residual(x, waves, t, finer)[0]
+        return finer.grid.from_waves(self._grid.padded(waves, finer.grid) + w, overwrite=True), norm(w)
+
+    def _residual(
+        self, x: Complexes, waves: Complexes, t: float, finer: GridHamiltonian | None = None
+    ) -> tuple[Complexes, Complexes]:
+        """r in the finer grid's waves, and the state at its points."""
+        finer = finer or self._fine
+        fine = finer.grid.from_waves(self._grid.padded(waves, finer.grid), overwrite=True)
+        r, own = self._faded(finer, fine, t), self._faded(self._coarse, x, t)
+        for here, there in self._grid.blocks_in(finer.grid):
+            r[there] -= own[here]
+        return r, fine
+
+    def _faded(self, hamiltonian: GridHamiltonian, x: Complexes, t: float) -> Complexes:
+        """(H − T) x in waves, faded out across the layers.
+
+        V jumps where the box closes, and the ends pay for it.
+        """
+        image, grid = hamiltonian.rest.apply(hamiltonian.values(t), x), hamiltonian.grid
+        for number, (axis, own) in enumerate(zip(grid.axes, self._grid.axes, strict=True)):
+            for end, cells in (
+                zip(axis.support, layers(self._grid, number), strict=True) if axis.kind == "line" else ()
+            ):
+                s = abs(axis.points - end) / (cells * own.spacing)
+                inside = np.flatnonzero(s < 1)
+                layer = np.moveaxis(image, number + 1, -1)[..., inside[0] : inside[-1] + 1]
+                layer *= s[inside] - np.sin(2 * np.pi * s[inside]) / (2 * np.pi)
+        return grid.to_waves(image, overwrite=True)
+
+    def _inverse(self, finer: GridHamiltonian, waves: Complexes) -> Reals:
+        """G."""
+        return finer.kinetic / (finer.kinetic**2 + (2 * self._mean_kinetic(waves)) ** 2)
+
+    def _by_parts(
+        self, waves: Complexes, change: Complexes, r: Complexes, energy: float, t: float
+    ) -> tuple[Complexes, float]:
+        """w, and the part of the residual that still builds up."""
+        fine, hbar = self._fine, self._problem.hbar
+        inverse = self._inverse(fine, waves)
+        w = -inverse * r
+        remainder = fine.rest_in_waves(fine.grid.from_waves(w), t)
+        remainder += (fine.kinetic - energy) * w + r
+        # Within the run, beyond which V need not exist, and across no jump.
+        moment = max(_MOMENT * hbar / self._beyond, 64 * math.ulp(t))
+        moment = max((self._timeline.room(t, side * moment) for side in (1, -1)), key=abs) / 2 or moment
+        moved = waves - 1j * moment / hbar * change
+        later = self._residual(self._grid.from_waves(moved), moved, t + moment)[0]
+        remainder += 1j * hbar / moment * inverse * (later - r)
+        # Once more by parts, it would shrink as r did. But a little of it may be on its way off the grid.
+        detuning = max(norm(remainder) / (norm(w) or 1.0), 2 * self._mean_kinetic(waves))
+        leaving = norm(remainder) / math.sqrt(1 + detuning * self._problem.duration / hbar)
+        return w, math.hypot(norm(remainder * (detuning / np.maximum(fine.kinetic, detuning))), leaving)
+
+    def _mean_kinetic(self, waves: Complexes) -> float:
+        density = squares(waves)
+        mean = float((self._coarse.kinetic * density).sum() / (density.sum() or 1.0))
+        return max(mean, 1e-6 * self._beyond)
+
+    @cached_property
+    def _beyond(self) -> float:
+        """The least kinetic energy that even the finer grid does not hold, on an axis where V is rough."""
+        energies = self._fine.grid.kinetic_energies(self._problem.kinetic)
+        return min(float(energies[axis].max()) for axis in self.rough_axes or range(len(energies)))
+
+    def _flaws(self, fine: Complexes, t: float) -> tuple[float, float, float]:
+        """With m what both grids leave out of H: ‖mψ‖, ‖m²ψ‖, and the norm of ψ where H is levelled off."""
+        left_out: Reals | float = 0.0
+        levelled: object = False
+        orders = {field: slot.momenta for slot, field in self._fine.rest.fields.items()}
+        for field in self._fine.fields:
+            rest, flags = field.flaws(t)
+            wavenumbers = (math.sqrt(self._grid.axes[a].squares.max()) for a in orders.get(field, ()))
+            left_out = left_out + rest * math.prod(self._problem.hbar * k for k in wavenumbers)
+            levelled = np.logical_or(levelled, flags)  # type: ignore[call-overload]
+        if not np.any(left_out) and not np.any(levelled):  # type: ignore[call-overload]
+            return 0.0, 0.0, 0.0
+        density = squares(fine).sum(axis=0)
+        first, second, third = (math.sqrt((density * f).sum()) for f in (left_out**2, left_out**4, levelled))
+        return first, second, third
+
+    def _shares(self, blamed: Complexes, rough_share: float) -> Reals:
+        """Each axis's share in an array of the finer grid's waves, by what lies past the grid's own."""
+        density, beyond = squares(blamed), []
+        for position, (axis, finer) in enumerate(zip(self._grid.axes, self._fine.grid.axes, strict=True), 1):
+            beyond.append(math.sqrt(marginal(density, position)[finer.squares > axis.squares.max()].sum()))
+        shares = np.array(beyond) / sum(beyond) if sum(beyond) else np.full(len(beyond), 1 / len(beyond))
+        is_rough = np.isin(range(len(beyond)), list(self.rough_axes))
+        return (1 - rough_share) * shares + rough_share * is_rough / max(is_rough.sum(), 1)
+
+    def _ends(self, x: Complexes, t: float) -> Iterator[_End]:
+        for number, axis in enumerate(self._grid.axes):
+            if axis.kind != "line":
+                continue
+            stiffness, drift = self._coarse.speeds(number, t)
+            inward = np.moveaxis(x, number + 1, 0)
+            for name, cells, side in zip(
+                ("lower", "upper"), layers(self._grid, number), (1, -1), strict=True
+            ):
+                layer, width = inward[::side][: cells + 1], cells * axis.spacing
+                shares = np.cos(np.pi / 2 * np.arange(cells) / cells) ** 2
+                weight = float(shares @ marginal(squares(layer[:-1]), 0))
+                # A difference shows the fastest wave at 2/π of its slope.
+                slope = (
+                    np.pi
+                    / 2
+                    * math.sqrt(shares @ marginal(squares(np.diff(layer, axis=0)), 0))
+                    / axis.spacing
+                )
+                current = 2 * stiffness * math.sqrt(weight) * slope + self._problem.hbar * drift * weight
+                shift = current / width + stiffness * weight * (np.pi / width) ** 2
+                yield _End(Part(name, number), weight, 2 * shift / self._problem.hbar, shift)
+
+
+def layers(grid: Grid, number: int) -> list[int]:
+    """The cells in the layers at the lower and the upper end of an axis."""
+    axis = grid.axes[number]
+    cells = (math.ceil(LAYER * abs(end - grid.anchor[number]) / axis.spacing) for end in axis.support)
+    return [min(max(count, _LEAST_LAYER), axis.size - 1) for count in cells]
+
+
+def energy_and_change(
+    hamiltonian: GridHamiltonian, waves: Complexes, rest: Complexes
+) -> tuple[float, Complexes]:
+    """⟨H⟩, not divided by the norm, and (H − E) ψ in waves. `rest` is (H − T) ψ."""
+    image = hamiltonian.kinetic * waves + rest
+    energy = float(np.vdot(waves, image).real)
+    image -= energy / max(norm(waves) ** 2, 1e-300) * waves
+    return energy, image

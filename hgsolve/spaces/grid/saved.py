@@ -1,0 +1,19 @@
+"""A grid's entries in a checkpoint."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hgsolve.model.spec.problem import Problem
+from hgsolve.results.wavefunctions.grid_axes import grid_axis
+from hgsolve.spaces.grid.grid import Grid
+
+
+def encode_grid(grid: Grid, name: str = "grid") -> dict[str, Any]:
+    axes = [[axis.lower, axis.upper, axis.size] for axis in grid.axes]
+    return {name: {"axes": axes, "anchor": list(grid.anchor), "ceiling": grid.ceiling}}
+
+
+def read_grid(saved: Mapping[str, Any], problem: Problem, name: str = "grid") -> Grid:
+    entries = saved[name]
+    axes = (grid_axis(kind.name, *axis) for kind, axis in zip(problem.axes, entries["axes"], strict=True))
+    return Grid(tuple(axes), tuple(entries["anchor"]), entries["ceiling"])

@@ -1,0 +1,148 @@
+"""One step of iħ ψ′ = (T + V(x, t)) ψ as a product of exponentials of T and of V.
+
+The schemes are SRKN₆ᵇ and SRKN₁₁ᵇ of Blanes and Moan, J. Comput. Appl. Math. 142 (2002). They have their
+order where T is quadratic in the momenta and V is one smooth function. Time advances with T.
+
+An angle's moment of inertia may depend on the other axes. Its energy is then a third part, which is diagonal
+with the angles in waves and the others at their points. The scheme of order 4 keeps its order with that.
+"""
+
+from functools import cached_property, lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from hgsolve.model.spec.problem import Operator, Slot
+from hgsolve.numerics.integrator import Advance
+from hgsolve.numerics.lanczos import EPSILON
+from hgsolve.runtime.arrays import Array, Complexes, Reals, squares
+from hgsolve.spaces.grid.operators import GridHamiltonian
+
+_INSIDE = 1e-10  # of a step: V is taken this far within its ends, where it may jump
+_DIGITS = 14  # steps that agree to so many share their exponentials
+
+
+class Scheme(NamedTuple):
+    order: int
+    kicks: Reals  # the shares of V
+    drifts: Reals  # and those of T, between them
+
+
+def _symmetric(order: int, kicks: list[float], drifts: list[float]) -> Scheme:
+    """From the first shares. Symmetry and the sum of 1 give the others."""
+
+    def completed(first: list[float], single_middle: bool) -> Reals:
+        middle = [1 - 2 * sum(first)] if single_middle else [0.5 - sum(first)] * 2
+        return np.array([*first, *middle, *first[::-1]])
+
+    return Scheme(
+        order, completed(kicks, len(kicks) > len(drifts)), completed(drifts, len(kicks) == len(drifts))
+    )
+
+
+FOURTH = _symmetric(
+    4, [0.0829844064174052, 0.396309801498368, -0.0390563049223486], [0.245298957184271, 0.604872665711080]
+)
+SIXTH = _symmetric(
+    6,
+    [0.0414649985182624, 0.198128671918067, -0.0400061921041533, 0.0752539843015807, -0.0115113874206879],
+    [0.123229775946271, 0.290553797799558, -0.127049212625417, -0.246331761062075, 0.357208872795928],
+)
+
+
+def are_rotations(momenta: Operator) -> bool:
+    """Whether each term is a squared momentum times a constant function of the axes that have
+    no such term.
+    """
+    angles = {axis for slot in momenta for axis in slot.momenta}
+    return all(
+        slot.momenta == slot.momenta[:1] * 2 and f.real and not f.timed and angles.isdisjoint(f.axes)
+        for slot, f in momenta.items()
+    )
+
+
+class Splitting:
+    """It keeps the exponentials of the last two lengths of step: a whole one, and its halves."""
+
+    def __init__(self, hamiltonian: GridHamiltonian, scheme: Scheme) -> None:
+        self._hamiltonian, self._scheme, self.order = hamiltonian, scheme, scheme.order
+        self._potential = hamiltonian.rest.fields[Slot(0, 0)]
+        self._nodes = np.clip(np.append(0, np.cumsum(scheme.drifts)), _INSIDE, 1 - _INSIDE)
+        self._kick = lru_cache(len(scheme.kicks) + 1)(lambda tau: _phases(-tau * self._potential.steady))
+        self._drift = lru_cache(len(scheme.kicks))(self._free_phases)
+        self._angles = sorted({slot.momenta[0] for slot in hamiltonian.problem.momenta})
+        self._others = [n for n in range(hamiltonian.problem.dimension) if n not in self._angles]
+        self._turn = lru_cache(2 * len(scheme.drifts))(lambda tau: _phases(-tau * self._rotation))
+        self._damping = lru_cache(len(scheme.kicks) + 1)(
+            lambda tau: _damping([field.steady for field in hamiltonian.absorbers], tau)
+        )
+
+    def step(self, x: Complexes, t: float, end: float, rate: float, m: int | None) -> Advance:
+        hamiltonian, scheme = self._hamiltonian, self._scheme
+        tau, times = float(f"{end - t:.{_DIGITS}g}") / hamiltonian.problem.hbar, t + (end - t) * self._nodes
+        kicks, absorbed = tau * scheme.kicks, np.zeros((len(hamiltonian.absorbers), 1))
+        varying = self._potential.varying(times)
+        y = x.reshape(hamiltonian.shape).copy()
+        for stage, kick in enumerate(kicks.tolist()):
+            if stage:
+                y = self._drifted(y, tau, stage - 1)
+            y *= self._kick(kick)
+            for part in varying:
+                y *= _phases(-kick * part[stage])
+            if hamiltonian.absorbers:
+                absorbed[:, 0] += self._absorb(y, kick, float(times[stage]))
+        return Advance(
+            y.ravel(), EPSILON * len(kicks), len(scheme.drifts), absorbed if len(absorbed) else 0.0
+        )
+
+    def _drifted(self, y: Complexes, tau: float, stage: int) -> Complexes:
+        grid, (_, kicks, drifts) = self._hamiltonian.grid, self._scheme
+        if self._angles:
+            # As a composition of a method of order 1 and its adjoint, the drift has two unequal parts.
+            first = round(float(kicks[: stage + 1].sum() - drifts[:stage].sum()), _DIGITS)
+            y = grid.to_waves(y, True, self._angles)
+            y *= self._turn(tau * first)
+        y = grid.to_waves(y, True, self._others)
+        y *= self._drift(tau * drifts[stage])
+        y = grid.from_waves(y, True, self._others)
+        if self._angles:
+            y *= self._turn(tau * round(drifts[stage] - first, _DIGITS))
+            y = grid.from_waves(y, True, self._angles)
+        return y
+
+    @cached_property
+    def _rotation(self) -> Reals:
+        hamiltonian, problem = self._hamiltonian, self._hamiltonian.problem
+        squares = hamiltonian.grid.kinetic_energies(np.full(problem.dimension, problem.hbar**2))
+        return reduce(
+            np.add,
+            (hamiltonian.rest.fields[slot].steady * squares[slot.momenta[0]] for slot in problem.momenta),
+        )
+
+    def _absorb(self, y: Complexes, tau: float, t: float) -> list[float]:
+        """Damps y, and returns the probability that each absorber has taken."""
+        fields = self._hamiltonian.absorbers
+        timed = any(field.timed for field in fields)
+        factor, shares = _damping([field.at(t) for field in fields], tau) if timed else self._damping(tau)
+        density = squares(y)
+        y *= factor
+        return [float((share * density).sum()) for share in shares]
+
+    def _free_phases(self, tau: float) -> Complexes:
+        energies = self._hamiltonian.grid.kinetic_energies(self._hamiltonian.problem.kinetic)
+        return reduce(np.multiply, (_phases(-tau * energy) for energy in energies))
+
+
+def _phases(angles: Reals) -> Complexes:
+    """exp(i angles), sooner than by a complex exponential."""
+    phases = np.empty(angles.shape, complex)
+    np.cos(angles, out=phases.real)
+    np.sin(angles, out=phases.imag)
+    return phases
+
+
+def _damping(absorbers: list[Array], tau: float) -> tuple[Reals, list[Reals]]:
+    """exp(−τ ΣW), and the share of the density that each W takes."""
+    total = reduce(np.add, absorbers)
+    taken = np.divide(-np.expm1(-2 * tau * total), total, out=np.full(total.shape, 2 * tau), where=total != 0)
+    return np.exp(-tau * total), [w * taken for w in absorbers]

@@ -1,0 +1,139 @@
+"""The integrator of a grid: a splitting where H changes and splits, and otherwise exponentials by Lanczos."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from hgsolve.model.spec.problem import Numerics
+from hgsolve.model.timeline import Timeline, between
+from hgsolve.numerics.arnoldi import Arnoldi
+from hgsolve.numerics.integrator import Advance, Forecast
+from hgsolve.numerics.lanczos import Apply, Lanczos, WholeSpace, norm, whole_space_products
+from hgsolve.numerics.magnus import NODES, SCHEMES, missed_between_nodes, scheme_name
+from hgsolve.runtime.arrays import Array, Complexes, Reals
+from hgsolve.runtime.errors import RunError
+from hgsolve.spaces.grid.fields import Field
+from hgsolve.spaces.grid.operators import GridHamiltonian
+from hgsolve.spaces.grid.splitting import FOURTH, SIXTH, Splitting, are_rotations
+
+_MOST_PROBES = 16  # at which a term that couples x and t is taken within one step
+
+
+class GridIntegrator:
+    """Its steps have no indicator, and all are checked: a packet may meet an obstacle at any time."""
+
+    def __init__(self, hamiltonian: GridHamiltonian, numerics: Numerics, timeline: Timeline) -> None:
+        self._hamiltonian, self._timeline, problem = hamiltonian, timeline, hamiltonian.problem
+        self._numerics, self._size = numerics, math.prod(hamiltonian.shape)
+        self._splitting: Splitting | None = None
+        if splits(hamiltonian, numerics):
+            self._splitting = Splitting(
+                hamiltonian, FOURTH if numerics.h or problem.momenta or timeline.has_many_breaks else SIXTH
+            )
+        self._scheme = SCHEMES[
+            scheme_name(numerics.integrator, numerics.tolerance, numerics.h, bool(problem.absorbers))
+        ]
+        self.order = (self._splitting or self._scheme).order
+        self.passes_rows = not (self._splitting or hamiltonian.timed or problem.absorbers)
+        self.norms = np.concatenate([field.norms for field in hamiltonian.fields])
+
+    def weights(self, times: Reals) -> Reals:
+        return np.hstack([field.weights(times) for field in self._hamiltonian.fields])
+
+    def distance(self, x: Complexes, y: Complexes) -> float:
+        return norm(x - y)
+
+    def forecast(self, t: float, end: float) -> Forecast:
+        hamiltonian, h = self._hamiltonian, end - t
+        if not hamiltonian.timed:
+            return Forecast(0.0, math.inf if self._splitting else 0.0)
+        probes = between(self._timeline.probes, t, end)
+        weights, missed = self.weights(np.concatenate([t + h * NODES, probes])), 0.0
+        if not np.isfinite(weights).all():
+            raise RunError(f"the potential is not a finite real number between t = {t:.6g} and {end:.6g}")
+        if len(probes):
+            missed += float(missed_between_nodes(weights, probes, t, h) @ self.norms)
+        if len(points := between(self._timeline.points, t, end)):
+            missed += sum(
+                _missed(field, points, t, h) for field in hamiltonian.fields if not field.is_separable
+            )
+        return Forecast(0.0, unresolved=missed * abs(h) / hamiltonian.problem.hbar)
+
+    def step(
+        self,
+        x: Complexes,
+        t: float,
+        end: float,
+        rate: float,
+        m: int | None = None,
+        rows: Sequence[float] = (),
+    ) -> Advance:
+        hamiltonian, h, hbar = self._hamiltonian, end - t, self._hamiltonian.problem.hbar
+        if self._splitting:
+            return self._splitting.step(x, t, end, rate, m)
+        if hamiltonian.timed:
+            mixtures = _Mixtures(hamiltonian, t + h * self._scheme.nodes)
+            absorbers = mixtures.absorption if hamiltonian.absorbers else None
+            return self._scheme.step(mixtures, self._lanczos, x, t, h, hbar, m, rate * abs(h), absorbers)
+        stops = [(row - t) / hbar for row in rows]
+        if self._whole_space:
+            return self._whole_space.exponential(x, h / hbar, stops)
+        absorption = hamiltonian.absorption({field: field.steady for field in hamiltonian.absorbers})
+        apply = hamiltonian.bind(hamiltonian.values(t))
+        return self._lanczos.exponential(apply, x, h / hbar, m, rate * abs(h), absorption, stops)
+
+    @cached_property
+    def _lanczos(self) -> Lanczos:
+        return (Arnoldi if self._hamiltonian.absorbers else Lanczos)(self._size)
+
+    @cached_property
+    def _whole_space(self) -> WholeSpace | None:
+        """For a small grid on which the run would take more products than that does."""
+        hamiltonian, problem = self._hamiltonian, self._hamiltonian.problem
+        products = hamiltonian.kinetic.max() * problem.duration / problem.hbar / 2
+        if problem.absorbers or self._numerics.m or products < whole_space_products(self._size):
+            return None
+        apply = hamiltonian.bind(hamiltonian.values(problem.t_start))
+        return WholeSpace(apply, self._size, hamiltonian.is_real)
+
+
+def splits(hamiltonian: GridHamiltonian, numerics: Numerics) -> bool:
+    """A jump, a kink or a wall would cost a splitting its order.
+
+    Lanczos is faster for a plain, constant H.
+    """
+    problem = hamiltonian.problem
+    if problem.states > 1 or not are_rotations(problem.momenta) or numerics.integrator or numerics.m:
+        return False
+    rough = any(field.rough_axes for field in hamiltonian.rest.fields.values())
+    smooth = not rough and not any(axis.hard_ends for axis in problem.axes)
+    return smooth and bool(hamiltonian.timed or problem.absorbers or problem.momenta or numerics.h)
+
+
+class _Mixtures:
+    """The operators Σ_n w_n H(times[n]), as a Magnus scheme asks for them."""
+
+    def __init__(self, hamiltonian: GridHamiltonian, times: Reals) -> None:
+        self._hamiltonian, self.size = hamiltonian, math.prod(hamiltonian.shape)
+        self._varying = {field: field.varying(times) for field in hamiltonian.fields}
+        self.weights: Callable[[Reals], Reals] = lambda times: np.eye(len(times))
+
+    def _mixed(self, shares: Reals) -> dict[Field, Array]:
+        return {field: field.mixture(parts, shares) for field, parts in self._varying.items()}
+
+    def bind(self, weights: Reals) -> Apply:
+        return self._hamiltonian.bind(self._hamiltonian.joined(self._mixed(weights)), float(weights.sum()))
+
+    def absorption(self, times: Reals, shares: Reals) -> Callable[[Complexes], Reals]:
+        rates = self._hamiltonian.absorption(self._mixed(shares))
+        assert rates is not None
+        return rates
+
+
+def _missed(field: Field, points: Reals, t: float, h: float) -> float:
+    """The most that a field does at these times of a step, unseen by the step's nodes."""
+    points = points[:: 1 + len(points) // _MOST_PROBES]
+    parts = field.varying(np.concatenate([t + h * NODES, points]))
+    return sum(float(missed_between_nodes(part.reshape(len(part), -1), points, t, h).max()) for part in parts)

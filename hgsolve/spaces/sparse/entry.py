@@ -1,0 +1,139 @@
+"""`basis: fixed` and `basis: moving`: coefficients on a sparse index set."""
+
+from functools import partial
+
+import numpy as np
+
+from hgsolve.model.accuracy import DEFAULT_TOLERANCE
+from hgsolve.model.initial import InitialState, initial_state
+from hgsolve.model.initial.listed import ListedState
+from hgsolve.model.operators.model import Model
+from hgsolve.model.placement.frames import choose_frame, frame_for_levels
+from hgsolve.model.spec.problem import Numerics, Problem
+from hgsolve.numerics.basis.frame import Frame
+from hgsolve.numerics.basis.index_set import IndexSet
+from hgsolve.results.storage.checkpoint import Checkpoint
+from hgsolve.results.wavefunctions.sparse import SparseWave
+from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.machine import program_memory
+from hgsolve.runtime.monitor import Monitor
+from hgsolve.spaces.level_search import LevelSearch, SavedSearch
+from hgsolve.spaces.plan import SpacePlan
+from hgsolve.spaces.space import Refined
+from hgsolve.spaces.sparse import saved
+from hgsolve.spaces.sparse.discretisation import Discretisation
+from hgsolve.spaces.sparse.dynamics import integrator_of
+from hgsolve.spaces.sparse.insertion import SplitHamiltonian
+from hgsolve.spaces.sparse.sets import given_set, memory_needed, size_limit
+from hgsolve.spaces.sparse.space import SparseSpace
+from hgsolve.spaces.sparse.start import projected, start_warnings, starting_set
+
+_LARGEST_PROJECTED = 2_000_000  # functions; beyond, `check` leaves the start's fit to the run
+
+
+def start(problem: Problem, numerics: Numerics, monitor: Monitor) -> SparseSpace:
+    given, frame = given_set(problem, numerics), choose_frame(problem, numerics)
+    model, state = Model(problem, numerics, frame), start_in(problem, numerics, frame, monitor)
+    index_set = given or starting_set(problem, numerics, state)
+    _check_observables(model, index_set)
+    return SparseSpace(model, index_set, saved.History(), state)
+
+
+def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor: Monitor) -> Refined:
+    state, wave = checkpoint.state, checkpoint.wave
+    assert isinstance(wave, SparseWave)
+    model, index_set = (
+        Model(problem, numerics, saved.read_start_frame(state, problem.axes)),
+        saved.read_set(state),
+    )
+    history = saved.read_history(state, index_set, wave.multi_index)
+    if "initial" not in state:
+        history.initial = start_in(problem, numerics, model.path.start, Monitor()).project(index_set)[0]
+    x = np.zeros((problem.states, index_set.size), complex)
+    x[:, index_set.find(wave.multi_index)] = wave.coefficients
+    loss = saved.frame_distance(wave.frame, model.path.frame(state["t"]), index_set)
+    return Refined(SparseSpace(model, index_set, history, None), x.ravel(), loss)
+
+
+def search(
+    problem: Problem, numerics: Numerics, count: int, earlier: SavedSearch | None, monitor: Monitor
+) -> LevelSearch:
+    from hgsolve.spaces.sparse.levels.search import SparseSearch  # few runs need the level search
+
+    return SparseSearch(problem, numerics, count, earlier, monitor)
+
+
+def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
+    """A spec with only an energy_tolerance is planned for `eigen`."""
+    index_set, warnings = given_set(problem, numerics), []
+    runs = index_set is not None or numerics.tolerance is not None
+    if not runs and numerics.energy_tolerance is None:
+        remedy = "Give K, or a tolerance (for eigen, an energy_tolerance)."
+        raise InputError("this key is required", remedy, key="K")
+    frame = choose_frame(problem, numerics) if runs else frame_for_levels(problem, numerics, 1)
+    model = Model(problem, numerics, frame, at=None if runs else problem.t_start)
+    small = index_set is None or index_set.size <= _LARGEST_PROJECTED
+    if runs and small and problem.initial.type != "eigenstate":
+        state = start_in(problem, numerics, frame, Monitor())
+        index_set = index_set or starting_set(problem, numerics, state)
+        warnings += start_warnings(numerics, projected(numerics, state, index_set)[1])
+    index_set = index_set or IndexSet.of_type("full", 0, problem.dimension)
+    if numerics.product == "insertion":
+        SplitHamiltonian(problem, numerics, frame)
+    discretisation, size = Discretisation(model, index_set), index_set.size
+    _check_observables(model, index_set)
+    memory = memory_needed(problem, numerics, size) + discretisation.margin_bytes if runs else 0.0
+    if numerics.energy_tolerance is not None and numerics.tolerance is None:
+        from hgsolve.spaces.sparse.levels.given import memory_for_search  # few runs need the level search
+
+        memory = max(memory, memory_for_search(problem, size, levels=1))  # with K, it may still be run
+    return SpacePlan(
+        size=size,
+        memory_bytes=int(memory + program_memory()),
+        snapshot_bytes=16 * problem.states * size,
+        choices=_choices(model, discretisation, runs),
+        warnings=[*warnings, *discretisation.warnings],
+        index_bytes=4 * problem.dimension * size,
+        frame=frame if runs else None,
+    )
+
+
+def _check_observables(model: Model, index_set: IndexSet) -> None:
+    """One that is not finite in the first basis is refused before any work is done."""
+    for name in model.problem.observables:
+        model.observable_terms(name, index_set.sizes)
+
+
+def _choices(model: Model, discretisation: Discretisation, runs: bool) -> dict[str, str]:
+    """By key, what the solver chooses where the spec leaves it out."""
+    problem, numerics, frame = model.problem, model.numerics, model.path.start
+    choices: dict[str, str] = {}
+    expander = discretisation.assembly.expander
+    if numerics.tolerance or numerics.energy_tolerance or model.path.moving:
+        choices |= frame.in_words()
+    if numerics.may_grow:
+        most = size_limit(problem, numerics)
+        choices["K"] = f"an index set that grows with the residual, up to {most:,} functions"
+    for key, chosen in (("R", expander.degrees), ("L", expander.boxes)):
+        if chosen:
+            choices[key] = ", ".join(f"{value:.4g} on x{axis + 1}" for axis, value in sorted(chosen.items()))
+    if runs:
+        choices["integrator"] = "none, as H is constant" if model.steady else integrator_of(problem, numerics)
+        choices |= dict.fromkeys(("h", "m"), f"adaptive, to {numerics.tolerance or DEFAULT_TOLERANCE:g}")
+    return {key: text for key, text in choices.items() if getattr(numerics, key) is None}
+
+
+def start_in(problem: Problem, numerics: Numerics, frame: Frame, monitor: Monitor) -> InitialState:
+    """The state at t_start, in the functions of `frame`."""
+    given = given_set(problem, numerics) if problem.initial.type in ("decay", "eigenstate") else None
+    return initial_state(
+        problem, numerics.tolerance, frame, given, partial(_eigenstate, problem, numerics, monitor)
+    )
+
+
+def _eigenstate(
+    problem: Problem, numerics: Numerics, monitor: Monitor, frame: Frame, distance: float | None
+) -> ListedState:
+    from hgsolve.spaces.sparse.levels.eigenstate import eigenstate  # few runs need the level search
+
+    return eigenstate(problem, numerics, monitor, frame, distance)

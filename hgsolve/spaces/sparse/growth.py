@@ -1,0 +1,105 @@
+"""The next index set of a run, chosen from the residual."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from hgsolve.numerics.basis.extension import Extension, balanced
+from hgsolve.numerics.basis.index_set import IndexSet
+from hgsolve.runtime.arrays import Integers, Reals
+from hgsolve.runtime.machine import format_bytes, memory_limit
+from hgsolve.spaces.space import CannotGrow, Shortage
+from hgsolve.spaces.sparse.dynamics import Dynamics
+from hgsolve.spaces.sparse.growth_limits import Attempt, why_out_of_reach
+from hgsolve.spaces.sparse.sets import named_set_above, size_limit
+
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 3.0
+_CHEAP = 2000  # functions that cost less than choosing them
+_NEEDED = 0.6  # of the allowed residual may be left to the functions that are not taken
+_WORTHWHILE = 0.01  # and below this share, they are not taken even if there is room
+_EARNED = 0.3  # of it, by the functions past an axis's highest
+_FORESEEN = 0.2  # of it, by the functions beyond the margin
+_LOOK_AHEAD = (0.12, 0.25, 0.5)  # past a candidate, as shares of its quantum numbers
+
+
+def larger_set(dynamics: Dynamics, shortage: Shortage, attempts: Sequence[Attempt]) -> IndexSet:
+    """A set that has what the worst state lacks. The last of the `attempts` is this one."""
+    (x, sample), allowed_rate = shortage.worst, shortage.allowed_rate
+    model, index_set = dynamics.model, dynamics.index_set
+    limit, size = size_limit(model.problem, model.numerics), index_set.size
+    if index_set.hull_size >= limit:
+        raise CannotGrow(_limit_reached(model.numerics.max_size, limit))
+    members, scores, total = dynamics.lacking(x, sample)
+    if not len(members):
+        raise CannotGrow("the potential is too rough for this basis")
+    if reason := why_out_of_reach(dynamics, members[:16], attempts):
+        raise CannotGrow(reason)
+    if (shape := model.numerics.index_set) is not None:
+        if (named := named_set_above(shape, index_set.dimension, size, limit)) is not None:
+            return named
+        capped = shape.caps is not None and size == math.prod(cap + 1 for cap in shape.caps)
+        raise CannotGrow(
+            "index_set.caps allows no more" if capped else _limit_reached(model.numerics.max_size, limit)
+        )
+
+    allowed = min((allowed_rate * model.problem.hbar) ** 2, total)
+    missing = total - np.cumsum(scores)
+    # A higher order on an axis makes H stiffer, and every step dearer, so it has to be earned.
+    earned = scores @ (members >= index_set.sizes) > _EARNED**2 * allowed / index_set.dimension
+    ceiling = np.where(earned, np.iinfo(np.int32).max, np.subtract(index_set.sizes, 1))
+    needed, worthwhile = (
+        scores[min(int((missing > share**2 * allowed).sum()), len(scores) - 1)]
+        for share in (_NEEDED, _WORTHWHILE)
+    )
+    amplitude = min(sample.basis_rate * dynamics.sampling_interval(sample), 0.01)
+    members, scores = _with_look_ahead(
+        members[scores >= worthwhile], scores[scores >= worthwhile], amplitude, allowed
+    )
+    larger = _extended(
+        index_set.hull(), np.minimum(members, ceiling), int(np.count_nonzero(scores >= needed)), limit
+    )
+    if larger.size <= size * (1.02 if larger.size > 0.9 * limit else 1):
+        raise CannotGrow(_limit_reached(model.numerics.max_size, limit))
+    return balanced(larger, limit)
+
+
+def _with_look_ahead(
+    members: Integers, scores: Reals, amplitude: float, allowed: float
+) -> tuple[Integers, Reals]:
+    """The margin is only a few functions deep, and a packet that travels needs more before the next look.
+
+    The coefficients fall from 1 to `amplitude` on the way to the margin, and are taken to go on like that.
+    """
+    excited = np.maximum(np.count_nonzero(members, axis=1, keepdims=True), 1)
+    all_members, all_scores = [members], [scores]
+    for nearer, distance in pairwise((0.05, *_LOOK_AHEAD)):
+        expected = scores * amplitude ** (2 * nearer)
+        if expected.sum() < _FORESEEN**2 * allowed:
+            break
+        steps = ((members + 3.0 * (members > 0)) * (distance / excited)).astype(np.int32)
+        moved = steps.any(axis=1) & (expected >= min(scores[-1], expected[0] / 2))
+        all_members.append(members[moved] + steps[moved])
+        all_scores.append(expected[moved])
+    order = np.argsort(-np.concatenate(all_scores), kind="stable")
+    return np.concatenate(all_members)[order], np.concatenate(all_scores)[order]
+
+
+def _extended(index_set: IndexSet, candidates: Integers, needed: int, limit: int) -> IndexSet:
+    """With the first `needed` candidates, or more or fewer if the step would be too small or large."""
+    extension, size = Extension(index_set, candidates), index_set.size
+    cheap = min(size + 16, _CHEAP)
+    least, most = min(_LEAST_GROWTH * size + cheap / 2, limit), min(_MOST_GROWTH * size + cheap, limit)
+
+    if (larger := extension.with_first(needed)).size < least:
+        larger = extension.with_first(max(needed, extension.count_within(least) + 1))
+    if larger.size > most:
+        larger = extension.with_first(extension.count_within(most) or (1 if most < limit else 0))
+    return larger if larger.size <= limit else index_set
+
+
+def _limit_reached(max_size: int | None, limit: int) -> str:
+    if limit == max_size:
+        return f"max_size is {limit:,}"
+    return f"the job's memory, {format_bytes(memory_limit())}, holds no more than {limit:,} functions"

@@ -1,0 +1,135 @@
+"""`basis: tensor`: a tensor train over the axes."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hgsolve.model.initial.kinds import stored_wave
+from hgsolve.model.operators.model import Model
+from hgsolve.model.operators.terms import ELECTRONIC
+from hgsolve.model.placement.frames import choose_frame, frame_for_levels, with_given
+from hgsolve.model.spec.problem import Numerics, Problem
+from hgsolve.numerics.basis.frame import Frame
+from hgsolve.results.storage.checkpoint import Checkpoint
+from hgsolve.results.wavefunctions.train import TrainWave
+from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.machine import program_memory, require_memory
+from hgsolve.runtime.monitor import Monitor
+from hgsolve.spaces.level_search import LevelSearch, SavedSearch
+from hgsolve.spaces.plan import SpacePlan
+from hgsolve.spaces.space import Refined
+from hgsolve.spaces.tensor import growth, train
+from hgsolve.spaces.tensor.hamiltonian import refuse_what_no_train_takes, site_order
+from hgsolve.spaces.tensor.search import TrainSearch
+from hgsolve.spaces.tensor.space import History, TrainSpace
+from hgsolve.spaces.tensor.start import Start, start_of
+
+_LEAST_RANK, _SPARE_FUNCTIONS = 3, 2  # with which a run that may grow begins
+
+
+def start(problem: Problem, numerics: Numerics, monitor: Monitor) -> TrainSpace:
+    model = _model(problem, numerics)
+    order = site_order(model)
+    return _first_space(model, order, start_of(model, order, monitor))
+
+
+def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor: Monitor) -> Refined:
+    state, wave = checkpoint.state, checkpoint.wave
+    assert isinstance(wave, TrainWave)
+    shapes, cores = state["initial_shapes"], [np.array(core) for core in wave.cores]
+    pieces = np.split(state["initial"], np.cumsum(np.prod(shapes, axis=1))[:-1])
+    initial = [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
+    history = History(wave.order, None, initial, growth.Limits.of(problem, numerics, wave.order))
+    if state["stuck"] and state["limits"] == growth.room(numerics):  # else it may grow again
+        history.stuck, history.limits = state["stuck"][0], replace(history.limits, rank=state["stuck"][1])
+    model = Model(problem, numerics, wave.frame)
+    return Refined(TrainSpace(model, history, train.ranks(cores), train.sizes(cores)), cores)
+
+
+def search(
+    problem: Problem, numerics: Numerics, count: int, earlier: SavedSearch | None, monitor: Monitor
+) -> LevelSearch:
+    refuse_what_no_train_takes(problem)
+    frame = earlier.waves[0].frame if earlier else frame_for_levels(problem, numerics, count)
+    model = Model(problem, numerics, frame, at=problem.t_start)
+    return TrainSearch(model, earlier.waves[0].order if earlier else site_order(model), count, earlier)
+
+
+def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
+    """An eigenstate is not computed; the lowest functions stand in for it."""
+    runs = numerics.tolerance is not None or numerics.energy_tolerance is None
+    if (
+        runs
+        and not numerics.tolerance
+        and not (numerics.max_rank and (numerics.K is not None or numerics.index_set))
+    ):
+        raise InputError(
+            "this key is required",
+            "Give max_rank with K, or a tolerance (for eigen, an energy_tolerance).",
+            key="max_rank",
+        )
+    model = _model(problem, numerics if runs else replace(numerics, tolerance=1e-3))
+    order = site_order(model)
+    lowest = [
+        np.eye(1, problem.states if axis == ELECTRONIC else 1, dtype=complex)[..., None] for axis in order
+    ]
+    is_known = runs and problem.initial.type != "eigenstate"
+    space = _first_space(model, order, start_of(model, order, Monitor()) if is_known else Start(lowest, 0.0))
+    ranks = (
+        train.feasible([numerics.max_rank] * len(space.ranks), space.sizes)
+        if numerics.max_rank
+        else space.ranks
+    )
+    names = ", ".join("states" if axis == ELECTRONIC else f"x{axis + 1}" for axis in order)
+    choices = {
+        "order of the axes": (
+            f"{names}; the operator has at most {max(space.operator.channels, default=0) + 2} bonds"
+        )
+    }
+    if space.may_grow:
+        choices |= {
+            key: value for key, value in model.path.start.in_words().items() if getattr(numerics, key) is None
+        }
+        choices["max_rank"] = f"ranks and functions that grow with the residual, from {space.describe()}"
+    memory = growth.memory_needed(ranks, space.sizes, space.operator.channels) + program_memory()
+    return SpacePlan(space.size, int(memory), 16 * space.size, choices, [])
+
+
+def _model(problem: Problem, numerics: Numerics) -> Model:
+    refuse_what_no_train_takes(problem)
+    return Model(problem, numerics, _frame(problem, numerics))
+
+
+def _frame(problem: Problem, numerics: Numerics) -> Frame:
+    """An earlier train keeps its own."""
+    if problem.initial.type == "file" and isinstance(wave := stored_wave(problem)[0], TrainWave):
+        return with_given(problem, numerics, wave.frame)
+    if problem.initial.type == "gaussian":  # `apply` would make placing it as slow as a formula of all axes
+        problem = replace(problem, initial=replace(problem.initial, apply=None))
+    return choose_frame(problem, numerics)
+
+
+def _first_space(model: Model, order: list[int], start: Start) -> TrainSpace:
+    numerics, limits = model.numerics, growth.Limits.of(model.problem, model.numerics, order)
+    is_free = numerics.tolerance is not None
+    sizes = (
+        np.minimum(np.add(train.sizes(start.cores), _SPARE_FUNCTIONS if is_free else math.inf), limits.sizes)
+        .astype(int)
+        .tolist()
+    )
+    least = min(_LEAST_RANK if is_free else math.inf, limits.rank)
+    ranks = train.feasible([int(max(rank, least)) for rank in train.ranks(start.cores)], sizes)
+    space = TrainSpace(model, History(order, start, start.cores, limits), ranks, sizes)
+    channels = space.operator.channels
+    what = (
+        f"a train of rank {max(ranks, default=1)} under an operator with {max(channels, default=0) + 2} bonds"
+    )
+    remedy = "Lower max_rank. An operator that couples all with all suits basis: fixed better."
+    require_memory(
+        growth.memory_needed(ranks, sizes, channels) + program_memory(),
+        what,
+        remedy,
+        "max_rank" if numerics.max_rank else "basis",
+    )
+    return space

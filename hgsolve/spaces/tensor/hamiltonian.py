@@ -1,0 +1,122 @@
+"""The Hamiltonian and the observables as trains of operators, for a number of functions on each site."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from hgsolve.model.expression.features import is_polynomial
+from hgsolve.model.expression.separate import separate
+from hgsolve.model.expression.wording import quoted
+from hgsolve.model.operators.assembly import Assembly
+from hgsolve.model.operators.defects import DefectNorm, defects_of, thinned
+from hgsolve.model.operators.model import Model, approximation_error
+from hgsolve.model.operators.terms import ELECTRONIC, group_norms
+from hgsolve.model.spec.problem import Problem
+from hgsolve.runtime.arrays import Complexes, Reals
+from hgsolve.runtime.errors import InputError, blaming
+from hgsolve.spaces.tensor import train
+from hgsolve.spaces.tensor.channels import link_terms
+from hgsolve.spaces.tensor.local import Workspace
+from hgsolve.spaces.tensor.operator import TrainOperator
+from hgsolve.spaces.tensor.ordering import order_of
+
+_MOST_COUPLED = 3  # axes in a factor that is no polynomial; its products grow as a power of this
+_FEW = 4  # functions on each axis, which are enough to weigh the couplings
+_ROOM = 2  # times the functions that polynomial terms are made for, so that they are seldom made again
+
+
+def refuse_what_no_train_takes(problem: Problem) -> None:
+    remedy = "Use basis: grid on up to four axes, and otherwise basis: fixed."
+    if problem.absorbers:
+        raise InputError("a tensor train takes no absorbers", remedy, key="absorbers")
+    for key, functions in (("potential", problem.potential), ("kinetic", problem.momenta)):
+        rough = (
+            term
+            for function in functions.values()
+            if not is_polynomial(function)
+            for term in separate(function)
+        )
+        for factor in (
+            factor for term in rough for factor in term.factors if len(factor.axes) > _MOST_COUPLED
+        ):
+            cause = (
+                f"the term {quoted(factor)} couples {len(factor.axes)} axes, and a train can separate "
+                f"{_MOST_COUPLED}"
+            )
+            raise InputError(cause, remedy, key=key)
+
+
+def site_order(model: Model) -> list[int]:
+    assembly = model.assemble([_FEW] * model.problem.dimension)
+    weights = abs(assembly.weights()(model.times)).max(axis=0)
+    return order_of(assembly.terms, weights, model.quanta, model.problem.states)
+
+
+def by_axis(values: Sequence[int], order: Sequence[int]) -> list[int]:
+    """From one value for each site."""
+    return [value for axis, value in sorted(zip(order, values, strict=True)) if axis != ELECTRONIC]
+
+
+class Terms:
+    """An assembly as links between sites. It serves any number of functions up to its `capacity`, by site."""
+
+    def __init__(
+        self, assembly: Assembly, model: Model, order: Sequence[int], capacity: Sequence[int]
+    ) -> None:
+        self.order, self.capacity, self.weights = order, capacity, assembly.weights()
+        self.largest_weights, terms = abs(self.weights(model.times)).max(axis=0), assembly.terms
+        if assembly.accuracy:
+            terms = thinned(terms, self.largest_weights, assembly.accuracy / (10 * len(terms)))
+        with blaming("potential"):
+            self.sites = link_terms(terms, order)
+        self.norms = group_norms(terms, len(self.largest_weights))
+        self._left_out = DefectNorm(defects_of(terms, "tail"), by_axis(capacity, order))
+        self._approximation = approximation_error(assembly, by_axis(capacity, order))
+
+    @classmethod
+    def of_hamiltonian(cls, model: Model, order: Sequence[int], sizes: Sequence[int]) -> "Terms":
+        problem = model.problem
+        is_exact = not problem.intervals and all(
+            map(is_polynomial, (*problem.potential.values(), *problem.momenta.values()))
+        )
+        capacity = [
+            _ROOM * max(size, _FEW) if is_exact and axis != ELECTRONIC else size
+            for axis, size in zip(order, sizes, strict=True)
+        ]
+        return cls(model.assemble(by_axis(capacity, order)), model, order, capacity)
+
+    def holds(self, sizes: Sequence[int]) -> bool:
+        return all(size <= most for size, most in zip(sizes, self.capacity, strict=True))
+
+    def at(self, t: float) -> Reals:
+        return self.weights(np.array([t]))[0]
+
+    def defects(self, centres: Sequence[Complexes], weights: Reals) -> tuple[float, float]:
+        """Of the operator times ψ: what its tables leave out, and the error of
+        its functions' approximation.
+        """
+        if not (self._left_out or self._approximation):
+            return 0.0, 0.0
+        sites = (site for site in np.argsort(self.order) if self.order[site] != ELECTRONIC)
+        occupations = [
+            np.pad(p := train.occupations(centres[n]), (0, self.capacity[n] - len(p))) for n in sites
+        ]
+        return self._left_out(occupations, weights), self._approximation(occupations, weights)
+
+
+class Observable:
+    def __init__(self, model: Model, name: str, order: Sequence[int], sizes: Sequence[int]) -> None:
+        self.terms = Terms(model.observable_terms(name, by_axis(sizes, order)), model, order, sizes)
+        self._sizes, self._workspace = sizes, Workspace()
+
+    @cached_property
+    def operator(self) -> TrainOperator:
+        return TrainOperator.of(self.terms.sites, self._sizes)
+
+    def matrix(self, firsts: Complexes, rest: train.Train, t: float) -> Complexes:
+        """⟨i|A|j⟩ of right-orthogonal trains that differ only in their first cores."""
+        weights, operator = self.terms.at(t), self.operator
+        right = self._workspace.environments([firsts[0], *rest], operator.backward, weights)[-1]
+        images = self._workspace.first_images(firsts, right, operator.forward[0].table.at(weights))
+        return firsts.reshape(len(firsts), -1).conj() @ images.T
