@@ -7,6 +7,7 @@ from hgsolve.model.expression.functions import FUNCTIONS
 from hgsolve.model.expression.wording import closest, did_you_mean
 
 LOOPS = ("sum", "prod")
+CONSTANTS_OF_A_SPEC = ("hbar", "ħ", "mass_unit")  # known only once its units are read
 # Names that users expect to set a key of the spec, and that do not.
 KEYS_BY_NAME = {"hbar": "hbar", "ħ": "hbar", "mass": "mass", "m": "mass"}
 
@@ -79,6 +80,8 @@ def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
         return f"{momenta} A name of your own goes under `parameters`."
     if match := closest(name, known):
         return f"Did you mean `{match}`?"
+    if name == "ketbra":
+        return "Give its two states, as in ketbra(1, 2)."
     if name in ("e", "E"):
         return "For Euler's number write exp(…). A name of your own goes under `parameters`."
     if name in ("i", "j", "I"):
@@ -93,7 +96,7 @@ def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
 def remedy_for_function(name: str, defined: Iterable[str] = ()) -> str:
     if name.lower() in _OTHER_SPELLINGS:
         return f"Write {_OTHER_SPELLINGS[name.lower()]}."
-    functions = [*defined, *FUNCTIONS, *LOOPS]
+    functions = [*defined, *FUNCTIONS, *LOOPS, "ketbra"]
     otherwise = (
         f"The functions are {', '.join(functions)}. A table or code of your own goes under `functions`."
     )

@@ -8,16 +8,19 @@ from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 
 from hgsolve.model.expression import names
+from hgsolve.model.expression.definitions import Definition
 from hgsolve.model.expression.dialects import our_spelling
 from hgsolve.model.expression.evaluate import check_tables
 from hgsolve.model.expression.functions import FUNCTIONS, VARIADIC
 from hgsolve.model.expression.grammar import Node, read
 from hgsolve.model.expression.tree import (
+    MAX_NODES,
     MINUS_ONE,
     ONE,
     Constant,
     Coordinate,
     Expr,
+    KetBra,
     Momentum,
     Power,
     Product,
@@ -37,10 +40,10 @@ from hgsolve.runtime.errors import InputError
 
 MAX_CHARACTERS = 500_000
 MAX_LOOP = 100_000
-MAX_NODES = 1_000_000
 MAX_DEPTH = 200
+_LONGEST_TRAIL = 200  # characters of a message, past which it names no further caller
 
-Parameter = Expr | float | complex | Sequence["Parameter"]
+Parameter = Expr | Definition | float | complex | Sequence["Parameter"]
 
 
 def parse(
@@ -51,6 +54,7 @@ def parse(
     *,
     complex_allowed: bool = False,
     momenta_allowed: bool = False,
+    ketbras_allowed: bool = False,
 ) -> Expr:
     """The tree of `text`, in which every constant is finite. Any fault is an InputError."""
     if len(text) > MAX_CHARACTERS:
@@ -58,7 +62,8 @@ def parse(
         raise InputError(cause, "Use sum(…), or a force-field file.")
     if not text.strip():
         raise InputError("the expression is empty")
-    builder = _Builder(text, dimension, parameters, functions, complex_allowed, momenta_allowed)
+    allowed = complex_allowed, momenta_allowed, ketbras_allowed
+    builder = _Builder(text, dimension, parameters, functions, *allowed)
     try:
         return builder.whole()
     except ExpressionError as error:
@@ -69,6 +74,22 @@ def parse(
         raise
 
 
+def check_names(
+    definition: Definition,
+    dimension: int,
+    parameters: Mapping[str, Parameter],
+    functions: Mapping[str, UserFunction],
+) -> None:
+    """Raise an InputError where a definition uses an unknown name, or a call has the wrong arguments."""
+    builder = _Builder(definition.text, dimension, parameters, functions, True, True, True)
+    builder.counters = dict.fromkeys(definition.arguments, ONE)
+    for node in definition.free_names():
+        if node.kind == "call":
+            replace(builder, counters={}).callee(node)
+        elif parameters.get(node.name) is None and node.name not in ("x", "p", *names.CONSTANTS_OF_A_SPEC):
+            builder.variable(node)
+
+
 @dataclass
 class _Builder:
     text: str
@@ -77,7 +98,9 @@ class _Builder:
     functions: Mapping[str, UserFunction]
     complex_allowed: bool
     momenta_allowed: bool
-    counters: dict[str, Expr] = field(default_factory=dict)
+    ketbras_allowed: bool
+    counters: dict[str, Expr] = field(default_factory=dict)  # of loops, and a definition's arguments
+    called_size: int = 0  # the nodes that calls of definitions have built
 
     def whole(self) -> Expr:
         root = read(self.text)
@@ -86,7 +109,7 @@ class _Builder:
         return self.build(root)
 
     def fault(self, node: Node, cause: str, remedy: str = "") -> ExpressionError:
-        where = ", ".join(f"{name} = {value}" for name, value in self.counters.items())
+        where = ", ".join(f"{name} = {quoted(value)[1:-1]}" for name, value in self.counters.items())
         return fault_at(self.text, node.offset, f"{cause} (at {where})" if where else cause, remedy)
 
     def build(self, node: Node) -> Expr:
@@ -119,6 +142,9 @@ class _Builder:
         if expr.differential and not _is_polynomial(expr):
             remedy = "Momenta may only be added, multiplied and squared."
             raise self.fault(node, "a momentum stands inside a function, a root or an exponent", remedy)
+        if expr.electronic and not _is_polynomial(expr):
+            remedy = "Ketbras may only be added, multiplied and raised to whole powers."
+            raise self.fault(node, "a ketbra stands inside a function, a root or an exponent", remedy)
         if expr.size > MAX_NODES:
             raise self.too_large(node, expr.size)
         if expr.depth > MAX_DEPTH:
@@ -136,6 +162,9 @@ class _Builder:
         if not self.momenta_allowed and expr.differential:
             remedy = "Momenta may stand in `kinetic`, `potential`, `observables` and `initial.apply`."
             raise self.fault(node, "a momentum cannot stand here", remedy)
+        if not self.ketbras_allowed and expr.electronic:
+            remedy = "It may stand in place of a whole matrix, as in `potential` or `observables`."
+            raise self.fault(node, "a ketbra cannot stand here", remedy)
         return expr
 
     def product(self, node: Node) -> Expr:
@@ -145,8 +174,9 @@ class _Builder:
         for part in node.parts:
             dividing = part.kind == "divisor"
             factor = self.build(part.parts[0] if dividing else part)
-            if dividing and factor.differential:
-                raise self.fault(part, "nothing can be divided by a momentum")
+            if dividing and (factor.differential or factor.electronic):
+                divisor = "momentum" if factor.differential else "ketbra"
+                raise self.fault(part, f"nothing can be divided by a {divisor}")
             if not isinstance(factor, Constant):
                 factors.append(power(factor, MINUS_ONE) if dividing else factor)
             elif dividing and factor.value == 0:
@@ -181,7 +211,7 @@ class _Builder:
         """x[l], p[l], or a parameter with as many indices as it needs."""
         name, indices = node.name, [self.integer(part, "an index") for part in node.parts]
         is_momentum = name == "p" and name not in self.parameters and name not in self.counters
-        if (name == "x" or is_momentum) and len(indices) == 1:
+        if ((name == "x" and name not in self.counters) or is_momentum) and len(indices) == 1:
             if not 1 <= indices[0] <= self.dimension:
                 raise self.fault(
                     node, f"there is no axis x[{indices[0]}]", names.axes_in_words(self.dimension)
@@ -192,6 +222,8 @@ class _Builder:
         if name not in self.parameters:
             raise self.unknown(node)
         value = self.parameters[name]
+        if isinstance(value, Definition):
+            raise self.fault(node, f"`{name}` needs its arguments", f"Call it as {quoted(value.heading)}.")
         for index in indices:
             if not isinstance(value, Sequence):
                 raise self.fault(
@@ -204,6 +236,7 @@ class _Builder:
             value = value[index - 1]
         if isinstance(value, Sequence):
             raise self.fault(node, f"`{name}` is a list", f"Pick an entry, as in {name}[1].")
+        assert not isinstance(value, Definition)
         return self.admitted(node, value if isinstance(value, Expr) else Constant(value))
 
     def integer(self, node: Node, role: str) -> int:
@@ -214,11 +247,33 @@ class _Builder:
         return value
 
     def function(self, node: Node) -> Expr:
+        match self.callee(node):
+            case UserFunction() as function:
+                return self.user_function(node, function)
+            case Definition() as definition:
+                return self.written_out(node, definition)
+            case "ketbra":
+                return self.ketbra(node)
+        return call(node.name, *map(self.build, node.parts))
+
+    def callee(self, node: Node) -> UserFunction | Definition | str:
+        """What a call refers to, once its name and its number of arguments are checked."""
         name, count = node.name, len(node.parts)
         if name in self.functions:
-            return self.user_function(node, self.functions[name])
+            return self.functions[name]
+        if isinstance(definition := self.parameters.get(name), Definition):
+            if count != (takes := len(definition.arguments)):
+                cause = f"`{name}` takes {takes} argument{'s' * (takes > 1)}, not {count}"
+                raise self.fault(node, cause, f"It is defined as {quoted(definition.heading)}.")
+            return definition
+        if name == "ketbra" and name not in self.parameters:
+            if count != 2:
+                cause = f"`ketbra` takes two states, not {count}"
+                raise self.fault(node, cause, "For example, ketbra(1, 2) is |1⟩⟨2|.")
+            return name
         if name not in FUNCTIONS:
-            remedy = names.remedy_for_function(name, self.functions)
+            defined = (each for each in self.parameters if isinstance(self.parameters[each], Definition))
+            remedy = names.remedy_for_function(name, [*self.functions, *defined])
             if name in self.parameters or name in self.counters or names.meaning(name, self.dimension):
                 remedy = f"Write {name}*(…) for a product, or {name}[…] for an entry."
             raise fault_at(self.text, node.offset, f"unknown function {quoted(name)}", remedy)
@@ -226,7 +281,32 @@ class _Builder:
             wanted = "two or more arguments" if name in VARIADIC else "one argument"
             remedy = "Decimals take a point, as in 0.5." if count > 1 else ""
             raise self.fault(node, f"`{name}` takes {wanted}, not {count}", remedy)
-        return call(name, *map(self.build, node.parts))
+        return name
+
+    def ketbra(self, node: Node) -> Expr:
+        row, column = (self.integer(part, "each state of `ketbra`") for part in node.parts)
+        if min(row, column) < 1:
+            raise self.fault(node, f"there is no state {min(row, column)}", "Electronic states count from 1.")
+        return self.admitted(node, KetBra(row - 1, column - 1))
+
+    def written_out(self, node: Node, definition: Definition) -> Expr:
+        """Its text sees its own arguments, and none of the caller's."""
+        values = dict(zip(definition.arguments, map(self.build, node.parts), strict=True))
+        inner = _Builder(
+            definition.text, self.dimension, self.parameters, self.functions, True, True, True, values
+        )
+        try:
+            inner.called_size = self.called_size + inner.unrolled_size(definition.body)
+            if inner.called_size > MAX_NODES:
+                raise inner.too_large(definition.body, inner.called_size)
+            expr = inner.build(definition.body)
+        except ExpressionError as error:
+            if len(error.cause) < _LONGEST_TRAIL:
+                error.cause += f", in the parameter {quoted(definition.heading)}"
+            error.offset = node.offset
+            raise
+        self.called_size = inner.called_size
+        return self.admitted(node, expr)
 
     def user_function(self, node: Node, function: UserFunction) -> Expr:
         if function.arity not in (None, len(node.parts)):
@@ -292,10 +372,10 @@ class _Builder:
 
 
 def _is_polynomial(expr: Expr) -> bool:
-    """Whether this node's own operation is one that momenta allow."""
+    """Whether this node's own operation is one that momenta and ketbras allow."""
     if isinstance(expr, Power):
         return (whole_number(expr.exponent) or 0) > 0
-    return isinstance(expr, Sum | Product | Momentum)
+    return isinstance(expr, Sum | Product | Momentum | KetBra)
 
 
 def _is_loop(node: Node) -> bool:

@@ -14,16 +14,30 @@ from hgsolve.runtime.arrays import Reals
 
 Number = float | complex
 
+MAX_NODES = 1_000_000
+
 _NO_AXES: frozenset[int] = frozenset()
 
 
 class Expr:
     """`axes` and `timed` say what it depends on, and `real` that it holds no complex constant.
 
-    It is `differential` if it holds a momentum. `size` counts its nodes, a shared one each time.
+    It is `differential` if it holds a momentum, and `electronic` if it holds a ketbra. `size` counts its
+    nodes, a shared one each time.
     """
 
-    __slots__ = ("_fields", "_hash", "axes", "children", "depth", "differential", "real", "size", "timed")
+    __slots__ = (
+        "_fields",
+        "_hash",
+        "axes",
+        "children",
+        "depth",
+        "differential",
+        "electronic",
+        "real",
+        "size",
+        "timed",
+    )
 
     def __init__(self, fields: tuple[Any, ...], children: tuple["Expr", ...] = ()) -> None:
         self._fields = fields
@@ -33,6 +47,7 @@ class Expr:
         self.timed: bool = False
         self.real: bool = True
         self.differential: bool = False
+        self.electronic: bool = False
         self.size: int = 1
         self.depth: int = 1
         for child in children:
@@ -41,6 +56,7 @@ class Expr:
             self.timed |= child.timed
             self.real &= child.real
             self.differential |= child.differential
+            self.electronic |= child.electronic
             self.size += child.size
             if child.depth >= self.depth:
                 self.depth = child.depth + 1
@@ -100,6 +116,21 @@ class Momentum(Expr):
 
     def __str__(self) -> str:
         return f"p{self.axis + 1}"
+
+
+class KetBra(Expr):
+    """|row⟩⟨column| on the electronic states. A tree that holds one has no value: see `ketbras.py`."""
+
+    __slots__ = ("column", "row")
+    __match_args__ = ("row", "column")
+
+    def __init__(self, row: int, column: int) -> None:
+        self.row, self.column = row, column
+        super().__init__((row, column))
+        self.electronic = True
+
+    def __str__(self) -> str:
+        return f"ketbra({self.row + 1}, {self.column + 1})"
 
 
 class Time(Expr):

@@ -36,8 +36,12 @@ def written_potential(keys: SpecKeys, document: Document, scope: Scope) -> list[
         if keys.force_field:
             return []
         raise document.error("potential", "this key is required", "For example: potential: x1^2/2")
-    if keys.states > 1 and not (keys.force_field or isinstance(keys.potential, list)):
-        cause = f"with {keys.states} states it is a {keys.states} × {keys.states} matrix"
+    # The text is asked, since a sweep may pass through a coupling of zero, which leaves no ketbra.
+    has_ketbras = "ketbra" in f"{keys.potential} {keys.parameters}"
+    if keys.states > 1 and not (keys.force_field or isinstance(keys.potential, list) or has_ketbras):
+        cause = (
+            f"with {keys.states} states it is a {keys.states} × {keys.states} matrix, or holds ketbra(i, j)"
+        )
         raise document.error("potential", cause, MATRIX_EXAMPLE)
     return read_operator(keys.potential, ("potential",), keys.states, document, scope)
 

@@ -3,17 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from hgsolve.model.expression.calculus import simplified, underivable
 from hgsolve.model.expression.complex_parts import Parts, from_parts, real_and_imaginary
 from hgsolve.model.expression.evaluate import check_tables, is_available
+from hgsolve.model.expression.ketbras import matrix_of
 from hgsolve.model.expression.ordering import Momenta, adjoint, symmetric_order
 from hgsolve.model.expression.separate import separate
 from hgsolve.model.expression.singularities import TIME, find_singularity
-from hgsolve.model.expression.tree import ZERO, Expr, Sum, add, negative
+from hgsolve.model.expression.tree import ZERO, Expr, KetBra, Sum, add, negative
 from hgsolve.model.expression.wording import quoted
 from hgsolve.model.spec.document import Document, Place
 from hgsolve.model.spec.parameters import Scope
@@ -70,17 +71,19 @@ def check_function(expr: Expr, times: tuple[float, float]) -> None:
 
 
 def read_operator(value: Any, place: Place, states: int, document: Document, scope: Scope) -> list[Written]:
-    """A list of rows, or one expression, which then stands on the whole diagonal."""
+    """A list of rows, or one expression, whose terms without a ketbra stand on the whole diagonal."""
 
     def written(text: Any, entries: list[tuple[int, int]], place: Place) -> Written:
         try:
-            expr = scope.expression(text, complex_allowed=True, momenta_allowed=True)
+            ketbras = not isinstance(value, list) and place != ("kinetic",)
+            expr = scope.expression(text, complex_allowed=True, momenta_allowed=True, ketbras_allowed=ketbras)
         except InputError as error:
             raise document.located(error, place) from None
         return Written(expr, entries, place, document, scope)
 
     if not isinstance(value, list):
-        return [written(value, [(state, state) for state in range(states)], place)]
+        source = written(value, [(state, state) for state in range(states)], place)
+        return _by_entry(source, states) if source.expr.electronic else [source]
     if not value or not all(isinstance(row, list) for row in value):
         remedy = f"Join terms with +. With `states`, give a list of rows. {MATRIX_EXAMPLE}"
         raise document.error(place, "this list is no matrix", remedy)
@@ -94,6 +97,16 @@ def read_operator(value: Any, place: Place, states: int, document: Document, sco
     return [
         written(text, [(a, b)], (*place, a, b)) for a, row in enumerate(value) for b, text in enumerate(row)
     ]
+
+
+def _by_entry(source: Written, states: int) -> list[Written]:
+    """An expression with ketbras, as if it were typed as a matrix."""
+    with source.locating():
+        matrix = matrix_of(source.expr, states)
+    entries: dict[Expr, list[tuple[int, int]]] = defaultdict(list)
+    for entry in sorted({*source.entries, *matrix, *((b, a) for a, b in matrix)}):
+        entries[matrix.get(entry, ZERO)].append(entry)
+    return [replace(source, expr=expr, entries=each) for expr, each in entries.items()]
 
 
 def any_operator(sources: Sequence[Written]) -> Operator:
@@ -194,6 +207,13 @@ def _not_hermitian(sources: Sequence[Written], momenta: Momenta, imaginary: Expr
 
 def _not_mirrored(sources: Sequence[Written], a: int, b: int) -> InputError:
     upper, lower = (next(each for each in sources if entry in each.entries) for entry in ((a, b), (b, a)))
+    if upper.place == lower.place:
+        cause = (
+            f"it is not Hermitian: {KetBra(a, b)} has the factor {_typed(upper.expr)}, and {KetBra(b, a)} "
+            f"has {_typed(lower.expr)}"
+        )
+        remedy = f"Add the adjoint of each term, as in g*({KetBra(a, b)} + {KetBra(b, a)})."
+        return lower.document.error(lower.place, cause, remedy)
     both = f"this is {_typed(lower.expr)}, but entry ({a + 1}, {b + 1}) is {_typed(upper.expr)}"
     if all(each.expr.real and not each.expr.differential for each in (upper, lower)):
         remedy = "Write the same expression in both places, or name it under `parameters`."

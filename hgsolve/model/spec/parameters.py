@@ -1,20 +1,24 @@
 """The spec's own names, and the scope in which its values are read."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hgsolve.model.expression.definitions import Definition
 from hgsolve.model.expression.names import meaning
-from hgsolve.model.expression.parse import Parameter, parse
+from hgsolve.model.expression.parse import Parameter, check_names, parse
 from hgsolve.model.expression.tokens import NAME, canonical_name
 from hgsolve.model.expression.tree import Constant, Expr
 from hgsolve.model.expression.user_functions import UserFunction
-from hgsolve.model.expression.wording import quoted
+from hgsolve.model.expression.wording import fault_at, quoted
 from hgsolve.model.spec.document import Document, Place
 from hgsolve.runtime.errors import InputError
+
+_HEADING = re.compile(rf"({NAME.pattern})(?:\s*\((.*)\))?")  # a name, and any arguments
 
 
 class Parameters(Mapping[str, Parameter]):
@@ -34,7 +38,9 @@ class Parameters(Mapping[str, Parameter]):
         if name not in self.defined:
             return self.built_in[name]
         self.recent.add(name)
-        return self.defined[name]
+        if isinstance(value := self.defined[name], Definition):
+            self.used.add(canonical_name(value.heading))
+        return value
 
     def __contains__(self, name: object) -> bool:
         return name in self.defined or name in self.built_in
@@ -85,10 +91,12 @@ def define(
         error = wrong_shape(given, "a mapping of names to values, such as {a: 1, b: 2*a}")
         raise document.located(error, "parameters")
     for written, value in given.items():
-        name, place = canonical_name(written), ("parameters", written)
+        name, place = _name_in(written), ("parameters", written)
         with suppress(*([InputError] if lenient else [])):
-            if not NAME.fullmatch(written):
+            if not (heading := _HEADING.fullmatch(written)):
                 remedy = "A name has letters, digits and _, and starts with no digit."
+                if "(" in written:
+                    remedy = 'Write a name with arguments in quotes, as in "morse(r, D)".'
                 raise document.error(place, f"{quoted(written)} is no name", remedy)
             if taken := meaning(name, dimension):
                 remedy = "Set `dimension` instead." if name == "N" else "Give the parameter another name."
@@ -96,17 +104,59 @@ def define(
             if name in functions:
                 raise document.error(place, f"`{written}` is one of the `functions`", "Rename one of them.")
             if name in scope.parameters:
-                raise document.error(place, "given twice, in letters that look the same", "Keep one of them.")
-            scope.parameters.defined[name] = _value(value, place, document, scope)
+                plain = heading[2] is None and not isinstance(scope.parameters.defined[name], Definition)
+                cause = "given twice, " + (
+                    "in letters that look the same" if plain else "with other arguments"
+                )
+                raise document.error(place, cause, "Keep one of them.")
+            scope.parameters.defined[name] = (
+                _value(value, place, document, scope)
+                if heading[2] is None
+                else _definition(written, heading[2], value, document, scope)
+            )
     return scope
+
+
+def _name_in(heading: str) -> str:
+    return canonical_name(heading.partition("(")[0].strip())
+
+
+def _definition(heading: str, listed: str, value: Any, document: Document, scope: Scope) -> Definition:
+    arguments = tuple(canonical_name(each.strip()) for each in listed.split(","))
+    earlier, own = scope.parameters.defined, _name_in(heading)
+    later = set(map(_name_in, document.data["parameters"])) - earlier.keys()
+    try:
+        for argument in arguments:
+            if not NAME.fullmatch(argument) or meaning(argument, scope.dimension) == "a function":
+                cause = (
+                    f"{quoted(argument)} cannot name an argument" if argument else "an argument is missing"
+                )
+                raise InputError(cause, 'For example: "morse(r, D)": D*(1 - exp(-r))^2')
+            if arguments.count(argument) > 1:
+                raise InputError(f"two arguments are named `{argument}`", "Rename one of them.")
+        text = value if isinstance(value, str) and value.strip() else str(scope.expression(value))
+        definition = Definition(heading, arguments, text, earlier)
+        for node in definition.free_names():
+            if node.name == own:
+                remedy = "A parameter can use only those above it. Write a recurrence with sum(…) or prod(…)."
+                raise fault_at(text, node.offset, f"`{own}` calls itself", remedy)
+            if node.name in later:
+                cause = f"`{node.name}` is defined below `{own}`"
+                raise fault_at(text, node.offset, cause, "A parameter can use only those above it.")
+        check_names(definition, scope.dimension, scope.parameters, scope.functions)
+    except InputError as error:
+        raise document.located(error, ("parameters", heading)) from None
+    return definition
 
 
 def _value(value: Any, place: Place, document: Document, scope: Scope) -> Parameter:
     if isinstance(value, list):
         return [_value(entry, (*place, i), document, scope) for i, entry in enumerate(value)]
     try:
-        return scope.expression(value, complex_allowed=True, momenta_allowed=True)
+        return scope.expression(value, complex_allowed=True, momenta_allowed=True, ketbras_allowed=True)
     except InputError as error:
-        if any(error.cause.startswith(f"unknown name `{name}`") for name in document.data["parameters"]):
+        unknown = re.match("unknown (?:name|function) `(.*?)`", error.cause)
+        later = set(map(_name_in, document.data["parameters"])) - scope.parameters.defined.keys()
+        if unknown and unknown[1] in later:
             error.remedy = "A parameter can use only those above it."
         raise document.located(error, place) from None
