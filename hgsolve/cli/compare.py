@@ -9,7 +9,6 @@ import typer
 
 from hgsolve.cli import display, options
 from hgsolve.runtime.errors import InputError
-from hgsolve.runtime.inputs import protect_inputs
 
 if TYPE_CHECKING:
     from hgsolve.results.analysis.comparison import Comparison
@@ -37,12 +36,13 @@ def command(
     """
     from hgsolve.model.spec.models import NumericsKeys
     from hgsolve.results.analysis import comparison, export
+    from hgsolve.results.analysis.sources import protect_sources
     from hgsolve.runtime.threads import numerical_work
 
     if plot:
         export.check_target(plot, export.PICTURES)
     results = _results(paths)
-    protect_inputs([result.path for result in results], [plot], "Name another file.")
+    protect_sources(paths, [plot], "Name another file.")
     comparison.require_one_problem(results, [*NumericsKeys.model_fields, "observables", "output"])
     key, values = _varied(results)
     if key and len(paths) == 1:

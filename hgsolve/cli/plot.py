@@ -9,7 +9,6 @@ import typer
 
 from hgsolve.cli import display, options
 from hgsolve.runtime.errors import InputError
-from hgsolve.runtime.inputs import protect_inputs
 
 if TYPE_CHECKING:
     from hgsolve.results.storage.result import Result
@@ -63,6 +62,7 @@ def command(
     and a sweep its runs laid over each other.
     """
     from hgsolve.results.analysis import export
+    from hgsolve.results.analysis.sources import protect_sources
     from hgsolve.results.storage.result import load
 
     animate = animate or bool(output and output.suffix.lower() == ".gif")
@@ -88,7 +88,7 @@ def command(
             else path.with_name(f"{path.stem}{kind}.{'gif' if animate else 'png'}")
         )
     export.check_target(output, (".gif",) if animate else export.PICTURES)
-    protect_inputs([path, *path.glob("*.h5")], [output])
+    protect_sources([path], [output])
 
     from hgsolve.cli.levels import transitions_of
     from hgsolve.jobs.surfaces import potential_of

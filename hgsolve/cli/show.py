@@ -8,7 +8,6 @@ import typer
 
 from hgsolve.cli import display, levels, options
 from hgsolve.runtime.errors import InputError
-from hgsolve.runtime.inputs import protect_inputs
 
 if TYPE_CHECKING:
     from hgsolve.cluster import SweepRun
@@ -42,13 +41,14 @@ def command(
 ) -> None:
     """Summarise a result, or tabulate the runs of a sweep. A run that is going is not disturbed."""
     from hgsolve.results.analysis import export
+    from hgsolve.results.analysis.sources import protect_sources
     from hgsolve.results.analysis.table import flat_columns
     from hgsolve.results.storage.result import load
 
     options.refuse_together(csv=as_csv, json=as_json, spec=spec)
     if output:
         export.check_target(output, (".csv",))
-        protect_inputs([path, *path.glob("*.h5")], [output])
+        protect_sources([path], [output])
     if path.is_dir():
         if spec:
             raise InputError(

@@ -1,20 +1,16 @@
-"""`hgsolve spectrum`: the peaks and the curve that a run's autocorrelation gives."""
+"""`hgsolve spectrum`: the peaks and the curve of an autocorrelation, of any dataset, or of levels."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from hgsolve.cli import display, levels, options
+from hgsolve.cli import display, options
 from hgsolve.runtime.errors import InputError
-from hgsolve.runtime.inputs import protect_inputs
 
 if TYPE_CHECKING:
-    from hgsolve.results.analysis.intensities import Transitions
-    from hgsolve.results.analysis.spectrum import Spectrum
-    from hgsolve.results.storage.result import Result
+    from hgsolve.cli.spectra import Listing
 
 _PEAKS_IN_A_TABLE = 20
 
@@ -23,13 +19,21 @@ def command(
     path: Annotated[
         Path, typer.Argument(metavar="RESULT", help="A run, or levels with a dipole.", show_default=False)
     ],
+    dataset: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The power spectrum of this dataset, as in position[1]."),
+    ] = None,
+    fundamental: Annotated[
+        float | None,
+        typer.Option(metavar="ENERGY", help="With --dataset: give each peak's order, in units of this."),
+    ] = None,
     window: Annotated[
-        Literal["hann", "cosine", "blackman", "gaussian", "none"],
+        Literal["hann", "cosine", "blackman", "gaussian", "none"] | None,
         typer.Option(
             case_sensitive=False,
-            help="From sharp lines to quiet flanks: none, cosine, hann, blackman, gaussian.",
+            help="From sharp lines to quiet flanks: none, cosine, hann (the default), blackman, gaussian.",
         ),
-    ] = "hann",
+    ] = None,
     damping: Annotated[
         float | None,
         typer.Option(
@@ -37,9 +41,13 @@ def command(
         ),
     ] = None,
     zero: Annotated[
-        float,
+        float | None,
         typer.Option(metavar="ENERGY", help="Also give energies from this one, such as the ground level."),
-    ] = 0.0,
+    ] = None,
+    source_energy: Annotated[
+        float | None,
+        typer.Option(metavar="ENERGY", help="That of the state before `apply`, if it was no `eigenstate`."),
+    ] = None,
     limits: Annotated[
         tuple[float, float] | None,
         typer.Option("--range", metavar="LOW HIGH", help="Keep only these energies, counted from --zero."),
@@ -50,7 +58,10 @@ def command(
             min=1, metavar="N", help=f"List the N strongest. By default {_PEAKS_IN_A_TABLE}, and all in JSON."
         ),
     ] = None,
-    min_weight: Annotated[float, typer.Option(metavar="W", help="Leave out weaker peaks.")] = 1e-4,
+    min_weight: Annotated[
+        float | None,
+        typer.Option(metavar="W", help="Leave out weaker peaks. By default 1e-4, or 1e-12 with --dataset."),
+    ] = None,
     outputs: Annotated[
         list[Path] | None,
         typer.Option(
@@ -59,150 +70,90 @@ def command(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find the spectrum of a run's initial state, from its autocorrelation.
+    """Find the spectrum of a run's initial state, from its autocorrelation, or that of a dataset.
 
     Where H is constant, a peak stands at a level, and its weight is that level's share of the state.
     Levels closer than the resolution merge into one peak; a longer run parts them.
     After `initial.apply` a peak has an absolute strength too. Levels with a dipole give a stick spectrum.
     """
+    from hgsolve.cli import spectra
     from hgsolve.results.analysis import export
-    from hgsolve.results.analysis.spectrum import spectrum_of
+    from hgsolve.results.analysis.sources import protect_sources
     from hgsolve.results.storage.result import load
 
-    for name, value in (("--damping", damping), ("--min-weight", min_weight)):
+    for name, value in (("--damping", damping), ("--min-weight", min_weight), ("--fundamental", fundamental)):
         if value is not None and not value > 0:
             raise InputError(f"{name} must be above zero, not {value:g}")
-    if not math.isfinite(zero):
-        raise InputError(f"--zero must be finite, not {zero}")
+    for name, value in (("--zero", zero), ("--source-energy", source_energy), ("--fundamental", fundamental)):
+        if not math.isfinite(value or 0.0):
+            raise InputError(f"{name} must be finite, not {value}")
+    if fundamental and dataset is None:
+        raise InputError("--fundamental needs --dataset", "Name one, as in --dataset position.")
+    options.refuse_together(dataset=dataset, source_energy=source_energy is not None)
+    options.refuse_together(fundamental=fundamental, zero=zero)
     for output in outputs or ():
         export.check_target(output, (".csv", *export.PICTURES))
+    protect_sources([path], outputs or ())
 
-    protect_inputs([path], outputs or ())
     result = load(path)
-    if result.kind == "eigen" and (lines := levels.transitions_of(result)):
-        return _sticks(result, lines, outputs or [], as_json)
-    spectrum = spectrum_of(result, window, damping, min_weight)
-    if limits:
-        spectrum = _cropped(spectrum, *limits, zero)
-    for warning in spectrum.warnings:
+    wishes = spectra.Wishes(window, damping, zero, limits, min_weight)
+    if dataset is not None:
+        listing = spectra.of_dataset(result, wishes, dataset, fundamental)
+    elif result.kind == "eigen":
+        listing = spectra.of_levels(result, wishes)
+    else:
+        listing = spectra.of_autocorrelation(result, wishes, source_energy)
+    unit = result.header.energy_unit
+    for warning in listing.warnings:
         display.warn(warning)
-    absolute = _absolute(result, spectrum, zero)
     if not as_json:
-        _print_peaks(spectrum, absolute, peaks or _PEAKS_IN_A_TABLE, zero, result.header.energy_unit)
+        _print(listing, peaks or _PEAKS_IN_A_TABLE, unit)
     for output in outputs or ():
-        _save(result, spectrum, output, zero, cropped=bool(limits))
+        _save(listing, output)
         display.log(f"wrote {output}")
     if as_json:
-        columns = {"energy": spectrum.peak_energies, "weight": spectrum.peak_weights, **absolute}
-        display.print_json(
-            {
-                "peaks": [
-                    dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-                ][:peaks],
-                "applied_norm": result.header.applied_norm,
-                "resolution": spectrum.resolution,
-                "range": spectrum.energies[[0, -1]],
-                "unit": result.header.energy_unit,
-                "warnings": spectrum.warnings,
-            }
-        )
+        rows = list(zip(*listing.peaks.values(), strict=True))[:peaks]
+        found = [dict(zip(listing.peaks, row, strict=True)) for row in rows]
+        display.print_json({"peaks": found, **listing.facts, "unit": unit, "warnings": listing.warnings})
 
 
-def _absolute(result: "Result", spectrum: "Spectrum", zero: float) -> dict[str, Any]:
-    """After `apply`: each peak's |⟨n|A|start⟩|², and its intensity from the level that A acted on."""
-    from hgsolve.results.analysis.intensities import in_km_per_mol
-
-    if not math.isfinite(norm := result.header.applied_norm or math.nan):
-        return {}
-    strengths, lower = spectrum.peak_weights * norm**2, zero or result.header.source_energy
-    intensities = in_km_per_mol(result, spectrum.peak_energies - (lower or 0.0), strengths)
-    if intensities is not None and lower is None:
-        display.warn("for intensities in km/mol, give the energy of the state before `apply` as --zero")
-    return {"strength": strengths} | (
-        {} if intensities is None or lower is None else {"intensity": intensities}
-    )
-
-
-def _sticks(result: "Result", lines: "Transitions", outputs: list[Path], as_json: bool) -> None:
-    from hgsolve.results.analysis import export
-
-    columns = {
-        "level": result.level,
-        "energy": result.energies,
-        "from_zero": lines.energies,
-        "strength": lines.strengths,
+def _print(listing: "Listing", most: int, unit: str) -> None:
+    resolution = listing.facts.get("resolution")
+    digits = 4 - math.floor(math.log10(resolution)) if resolution else None
+    energy = "z#.8g" if digits is None else f"z.{max(digits, 0)}f" if digits < 12 else ".7e"
+    styles = {"level": "d", "energy": energy, "from_zero": energy, "order": ".2f", "weight": "#.4g"}
+    headings = {
+        "energy": display.labelled("energy", unit),
+        "from_zero": "from zero",
+        "intensity": "intensity/(km/mol)",
     }
-    columns |= {} if lines.intensities is None else {"intensity": lines.intensities}
-    rows = list(zip(*(column[1:].tolist() for column in columns.values()), strict=True))
-    if not as_json:
-        levels.print_observables(result)
-    for output in outputs:
-        if output.suffix.lower() == ".csv":
-            export.save(output, export.csv_text(list(columns), rows).encode())
-        else:
-            from hgsolve.results.pictures import canvas, energies
-
-            with canvas.drawing():
-                canvas.save_picture(energies.sticks_picture(result, lines), output)
-        display.log(f"wrote {output}")
-    if as_json:
-        peaks = [dict(zip(columns, row, strict=True)) for row in rows]
-        display.print_json({"peaks": peaks, "unit": result.header.energy_unit, "warnings": []})
-
-
-def _cropped(spectrum: "Spectrum", low: float, high: float, zero: float) -> "Spectrum":
-    curve, peaks = (
-        (low <= e - zero) & (e - zero <= high) for e in (spectrum.energies, spectrum.peak_energies)
-    )
-    if curve.sum() < 2:
-        first, last = spectrum.energies[[0, -1]] - zero
-        raise InputError(
-            f"--range {low:g} {high:g} holds nothing", f"The spectrum goes from {first:g} to {last:g}."
-        )
-    return replace(
-        spectrum,
-        energies=spectrum.energies[curve],
-        intensities=spectrum.intensities[curve],
-        peak_energies=spectrum.peak_energies[peaks],
-        peak_weights=spectrum.peak_weights[peaks],
-    )
-
-
-def _print_peaks(spectrum: "Spectrum", absolute: dict[str, Any], most: int, zero: float, unit: str) -> None:
-    digits = 4 - math.floor(math.log10(spectrum.resolution))
-    style = f"z.{max(digits, 0)}f" if digits < 12 else ".7e"
-    columns = [display.labelled("energy", unit), *(["from zero"] if zero else []), "weight"]
-    rows = [
-        [f"{energy:{style}}", *([f"{energy - zero:{style}}"] if zero else []), f"{weight:#.4g}"]
-        for energy, weight in zip(spectrum.peak_energies[:most], spectrum.peak_weights, strict=False)
+    columns = [
+        [format(value, styles.get(name, "z#.5g")) for value in values[:most]]
+        for name, values in listing.peaks.items()
     ]
-    for name, values in absolute.items():
-        columns.append("intensity/(km/mol)" if name == "intensity" else name)
-        rows = [[*row, f"{value:z#.5g}"] for row, value in zip(rows, values, strict=False)]
-    display.print_table(columns, rows)
+    display.print_table([headings.get(name, name) for name in listing.peaks], zip(*columns, strict=True))
     display.print_text()
-    found = len(spectrum.peak_weights)
-    more = f"; --peaks {found} lists all" if found > most else ""
-    resolution = display.with_unit(f"{spectrum.resolution:.3g}", unit)
-    fields = {
-        "peaks": f"{found}, of weight {spectrum.peak_weights.sum():.4f} together{more}",
-        "resolution": f"{resolution} (full width at half height)",
-        "range": display.with_unit(f"{spectrum.energies[0]:.6g} to {spectrum.energies[-1]:.6g}", unit),
-    }
+    weights = listing.peaks["weight"]
+    more = f"; --peaks {len(weights)} lists all" if len(weights) > most else ""
+    fields = {"peaks": f"{len(weights)}, of weight {weights.sum():.4f} together{more}"}
+    if resolution:
+        fields["resolution"] = display.with_unit(f"{resolution:.3g}", unit) + " (full width at half height)"
+        fields["range"] = display.with_unit("{:.6g} to {:.6g}".format(*listing.facts["range"]), unit)
+    if (error := listing.facts.get("error")) is not None:
+        fields["error"] = (
+            f"at most {error:.1e} in the curve, whose top is {listing.curve['intensity'].max():.3g}"
+        )
     display.print_fields(fields)
 
 
-def _save(result: "Result", spectrum: "Spectrum", output: Path, zero: float, cropped: bool) -> None:
+def _save(listing: "Listing", output: Path) -> None:
     from hgsolve.results.analysis import export
 
     if output.suffix.lower() == ".csv":
-        columns = {"energy": spectrum.energies, "intensity": spectrum.intensities}
-        if zero:
-            columns["from_zero"] = spectrum.energies - zero
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        export.save(output, export.csv_text(list(columns), rows).encode())
+        rows = zip(*(column.tolist() for column in listing.curve.values()), strict=True)
+        export.save(output, export.csv_text(list(listing.curve), rows).encode())
         return
     from hgsolve.results.pictures import canvas, energies
 
     with canvas.drawing():
-        canvas.save_picture(energies.spectrum_picture(result, spectrum, zero, cropped), output)
+        canvas.save_picture(listing.picture(energies), output)

@@ -1,4 +1,4 @@
-"""The potential of a stored spec, for pictures. No code of the user's runs for it."""
+"""What a result's stored spec tells about H, for pictures and spectra. No code of the user's runs for it."""
 
 from collections.abc import Callable, Sequence
 
@@ -14,10 +14,23 @@ from hgsolve.runtime.errors import InputError
 _POINTS = 400  # on which the mean of an axis that is not shown is taken
 
 
+def depends_on_time(stored_spec: str) -> bool | None:
+    """Whether H does. None where the spec needs files that are gone."""
+    try:
+        problem = load_spec(stored_spec, purpose="any").problem
+    except InputError:
+        return None
+    return any(
+        entry.timed
+        for part in (problem.potential, problem.momenta, problem.absorbers)
+        for entry in part.values()
+    )
+
+
 def potential_of(
     stored_spec: str,
 ) -> Callable[[Sequence[int], Sequence[Reals], Wavefunction, float | None], Reals] | None:
-    """None where the spec needs code, or files that are gone."""
+    """V as a function for pictures. None where the spec needs code, or files that are gone."""
     try:
         spec = load_spec(stored_spec, purpose="any")
     except InputError:

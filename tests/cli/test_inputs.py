@@ -68,3 +68,36 @@ def test_a_sweep_keeps_the_results_and_specs_that_it_starts_from(cli, folder):
         FILES["spec.yaml"] + "sweep: {initial.path: [start.h5, scan/run-0001.h5]}"
     )
     assert_refused(cli, folder, "sweep", "both.yaml", *again)
+
+
+@pytest.mark.parametrize(
+    ("command", "suffix"),
+    [
+        ("plot a.h5 -o", ".png"),
+        ("spectrum a.h5 -o", ".csv"),
+        ("show a.h5 -o", ".csv"),
+        ("compare a.h5 a.h5 --plot", ".png"),
+    ],
+)
+def test_what_a_run_read_is_safe_from_what_is_made_of_its_result(cli, folder, command, suffix):
+    (folder / "code.py").write_text("def f(x):\n    return x\n")
+    (folder / "spec.yaml").write_text(FILES["spec.yaml"] + "functions: {f: {python: code.py:f}}")
+    assert cli("run", "spec.yaml", "-o", "a.h5", "--allow-code").status == 0
+    for name in ("field.txt", "set.txt", "start.h5", "code.py"):
+        for output in other_names(name, suffix):
+            assert_refused(cli, folder, *command.split(), output)
+    assert_refused(cli, folder, *command.split(), other_names("spec.yaml", suffix)[0])
+
+
+def test_a_table_is_safe_in_a_sweep_and_after_a_move(cli, cases, tmp_path):
+    old = tmp_path / "old"
+    old.mkdir()
+    for name in ("input-replaced.yaml", "pulse.csv"):
+        (old / name).write_bytes((cases / "numbers" / name).read_bytes())
+    assert cli("run", "old/input-replaced.yaml", "-o", "old/a.h5").status == 0
+    assert cli("sweep", "old/input-replaced.yaml", "-o", "old/scan", "--slurm", "--dry-run").status == 0
+    for name in ("old", "new"):
+        old.rename(tmp_path / name)
+        for words in (["show", f"{name}/a.h5"], ["spectrum", f"{name}/a.h5"], ["show", f"{name}/scan"]):
+            assert_refused(cli, tmp_path, *words, "-o", f"{name}/pulse.csv")
+    assert [cli("show", "new/a.h5", "-o", "new/a.csv").status for _ in range(2)] == [0, 0]

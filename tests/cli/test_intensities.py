@@ -39,3 +39,35 @@ def test_from_a_run(cli, basis):
     assert cli("spectrum", "mode.h5", "--json").json["peaks"][0]["intensity"] == pytest.approx(
         INTENSITY, rel=1e-3
     )
+
+
+def test_an_intensity_does_not_depend_on_the_zero(cli, cases):
+    cli("run", cases / "numbers/spectrum-zero.yaml", "-o", "a.h5")
+    for zero in ([], ["--zero", 2000], ["--zero", -50]):
+        peak = cli("spectrum", "a.h5", "--json", *zero).json["peaks"][0]
+        assert peak["intensity"] == pytest.approx(42.256, abs=2e-3)
+
+
+def test_a_start_that_is_no_eigenstate_needs_its_energy(cli):
+    initial = {"type": "gaussian", "apply": "0.1*x"}
+    hgsolve.run(OSCILLATOR | {"initial": initial, "t_end": 300, "output": {"every": 2}, "K": 8}, "a.h5")
+    answer = cli("spectrum", "a.h5", "--json", "--zero", 5).json
+    assert "intensity" not in answer["peaks"][0] and "--source-energy" in answer["warnings"][0]
+    (peak,) = cli("spectrum", "a.h5", "--json", "--zero", 5, "--source-energy", 800).json["peaks"]
+    assert peak["intensity"] == pytest.approx(INTENSITY, rel=1e-3)
+
+
+def test_the_options_act_on_sticks(cli, tmp_path):
+    hgsolve.eigen(OSCILLATOR | {"observables": {"dipole": "0.1*x + x^2"}, "K": 12}, 4, "a.h5")
+
+    def levels(*words):
+        return [peak["level"] for peak in cli("spectrum", "a.h5", "--json", *words).json["peaks"]]
+
+    assert levels() == [2, 1, 3]
+    assert (levels("--peaks", 1), levels("--min-weight", 1e-3)) == ([2], [2, 1])
+    assert levels("--range", 1000, 2000, "-o", "a.csv", "-o", "a.svg") == [1]
+    assert len((tmp_path / "a.csv").read_text().splitlines()) == 2
+    (peak,) = cli("spectrum", "a.h5", "--json", "--zero", 2000, "--range", 0, 500).json["peaks"]
+    assert (peak["from_zero"], peak["intensity"]) == pytest.approx((400, INTENSITY), rel=1e-4)
+    assert "holds nothing" in cli("spectrum", "a.h5", "--range", 0, 500).stderr
+    assert "1600.0000" in cli("spectrum", "a.h5").stdout

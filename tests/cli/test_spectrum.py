@@ -94,6 +94,42 @@ def test_mistakes_are_refused(cli, run):
         (["out.h5", "--damping", 0], "above zero"),
         (["out.h5", "--range", 0, 5], "holds nothing"),
         (["out.h5", "-o", "out.h5"], ".csv"),
+        (["out.h5", "--dataset", "postion"], "`position`"),
+        (["out.h5", "--dataset", "basis_size"], "constant"),
+        (["out.h5", "--fundamental", 1], "needs --dataset"),
     ]:
         outcome = cli("spectrum", *words)
         assert outcome.status == 2 and cause in outcome.stderr
+
+
+def test_a_drive_is_named_beside_an_absorber(cli, cases):
+    for potential, is_driven in (("x^2/2 + 0.1*x*sin(t)", True), ("x^2/2 + 0.1*x", False)):
+        spec = cases / "numbers/spectrum-driven.yaml"
+        cli("run", spec, "-o", "a.h5", "--overwrite", "--set", f"potential={potential}", "--set", "t_end=9")
+        assert ("depends on time" in cli("spectrum", "a.h5").stderr) == is_driven
+
+
+def test_a_dataset_shows_the_drive_and_the_oscillators_own_frequency(cli, run, tmp_path):
+    # x'' + x = 0.8 cos 3t from rest at 0.2 gives x = 0.3 cos t − 0.1 cos 3t.
+    run("potential=x^2/2 - 0.8*x*cos(3*t)", "initial.position=0.2", "t_end=60", "output.every=0.1", "h=0.02")
+    words = "--dataset", "position[1]", "--fundamental", 1, "-o", "a.csv", "-o", "a.svg"
+    answer = cli("spectrum", "out.h5", "--json", *words).json
+    found = [[peak[key] for key in ("order", "amplitude", "weight")] for peak in answer["peaks"][:2]]
+    assert np.array(found) == pytest.approx(np.array([[1, 0.3, 0.9], [3, 0.1, 0.1]]), abs=1e-3)
+    assert not answer["warnings"] and all(peak["weight"] < 1e-8 for peak in answer["peaks"][2:])
+    curve = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
+    assert curve["intensity"].max() == pytest.approx((0.3 * 60 / 4) ** 2, rel=5e-3)
+    assert "order" in cli("spectrum", "out.h5", *words[:4]).stdout
+
+
+@pytest.mark.parametrize(
+    "changes", [["output.every=3"], ["output.every=5"], ["output.every=5", "initial.position=0.1"]]
+)
+def test_rows_too_far_apart_for_a_dataset_are_refused_with_a_spacing_that_works(cli, run, tmp_path, changes):
+    run("t_end=150", *changes)
+    outcome = cli("spectrum", "out.h5", "--dataset", "position")
+    assert outcome.status == 2 and "too far apart" in outcome.stderr
+    (tmp_path / "out.h5").unlink()
+    run("t_end=150", *changes, "output.every=" + outcome.stderr.split("output.every: ")[1].split()[0])
+    peak = cli("spectrum", "out.h5", "--dataset", "position", "--json").json["peaks"][0]
+    assert peak["energy"] == pytest.approx(1, abs=1e-4)

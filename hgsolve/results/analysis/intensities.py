@@ -7,7 +7,7 @@ import numpy as np
 import yaml
 
 from hgsolve.results.storage.result import Result
-from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.arrays import Array, Reals
 
 
 class Transitions(NamedTuple):
@@ -17,8 +17,14 @@ class Transitions(NamedTuple):
     strengths: Reals  # Σ |⟨n|μ|0⟩|² over the dipole's components
     intensities: Reals | None  # in km/mol, where the spec states its units
 
+    def only(self, chosen: Array) -> "Transitions":
+        """Those at these indices, or under this mask."""
+        intensities = None if self.intensities is None else self.intensities[chosen]
+        return Transitions(self.energies[chosen], self.strengths[chosen], intensities)
+
 
 def transitions(result: Result, dipoles: tuple[str, ...]) -> Transitions:
+    """Those of a level search, with these observables as the dipole's components."""
     lowest = int(np.argmin(result.spurious))
     energies = result.energies - result.energies[lowest]
     strengths = np.sum([abs(result[name][:, lowest]) ** 2 for name in dipoles], axis=0)

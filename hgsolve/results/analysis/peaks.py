@@ -13,15 +13,19 @@ _SWEEPS = 30
 
 def transform(signal: Complexes | Reals, window: Reals) -> Reals:
     """Σ_t window(t) c(t) exp(iωt) over both signs of t, at ω = 2π·j/size: real, and periodic in ω."""
-    size = 1 << int(np.ceil(np.log2(_OVERSAMPLING * len(signal))))
-    return np.fft.hfft(np.conj(signal * window), size)
+    return np.fft.hfft(np.conj(signal * window), padded_size(len(signal)))
+
+
+def padded_size(rows: int) -> int:
+    """The length of a transform that draws the lines of so many rows smoothly."""
+    return 1 << int(np.ceil(np.log2(_OVERSAMPLING * rows)))
 
 
 def find_peaks(signal: Complexes, window: Reals, least_weight: float) -> tuple[Reals, Reals]:
     """Frequencies, modulo 2π, and weights, strongest first. Side lobes of the window are left out."""
     shape = transform(np.ones(len(signal)), window)
     heights = transform(signal, window) / shape[0]
-    places = _true_maxima(heights, shape / shape[0], least_weight)
+    places = true_maxima(heights, shape / shape[0], least_weight)
     frequencies, weights = _fit(signal, window, 2 * np.pi * places / len(heights), line_width(window) / 2)
     order = np.argsort(-weights, kind="stable")
     order = order[weights[order] >= least_weight]
@@ -39,7 +43,7 @@ def line_width(window: Reals) -> float:
     )
 
 
-def _true_maxima(heights: Reals, shape: Reals, least_weight: float) -> Reals:
+def true_maxima(heights: Reals, shape: Reals, least_weight: float) -> Reals:
     """The maxima that the side lobes of stronger ones cannot explain."""
     size = len(heights)
     half = abs(shape[: size // 2 + 1])

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgsolve.results.analysis.peaks import MOST_PEAKS, find_peaks, line_width, transform
+from hgsolve.results.analysis.table import error_of
 from hgsolve.results.storage.result import Result
-from hgsolve.runtime.arrays import Complexes, Reals
+from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.errors import InputError
 
 # Of t/T.
@@ -41,12 +42,22 @@ class Spectrum:
     peak_weights: Reals
     resolution: float  # the full width at half height of a sharp line
     warnings: list[str]
+    mean: float  # ⟨H⟩ at the start
+    aliased: bool  # whether lines have folded in from outside `energies`
+    error: float | None  # of σ at any energy, from the autocorrelation's own error
 
 
 def spectrum_of(
-    result: Result, window: str = "hann", damping: float | None = None, least_weight: float = _LEAST_WEIGHT
+    result: Result,
+    window: str = "hann",
+    damping: float | None = None,
+    least_weight: float = _LEAST_WEIGHT,
+    driven: bool = False,
 ) -> Spectrum:
-    """`damping` is the time τ of a factor exp(−|t|/τ)."""
+    """The curve and its lines. `damping` is the time τ of a factor exp(−|t|/τ).
+
+    `driven` says that H depends on time, which the energy does not show beside an absorber.
+    """
     if result.kind != "run":
         raise InputError(
             "this result holds levels",
@@ -54,7 +65,12 @@ def spectrum_of(
             file=str(result.path),
         )
     warnings: list[str] = []
-    step, autocorrelation = _even_rows(result, warnings)
+    step, rows = even_rows(result, warnings)
+    autocorrelation = result.autocorrelation[rows]
+    if not np.isfinite([*autocorrelation, result.energy[0], result.energy_spread[0]]).all():
+        raise InputError("the autocorrelation or the energy is not finite", file=str(result.path))
+    if result.time[1] < result.time[0]:
+        autocorrelation = autocorrelation.conj()
     t = np.arange(len(autocorrelation))
     unit = result.header.hbar / step  # the energy that turns by one radian a row
 
@@ -73,11 +89,12 @@ def spectrum_of(
     frequencies, weights = find_peaks(signal, weighting, min(least_weight, _LEAST_WEIGHT))
     resolution = line_width(weighting) * unit
 
-    driven = not result.header.absorbers and np.ptp(result.energy / result.norm**2) > 0.01 * resolution
+    if not result.header.absorbers:
+        driven = driven or np.ptp(result.energy / result.norm**2) > 0.01 * resolution
     # A guessed spread still gives away a spectrum that is far too narrow.
     seen = np.sqrt(np.average((energies - mean) ** 2, weights=abs(curve)))
     too_narrow = result.header.moving and spread > _GUESSED_SPREAD_SLACK * seen
-    if too_narrow or folded > (_TAILS_OF_A_DRIVEN_RUN if driven else _HARMLESS_FOLDING):
+    if aliased := bool(too_narrow or folded > (_TAILS_OF_A_DRIVEN_RUN if driven else _HARMLESS_FOLDING)):
         finer = min(step / 2, np.pi * result.header.hbar / (6 * spread)) if spread else step / 2
         warnings.append(
             f"the rows are too far apart for the energies present: they cover {energies[0]:.6g} to "
@@ -97,18 +114,26 @@ def spectrum_of(
             "a continuum, so a peak need not stand at a level. A later t_end, or less damping, parts bound "
             "levels"
         )
-    warnings += _doubts(result, driven)
+    if driven:
+        warnings.append(
+            "the energy changes during this run: if H depends on time, the peaks are not its levels"
+        )
+    warnings += doubts(result, "autocorrelation")
+    error = None
+    if (errors := error_of(result, "autocorrelation")) is not None:
+        inside = weighting > 0
+        error = float((np.where(t, 2, 1) * weighting)[inside] @ errors[rows][inside]) / (2 * np.pi * unit)
     wanted = weights >= least_weight
     peaks = centre + _principal(frequencies[wanted]) * unit, weights[wanted]
-    return Spectrum(energies, curve, *peaks, resolution, warnings)
+    return Spectrum(energies, curve, *peaks, resolution, warnings, mean, aliased, error)
 
 
 def _principal(angle: Reals) -> Reals:
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
-def _even_rows(result: Result, warnings: list[str]) -> tuple[float, Complexes]:
-    """The step, and C at its multiples. A short last step, or an extended run's former end, is left out."""
+def even_rows(result: Result, warnings: list[str]) -> tuple[float, Integers]:
+    """The step, and the rows at its multiples: not a short last step, or an extended run's former end."""
     if len(result) >= LEAST_ROWS:
         elapsed = abs(result.time - result.time[0])
         steps = elapsed / np.median(np.diff(elapsed[:101]))
@@ -118,11 +143,7 @@ def _even_rows(result: Result, warnings: list[str]) -> tuple[float, Complexes]:
         if len(rows) >= LEAST_ROWS:
             if steps[-1] > len(rows) + 0.5:
                 warnings.append(f"the rows are evenly spaced only up to t = {result.time[rows[-1]]:.6g}")
-            signal = result.autocorrelation[rows]
-            if not np.isfinite([*signal, result.energy[0], result.energy_spread[0]]).all():
-                raise InputError("the autocorrelation or the energy is not finite", file=str(result.path))
-            backward = result.time[1] < result.time[0]
-            return elapsed[rows[-1]] / (len(rows) - 1), signal.conj() if backward else signal
+            return elapsed[rows[-1]] / (len(rows) - 1), rows
     raise InputError(
         f"a spectrum needs at least {LEAST_ROWS} evenly spaced rows, and there are {len(result)} in all",
         "Run for longer, or with a smaller output.every.",
@@ -158,19 +179,19 @@ def _best_band(signal: Complexes, spread: float | None) -> tuple[float, float]:
     return float(middles[best]), float(misses[best])
 
 
-def _doubts(result: Result, driven: bool) -> list[str]:
-    doubts = []
+def doubts(result: Result, name: str) -> list[str]:
+    """Warnings about the run, for a spectrum of its dataset `name`."""
+    found = []
     if result.status != "complete":
-        doubts.append(
+        found.append(
             f"the run is not complete ({result.status}); its rows up to t = {result.time[-1]:.6g} are used"
         )
-    if driven:
-        doubts.append(
-            "the energy changes during this run: if H depends on time, the peaks are not its levels"
-        )
-    if result.error_estimate[-1] > 0.1:
-        doubts.append(
-            f"the run's error estimate is {result.error_estimate[-1]:.2g}, so peaks may be off; "
+    errors = error_of(result, name)
+    error = result.error_estimate[-1] if errors is None else errors.max() / abs(result[name]).max()
+    if error > 0.1:
+        which = "the run's error estimate" if errors is None else f"the relative error estimate of `{name}`"
+        found.append(
+            f"{which} is {error:.2g}, so peaks may be off; "
             "compare with a run in a larger basis or with a smaller tolerance"
         )
-    return doubts
+    return found

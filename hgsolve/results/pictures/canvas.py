@@ -17,6 +17,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from hgsolve.results.analysis import export
 from hgsolve.results.storage.result import Result
+from hgsolve.runtime.arrays import Reals
 
 _STYLE: dict[str, Any] = {
     "axes.spines.right": False,
@@ -64,6 +65,15 @@ def legend(panel: Axes, columns: int = 3) -> None:
         "bbox_transform": panel.transAxes + below,
     }
     panel.legend(ncols=columns, handlelength=1.4, columnspacing=1, borderpad=0, **place)
+
+
+def band(panel: Axes, x: Reals, values: Reals, errors: Reals, colour: Any) -> None:
+    """A curve's error, as a shade. One that is infinite shades the panel's whole height."""
+    known = np.isfinite(errors)
+    style: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0}
+    panel.fill_between(x, *(values + sign * np.where(known, errors, np.nan) for sign in (-1, 1)), **style)
+    if (unknown := ~known & np.isfinite(values)).any():
+        panel.fill_between(x, 0, 1, where=unknown.tolist(), transform=panel.get_xaxis_transform(), **style)
 
 
 def title_of(result: Result) -> str:

@@ -3,8 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, MultipleLocator
 
+from hgsolve.results.analysis.harmonics import PowerSpectrum
 from hgsolve.results.analysis.intensities import Transitions
 from hgsolve.results.analysis.spectrum import Spectrum
 from hgsolve.results.pictures import canvas
@@ -16,6 +17,7 @@ from hgsolve.runtime.errors import InputError
 
 _MOST_NAMED_PEAKS = 12
 _ONE_STICK = 1e-4  # of the highest excitation
+_DECADES = 14  # of a power spectrum
 _VISIBLE = 3e-3  # of the highest peak
 
 
@@ -34,7 +36,7 @@ def levels_picture(
     if in_potential:
         draw_in_potential(first[0], result, potential)
     if lines:
-        _draw_sticks(first[-1], lines, unit)
+        _draw_sticks(first[-1], lines.only(lines.energies > 0), unit)
     for wanted, colour, label in ((~spurious, "C0", "level"), (spurious, "C3", "spurious")):
         if wanted.any():
             ends = levels[wanted] - 0.45, levels[wanted] + 0.45
@@ -59,17 +61,20 @@ def levels_picture(
     return figure
 
 
-def sticks_picture(result: Result, lines: Transitions) -> Figure:
+def sticks_picture(result: Result, lines: Transitions, limits: tuple[float, float] | None) -> Figure:
+    """The lines of absorption, at the energies given."""
     figure, (panel,) = canvas.panels(1, canvas.title_of(result), (5, 2.6))
     _draw_sticks(panel, lines, result.header.energy_unit)
+    if limits and np.isfinite(limits).all():
+        panel.set_xlim(limits)
     return figure
 
 
 def _draw_sticks(panel: Axes, lines: Transitions, unit: str) -> None:
     """Copies of a level add up to one stick."""
-    heights = (lines.strengths if lines.intensities is None else lines.intensities)[lines.energies > 0]
-    energies = lines.energies[lines.energies > 0]
-    firsts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > _ONE_STICK * energies.max(initial=0.0))
+    heights = lines.strengths if lines.intensities is None else lines.intensities
+    energies, heights = np.sort(lines.energies), heights[np.argsort(lines.energies)]
+    firsts = np.flatnonzero(np.diff(energies, prepend=-np.inf) > _ONE_STICK * abs(energies).max(initial=0.0))
     energies, heights = energies[firsts], np.add.reduceat(heights, firsts) if len(firsts) else heights
     panel.vlines(energies, 0, heights, linewidth=2)
     panel.plot(energies, 0 * energies, "|", color="grey", clip_on=False)
@@ -109,7 +114,10 @@ def spectrum_picture(result: Result, spectrum: Spectrum, zero: float, cropped: b
         margin = 0.04 * np.ptp(visible) + 3 * spectrum.resolution
         low, high = max(low, visible[0] - margin), min(high, visible[-1] + margin)
     panel.plot(energies, intensities, linewidth=1)
-    panel.fill_between(energies, intensities, alpha=0.2, linewidth=0)
+    if spectrum.error is None:
+        panel.fill_between(energies, intensities, alpha=0.2, linewidth=0)
+    else:
+        canvas.band(panel, energies, intensities, np.full(len(energies), spectrum.error), "C0")
 
     digits, peaks = max(0, 2 - int(np.floor(np.log10(spectrum.resolution)))), spectrum.peak_energies - zero
     style = f"z.{digits}f" if digits < 9 else ".5g"
@@ -120,4 +128,32 @@ def spectrum_picture(result: Result, spectrum: Spectrum, zero: float, cropped: b
     panel.set(
         ylabel="weight per unit of energy", xlim=(low, high), ylim=(min(0, intensities.min()), 1.28 * top)
     )
+    return figure
+
+
+def power_picture(
+    result: Result,
+    spectrum: PowerSpectrum,
+    dataset: str,
+    fundamental: float | None,
+    zero: float,
+    cropped: bool,
+) -> Figure:
+    """On a logarithmic scale, against the order where there is a fundamental. It ends with the peaks."""
+    figure, (panel,) = canvas.panels(1, canvas.title_of(result), (5, 2.6))
+    unit, power = fundamental or 1.0, spectrum.intensities
+    x, top = (spectrum.energies - zero) / unit, power.max()
+    panel.plot(x, power, linewidth=1)
+    end = x[-1]
+    if not cropped and len(spectrum.peak_energies):
+        end = min(end, (1.25 * spectrum.peak_energies.max() + 10 * spectrum.resolution - zero) / unit)
+    bottom = max(np.quantile(power[x <= end], 0.02) / 10, top * 10.0**-_DECADES)
+    if (errors := spectrum.errors) is not None:
+        canvas.band(panel, x, power, errors, "C0")
+    label = canvas.labelled(f"ħω − {zero:.10g}" if zero else "ħω", result.header.energy_unit)
+    panel.set(xlabel="harmonic order" if fundamental else label, ylabel=f"power of {canvas.literal(dataset)}")
+    panel.set(yscale="log", xlim=(x[0], end), ylim=(bottom, 5 * top))
+    if fundamental and end - x[0] > 2:  # odd orders, which are all that a symmetric system emits
+        panel.xaxis.set_major_locator(MultipleLocator(2 * np.ceil((end - x[0]) / 36), offset=1))
+        panel.grid(axis="x", alpha=0.3)
     return figure

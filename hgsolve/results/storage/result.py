@@ -14,6 +14,7 @@ from hgsolve.results.storage import layout
 from hgsolve.results.storage.container import ENTRY_BYTES
 from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.packing import PACKINGS, Packing
+from hgsolve.results.storage.source import Replaced
 from hgsolve.results.storage.stored import StoredFile
 from hgsolve.results.storage.vectors import read_vectors
 from hgsolve.results.wavefunctions.base import Wavefunction
@@ -84,6 +85,26 @@ class Result:
 
     def __exit__(self, *exception: object) -> None:
         self._stored.close()
+
+    def dimensions_of(self, name: str) -> tuple[str, ...]:
+        """The names of a dataset's dimensions, such as ("time", "axis")."""
+        return self._dimensions.get(name, (name,))
+
+    @cached_property
+    def _dimensions(self) -> dict[str, tuple[str, ...]]:
+        """Of all but the coordinates, each of which is its own dimension."""
+        stored = self._stored
+        while True:
+            try:
+                with stored.hdf() as hdf:
+                    names = {hdf[name].id: name for name in hdf}
+                    return {
+                        name: tuple(names[hdf[scales[0]].id] for scales in hdf[name].attrs["DIMENSION_LIST"])
+                        for name in hdf
+                        if "DIMENSION_LIST" in hdf[name].attrs
+                    }
+            except Replaced:
+                stored = stored.successor
 
     def psi(self, points: ArrayLike, time: float | None = None, *, level: int | None = None) -> Complexes:
         """ψ at an (n, N) array of points: at a snapshot (by default the last), or of a level (by default 0).
