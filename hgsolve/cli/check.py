@@ -35,9 +35,7 @@ def command(
     if spec.needs_code:
         return
     fields = {
-        "basis": display.basis_size(
-            found.size, found.choices.get("stepping", spec.numerics.basis).partition(",")[0]
-        ),
+        "basis": display.basis_size(found.size, found.basis),
         "memory": format_bytes(found.memory_bytes),
         "file": format_bytes(found.file_bytes),
     }

@@ -116,6 +116,13 @@ def basis_size(size: int, basis: str) -> str:
     return counted(size, {"grid": "point", "tensor": "coefficient"}.get(basis, "function"))
 
 
+def basis_fields(size: int, basis: str, reason: str | None) -> dict[str, str]:
+    """For a summary. `reason` says why the solver chose this basis, if it did."""
+    return {"basis": basis_size(size, basis)} | (
+        {"chosen": f"basis: {basis}, because {reason}"} if reason else {}
+    )
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

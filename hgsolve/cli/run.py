@@ -12,8 +12,6 @@ from hgsolve.runtime.exit_status import ExitStatus
 if TYPE_CHECKING:
     from hgsolve.model.spec import Spec
 
-_WAYS = {"sparse": "in the sparse basis", "grid": "on a grid", "tensor": "as a tensor train"}
-
 
 def command(
     spec_file: options.SpecFile,
@@ -62,8 +60,7 @@ def _summary(report: RunReport, spec: "Spec") -> dict[str, str]:
     fields = {
         "result": f"{report.output} ({report.status})",
         "time": display.with_unit(f"{report.time:.10g}", time_unit),
-        "basis": display.basis_size(report.size, spec.numerics.basis),
-        "stepped": _WAYS[report.space],
+        **display.basis_fields(report.size, report.basis, report.basis_reason),
         "work": f"{steps}, {products}, {display.format_seconds(report.seconds)}",
         "norm": f"{report.norm:.10f}",
         "energy": display.with_unit(f"{report.energy:.10g}", energy_unit),

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from hgsolve.drivers.choice import choose
 from hgsolve.jobs.outputs import earlier_work, header_of
 from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import EigenReport, Level
@@ -24,8 +23,9 @@ from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import numerical_work
+from hgsolve.spaces.choice import choose, in_basis
 from hgsolve.spaces.level_search import Levels, SavedSearch
-from hgsolve.spaces.registry import space_module
+from hgsolve.spaces.registry import SPACES, space_module
 
 _LEADING, _LEAST_WEIGHT = 3, 0.05  # the functions that a report names: how many, and from which weight
 
@@ -79,14 +79,14 @@ class _Job:
         if earlier:
             with load(path) as result:
                 saved = SavedSearch(earlier.state, [result.wave(level=level) for level in range(len(result))])
-        # The first release had one space, and did not name it.
-        self._space = (
-            earlier.state.get("space", "sparse")
+        numerics = (
+            in_basis(spec.numerics, earlier.basis)
             if earlier
-            else choose(spec.problem, spec.numerics, levels=True)
+            else choose(spec.problem, spec.numerics, levels=True).numerics
         )
-        self._search = space_module(self._space).search(
-            spec.problem, spec.numerics, count, saved, self._recorder
+        self._space = SPACES[numerics.basis]
+        self._search = space_module(numerics.basis).search(
+            spec.problem, numerics, count, saved, self._recorder
         )
 
     def run(self) -> None:

@@ -13,8 +13,9 @@ from hgsolve.results.storage.checkpoint import Checkpoint, read_checkpoint
 from hgsolve.results.storage.header import Header
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.inputs import protect_inputs
+from hgsolve.spaces.registry import SPACES
 
-_CHOSEN = {"S", "center", "stepping"}
+_CHOSEN = {"S", "center"}
 _COMMANDS = {"run": "a run", "eigen": "a level search"}
 
 
@@ -22,18 +23,13 @@ def default_output(spec: Spec) -> Path:
     return spec.output.file or Path("runs", f"{spec.name}.h5")
 
 
-def stored_spec(spec: Spec, frame: Frame | None, space: str) -> str:
-    """The resolved YAML, with the S and center that give the coefficients their meaning.
-
-    Those keys would keep a rerun off the grid, so it is named.
-    """
-    data = spec.resolved()
-    if frame is not None and spec.numerics.basis == "fixed" and frame.endless.any():
+def stored_spec(spec: Spec, basis: str, frame: Frame | None) -> str:
+    """The resolved YAML, with the basis, and the S and center that give its coefficients their meaning."""
+    data = spec.resolved() | {"basis": basis}
+    if frame is not None and basis == "fixed" and frame.endless.any():
         for key, values, standard in (("S", frame.scale, 1.0), ("center", frame.center, 0.0)):
             values = np.where(frame.endless, values, standard)
             data.setdefault(key, values.tolist() if np.ptp(values) else float(values[0]))
-    if spec.numerics.basis == "fixed" and space == "grid":
-        data["stepping"] = "grid"
     return to_yaml(data)
 
 
@@ -74,6 +70,10 @@ def earlier_work(spec: Spec, path: Path, kind: str, *, overwrite: bool, resume: 
     chosen = yaml.safe_load(checkpoint.header.spec) if _CHOSEN & set(keys) else {}
     resolved = spec.resolved() if chosen else {}
     keys = [key for key in keys if key not in _CHOSEN or resolved.get(key, 0j) != chosen.get(key)]
+    spaces, basis = (checkpoint.header.space, SPACES[checkpoint.basis]), spec.numerics.basis
+    is_same = SPACES[basis] in spaces and (kind == "eigen" or checkpoint.header.moving == (basis == "moving"))
+    if not (is_same or spec.numerics.chooses_basis):
+        keys, stored, given = ["basis"], {"basis": checkpoint.basis}, {"basis": basis}
     if keys:
         changes = "; ".join(_change(key, stored.get(key), given.get(key)) for key in keys)
         raise InputError(f"the spec differs from the one stored here: {changes}", remedy, file=str(path))

@@ -1,11 +1,11 @@
 """`hgsolve check`: what a run would start with, and what it would cost."""
 
-from hgsolve.drivers.choice import choose
 from hgsolve.jobs.outputs import stored_spec
 from hgsolve.jobs.reports import Plan
 from hgsolve.jobs.run import schedule_of
 from hgsolve.model.spec import Spec
 from hgsolve.runtime.threads import numerical_work
+from hgsolve.spaces.choice import choose
 from hgsolve.spaces.registry import space_module
 
 _FILE_OVERHEAD = 60_000
@@ -18,20 +18,22 @@ def plan(spec: Spec) -> Plan:
         warning = (
             "the spec is valid, but what it costs depends on its code, which runs only with --allow-code"
         )
-        return Plan(spec.to_yaml(), 0, 0, 0, {}, [*spec.warnings, warning])
+        return Plan(spec.to_yaml(), numerics.basis, 0, 0, 0, {}, [*spec.warnings, warning])
     with numerical_work(), spec.locating():
         schedule = schedule_of(spec)
-        name = choose(problem, numerics, levels=numerics.tolerance is None)
-        space = space_module(name).plan(problem, numerics)
+        numerics, reason = choose(problem, numerics, levels=numerics.tolerance is None)
+        space = space_module(numerics.basis).plan(problem, numerics)
+    choices = {"basis": f"{numerics.basis}, because {reason}"} if reason else {}
     columns = 2 * problem.dimension + problem.states + len(problem.observables) + _SCALARS_IN_A_ROW
     file_bytes = max(schedule.snapshots, 1) * space.snapshot_bytes + space.index_bytes
     file_bytes += 8 * columns * schedule.rows + _FILE_OVERHEAD
     warnings = [*spec.warnings, *space.warnings]
     return Plan(
-        stored_spec(spec, space.frame, name),
+        stored_spec(spec, numerics.basis, space.frame),
+        numerics.basis,
         space.size,
         space.memory_bytes,
         file_bytes,
-        space.choices,
+        choices | space.choices,
         warnings,
     )

@@ -9,6 +9,7 @@ class Plan:
     """What `run` would start with."""
 
     spec: str  # resolved YAML
+    basis: str
     size: int
     memory_bytes: int
     file_bytes: int
@@ -20,7 +21,9 @@ class Plan:
 class RunReport:
     output: Path
     status: str  # complete or interrupted; a failure raises RunError
-    space: str  # in which it stepped: sparse, grid or tensor
+    space: str  # sparse, grid or tensor
+    basis: str  # the value of the key
+    basis_reason: str | None  # why the solver chose it; None if the spec names it
     size: int
     steps: int
     products: int

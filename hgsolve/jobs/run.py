@@ -8,7 +8,6 @@ from typing import Any, cast
 import numpy as np
 
 from hgsolve.drivers import advice
-from hgsolve.drivers.choice import choose
 from hgsolve.drivers.propagate.budget import Accuracy, Budget
 from hgsolve.drivers.propagate.loop import Propagator
 from hgsolve.drivers.propagate.run_state import RunState
@@ -28,7 +27,8 @@ from hgsolve.runtime.errors import FunctionError, InputError, RunError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.stopping import on_forced_stop
 from hgsolve.runtime.threads import numerical_work
-from hgsolve.spaces.registry import space_module
+from hgsolve.spaces.choice import Choice, choose, in_basis
+from hgsolve.spaces.registry import SPACES, space_module
 from hgsolve.spaces.space import RecordedSpace
 
 
@@ -46,7 +46,7 @@ def propagate(
         if earlier is not None and _is_finished(spec, path, earlier):
             assert earlier.wave is not None
             saved = {"size": earlier.wave.size} | earlier.state
-            return _report(spec, path, "complete", saved, earlier.summary, 0.0)
+            return _report(spec, path, "complete", earlier.basis, saved, earlier.summary, 0.0)
         monitor.progress(None, "setting up")
         with spec.locating():
             run = _Run(spec, path, earlier, monitor)
@@ -84,6 +84,12 @@ def _is_finished(spec: Spec, path: Path, earlier: Checkpoint) -> bool:
     return end == before and earlier.status == "complete"
 
 
+def _choice(spec: Spec, earlier: Checkpoint | None) -> Choice:
+    if earlier is None:
+        return choose(spec.problem, spec.numerics)
+    return Choice(in_basis(spec.numerics, earlier.basis), earlier.state.get("basis_reason"))
+
+
 class _Run:
     """A run in progress. It reads the propagator, and writes the file."""
 
@@ -93,7 +99,7 @@ class _Run:
         self._recorder = Recorder(monitor, spec.output.checkpoint_seconds, saved.get("seconds", 0.0))
         self._recorder.warn_all([*spec.warnings, *saved.get("warnings", ())])
         self._rows = saved_run.read_rows(saved) if earlier else saved_run.Rows()
-        self._space_name = saved_run.read_space(saved) if earlier else choose(spec.problem, spec.numerics)
+        self._numerics, self._reason = _choice(spec, earlier)
         if earlier:
             self._propagator, self.writer = self._resume(earlier)
         else:
@@ -101,8 +107,8 @@ class _Run:
 
     def _start(self) -> tuple[Propagator, TrajectoryWriter]:
         spec, schedule = self._spec, schedule_of(self._spec)
-        first = space_module(self._space_name).start(spec.problem, spec.numerics, self._recorder)
-        budget = Budget(self._accuracy(first), schedule.start, schedule.end)
+        first = space_module(self._numerics.basis).start(spec.problem, self._numerics, self._recorder)
+        budget = Budget(self._accuracy, schedule.start, schedule.end)
         propagator = Propagator.start(first, budget, schedule)
         space = cast(RecordedSpace, propagator.space)
         self._recorder.warn_all([*space.warnings, *inherited_doubts(spec.problem, spec.numerics.tolerance)])
@@ -118,11 +124,11 @@ class _Run:
         spec, saved, rows = self._spec, earlier.state, self._rows
         is_extended = spec.problem.t_end != saved["t_end"]
         schedule = schedule_of(spec, None if is_extended and rows.count <= 1 else saved["every"])
-        space, x, loss, _ = space_module(self._space_name).resume(
-            spec.problem, spec.numerics, earlier, self._recorder
+        space, x, loss, _ = space_module(self._numerics.basis).resume(
+            spec.problem, self._numerics, earlier, self._recorder
         )
         assert isinstance(space, RecordedSpace) and earlier.wave is not None
-        propagator = saved_run.read_propagator(saved, space, x, loss, self._accuracy(space), schedule)
+        propagator = saved_run.read_propagator(saved, space, x, loss, self._accuracy, schedule)
         if propagator.stop_reason and space.has_more_room(saved):
             self._recorder.warn(
                 f"the basis had stopped growing, because {propagator.stop_reason}. It may grow again from "
@@ -131,6 +137,8 @@ class _Run:
             propagator.grow_again()
         header = header_of(spec, self._stored_spec(earlier.wave))
         writer, last = TrajectoryWriter.resume(self._path, header), rows.count - 1
+        if earlier.header.space != SPACES[earlier.basis]:
+            propagator.charge(basis=writer.convert(space.snapshot(x, saved["t"])))
         if (
             is_extended
             and rows.time == saved["t_end"]
@@ -139,15 +147,13 @@ class _Run:
             writer.drop_last_snapshot()  # it was kept only for being the last
         return propagator, writer
 
-    def _accuracy(self, space: RecordedSpace) -> Accuracy:
-        numerics = self._spec.numerics
-        return Accuracy(
-            numerics.tolerance and numerics.tolerance * (1 - space.reserved), numerics.h, numerics.m
-        )
+    @property
+    def _accuracy(self) -> Accuracy:
+        return Accuracy(self._numerics.tolerance, self._numerics.h, self._numerics.m)
 
     def _stored_spec(self, wave: Wavefunction) -> str:
         frame = wave.frame if isinstance(wave, SparseWave) else None
-        return stored_spec(self._spec, frame, self._space_name)
+        return stored_spec(self._spec, self._numerics.basis, frame)
 
     @property
     def _space(self) -> RecordedSpace:
@@ -175,41 +181,30 @@ class _Run:
         values = space.measure(state.x, state.t, state.sample, not state.unsampled_steps)
         if problem.absorbers:
             values["absorbed"] = state.absorbed + np.zeros((len(problem.absorbers), problem.states))
-        wave, output_loss, is_last = None, rows.output_loss, state.t == problem.t_end
-        if (kept := self._propagator.schedule.keeps(rows.count, is_last)) or is_last:
-            stored = space.stored(state.x, state.t)
-            if stored.conversion:
-                output_loss += self.writer.convert(
-                    self._stored_spec(stored.wave), stored.wave, stored.conversion
-                )
-                self._recorder.ask_for_checkpoint()
-            wave, output_loss = stored.wave if kept else None, max(output_loss, stored.loss)
-        values = {"time": state.t, "basis_size": space.file_size} | values
-        errors = state.charged(basis=output_loss).errors
-        self.writer.add_row(values | {"error_estimate": sum(errors.values())} | errors, wave)
-        self._rows = saved_run.Rows(
-            rows.count + 1, state.t, float(values["norm"]), float(values["energy"]), output_loss
-        )
+        is_kept = self._propagator.schedule.keeps(rows.count, state.t == problem.t_end)
+        values = {"time": state.t, "basis_size": space.size} | values | {"error_estimate": state.estimate}
+        self.writer.add_row(values | state.errors, space.snapshot(state.x, state.t) if is_kept else None)
+        self._rows = saved_run.Rows(rows.count + 1, state.t, float(values["norm"]), float(values["energy"]))
         self._recorder.warn_all(space.warnings)
 
     def _checkpoint(self) -> tuple[Wavefunction, dict[str, Any]]:
         state, recorder = self._propagator.settled, self._recorder
-        saved = self._space.encode(state.x, state.t) | saved_run.encode(
-            self._propagator, self._rows, self._space_name
-        )
+        saved = self._space.encode(state.x, state.t) | saved_run.encode(self._propagator, self._rows)
         return self._space.snapshot(state.x, state.t), saved | {
             "seconds": recorder.seconds,
+            "basis_reason": self._reason,
             "warnings": recorder.warnings,
         }
 
     def _finish(self, status: str) -> RunReport:
-        numerics, propagator, (wave, saved) = self._spec.numerics, self._propagator, self._checkpoint()
+        numerics, propagator, (wave, saved) = self._numerics, self._propagator, self._checkpoint()
         errors = saved_run.read_errors(saved)
         notes = self._space.notes(errors, propagator.stop_reason)
         saved["warnings"] = list(saved["warnings"])  # the notes may not hold for a run that goes on
         self._recorder.warn_all(notes)
         remedies = advice.remedies(numerics, propagator.stop_reason, self._space.remedies())
         summary = {
+            "basis_reason": self._reason,
             "steps": propagator.settled.steps,
             "products": propagator.work.products,
             "seconds": saved["seconds"],
@@ -220,13 +215,16 @@ class _Run:
             "warnings": "\n".join(self._recorder.warnings),
         }
         self.writer.finish(status, wave, saved, summary)
-        return _report(self._spec, self._path, status, saved, summary, propagator.work.estimate_seconds)
+        return _report(
+            self._spec, self._path, status, numerics.basis, saved, summary, propagator.work.estimate_seconds
+        )
 
 
 def _report(
     spec: Spec,
     path: Path,
     status: str,
+    basis: str,
     saved: dict[str, Any],
     summary: dict[str, Any],
     estimate_seconds: float,
@@ -236,7 +234,9 @@ def _report(
     return RunReport(
         output=path,
         status=status,
-        space=saved_run.read_space(saved),
+        space=SPACES[basis],
+        basis=basis,
+        basis_reason=summary.get("basis_reason"),
         size=saved["size"],
         time=saved["t"],
         norm=rows.norm,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from hgsolve.drivers.propagate.schedule import Schedule
 from hgsolve.drivers.propagate.step_control import Control, Work
 from hgsolve.numerics.integrator import State
 from hgsolve.results.storage.layout import ERROR_PARTS
-from hgsolve.spaces.space import RecordedSpace, Sample, Space
+from hgsolve.spaces.space import Sample, Space
 
 _SAMPLE = ("t", "energy", "spread", "basis_rate", "potential_rate", "tail")
 _CONTROL = ("calibration", "checked", "unchecked", "gap", "wait")  # after h, which is 0 where it is not known
@@ -30,15 +30,13 @@ class Rows:
     time: float = 0.0
     norm: float = 0.0
     energy: float = 0.0
-    output_loss: float = 0.0  # the most that a snapshot has lost of its state; part of a row's error_basis
 
 
-def encode(propagator: Propagator, rows: Rows, space_name: str) -> dict[str, Any]:
+def encode(propagator: Propagator, rows: Rows) -> dict[str, Any]:
     state, budget = propagator.settled, propagator.budget
     h = state.control.h if state.control.h < math.inf else 0.0
     return {
-        "space": space_name,
-        "size": cast(RecordedSpace, propagator.space).file_size,
+        "size": propagator.space.size,
         "t": state.t,
         "t_end": budget.end,
         "errors": [state.errors[part] for part in ERROR_PARTS],
@@ -53,23 +51,18 @@ def encode(propagator: Propagator, rows: Rows, space_name: str) -> dict[str, Any
         "every": propagator.schedule.every,
         "rows": rows.count,
         "last_row": [rows.time, rows.norm, rows.energy],
-        "output_loss": rows.output_loss,
     }
-
-
-def read_space(saved: Saved) -> str:
-    return saved.get("space", "sparse")
 
 
 def read_rows(saved: Saved) -> Rows:
     time, norm, energy = saved["last_row"]
-    return Rows(saved["rows"], time, norm, energy, saved.get("output_loss", 0.0))
+    return Rows(saved["rows"], time, norm, energy)
 
 
 def read_errors(saved: Saved) -> dict[str, float]:
-    """As a row would show them."""
+    """As the last row shows them."""
     errors = dict(zip(ERROR_PARTS, saved["errors"], strict=True))
-    errors["error_basis"] += saved.get("output_loss", 0.0)
+    errors["error_basis"] += saved.get("output_loss", 0.0)  # of a grid's state in Hermite functions
     return errors
 
 
@@ -82,7 +75,7 @@ def read_propagator(
     state = RunState(
         t=saved["t"],
         x=x,
-        errors=dict(zip(ERROR_PARTS, saved["errors"], strict=True)),
+        errors=read_errors(saved),
         sample=sample,
         control=Control(h=h or math.inf, **dict(zip(_CONTROL, control, strict=True))),
         steps=saved["counts"][0],

@@ -39,6 +39,6 @@ class SpaceModule(Protocol):
         """For `hgsolve check`."""
 
 
-def space_module(name: str) -> SpaceModule:
-    """Imported on demand, so that a run loads only its own."""
-    return cast(SpaceModule, import_module(f"hgsolve.spaces.{name}.entry"))
+def space_module(basis: str) -> SpaceModule:
+    """The functions of this basis. They are imported on demand, so that a run loads only its own."""
+    return cast(SpaceModule, import_module(f"hgsolve.spaces.{SPACES[basis]}.entry"))

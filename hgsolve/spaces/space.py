@@ -8,7 +8,7 @@ A space may integrate part of that by parts. Then `Sample.tail` is the norm of t
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hgsolve.model.timeline import Timeline
@@ -59,15 +59,6 @@ class Refined(NamedTuple):
     x: State
     loss: float = 0.0  # by how much the state was changed on the way
     carried: float = 0.0  # the part of the tail that goes on unchanged, and so is not charged again
-
-
-class Stored(NamedTuple):
-    """A row's snapshot, with the price of holding it in the file's basis."""
-
-    wave: Wavefunction
-    loss: float = 0.0  # its distance from the state
-    # Given if the file's basis has moved: it returns an earlier snapshot in the new basis, and the loss.
-    conversion: Callable[[Wavefunction], tuple[Wavefunction, float]] | None = None
 
 
 class CannotGrow(Exception):
@@ -123,7 +114,6 @@ class RecordedSpace(Space):
     """A space whose states go into a result file. Its refinements are recorded spaces too."""
 
     warnings: Sequence[str] = ()  # read after every step; the job passes each text on once
-    reserved = 0.0  # the share of the tolerance that is kept for what `stored` loses
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the start was divided
     source_energy: float | None = None  # that of the eigenstate from which the start was made
 
@@ -142,10 +132,6 @@ class RecordedSpace(Space):
     def snapshot(self, x: State, t: float) -> Wavefunction:
         """The state as the file holds it."""
 
-    def stored(self, x: State, t: float) -> Stored:
-        """The snapshot of a row. Unlike that of a checkpoint, it may change how later ones are held."""
-        return Stored(self.snapshot(x, t))
-
     @abstractmethod
     def encode(self, x: State, t: float) -> dict[str, Any]:
         """What a resumed run needs beside the snapshot: arrays and plain data, by names that stay."""
@@ -153,11 +139,6 @@ class RecordedSpace(Space):
     def has_more_room(self, saved: Mapping[str, Any]) -> bool:
         """Whether a run that stopped growing, and saved this by `encode`, may try again on resuming."""
         return False
-
-    @property
-    def file_size(self) -> int:
-        """The dataset basis_size."""
-        return self.size
 
     def remedies(self) -> dict[str, str]:
         """Advice that replaces the general one, as {"error_basis": "a larger K shrinks it"}."""

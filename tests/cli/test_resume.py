@@ -37,9 +37,9 @@ KINDS = {
     "interpolated": {
         "tolerance": 1e-3,
         "potential": "(x^2 + y^2)/2 + 0.3*cos(x - y - t)",
-        "stepping": "sparse",
+        "basis": "fixed",
     },
-    "quadrature": {"tolerance": 1e-3, "potential": "(x^2 + y^2)/2 + 0.3*sech(x - y)", "stepping": "sparse"},
+    "quadrature": {"tolerance": 1e-3, "potential": "(x^2 + y^2)/2 + 0.3*sech(x - y)", "basis": "fixed"},
     "stepped on a grid": {"tolerance": 1e-3, "potential": "(x^2 + y^2)/2 + 0.3*cos(x - y - t)"},
     "grid": {"tolerance": 1e-3, "basis": "grid"},
     "grid, constant H": {"tolerance": 1e-4, "basis": "grid", "potential": "sech(x)^2 + y^2", "t_end": 4},

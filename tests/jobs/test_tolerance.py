@@ -128,9 +128,9 @@ def test_a_basis_stops_at_the_jobs_memory(command, monkeypatch):
 
 
 def test_a_moving_basis_is_suggested_for_a_packet_that_travels_and_no_other(command):
-    swing = {"dimension": 1, "potential": "x^2/2", "t_end": 3, "tolerance": 1e-4, "stepping": "sparse"}
+    swing = {"dimension": 1, "potential": "x^2/2", "t_end": 3, "tolerance": 1e-4, "basis": "fixed"}
     far = swing | {"initial": {"position": 12}}
-    fixed, moving = command("run", far), command("run", far | {"basis": "moving", "stepping": None})
+    fixed, moving = command("run", far), command("run", far | {"basis": "moving"})
     assert "basis: moving" in fixed.stderr
     assert (fixed.json["size"] > 72, moving.json["size"], moving.json["warnings"]) == (True, 1, [])
     for initial in ({"position": 2}, {"type": "hermite", "k": 80}):
@@ -149,7 +149,7 @@ def test_check_says_what_the_run_begins_with(command):
     spec = WELL | {
         "potential": "50*(x - 12)^2 + exp(-(x - 12 - t)^2)",
         "initial": {"position": 12, "width": 0.3},
-        "stepping": "sparse",
+        "basis": "fixed",
     }
     plan = command("check", spec).json
     result = hgsolve.load(command("run", spec).json["output"])

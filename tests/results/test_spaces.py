@@ -69,7 +69,7 @@ def assert_holds(path, make, rows, states):
             np.testing.assert_array_equal(variable, result[name])
         assert data.absorbed.dims == ("time", "absorber", "state")[: 1 + states]
         assert data["rank"].dims == ("time", "bond") and data["rank"].dtype.kind == "i"
-        assert [data.attrs[name] for name in ("format_version", "absorbers")] == [2, "left right"]
+        assert [data.attrs[name] for name in ("format_version", "absorbers")] == [3, "left right"]
         assert data.attrs["applied_norm"] == 0.25
 
 
@@ -125,4 +125,4 @@ def test_an_observable_may_have_the_name_of_a_later_dataset(path):
     writer.add_row(samples.values(0, rank=0.5, absorbed=0.25), None)
     writer.finish("complete", samples.wave(0), {}, {})
     result = load(path)
-    assert (result.rank, result.absorbed, result.attributes["format_version"]) == (0.5, 0.25, 1)
+    assert (result.rank, result.absorbed, result.attributes["format_version"]) == (0.5, 0.25, 3)

@@ -26,7 +26,7 @@ def test_a_result_is_one_file_that_xarray_opens(path, either_way, states, status
     result = load(path)
     samples.assert_rows_are_right(result, 13, states)
     with xarray.open_dataset(path, engine="h5netcdf") as data:
-        assert (data.attrs["status"], data.attrs["format_version"], data.attrs["steps"]) == (status, 1, 13)
+        assert (data.attrs["status"], data.attrs["format_version"], data.attrs["steps"]) == (status, 3, 13)
         assert data.coefficients.dims == ("snapshot", *["state"][: states - 1], "basis")
         assert data.position.dims == ("time", "axis")
         assert set(data.variables) == set(result.datasets) <= {*DESCRIPTIONS, "ω"}
@@ -170,7 +170,7 @@ def test_foreign_cut_and_newer_files_are_named(path):
             read_checkpoint(path)
     path.write_bytes(whole)
     with h5py.File(path, "r+") as hdf:
-        hdf.attrs["format_version"] = 3
+        hdf.attrs["format_version"] = 4
     with pytest.raises(InputError, match="Upgrade"):
         load(path)
     h5py.File(path, "w").close()

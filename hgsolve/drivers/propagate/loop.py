@@ -109,6 +109,10 @@ class Propagator:
             return True
         return sample_is_due(space, before, self.state, interval, self.budget.accuracy.h, self.growing)
 
+    def charge(self, **parts: float) -> None:
+        """Add errors to a state that is settled, as in `charge(basis=1e-9)`."""
+        self.state = self.settled = self.settled.charged(**parts)
+
     def grow_again(self) -> None:
         """Lift `stop_reason`. Unsampled steps are charged now, before a larger space hides their residual."""
         self.stop_reason = None

@@ -1,7 +1,6 @@
 """From valid keys to the Problem, its Numerics and its Output."""
 
 import os
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from hgsolve.model.spec.axes import Intervals, axes_of
 from hgsolve.model.spec.document import Document, Place
 from hgsolve.model.spec.force_field import ForceField, potential_of, rotational_energy
 from hgsolve.model.spec.index_file import read_index_file
-from hgsolve.model.spec.models import SpecKeys
+from hgsolve.model.spec.models import SpecKeys, is_taken_by
 from hgsolve.model.spec.operators import (
     Written,
     any_operator,
@@ -52,9 +51,6 @@ RESULT_NAMES = frozenset(
 _NAMES_IF_ASKED = {
     "absorbers": ("absorbed", "absorber"),
     "adiabatic": ("adiabatic_populations",),
-    "axis_kind": ("axis_kind",),
-    "grid": ("wavefunction", "grid_lower", "grid_upper", "grid_points"),
-    "tensor": ("rank", "bond", "site", "cores", "core_entry", "core_axis", "core_functions", "core_rank"),
 }
 # A user who gives one of these has the Hermite basis in mind.
 _SPARSE_KEYS = ("basis", "K", "index_set", "S", "center", "R", "L", "R_set", "product", "integrator", "m")
@@ -154,12 +150,11 @@ class Assembler:
 
     def _observables(self) -> dict[str, Operator]:
         keys, observables = self.keys, {}
-        asked = {"absorbers": keys.absorbers, "adiabatic": keys.output.adiabatic, keys.basis: True}
-        asked["axis_kind"] = keys.periodic or keys.polar or keys.basis in ("grid", "tensor")
-        reserved = RESULT_NAMES.union(*(_NAMES_IF_ASKED.get(key, ()) for key in asked if asked[key]))
+        asked = {"absorbers": keys.absorbers, "adiabatic": keys.output.adiabatic}
+        reserved = RESULT_NAMES.union(*(_NAMES_IF_ASKED[key] for key in asked if asked[key]))
         for name, value in (keys.observables or {}).items():
             self._check_name(place := ("observables", name), name)
-            if name in reserved or (keys.basis == "grid" and re.fullmatch("point[0-9]+", name)):
+            if name in reserved or is_taken_by(keys.basis, name):
                 remedy = f"Rename it, say to `my_{name}`."
                 raise self.document.error(place, f"a result has its own `{name}`", remedy)
             sources = read_operator(value, place, keys.states, self.document, self.scope)
@@ -235,7 +230,6 @@ def numerics_of(keys: SpecKeys, box: Intervals, document: Document, dimension: i
 
     index_set = _index_set(keys, document, dimension)
     has_tolerance = keys.tolerance is not None or keys.energy_tolerance is not None
-    is_open = has_tolerance and keys.model_fields_set.isdisjoint(_SPARSE_KEYS)
     return Numerics(
         K=None if index_set and index_set.type == "file" else keys.K,
         index_set=index_set,
@@ -255,7 +249,7 @@ def numerics_of(keys: SpecKeys, box: Intervals, document: Document, dimension: i
         box=box,
         points=tuple(keys.points) if keys.points else None,
         max_rank=keys.max_rank,
-        stepping=keys.stepping or (None if is_open else "sparse"),
+        chooses_basis=has_tolerance and keys.model_fields_set.isdisjoint(_SPARSE_KEYS),
     )
 
 

@@ -1,5 +1,6 @@
 """Every key of a spec: its kind of value, its default and its meaning. docs/spec.md is made from this."""
 
+import re
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -120,11 +121,21 @@ class ForceFieldKeys(Section):
 # The keys of the numerics that only some bases have.
 _HERMITE_KEYS = ("K", "index_set", "S", "center", "R", "L", "R_set")
 BASIS_KEYS = {
-    "fixed": (*_HERMITE_KEYS, "product", "stepping"),
+    "fixed": (*_HERMITE_KEYS, "product"),
     "moving": (*_HERMITE_KEYS, "product"),
     "grid": ("box", "points"),
     "tensor": (*_HERMITE_KEYS, "max_rank"),
 }
+# The datasets that only some bases write.
+_BASIS_DATASETS = {
+    "grid": "wavefunction|grid_(lower|upper|points)|point[0-9]+",
+    "tensor": "rank|bond|site|cores|core_(entry|axis|functions|rank)",
+}
+
+
+def is_taken_by(basis: str, name: str) -> bool:
+    """Whether a result in this basis has a dataset of this name, which no observable may then have."""
+    return re.fullmatch(_BASIS_DATASETS.get(basis, ""), name) is not None
 
 
 class IndexSetKeys(Section):
@@ -251,11 +262,7 @@ class NumericsKeys(Section):
         "`fixed`; `moving` follows the wave packet; `grid` holds ψ on a product grid, and `tensor` as a "
         "tensor train",
         "fixed",
-    )
-    stepping: Annotated[str, reads(choice("sparse", "grid"))] = key(
-        "with `basis: fixed` and a tolerance, where the state is stepped: `sparse`, or on a `grid`; the file "
-        "holds the basis's coefficients either way",
-        shown="whichever is faster; `sparse` beside a key of the basis",
+        "with a tolerance and no key of a basis, chosen by the solver; else `fixed`",
     )
     box: dict[str, Box] = key("`{x1: [a, b]}`: the grid's ends on an axis that is a line", shown=SOLVER)
     points: Annotated[list[int], reads(per_axis(whole(2, MAX_POINTS)))] = key(

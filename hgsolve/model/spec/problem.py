@@ -139,7 +139,7 @@ class Numerics:
     box: dict[int, tuple[float, float]] = field(default_factory=dict)
     points: tuple[int, ...] | None = None
     max_rank: int | None = None
-    stepping: str | None = "sparse"  # for basis: fixed
+    chooses_basis: bool = False  # the spec leaves `basis` to the solver, and `fixed` only stands in for it
 
     @property
     def may_grow(self) -> bool:

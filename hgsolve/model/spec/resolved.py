@@ -57,10 +57,10 @@ def resolve(keys: SpecKeys, problem: Problem, numerics: Numerics) -> dict[str, A
             data[key] = list(intervals) if key == "polar" else intervals
     if numerics.box:
         data["box"] = _by_name(numerics.box)
-    # Written out, these defaults would take the choice of a grid from the solver.
-    if numerics.stepping is None:
+    # Written out, these defaults would take the choice of the basis from the solver.
+    if numerics.chooses_basis:
         del data["basis"]
-    if numerics.stepping != "sparse" or "product" not in BASIS_KEYS[numerics.basis]:
+    if numerics.chooses_basis or "product" not in BASIS_KEYS[numerics.basis]:
         del data["product"]
     if not keys.output.adiabatic:
         data["output"].pop("adiabatic", None)
@@ -126,7 +126,6 @@ def fingerprint(
     values: dict[str, Any] = {
         "hbar": 1.0,
         "mass": 1.0,
-        "basis": "fixed",
         "product": "galerkin",
         "index_set.type": "hyperbolic" if numerics.K else None,
     }
@@ -135,7 +134,7 @@ def fingerprint(
             values |= (
                 {f"{name}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
             )
-    for name in ("t_end", "max_size", "output.checkpoint_seconds"):
+    for name in ("t_end", "basis", "max_size", "output.checkpoint_seconds"):
         values.pop(name, None)
     values |= {f"parameters.{name}": value for name, value in parameters.items()}
     values |= {f"observables.{name}": _terms(each, problem) for name, each in problem.observables.items()}

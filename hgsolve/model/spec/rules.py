@@ -58,12 +58,6 @@ def _check_basis(keys: SpecKeys, document: Document) -> None:
         raise document.error(
             name, f"`basis: {keys.basis}` does not use this key", f"Remove it, or set {owners}."
         )
-    if keys.stepping == "grid":
-        for name in sorted(
-            keys.model_fields_set
-            & {"K", "index_set", "R", "L", "R_set", "product", "integrator", "m", "max_size"}
-        ):
-            raise document.error(name, "`stepping: grid` does not use this key", "Remove one of the two.")
     if keys.basis == "tensor" and (shape := keys.index_set):
         if unused := "path" if shape.path else "weights" if shape.weights else None:
             remedy = "`K` and `index_set.caps` bound the functions of each axis."

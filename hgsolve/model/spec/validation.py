@@ -119,6 +119,8 @@ def remedy_for_key(place: Place, document: Document) -> str:
         return f"`{name}` does not belong under `{section}`: remove its indentation."
     if homes and not section:
         return f"It belongs under {listed(homes)}: indent it there."
+    if name == "stepping":
+        return "Write `basis: fixed` for Hermite coefficients, `basis: grid` for a grid, or leave both out."
     if name in ("levels", "threads"):
         return f"That is an option of the command: --{name}."
     if match := closest(name, beside):

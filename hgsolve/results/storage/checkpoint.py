@@ -25,6 +25,12 @@ class Checkpoint:
     wave: Wavefunction | None  # of a run that has a state. A sparse one has the file's order of functions
     summary: dict[str, Any]
 
+    @property
+    def basis(self) -> str:
+        """The `basis` in which the work goes on. Up to format 2, the file may hold ψ in another one."""
+        space = self.state.get("space", self.header.space)
+        return "moving" if self.header.moving else "fixed" if space == "sparse" else space
+
 
 def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint | None:
     """None if there is no such file. Reads every byte, so that a damaged result is never half used."""

@@ -1,9 +1,9 @@
 """What a result knows about its problem, and how that is kept in the manifest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
-from hgsolve.numerics.basis.axes import HERMITE, KINDS, WALL, Axis
+from hgsolve.numerics.basis.axes import KINDS, WALL, Axis
 
 
 @dataclass(frozen=True)
@@ -32,54 +32,17 @@ class Header:
         """Which axes have walls."""
         return tuple(axis is WALL for axis in self.axes)
 
-    @property
-    def format_version(self) -> int:
-        """The earliest format that describes this result."""
-        plain = self.space == "sparse" and not self.absorbers
-        return 1 if plain and all(axis in (HERMITE, WALL) for axis in self.axes) else 2
-
 
 def encode_header(header: Header) -> dict[str, Any]:
-    """The manifest's entries. The first release refuses a `header` with more keys, and skips `additions`."""
-    return {
-        "header": {
-            "fingerprint": header.fingerprint,
-            "dimension": header.dimension,
-            "states": header.states,
-            "walled": header.walled,
-            "moving": header.moving,
-            "hbar": header.hbar,
-            "energy_unit": header.energy_unit,
-            "time_unit": header.time_unit,
-            "observables": header.observables,
-            "tolerance": header.tolerance,
-        },
-        "additions": {
-            "axes": [axis.name for axis in header.axes],
-            "absorbers": header.absorbers,
-            "applied_norm": header.applied_norm,
-            "source_energy": header.source_energy,
-            "space": header.space,
-        },
+    """The manifest's entry `header`. The spec is an attribute of the file."""
+    entries = {field.name: getattr(header, field.name) for field in fields(header) if field.name != "spec"}
+    return entries | {"axes": [axis.name for axis in header.axes]}
+
+
+def decode_header(entries: dict[str, Any], spec: str) -> Header:
+    """The inverse of `encode_header`."""
+    values: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in entries.items()
     }
-
-
-def decode_header(manifest: dict[str, Any], spec: str) -> Header:
-    first, later = manifest["header"], manifest.get("additions", {})
-    kinds = later.get("axes") or ["walls" if walled else "line" for walled in first["walled"]]
-    return Header(
-        spec=spec,
-        fingerprint=first["fingerprint"],
-        axes=tuple(KINDS[kind] for kind in kinds),
-        states=first["states"],
-        moving=first["moving"],
-        hbar=first["hbar"],
-        energy_unit=first["energy_unit"],
-        time_unit=first["time_unit"],
-        observables=tuple(first["observables"]),
-        tolerance=first["tolerance"],
-        absorbers=tuple(later.get("absorbers", ())),
-        applied_norm=later.get("applied_norm"),
-        source_energy=later.get("source_energy"),
-        space=later.get("space", "sparse"),
-    )
+    values["axes"] = tuple(KINDS[kind] for kind in entries["axes"])
+    return Header(spec=spec, **values)

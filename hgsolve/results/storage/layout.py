@@ -11,7 +11,7 @@ from hgsolve.results.storage.container import Variable
 from hgsolve.results.storage.header import Header
 from hgsolve.runtime.arrays import Array
 
-LATEST_FORMAT = 2
+LATEST_FORMAT = 3
 STATUSES = ("running", "interrupted", "failed", "complete")
 
 ERROR_PARTS = ("error_initial", "error_basis", "error_potential", "error_time", "error_lanczos")
@@ -139,7 +139,7 @@ def common_variables(header: Header) -> list[Variable]:
         counted(header, "axis", header.dimension),
         held(header, "basis_walled", ("axis",), np.array(header.walled, dtype=np.int8)),
     ]
-    if header.format_version > 1:
+    if "axis_kind" not in header.observables:
         kinds = np.array([_AXIS_KINDS.index(axis.name) for axis in header.axes], dtype=np.int8)
         variables.append(held(header, "axis_kind", ("axis",), kinds))
     if header.states > 1:

@@ -53,7 +53,7 @@ def write_result(
     manifest = json.dumps(
         {
             "kind": kind,
-            **encode_header(header),
+            "header": encode_header(header),
             "spec": text_checksum(spec),
             "summary": shown,
             "state": scalars,
@@ -68,7 +68,8 @@ def write_result(
     )
     attributes = {
         **{name: _storable(value) for name, value in {**shown, **origin}.items()},
-        "format_version": header.format_version,
+        "format_version": layout.LATEST_FORMAT,
+        "space": header.space,
         "kind": kind,
         "status": status,
         "spec": spec,
@@ -76,8 +77,6 @@ def write_result(
         "manifest": manifest,
         "manifest_checksum": text_checksum(manifest),
     }
-    if header.format_version > 1:
-        attributes["space"] = header.space
     if header.absorbers:
         attributes["absorbers"] = _storable(" ".join(header.absorbers))
     for name in ("applied_norm", "source_energy"):

@@ -180,6 +180,8 @@ class GridPacking(Packing):
         for axis, (name, size) in enumerate(
             zip(self._dimensions(), extents.max(axis=0).tolist(), strict=True)
         ):
+            if f"x{axis + 1}" in self.header.observables:  # the box and the number of points say the same
+                continue
             blocks, shape = partial(self._points, forms, axis, size), (len(forms), size)
             coordinates.append(
                 layout.streamed(self.header, f"x{axis + 1}", (leading, name), shape, float, blocks)

@@ -17,6 +17,7 @@ from hgsolve.results.storage.container import checksum
 from hgsolve.results.storage.files import real_path
 from hgsolve.results.storage.header import decode_header
 from hgsolve.results.storage.manifest import text_checksum
+from hgsolve.results.storage.migration import migrated_header, migrated_spec
 from hgsolve.results.storage.source import Replaced, Source
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.errors import InputError
@@ -51,7 +52,10 @@ class StoredFile:
             self.manifest: dict[str, Any] = json.loads(manifest)
             if text_checksum(spec) != self.manifest["spec"] or self.status not in layout.STATUSES:
                 raise self.damaged("its spec or status was changed")
-        self.header = decode_header(self.manifest, spec)
+        entries = self.manifest["header"]
+        if self.attributes["format_version"] < 3:
+            entries, spec = migrated_header(self.manifest), migrated_spec(spec)
+        self.header = decode_header(entries, spec)
         # For each snapshot or level: its row, the extents of its lines, and its checksum.
         self.vectors = self.private_array("vectors")
 

@@ -5,7 +5,7 @@ parts folder, and are joined at the end.
 """
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -28,6 +28,7 @@ from hgsolve.results.storage.snapshots import SnapshotLog
 from hgsolve.results.storage.stored import StoredFile
 from hgsolve.results.storage.vectors import parts_of, read_vectors
 from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.grid import GridWave
 from hgsolve.runtime.arrays import Array, Integers
 from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.runtime.stopping import undisturbed
@@ -99,19 +100,19 @@ class TrajectoryWriter:
                     raise
                 self._forms.append(packed.form)
 
-    def convert(
-        self, spec: str, like: Wavefunction, conversion: Callable[[Wavefunction], tuple[Wavefunction, float]]
-    ) -> float:
-        """Hold the snapshots so far in the basis of `like`. Returns their largest loss, which all rows gain.
+    def convert(self, like: Wavefunction) -> float:
+        """Project the snapshots so far on the grid of `like`. Returns the largest loss, which rows gain.
 
-        The file keeps the old basis until the next checkpoint.
+        A run of format 1 or 2 that stepped on a grid stored Hermite coefficients, and goes on in this way.
         """
-        packing, forms, loss = packing_for(replace(self._header, spec=spec), like), [], 0.0
+        assert isinstance(like, GridWave)
+        packing, forms, loss = packing_for(self._header, like), [], 0.0
         old, new = self._snapshots, SnapshotLog(self._path, layout.lines_of(self._header))
         with files.explaining_failure(self._path):
             for row, array, form in zip(old.table()[:, 0].tolist(), old.arrays(), self._forms, strict=True):
-                wave, lost = conversion(self._packing.unpack(array, form))
-                packed, loss = packing.pack(wave), max(loss, lost)
+                stored = self._packing.unpack(array, form)
+                wave = GridWave.of(like.axes, stored.mapped(stored.projections(like.axes)))
+                packed, loss = packing.pack(wave), max(loss, wave.distance(stored))
                 new.add(row, packed.array)
                 forms.append(packed.form)
             with undisturbed():

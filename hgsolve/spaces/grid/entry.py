@@ -1,18 +1,14 @@
-"""`basis: grid`, and `basis: fixed` where it steps on a grid."""
+"""`basis: grid`: values on a product of points."""
 
-from hgsolve.model.placement.frames import choose_frame
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.model.timeline import Timeline
-from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.storage.checkpoint import Checkpoint
-from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import program_memory
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.spaces.grid import growth, saved
 from hgsolve.spaces.grid.grid import Grid
 from hgsolve.spaces.grid.levels import GridSolver
-from hgsolve.spaces.grid.output import HermiteOutput
 from hgsolve.spaces.grid.residual import Part
 from hgsolve.spaces.grid.search import GridSearch
 from hgsolve.spaces.grid.space import GridSpace, History
@@ -23,19 +19,18 @@ from hgsolve.spaces.space import Refined
 
 
 def start(problem: Problem, numerics: Numerics, monitor: Monitor) -> GridSpace:
-    state, frame = start_of(problem, numerics, monitor), _frame(problem, numerics)
+    state = start_of(problem, numerics, monitor)
     grid, obstacle = first_grid(state, problem, numerics)
-    history = History(Timeline(problem), state, HermiteOutput(problem, numerics, frame) if frame else None)
+    history = History(Timeline(problem), state)
     if obstacle:
         history.stuck = {Part("spacing", axis): obstacle for axis in range(problem.dimension)}
     return GridSpace(problem, numerics, grid, history)
 
 
 def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor: Monitor) -> Refined:
-    state, wave = checkpoint.state, checkpoint.wave
-    output = HermiteOutput(problem, numerics, wave.frame, state) if isinstance(wave, SparseWave) else None
+    state = checkpoint.state
     history = History(
-        Timeline(problem), None, output, (saved.read_grid(state, problem, "initial_grid"), state["initial"])
+        Timeline(problem), None, (saved.read_grid(state, problem, "initial_grid"), state["initial"])
     )
     history.charged, history.tries = {Part(*part): cost for *part, cost in state["charged"]}, state["tries"]
     if state["limits"] == [growth.largest_size(problem), numerics.max_size]:  # else it may grow again
@@ -61,28 +56,17 @@ def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
         surface, count = problem.initial.surface or problem, (problem.initial.level or 0) + 1
         grid, obstacle = GridSolver(surface, numerics, count, lambda detail: None).first_grid(), None
         growth.require_room(grid, problem, numerics)
-    frame = _frame(problem, numerics) if runs else None
     return SpacePlan(
         size=grid.size,
         memory_bytes=int(growth.memory_needed(problem, grid.size) + program_memory()),
         snapshot_bytes=16 * problem.states * grid.size,
-        choices=_choices(grid, numerics, frame),
+        choices=_choices(grid, numerics),
         warnings=[obstacle] if obstacle else [],
-        frame=frame,
     )
 
 
-def _frame(problem: Problem, numerics: Numerics) -> Frame | None:
-    """That of the file's coefficients."""
-    return None if numerics.basis == "grid" else choose_frame(problem, numerics)
-
-
-def _choices(grid: Grid, numerics: Numerics, frame: Frame | None) -> dict[str, str]:
-    choices = (
-        {} if numerics.basis == "grid" or numerics.stepping else {"stepping": "grid, which is faster here"}
-    )
-    if frame is not None:
-        choices |= frame.in_words()
+def _choices(grid: Grid, numerics: Numerics) -> dict[str, str]:
+    choices = {}
     lines = [(n, axis) for n, axis in enumerate(grid.axes) if axis.kind == "line" and n not in numerics.box]
     if lines:
         ends = ", ".join(f"[{axis.lower:.4g}, {axis.upper:.4g}] on x{n + 1}" for n, axis in lines)

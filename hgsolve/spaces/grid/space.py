@@ -21,12 +21,11 @@ from hgsolve.spaces.grid import growth, saved
 from hgsolve.spaces.grid.fields import Roughness
 from hgsolve.spaces.grid.grid import Grid
 from hgsolve.spaces.grid.operators import GridHamiltonian
-from hgsolve.spaces.grid.output import RESERVED, HermiteOutput
 from hgsolve.spaces.grid.residual import LAYER, Cost, Part, Residual
 from hgsolve.spaces.grid.rows import Rows
 from hgsolve.spaces.grid.start import Start
 from hgsolve.spaces.grid.stepping import GridIntegrator
-from hgsolve.spaces.space import RecordedSpace, Refined, Sample, Shortage, Stored
+from hgsolve.spaces.space import RecordedSpace, Refined, Sample, Shortage
 
 _PHASE_TURN = 2.0  # radians by which the state's own phases may part between two samples
 _CROSSED = 4  # cells at least, that a wave of half the highest speed may cross between two samples
@@ -50,7 +49,6 @@ class History:
 
     timeline: Timeline
     start: Start | None  # None in a resumed run
-    output: HermiteOutput | None  # None with `basis: grid`
     initial: tuple[Grid, Complexes] | None = None
     stuck: dict[Part, str] = field(default_factory=dict)  # parts that can grow no more, and why
     charged: dict[Part, float] = field(default_factory=dict)  # the most that each has cost at one time
@@ -65,7 +63,6 @@ class GridSpace(RecordedSpace):
     def __init__(self, problem: Problem, numerics: Numerics, grid: Grid, history: History) -> None:
         self._problem, self._numerics, self.grid, self._history = problem, numerics, grid, history
         self.size, self.may_grow = grid.size, numerics.tolerance is not None
-        self.reserved = RESERVED if history.output else 0.0
         if history.start:
             self.applied_norm, self.source_energy = history.start.applied_norm, history.start.source_energy
         self.timeline = history.timeline.within(*np.array([axis.support for axis in grid.axes]).T)
@@ -225,17 +222,8 @@ class GridSpace(RecordedSpace):
         grid, x = self._history.initial
         return grid.carried(x, self.grid)[0].ravel()
 
-    @property
-    def file_size(self) -> int:
-        return len(output.expansion.members) if (output := self._history.output) else self.size
-
     def snapshot(self, x: Complexes, t: float) -> Wavefunction:
-        wave = self.grid.wave(self._shaped(x))
-        return output.expansion.of(wave) if (output := self._history.output) else wave
-
-    def stored(self, x: Complexes, t: float) -> Stored:
-        wave = self.grid.wave(self._shaped(x))
-        return output.stored(wave, t) if (output := self._history.output) else Stored(wave)
+        return self.grid.wave(self._shaped(x))
 
     def encode(self, x: Complexes, t: float) -> dict[str, Any]:
         history = self._history
@@ -243,7 +231,6 @@ class GridSpace(RecordedSpace):
         return {
             **saved.encode_grid(self.grid),
             **saved.encode_grid(history.initial[0], "initial_grid"),
-            **(history.output.encode() if history.output else {}),
             "values": x,
             "initial": history.initial[1],
             "stuck": [[*part, reason] for part, reason in history.stuck.items()],

@@ -6,49 +6,32 @@ from functools import cached_property
 import numpy as np
 
 from hgsolve.model.expression.features import is_polynomial
-from hgsolve.model.expression.separate import separate
-from hgsolve.model.expression.wording import quoted
 from hgsolve.model.operators.assembly import Assembly
 from hgsolve.model.operators.defects import DefectNorm, defects_of, thinned
 from hgsolve.model.operators.model import Model, approximation_error
 from hgsolve.model.operators.terms import ELECTRONIC, group_norms
 from hgsolve.model.spec.problem import Problem
 from hgsolve.runtime.arrays import Complexes, Reals
-from hgsolve.runtime.errors import InputError, blaming
+from hgsolve.runtime.errors import blaming
 from hgsolve.spaces.tensor import train
 from hgsolve.spaces.tensor.channels import link_terms
 from hgsolve.spaces.tensor.local import Workspace
 from hgsolve.spaces.tensor.operator import TrainOperator
 from hgsolve.spaces.tensor.ordering import order_of
+from hgsolve.spaces.tensor.suits import refusals
 
-_MOST_COUPLED = 3  # axes in a factor that is no polynomial; its products grow as a power of this
-_FEW = 4  # functions on each axis, which are enough to weigh the couplings
+FEW_FUNCTIONS = 4  # functions on each axis, which are enough to weigh the couplings
 _ROOM = 2  # times the functions that polynomial terms are made for, so that they are seldom made again
 
 
 def refuse_what_no_train_takes(problem: Problem) -> None:
-    remedy = "Use basis: grid on up to four axes, and otherwise basis: fixed."
-    if problem.absorbers:
-        raise InputError("a tensor train takes no absorbers", remedy, key="absorbers")
-    for key, functions in (("potential", problem.potential), ("kinetic", problem.momenta)):
-        rough = (
-            term
-            for function in functions.values()
-            if not is_polynomial(function)
-            for term in separate(function)
-        )
-        for factor in (
-            factor for term in rough for factor in term.factors if len(factor.axes) > _MOST_COUPLED
-        ):
-            cause = (
-                f"the term {quoted(factor)} couples {len(factor.axes)} axes, and a train can separate "
-                f"{_MOST_COUPLED}"
-            )
-            raise InputError(cause, remedy, key=key)
+    """Raises an InputError with the cause."""
+    if refusal := next(refusals(problem), None):
+        raise refusal
 
 
 def site_order(model: Model) -> list[int]:
-    assembly = model.assemble([_FEW] * model.problem.dimension)
+    assembly = model.assemble([FEW_FUNCTIONS] * model.problem.dimension)
     weights = abs(assembly.weights()(model.times)).max(axis=0)
     return order_of(assembly.terms, weights, model.quanta, model.problem.states)
 
@@ -81,7 +64,7 @@ class Terms:
             map(is_polynomial, (*problem.potential.values(), *problem.momenta.values()))
         )
         capacity = [
-            _ROOM * max(size, _FEW) if is_exact and axis != ELECTRONIC else size
+            _ROOM * max(size, FEW_FUNCTIONS) if is_exact and axis != ELECTRONIC else size
             for axis, size in zip(order, sizes, strict=True)
         ]
         return cls(model.assemble(by_axis(capacity, order)), model, order, capacity)

@@ -14,7 +14,7 @@ GROUPS = ("smooth", "textbook", "models", "trains")
 # The keys that choose each basis. `chosen` leaves it to the solver.
 BASES: dict[str, dict[str, str]] = {
     "chosen": {},
-    "sparse": {"stepping": "sparse"},
+    "sparse": {"basis": "fixed"},
     "moving": {"basis": "moving"},
     "grid": {"basis": "grid"},
     "tensor": {"basis": "tensor"},

@@ -71,7 +71,6 @@ KEYS = {
     "index_set.caps": (10, {}),
     "index_set.path": ("set.txt", {}),
     "basis": ("moving", {}),
-    "stepping": ("sparse", FREE),
     "box": ({"x1": [-7, 7]}, GRID | FREE),
     "points": (40, GRID | FREE),
     "max_rank": (2, PAIR | {"basis": "tensor", "max_rank": 3}),

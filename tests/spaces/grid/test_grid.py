@@ -64,16 +64,17 @@ def test_a_grid_past_the_memory_is_refused_with_one_that_fits(run, monkeypatch):
     assert (outcome.status, bool(re.search(r"`points: \d+` would fit", outcome.stderr))) == (2, True)
 
 
-def test_a_run_that_was_stepped_on_a_grid_reads_as_any_other(run):
-    outcome = run({**FREE, "basis": None, "potential": "1e-9*sech(x)", "tolerance": 1e-5})
+def test_a_chosen_grid_writes_its_own_snapshots(run):
+    spec = {**FREE, "basis": None, "potential": "1e-9*sech(x)", "tolerance": 1e-5}
+    outcome = run(spec | {"observables": {"x1": "x1"}})
     result, x = hgsolve.load("out.h5"), np.linspace(-5, 12, 40)
-    assert (outcome.json["space"], result.attributes["format_version"]) == ("grid", 1)
-    y, k = result.basis_scale[0] * (x - result.basis_center[0]), result.multi_index[:, 0]
-    functions = [np.pi**-0.25 * np.exp(-(y**2) / 2), 0 * y]
-    for n in range(k.max()):
-        functions.insert(n + 1, (2**0.5 * y * functions[n] - n**0.5 * functions[n - 1]) / (n + 1) ** 0.5)
-    psi = result.coefficients[-1] @ np.array(functions)[k] * result.basis_scale[0] ** 0.5
-    assert psi == pytest.approx(free_packet(x, 2), abs=1e-5)
+    assert (outcome.json["basis"], "wavefunction" in result, "coefficients" in result) == (
+        "grid",
+        True,
+        False,
+    )
+    assert result.psi(x) == pytest.approx(free_packet(x, 2), abs=1e-5)
+    assert result.x1 == pytest.approx(result.position[:, 0], abs=1e-9)
 
 
 def test_a_fast_packet_in_a_billiard_is_stepped_on_a_grid(run):

@@ -125,7 +125,7 @@ def test_what_no_train_takes_is_refused(run, keys, words):
 def test_an_eigenstate_that_is_kicked_is_the_same_in_every_basis(level):
     spec = {"dimension": 1, "potential": "x^2/2 + 0.1*x^4 + 0.3*exp(-(x + 1)^2)", "t_end": 0.1}
     spec |= {"initial": {"type": "eigenstate", "level": level, "apply": "exp(0.5j*x - x)"}, "tolerance": 1e-3}
-    sparse = hgsolve.run(spec | {"stepping": "sparse"}).wave()
+    sparse = hgsolve.run(spec | {"basis": "fixed"}).wave()
     for basis in ("tensor", "grid"):
         assert hgsolve.run(spec | {"basis": basis}).wave().distance(sparse) < 2e-3
 

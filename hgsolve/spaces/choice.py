@@ -1,0 +1,37 @@
+"""The choice of the basis, where the spec leaves it to the solver."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from hgsolve.model.spec.models import is_taken_by
+from hgsolve.model.spec.problem import Numerics, Problem
+from hgsolve.spaces.grid import suits as grid
+from hgsolve.spaces.tensor import suits as tensor
+
+_SPECIALISTS = {"grid": grid, "tensor": tensor}  # the sparse basis takes whatever they leave
+
+
+class Choice(NamedTuple):
+    numerics: Numerics  # with the `basis` that is used
+    reason: str | None  # why the solver took it; None if the spec names it
+
+
+def choose(problem: Problem, numerics: Numerics, levels: bool = False) -> Choice:
+    """The basis in which a run steps, or a search looks for `levels`."""
+    if not numerics.chooses_basis:
+        return Choice(numerics, None)
+    for basis, space in _SPECIALISTS.items():
+        if takes(basis, problem) and (reason := space.advantage(problem, numerics, levels)):
+            return Choice(in_basis(numerics, basis), reason)
+    return Choice(in_basis(numerics, "fixed"), "neither a grid nor a train would be faster here")
+
+
+def in_basis(numerics: Numerics, basis: str) -> Numerics:
+    """These numerics, with the choice made."""
+    return replace(numerics, basis=basis, chooses_basis=False)
+
+
+def takes(basis: str, problem: Problem) -> bool:
+    """Whether `grid` or `tensor` would accept this problem."""
+    names_are_free = not any(is_taken_by(basis, name) for name in problem.observables)
+    return names_are_free and _SPECIALISTS[basis].takes(problem)
