@@ -29,7 +29,7 @@ def test_a_result_is_one_file_that_xarray_opens(path, either_way, states, status
         assert (data.attrs["status"], data.attrs["format_version"], data.attrs["steps"]) == (status, 3, 13)
         assert data.coefficients.dims == ("snapshot", *["state"][: states - 1], "basis")
         assert data.position.dims == ("time", "axis")
-        assert set(data.variables) == set(result.datasets) <= {*DESCRIPTIONS, "ω"}
+        assert set(data.variables) == set(result.datasets) <= {*DESCRIPTIONS, "axis_kind", "ω"}
         for name, variable in data.variables.items():
             assert np.array_equal(variable, result[name])
             assert variable.attrs["units"] and variable.attrs["long_name"]
