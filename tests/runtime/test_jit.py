@@ -7,7 +7,14 @@ from pathlib import Path
 import pytest
 
 KERNELS = """\
+import os
 import sys
+
+from numba.core import caching
+
+if gone := os.environ.get("RENAMED"):
+    owner, _, name = gone.rpartition(".")
+    delattr(getattr(caching, owner) if owner else caching, name)
 
 from hgsolve.runtime.jit import kernel
 from hgsolve.runtime.monitor import announcing_compilation
@@ -61,3 +68,9 @@ def test_a_read_only_install_without_a_home(halve, tmp_path):
     (cache,) = Path(nowhere["TMPDIR"]).iterdir()
     cache.chmod(0o777)  # others could have planted code, so it must not be used
     assert halve("real", **nowhere) == [True]
+
+
+@pytest.mark.parametrize("name", ["CompileResultCacheImpl", "Cache._index_key"])
+def test_a_rename_in_numba_costs_only_the_cache(halve, tmp_path, name):
+    halve("real", RENAMED=name)
+    assert not list(tmp_path.rglob("*.nbc"))
