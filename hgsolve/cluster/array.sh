@@ -9,17 +9,19 @@ runs=(
 @RUNS@
 )
 most_requeues=100
+seconds_of_work=@WORK@
+SECONDS=0
 
 run=${runs[${SLURM_ARRAY_TASK_ID:-0}]:?this script has no such task}
 cd "$folder" || exit 1
 
 # Slurm sends USR1 shortly before the time limit, and TERM to cancel. Only this shell gets the former.
-child='' signalled='' out_of_time=''
+child='' signalled='' out_of_time='' warned=''
 stop_run() {
     signalled=yes
     [ -z "$child" ] || kill -TERM "$child" 2>/dev/null
 }
-trap 'out_of_time=yes; stop_run' USR1
+trap 'warned=yes' USR1
 trap stop_run TERM INT
 
 # The job's own allocation counts, not the limits of the shell that submitted it.
@@ -30,8 +32,14 @@ unset HGSOLVE_MEMORY @INHERITED@
 child=$!
 [ -z "$signalled" ] || stop_run
 
-# A trapped signal ends `wait` early, while the run is still writing its checkpoint.
-while kill -0 "$child" 2>/dev/null; do wait "$child"; done
+# USR1 may come a minute early. Under a short time limit it is obeyed only after the seconds of work.
+while kill -0 "$child" 2>/dev/null; do
+    if [ -n "$warned" ] && [ -z "$signalled" ] && [ "$SECONDS" -ge "$seconds_of_work" ]; then
+        out_of_time=yes
+        stop_run
+    fi
+    sleep 0.2
+done
 wait "$child"
 status=$?
 [ -z "$signalled" ] || [ "$status" != 143 ] || status=75 # the signal came before the run could catch it

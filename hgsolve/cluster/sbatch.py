@@ -17,7 +17,7 @@ _MEMORY = {
     "--mem-per-gpu": "SBATCH_MEM_PER_GPU",
 }
 _SHORT_NAMES = {"a": "--array", "c": "--cpus-per-task", "t": "--time"}
-_LONG_NAMES = (*_MEMORY, *_SHORT_NAMES.values(), "--wrap")
+_LONG_NAMES = (*_MEMORY, *_SHORT_NAMES.values(), "--wrap", "--signal")
 
 # Letters that take no value may stand in front, as in -Ht30.
 _SHORT_OPTION = re.compile(r"-[HOQsvW]*([act])(.*)")
@@ -91,6 +91,13 @@ class SbatchOptions:
         units = (3600, 60, 1) if found[1] or len(fields) == 3 else (60, 1)
         seconds = sum(field * unit for field, unit in zip(fields, units, strict=False))
         return 86400 * int(found[1] or 0) + seconds or None
+
+    def warning_seconds(self) -> int | None:
+        """How long before the time limit the user's own --signal is due. Slurm's default is a minute."""
+        if (given := self.value("--signal")) is None:
+            return None
+        seconds = given.partition("@")[2]
+        return int(seconds) if re.fullmatch("[0-9]{1,9}", seconds) else 60
 
 
 def _variable(name: str) -> str | None:

@@ -20,6 +20,7 @@ _DEFAULT_ARRAY_SIZE = 1001  # Slurm's own default for MaxArraySize
 _GROWING_MEBIBYTES = 4096  # nothing says beforehand how far a basis will grow
 _WARNING_SECONDS = 120  # between the signal and the time limit
 _WARNING_SHARE = 0.25  # of a short limit, at most: the rest is for work
+_EARLY_SECONDS = 60  # by which Slurm may send the signal sooner than it was asked to
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,15 @@ def _warning_seconds(time_limit: int | None) -> int:
     return min(_WARNING_SECONDS, int(_WARNING_SHARE * time_limit)) if time_limit else _WARNING_SECONDS
 
 
+def _seconds_of_work(options: SbatchOptions) -> int:
+    """For how long a task puts off the warning, where coming early it would take much of a short limit."""
+    limit = options.time_limit()
+    if limit is None or _WARNING_SHARE * limit >= _WARNING_SECONDS + _EARLY_SECONDS:
+        return 0
+    warning = options.warning_seconds()
+    return max(limit - (_warning_seconds(limit) if warning is None else warning), 0)
+
+
 def _log_pattern(folder: Path) -> str:
     """Where Slurm's own messages go. Its patterns cannot express a backslash or a line break."""
     logs = str(folder.absolute() / LOGS)
@@ -121,6 +131,7 @@ def _script(
         "RUNS": "\n".join(
             f"    {run.name}  # {UNPRINTABLE.sub(' ', run.label)}".rstrip("# ") for run in runs
         ),
+        "WORK": str(_seconds_of_work(options)),
         "INHERITED": " ".join(options.unused_memory_variables()),
         "COMMAND": " ".join(map(_shell_word, workload.command)),
     }

@@ -124,6 +124,24 @@ def test_the_signal_leaves_a_short_job_time_to_work(cli, scan, tmp_path, words, 
     assert f"#SBATCH --signal=B:USR1@{seconds}\n" in (tmp_path / "runs/scan/slurm-1.sh").read_text()
 
 
+@pytest.mark.parametrize(
+    ("words", "seconds"), [("-t 1", 45), ("-t 2 --sig=B:USR1@10", 110), ("-t 10", 480), ("-t 12", 0), ("", 0)]
+)
+def test_a_short_job_puts_off_the_signal_until_it_was_due(cli, scan, tmp_path, words, seconds):
+    assert cli("sweep", scan(""), "--slurm", "--dry-run", "--", *words.split()).status == 0
+    assert f"\nseconds_of_work={seconds}\n" in (tmp_path / "runs/scan/slurm-1.sh").read_text()
+
+
+def test_a_signal_at_the_very_start_does_not_requeue_a_short_job(cli, scan, start, wait_until):
+    (script,) = cli("sweep", scan(""), "--slurm", "--dry-run", "--json", "--", "-t", 5).json["scripts"]
+    (run,) = read_sweep("runs/scan").runs
+    job = start("bash", script, env=task(0))
+    wait_until(run.log.exists)
+    job.send_signal(signal.SIGUSR1)
+    assert (job.communicate(), job.returncode) == (("", ""), 0)
+    assert hgsolve.load(run.result).status == "complete"
+
+
 def test_runs_are_judged_by_the_memory_asked_for(cli, scan, monkeypatch):
     monkeypatch.setenv("HGSOLVE_MEMORY", "1M")
     large = ("--set", "dimension=3", "--set", "K=2000")
