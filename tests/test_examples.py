@@ -32,6 +32,11 @@ def assert_sound(output, spec):
 )
 def test_a_config_runs_cleanly(cli, path):
     spec = load_spec(path, purpose="any")
+    if spec.sweep and "--levels" in path.read_text():  # a few of its values will do
+        key, values = next(iter(spec.sweep.items()))
+        outcome = cli("sweep", path, "--levels", 3, "--set", f"sweep.{key}={values[::10]}")
+        assert (outcome.status, "warning" in outcome.stderr) == (0, False), outcome.stderr
+        return
     outcome = cli("sweep" if spec.sweep else "run", path, "--json")
     assert outcome.status == 0, outcome.stderr
     assert "warning" not in outcome.stderr

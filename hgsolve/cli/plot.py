@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hgsolve.cli import display, options
+from hgsolve.cli.show_sweep import picture_of_levels, sweep_of_levels
 from hgsolve.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def command(
     """Draw a result into a file; no display is needed.
 
     By default a run gives its observables, populations and error estimate, a level search its levels,
-    and a sweep its runs laid over each other.
+    and a sweep its runs laid over each other, or its levels against its key.
     """
     from hgsolve.results.analysis import export
     from hgsolve.results.analysis.sources import protect_sources
@@ -75,8 +76,10 @@ def command(
         raise InputError("an animation and --state need --density", "Add --density 1, or --density 1,2.")
     if (at_time or of_level) and not (of_density or coefficients):
         raise InputError("--time and --level need --density or --coefficients")
-    if path.is_dir() and (of_density or coefficients or levels):
-        raise InputError("a sweep has only curves against time", "Name one of its results.", file=str(path))
+    searches = sweep_of_levels(path)
+    if path.is_dir() and (of_density or coefficients or (datasets if searches else levels)):
+        cause = f"this sweep has only {'levels against its key' if searches else 'curves against time'}"
+        raise InputError(cause, "Name one of its results.", file=str(path))
     axes = _axes(density) if density is not None else []
 
     result = None if path.is_dir() else load(path)
@@ -97,7 +100,9 @@ def command(
 
     index = None if state is None else state - 1
     with canvas.drawing(), numerical_work():
-        if result is None:
+        if searches:
+            canvas.save_picture(picture_of_levels(searches), output)
+        elif result is None:
             canvas.save_picture(curves.overlay(str(path), _runs_with_rows(path), datasets or ()), output)
         elif animate:
             canvas.save_animation(

@@ -7,15 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hgsolve.cli import display, levels, options
+from hgsolve.cli.show_sweep import KILLED, show_sweep, was_killed
 from hgsolve.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from hgsolve.cluster import SweepRun
     from hgsolve.results.storage.result import Result
 
 _MOST_ENTRIES_IN_A_LINE = 12
-_ONLY_IN_CSV = ("position[", "momentum[", "autocorrelation.", "rank[")
-_KILLED = "no process is writing it; --resume continues"
 
 
 def command(
@@ -54,7 +52,7 @@ def command(
             raise InputError(
                 "--spec needs one result", "Name one of this folder's .h5 files.", file=str(path)
             )
-        columns, rows = _show_sweep(path, as_json, quiet=as_csv)
+        columns, rows = show_sweep(path, as_json, quiet=as_csv)
     else:
         result = load(path)
         flat = flat_columns(result)
@@ -72,18 +70,6 @@ def command(
         display.print_text(export.csv_text(columns, rows).removesuffix("\n"))
 
 
-def _was_killed(result: "Result") -> bool:
-    from hgsolve.results.storage.lock import is_being_written
-    from hgsolve.results.storage.result import load
-
-    # The writer may have finished since the result was opened.
-    return (
-        result.status == "running"
-        and not is_being_written(result.path)
-        and load(result.path).status == "running"
-    )
-
-
 def _size(result: "Result") -> int:
     if "multi_index" in result:
         return result.datasets["multi_index"][0]
@@ -96,7 +82,7 @@ def _facts(result: "Result") -> dict[str, Any]:
     facts = {
         **result.attributes,
         "output": result.path,
-        "killed": _was_killed(result),
+        "killed": was_killed(result),
         "warnings": result.attributes.get("warnings", "").splitlines(),
         "size": _size(result),
         "units": {"energy": result.header.energy_unit, "time": result.header.time_unit},
@@ -110,7 +96,7 @@ def _facts(result: "Result") -> dict[str, Any]:
 
 def _print_result(result: "Result") -> None:
     header, attributes = result.header, result.attributes
-    status = f"{result.status}, but {_KILLED}" if _was_killed(result) else result.status
+    status = f"{result.status}, but {KILLED}" if was_killed(result) else result.status
     problem = ["1 axis" if header.dimension == 1 else f"{header.dimension} axes"]
     problem += [f"{header.states} electronic states"] * (header.states > 1) + ["walls"] * any(header.walled)
     fields = {
@@ -165,65 +151,3 @@ def _print_levels(result: "Result") -> None:
     rows = zip(result.energies, result.residuals, result.errors, marks, strict=True)
     display.print_levels(rows, result.energies[result.spurious.argmin()], result.header.energy_unit, "")
     levels.print_observables(result)
-
-
-def _show_sweep(folder: Path, as_json: bool, quiet: bool) -> tuple[list[str], Any]:
-    """Print the table, and return the wider one that CSV holds."""
-    from collections import Counter
-
-    from hgsolve.cluster import read_sweep
-    from hgsolve.results.storage.layout import ERROR_PARTS
-
-    sweep = read_sweep(folder)
-    runs = [_outcome(run) for run in sweep.runs]
-    finals = list(dict.fromkeys(name for run in runs for name in run["final"]))
-    if as_json:
-        display.print_json({"output": folder, "name": sweep.name, "keys": sweep.keys, "runs": runs})
-    elif not quiet:
-        shown = [
-            n for n in finals if not n.startswith(_ONLY_IN_CSV) and n not in (*ERROR_PARTS, "energy_spread")
-        ]
-        rows = (
-            [run["name"], *run["values"].values(), run["status"]]
-            + [_rounded(name, run["final"].get(name)) for name in shown]
-            + [run["note"].partition("\n")[0]]
-            for run in runs
-        )
-        note = "note" if any(run["note"] for run in runs) else ""
-        display.print_table(["run", *sweep.keys, "status", *shown, note], rows)
-        counts = Counter(run["status"] for run in runs)
-        display.print_text("\n" + ", ".join(f"{count} {status}" for status, count in counts.items()))
-    return ["run", *sweep.keys, "status", *finals, "note"], (
-        [run["name"], *run["values"].values(), run["status"], *map(run["final"].get, finals), run["note"]]
-        for run in runs
-    )
-
-
-def _rounded(name: str, value: float | None) -> str:
-    return "-" if value is None else format(value, ".1e" if name == "error_estimate" else ".8g")
-
-
-def _outcome(run: "SweepRun") -> dict[str, Any]:
-    from hgsolve.results.analysis.table import final_values
-    from hgsolve.results.storage.result import load
-
-    status, final, note = "waiting", {}, ""
-    try:
-        if run.result.exists():
-            result = load(run.result)
-            status, final = result.status, final_values(result)
-            note = _KILLED if _was_killed(result) else result.attributes.get("failure", "")
-            if shortfall := result.attributes.get("shortfall"):
-                note = f"tolerance not met: {shortfall}"
-    except InputError as error:
-        status, note = "damaged", error.cause
-    if status not in ("complete", "damaged") and (status != "running" or note) and (failure := run.failure()):
-        status, note = "failed", failure
-    return {
-        "name": run.name,
-        "output": run.result,
-        "values": run.values,
-        "status": status,
-        "final": final,
-        "note": note,
-    }

@@ -40,6 +40,12 @@ def command(
         Path | None,
         typer.Option("--output", "-o", metavar="DIR", help="The sweep's folder. By default one under runs/."),
     ] = None,
+    levels: Annotated[
+        int | None,
+        typer.Option(
+            "--levels", "-n", min=1, metavar="N", help="Find each run's N lowest levels, as eigen does."
+        ),
+    ] = None,
     overrides: options.Overrides = None,
     jobs: Annotated[
         int | None,
@@ -76,6 +82,7 @@ def command(
 
     \b
     hgsolve sweep scan.yaml --jobs 4
+    hgsolve sweep bands.yaml --levels 3
     hgsolve sweep scan.yaml --slurm -- --time=2:00:00 --partition=short
     mpiexec -n 9 hgsolve sweep scan.yaml --mpi
     """
@@ -92,7 +99,16 @@ def command(
     try:
         with ExitStack() as claims:
             prepare = partial(
-                _prepare, claims, spec_file, overrides or [], output, overwrite, allow_code, quiet, as_json
+                _prepare,
+                claims,
+                spec_file,
+                overrides or [],
+                levels,
+                output,
+                overwrite,
+                allow_code,
+                quiet,
+                as_json,
             )
             if slurm:
                 return _on_slurm(prepare, sbatch_words or [], jobs, threads, dry_run, quiet, as_json)
@@ -114,6 +130,7 @@ def _prepare(
     claims: ExitStack,
     spec_file: Path,
     overrides: list[str],
+    levels: int | None,
     output: Path | None,
     overwrite: bool,
     allow_code: bool,
@@ -128,10 +145,17 @@ def _prepare(
     from hgsolve.results.storage.lock import claim
 
     with monitoring(quiet, lambda: _stopped_early(as_json)) as monitor:
-        spec = load_spec(spec_file, overrides, allow_code=allow_code)
+        try:
+            spec = load_spec(
+                spec_file, overrides, purpose="eigen" if levels else "run", allow_code=allow_code
+            )
+        except InputError as error:
+            if error.key == "energy_tolerance" and not levels:
+                error.remedy = f"For a sweep of levels, add --levels N. {error.remedy}"
+            raise
         folder = output or default_output(spec).with_suffix("")
         claims.enter_context(claim(folder / MANIFEST))
-        return prepare_sweep(spec, folder, overwrite, monitor)
+        return prepare_sweep(spec, folder, overwrite, monitor, levels)
 
 
 def _here(
@@ -188,7 +212,10 @@ def _carry_out(
         display.print_json({"output": sweep.folder, "status": status, "runs": runs})
     elif not quiet:
         tally = ", ".join(f"{counts[status]} {word}" for status, word in _OUTCOMES.items() if counts[status])
-        display.print_fields({"runs": tally, "table": f"hgsolve show {shlex.quote(str(sweep.folder))}"})
+        folder = shlex.quote(str(sweep.folder))
+        display.print_fields(
+            {"runs": tally, "table": f"hgsolve show {folder}", "picture": f"hgsolve plot {folder}"}
+        )
     if gravest == ExitStatus.INTERRUPTED:
         display.log("stopped by a signal; run the sweep again to continue")
     return gravest

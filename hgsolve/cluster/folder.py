@@ -69,6 +69,7 @@ class Sweep:
     keys: tuple[str, ...]
     runs: tuple[SweepRun, ...]
     retired: tuple[SweepRun, ...] = ()  # combinations that have left the sweep; their results stay
+    levels: int | None = None  # how many each run finds, in a sweep of level searches
 
 
 def read_sweep(folder: str | os.PathLike[str]) -> Sweep:
@@ -90,7 +91,8 @@ def read_sweep(folder: str | os.PathLike[str]) -> Sweep:
                 )
                 for part in (stored["runs"], stored["retired"])
             )
-            return Sweep(folder, str(stored["name"]), keys, runs, retired)
+            levels = int(stored["levels"]) if "levels" in stored else None
+            return Sweep(folder, str(stored["name"]), keys, runs, retired, levels)
     except (OSError, ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
         remedy = "Delete this file and run the sweep again; the results beside it are kept."
         raise InputError(f"the list of runs cannot be read ({error})", remedy, file=str(manifest)) from None
@@ -99,6 +101,7 @@ def read_sweep(folder: str | os.PathLike[str]) -> Sweep:
 
 def write_sweep(sweep: Sweep) -> None:
     stored: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": sweep.name, "keys": sweep.keys}
+    stored |= {"levels": sweep.levels} if sweep.levels else {}
     for part, runs in (("runs", sweep.runs), ("retired", sweep.retired)):
         stored[part] = [{"number": run.number, "values": run.values} for run in runs]
     replace_text(sweep.folder / MANIFEST, json.dumps(stored, indent=1) + "\n")

@@ -1,4 +1,4 @@
-"""Carries out runs, each as an `hgsolve run --resume` of its own, so that a crash ends only that one."""
+"""Carries out runs, each as an `hgsolve run` or `eigen` of its own, so that a crash ends only that one."""
 
 import json
 import os
@@ -15,9 +15,6 @@ from hgsolve.runtime.exit_status import PARENT_VARIABLE, ExitStatus
 from hgsolve.runtime.machine import MEMORY_VARIABLE, allocated_cores, allowed_threads, memory_limit
 from hgsolve.runtime.monitor import Monitor
 
-# -P keeps a file such as numpy.py in the working directory from being imported.
-RUN_COMMAND = (sys.executable, "-P", "-m", "hgsolve", "run", "--resume", "--json")
-
 _SECONDS_BETWEEN_LOOKS = 0.1
 
 
@@ -28,6 +25,13 @@ class Share:
     jobs: int
     threads: int
     memory_bytes: int
+
+
+def run_command(levels: int | None, allow_code: bool) -> tuple[str, ...]:
+    """The command of every run, without its spec and its output."""
+    job = ("eigen", f"--levels={levels}") if levels else ("run",)
+    # -P keeps a file such as numpy.py in the working directory from being imported.
+    return (sys.executable, "-P", "-m", "hgsolve", *job, "--resume", "--json", *["--allow-code"] * allow_code)
 
 
 def share_this_machine(runs: int, memory_bytes: int, jobs: int | None, threads: int | None) -> Share:

@@ -78,3 +78,10 @@ def test_without_mpi_the_message_says_what_to_install(cli, scan, monkeypatch):
 def test_ranks_on_one_host_share_its_cores_and_memory(masks, threads, memory):
     share = share_among([Rank(host, set(cores), len(cores), 120) for host, cores in masks], None)
     assert (share.jobs, share.threads, share.memory_bytes) == (len(masks), threads, memory)
+
+
+def test_three_ranks_find_levels(mpi_sweep, scan, tmp_path):
+    status, answer, log = mpi_sweep(scan("sweep: {mass: [1, 4]}"), "--levels", "2")
+    assert status == 0, log
+    energies = [hgsolve.load(tmp_path / run["output"]).energies[1] for run in answer["runs"]]
+    assert energies == pytest.approx([1.5, 0.75], abs=1e-6)

@@ -10,6 +10,7 @@ import numpy as np
 
 from hgsolve.model.expression.wording import quoted
 from hgsolve.model.spec.document import Document, Place, dotted, place_of
+from hgsolve.model.spec.values import is_range
 from hgsolve.model.spec.yaml_reader import MAX_NESTING, MAX_VALUES, read_value
 from hgsolve.runtime.errors import InputError
 
@@ -98,7 +99,9 @@ def unfold(document: Document) -> Document:
             document.lines[place] = document.lines[(key,)]
         _put(document, place, data.pop(key))
     sweep = data.get("sweep")
-    while isinstance(sweep, dict) and (nested := [key for key in sweep if isinstance(sweep[key], dict)]):
+    while isinstance(sweep, dict) and (
+        nested := [key for key in sweep if isinstance(sweep[key], dict) and not is_range(sweep[key])]
+    ):
         for inner, values in sweep.pop(nested[0]).items():
             key = f"{nested[0]}.{inner}"
             if key in sweep:

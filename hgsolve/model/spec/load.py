@@ -94,7 +94,7 @@ class Spec:
         self.numerics = assemble.numerics_of(keys, assembler.box, document, scope.dimension)
         rules.check_features(self.problem, self.numerics, document)
         self.output = assemble.output_of(keys)
-        self.sweep: dict[str, list[Any]] = self._source.data.get("sweep") or {}
+        self.sweep = _swept_values(self._source, scope)
 
         if isinstance(document.data.get("dimension"), str):
             scope.parameters.used.add(document.data["dimension"])
@@ -172,10 +172,22 @@ def _code_is_barred(document: Document, name: str, function: UserFunction) -> In
 def _first_values(document: Document) -> dict[str, Any]:
     sweep = document.data.get("sweep")
     return {
-        key: swept[0]
+        key: swept.get("from") if values.is_range(swept) else swept[0]
         for key, swept in (sweep.items() if isinstance(sweep, dict) else ())
-        if isinstance(swept, list) and swept and edits.value_at(document.data, place_of(key)) is None
+        if values.is_range(swept) or (isinstance(swept, list) and swept)
+        if edits.value_at(document.data, place_of(key)) is None
     }
+
+
+def _swept_values(document: Document, scope: Scope) -> dict[str, list[Any]]:
+    """By dotted key, with the ranges written out."""
+    lists = {}
+    for key, given in (document.data.get("sweep") or {}).items():
+        try:
+            lists[key] = values.value_list(given, scope)
+        except InputError as error:
+            raise document.located(error, ("sweep", key)) from None
+    return lists
 
 
 def _force_field(document: Document) -> ForceField | None:

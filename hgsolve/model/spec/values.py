@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,9 @@ from hgsolve.model.spec.parameters import Scope, wrong_shape
 from hgsolve.runtime.errors import InputError
 
 Reader = Callable[[Any, Scope], Any]
+
+MOST_POINTS = 100_000  # of a range
+_RANGE_KEYS = ("from", "to", "count")
 
 
 def reads(reader: Reader) -> PlainValidator:
@@ -205,7 +209,47 @@ def snapshots(value: Any, scope: Scope) -> str | int:
     return whole(1, 1e15, f"It takes {listed(words)}, or n for every n-th row.")(value, scope)
 
 
-def value_list(value: Any, _: Scope) -> list[Any]:
+def is_range(value: Any) -> bool:
+    """Whether a mapping is meant as {from: a, to: b, count: n}, and not as keys that bear these names."""
+    return isinstance(value, dict) and any(
+        not isinstance(value[key], list | dict) for key in value.keys() & _RANGE_KEYS
+    )
+
+
+def even_range(value: Any, scope: Scope) -> dict[str, float]:
+    """{from: a, to: b, count: n}, with its expressions as numbers. `points_of` writes it out."""
+    example = "For example: {from: 0, to: 1, count: 21}"
+    if not isinstance(value, dict):
+        raise wrong_shape(value, "`from`, `to` and `count`", example)
+    for key in (key for key in value if key not in _RANGE_KEYS):
+        raise InputError(f"a range has the keys `from`, `to` and `count`, and no {quoted(key)}", example)
+    read = {}
+    for key, reader in zip(_RANGE_KEYS, (real, real, whole(2, MOST_POINTS, "Both ends count.")), strict=True):
+        if value.get(key) is None:
+            raise InputError(f"the range has no `{key}`", example)
+        try:
+            read[key] = reader(value[key], scope)
+        except InputError as error:
+            raise InputError(f"`{key}` {error.cause}", error.remedy) from None
+    if read["from"] == read["to"]:
+        raise InputError(f"both ends of the range stand at {read['to']:g}", "Give two different ends.")
+    return read
+
+
+def points_of(spacing: Mapping[str, float]) -> list[float]:
+    """The points of an `even_range`, with both ends.
+
+    Fractions make the third tenth 0.3, as it would be typed, and the same in a range with more points.
+    """
+    first, last, steps = Fraction(repr(spacing["from"])), Fraction(repr(spacing["to"])), spacing["count"] - 1
+    return [float(first + (last - first) * Fraction(n, int(steps))) for n in range(int(steps) + 1)]
+
+
+def value_list(value: Any, scope: Scope) -> list[Any]:
+    """The values of one key of a sweep: a list, or a range."""
+    if is_range(value):
+        points = points_of(even_range(value, scope))
+        return [int(x) for x in points] if all(x.is_integer() and abs(x) < 1e15 for x in points) else points
     if not isinstance(value, list) or not value:
-        raise InputError("takes a list of values to run, such as [1, 2, 4]")
+        raise InputError("takes a list of values to run, such as [1, 2, 4], or {from: 0, to: 1, count: 21}")
     return value
