@@ -8,8 +8,8 @@ from hgsolve.model.spec.text import read_text
 from hgsolve.runtime.errors import InputError
 
 MAX_BYTES = 500_000_000
-# Each has NAME, recognises(text) and read(lines).
-FORMATS = {"gaussian": gaussian, "mctdh": mctdh, "vhci": vhci}
+# Each has NAME, recognises(text) and read(lines). Gaussian is last: any file's comment may name it.
+FORMATS = {"mctdh": mctdh, "vhci": vhci, "gaussian": gaussian}
 
 
 def read_model(path: Path) -> tuple[str, Model]:

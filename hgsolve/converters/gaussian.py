@@ -4,7 +4,9 @@ couplings.
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
+from hgsolve.converters.gaussian_rotations import assign_rotations
 from hgsolve.converters.model import Model, number
 from hgsolve.model.expression.wording import quoted
 from hgsolve.runtime.errors import InputError
@@ -13,7 +15,9 @@ NAME = "a Gaussian log of an anharmonic job"
 _TABLES = {2: "QUADRATIC", 3: "CUBIC", 4: "QUARTIC"}
 _MODE = re.compile(r"\d+[a-z]?")  # the copies of a degenerate mode have letters
 _COUNT = re.compile(r"larger than\s*\S+?:\s*(\d+)\s+over|^\s*(\d+|No)\b.*larger than")
-_PER_INERTIA = 60.199687  # the rotational constant in cm⁻¹, for a moment of inertia of 1 amu bohr²
+_ANALYSIS = r"^\s*Second-order Perturbative Anharmonic Analysis\s*$"
+_NORMAL_END = r"^\s*Normal termination of Gaussian"
+_ERROR_END = r"^\s*Error termination (via|request)"
 
 
 def recognises(text: str) -> bool:
@@ -26,20 +30,28 @@ def recognises(text: str) -> bool:
 
 
 def read(lines: list[str]) -> Model:
-    starts = _find(lines, "QUADRATIC FORCE CONSTANTS IN NORMAL MODES")
-    analyses = _find(lines, "Second-order Perturbative Anharmonic Analysis|Printing Energy derivatives")
-    _check_job(lines, starts, analyses)
-    first = max((n for n in _find(lines, "Perturbative Anharmonic Analysis") if n < starts[-1]), default=0)
+    """The last anharmonic analysis of a job that ended normally. Titles and other jobs play no part."""
+    starts = _find(lines, r"^\W*QUADRATIC FORCE CONSTANTS IN NORMAL MODES")
+    job = _anharmonic_job(lines, starts)
+    start = max(n for n in starts if n in job)
+    head = lines[:start]
+    first = max(_find(head, _ANALYSIS, job.start), default=job.start)
+    _check_frequencies(head, job.start)
     model = Model(
-        _title(lines),
+        _title(head, job.start),
         "cm-1",
         comments=["The axes are the dimensionless normal modes, numbered as in the log's anharmonic part."],
     )
     if len(starts) > 1:
         model.warnings.append(
-            f"the log has {len(starts)} anharmonic analyses; the last, from line {first + 1}, is taken"
+            f"the log has {len(starts)} anharmonic analyses; the last complete one, from line {first + 1}, "
+            "is taken"
         )
-    modes = _read_constants(model, lines, starts[-1])
+    elif later := _find(lines, _ANALYSIS, job.stop):
+        model.warnings.append(f"the anharmonic job at line {later[0] + 1} did not finish, and is left out")
+    # The archive entry that closes a job repeats its title.
+    lines = lines[: min([*_find(lines, r"^ ?1[\\|]1[\\|]", start), job.stop])]
+    modes = _read_constants(model, lines, start)
     if len(modes) > 3:
         model.comments.append("Gaussian computes no quartic constants on four different modes.")
     _read_rotation(model, lines, first, modes)
@@ -51,26 +63,28 @@ def _find(lines: list[str], pattern: str, first: int = 0) -> list[int]:
     return [n for n in range(first, len(lines)) if search(lines[n])]
 
 
-def _check_job(lines: list[str], starts: list[int], analyses: list[int]) -> None:
-    ends = _find(lines, "Normal termination of Gaussian")
-    later = (
-        _find(lines, r"Proceeding to internal job step|^ #|Error termination", ends[-1] + 1) if ends else []
-    )
-    if not ends or later or max([*starts, *analyses, 0]) > ends[-1]:
-        failed = _find(lines, "Error termination", ends[-1] if ends else 0)
-        cause = (
-            "the job ended with an error"
-            if failed
-            else "the log is cut short: it has no `Normal termination` at its end"
-        )
-        raise InputError(
-            cause, "Let the job finish, and take the whole log.", line=failed[0] + 1 if failed else len(lines)
-        )
-    harmonic = _find(lines, "Harmonic frequencies")
-    for n in _find(lines, r"^ *Frequencies -+ +-\d", harmonic[-1] if harmonic else 0):
+def _anharmonic_job(lines: list[str], starts: list[int]) -> range:
+    """The lines of the last job that has one of these tables and ended normally."""
+    borders = _find(lines, rf"{_NORMAL_END}|{_ERROR_END}|^\s*Entering Gaussian System")
+    for before, end in reversed(list(pairwise([-1, *borders]))):
+        if re.match(_NORMAL_END, lines[end]) and any(before < start < end for start in starts):
+            return range(before + 1, end)
+    after = max(_find(lines, _NORMAL_END), default=-1) + 1
+    begun = min([*starts, *_find(lines, _ANALYSIS), after])
+    remedy = "Let the job finish, and take the whole log."
+    for n in _find(lines, _ERROR_END, begun):
+        raise InputError("the job ended with an error", remedy, line=n + 1)
+    if not after or starts or _find(lines, rf"Proceeding to internal job step|^ #|{_ANALYSIS}", after):
+        cause = "the log is cut short: it has no `Normal termination` at its end"
+        raise InputError(cause, remedy, line=len(lines))
+    _check_frequencies(lines, 0)
+    raise InputError("the log has no anharmonic part", "Run Gaussian with Freq=Anharmonic.")
+
+
+def _check_frequencies(lines: list[str], first: int) -> None:
+    last = max(_find(lines, r"^\s*Harmonic frequencies \(", first), default=first)
+    for n in _find(lines, r"^ *Frequencies -+ +-\d", last):
         raise _imaginary(lines[n].split()[2], n + 1)
-    if not starts:
-        raise InputError("the log has no anharmonic part", "Run Gaussian with Freq=Anharmonic.")
 
 
 def _imaginary(value: str, line: int) -> InputError:
@@ -78,10 +92,11 @@ def _imaginary(value: str, line: int) -> InputError:
     return InputError(cause, "Optimise it again, displaced along that mode.", line=line)
 
 
-def _title(lines: list[str]) -> str:
-    """The route and the formula."""
-    route, formula = (_find(lines, pattern) for pattern in ("^ #", "Stoichiometry"))
-    return "; ".join([*(lines[n].split()[-1] for n in formula[-1:]), *(lines[n].strip() for n in route[:1])])
+def _title(lines: list[str], first: int) -> str:
+    """The formula, and the route of the input that the job belongs to."""
+    routes = [n for n in _find(lines, "^ #") if "GenChk" not in lines[n] and lines[n - 1].startswith(" -")]
+    formula = [lines[n].split()[-1] for n in _find(lines, r"^\s*Stoichiometry", first)[-1:]]
+    return "; ".join([*formula, *(lines[n].strip() for n in routes[-1:])])
 
 
 def _rows(lines: list[str], start: int, header: str, what: str) -> Iterator[tuple[int, list[str]]]:
@@ -139,7 +154,8 @@ def _axes(labels: list[str], modes: dict[str, int], line: int) -> list[int]:
 
 
 def _read_rotation(model: Model, lines: list[str], first: int, modes: dict[str, int]) -> None:
-    if len(modes) == 1 or _find(lines, r"(?i)Rotor Type\s*:\s*Linear|linear (rotor|molecule|top)", first):
+    linear = r"(?i)Rotor Type\s*:\s*Linear|(?<![\w-])(?<!non )linear (rotor|molecule|top)\b"
+    if len(modes) == 1 or _find(lines, linear, first):
         model.warnings.append("the molecule is linear, and its Coriolis and Watson terms are left out")
         return
     if not (tables := _find(lines, "CORIOLIS COUPLINGS", first)):
@@ -151,20 +167,4 @@ def _read_rotation(model: Model, lines: list[str], first: int, modes: dict[str, 
             )
         i, j = _axes(fields[1:3], modes, line)
         model.coriolis[fields[0].lower(), i, j] = number(fields[3], line)
-    text = "\n".join(lines[first:])
-    # Which of A, B and C belongs to which axis differs from one molecule and version to the next.
-    named = re.search(r"(?i)\ba\(([xyz])\)\s+b\(([xyz])\)\s+c\(([xyz])\)", text)
-    named = named or re.search(r"I([xyz]) <=? I([xyz]) <=? I([xyz])", text)
-    constants = [re.search(rf"\b{letter}e=\s*(\d+\.\d+)", text) for letter in "ABC"]
-    if named and all(constants):
-        model.rotations = {
-            axis.lower(): float(c[1]) for axis, c in zip(named.groups(), constants, strict=True) if c
-        }
-    elif moments := re.search(r"Inertia moments\s*:\s*X=\s*(\S+)\s*,\s*Y=\s*(\S+)\s*,\s*Z=\s*(\S+)", text):
-        model.rotations = {
-            axis: _PER_INERTIA / number(moment, first + 1)
-            for axis, moment in zip("xyz", moments.groups(), strict=True)
-        }
-    else:
-        cause = "the log does not say which rotational constant belongs to which axis"
-        raise InputError(cause, "Take the whole log, with its vibro-rotational analysis.", line=first + 1)
+    assign_rotations(model, lines, first, list(modes))

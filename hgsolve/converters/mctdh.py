@@ -5,6 +5,8 @@ Hamiltonian.
 import re
 from collections.abc import Iterator
 
+from hgsolve.converters.mctdh_labels import Labels
+from hgsolve.converters.mctdh_parameters import Parameters
 from hgsolve.converters.mctdh_terms import Term, model_of
 from hgsolve.converters.model import Model
 from hgsolve.model.expression.wording import quoted
@@ -12,6 +14,8 @@ from hgsolve.runtime.errors import InputError
 
 NAME = "an MCTDH operator file"
 _SECTION = re.compile(r"(?i)(end-)?(\w+)-section(_\S+)?")
+_RULE = re.compile(r"[-=+|_*\s]*|(-{5}|={5}).*")  # a long one may hold a heading
+_SWITCHED_OFF = re.compile(r"!\w+\s*!=\s*![^\s;]+")  # `!name != !value`; the line goes on after it
 _HARMLESS = ("usediag", "nodiag", "addmode")  # they only say how that program stores the operator
 
 Lines = list[tuple[int, str]]
@@ -22,9 +26,7 @@ def recognises(text: str) -> bool:
 
 
 def read(lines: list[str]) -> Model:
-    from hgsolve.converters.mctdh_parameters import Parameters
-
-    sections: dict[str, Lines] = {"op_define": [], "parameter": [], "hamiltonian": []}
+    sections: dict[str, Lines] = {"op_define": [], "parameter": [], "labels": [], "hamiltonian": []}
     warnings = []
     for name, line, body in _sections(lines):
         if name.startswith("hamiltonian_"):
@@ -32,24 +34,22 @@ def read(lines: list[str]) -> Model:
                 f"the operator {quoted(name.partition('_')[2])} on line {line} is no part of H, "
                 "and is left out"
             )
-        elif name == "labels" and body:
-            raise InputError(
-                f"the label in {quoted(body[0][1])} is not known",
-                "`import` takes no LABELS-SECTION. Leave its terms out, and add them to the spec.",
-                line=body[0][0],
-            )
-        elif name not in (*sections, "labels") or (name == "hamiltonian" and sections[name]):
+        elif name not in sections or (name == "hamiltonian" and sections[name]):
             raise InputError(f"the section {quoted(name.upper())} is not known, or given twice", line=line)
-        elif name != "labels":
+        else:
             sections[name] += body
     parameters = Parameters()
     for line, text in sections["parameter"]:
         for definition in filter(str.strip, text.split(";")):
             parameters.define(definition, line)
+    labels = Labels(parameters)
+    for line, text in sections["labels"]:
+        for definition in filter(str.strip, text.split(";")):
+            labels.define(definition, line)
     modes, rows = _tableau(sections["hamiltonian"])
     terms = [Term(line, parameters.value(cells[0], line), _labels(cells[1:], line)) for line, cells in rows]
     title = " ".join(text for _, text in sections["op_define"] if text.lower() not in ("title", "end-title"))
-    model = model_of(terms, modes, parameters.values, parameters.units)
+    model = model_of(terms, modes, labels, parameters.units)
     model.title, model.warnings = title, warnings + model.warnings
     return model
 
@@ -60,8 +60,8 @@ def _sections(lines: list[str]) -> Iterator[tuple[str, int, Lines]]:
     for line, raw in enumerate(lines, 1):
         if raw.lstrip().startswith("#include"):
             raise InputError("`#include` is not followed", "Put that file's lines in its place.", line=line)
-        text = re.split(r"#|/\*", raw)[0].strip()
-        if not text.strip("-=| "):
+        text = re.split(r"[#!]|/\*", _SWITCHED_OFF.sub("", raw))[0].strip()
+        if _RULE.fullmatch(text):
             continue
         mark = _SECTION.fullmatch(text)
         if opened and mark and mark[1]:
@@ -96,7 +96,7 @@ def _tableau(body: Lines) -> tuple[list[str], list[tuple[int, list[str]]]]:
             rows[-1][1].extend(cells)
         elif cells:
             rows.append((line, [first, *cells]))
-        elif first.lower() not in _HARMLESS:
+        elif not set(first.lower().split()) <= set(_HARMLESS):
             raise InputError(
                 f"{quoted(text)} is no term",
                 "A term is a coefficient and then labels, parted by |.",
@@ -111,10 +111,13 @@ def _tableau(body: Lines) -> tuple[list[str], list[tuple[int, list[str]]]]:
 
 def _labels(cells: list[str], line: int) -> dict[int, str]:
     """By mode, from 0. Either every cell names its mode, or each stands in its mode's column."""
-    numbered = [re.fullmatch(r"([0-9]{1,6})\s+(\S.*)", cell) for cell in cells]
+    for cell in (cell for cell in cells if re.match(r"\d+&", cell)):
+        remedy = "Leave this term out, and add it to the spec as a formula or a table."
+        raise InputError(f"{quoted(cell)} acts on several modes, and is not read", remedy, line=line)
+    numbered = [re.fullmatch(r"([0-9]{1,6})\s+([^\s*^].*)", cell) for cell in cells]
     if not any(numbered):
-        return dict(enumerate(cell.replace(" ", "") for cell in cells))
-    labels = {int(found[1]) - 1: found[2].replace(" ", "") for found in numbered if found}
+        return dict(enumerate(cells))
+    labels = {int(found[1]) - 1: found[2] for found in numbered if found}
     if len(labels) < len(cells) or min(labels) < 0:
         raise InputError("every cell of this term must name a mode of its own, counted from 1", line=line)
     return labels

@@ -24,6 +24,11 @@ UNITS = {
     "deg": math.pi / 180, "debye": 1e-21 / constants.c / (constants.e * _BOHR),
     "fs": 1e-15 * _SECOND, "ps": 1e-12 * _SECOND, "invfs": 1e15 / _SECOND,
 }  # fmt: skip
+# These are no factors: a wavelength gives its photon's energy, and E·m the momentum √(2 m E).
+_CONVERSIONS = {
+    "nmwl": lambda length: 1e7 / length * UNITS["cm-1"],
+    "ev*amu": lambda value: math.copysign(math.sqrt(2 * abs(value) * _EV * UNITS["amu"]), value),
+}
 _FUNCTIONS = (
     "exp",
     "log",
@@ -55,10 +60,7 @@ class Parameters:
         expression, _, unit = (part.strip() for part in rest.partition(","))
         if not equals or not re.fullmatch(r"[A-Za-z_][\w@]*", name):
             raise InputError(f"expected `name = value, unit`, not {quoted(text)}", line=line)
-        if unit and unit.lower() not in UNITS:
-            remedy = did_you_mean(unit, UNITS, f"The units are {listed(UNITS, 'and')}.")
-            raise InputError(f"the unit {quoted(unit)} is not known", remedy, line=line)
-        value = self.value(expression, line) * UNITS[unit.lower() or "au"]
+        value = _in_atomic_units(self.value(expression, line), unit, line)
         if self.values.setdefault(name, value) != value:
             raise InputError(
                 f"{quoted(name)} is given a second, different value", "Keep one of them.", line=line
@@ -94,3 +96,15 @@ class Parameters:
         if not isinstance(found, Constant):
             raise InputError(f"{quoted(text)} is no finite number", "The operators are + - * / ^.", line=line)
         return found.value
+
+
+def _in_atomic_units(value: complex, unit: str, line: int) -> complex:
+    name, known = "".join(unit.lower().split()) or "au", [*UNITS, *_CONVERSIONS]
+    if name not in known:
+        remedy = did_you_mean(unit, known, f"The units are {listed(known, 'and')}.")
+        raise InputError(f"the unit {quoted(unit)} is not known", remedy, line=line)
+    if name in UNITS:
+        return value * UNITS[name]
+    if value.imag or (name == "nmwl" and not value):
+        raise InputError(f"{value:g} {unit} has no value in atomic units", line=line)
+    return _CONVERSIONS[name](value.real)

@@ -27,6 +27,7 @@ class Model:
     coriolis: dict[tuple[str, int, int], float] = field(default_factory=dict)
     keys: dict[str, Any] = field(default_factory=dict)
     states: int = 1
+    start: dict[str, Any] = field(default_factory=dict)  # the keys of the example's Gaussian
     comments: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -54,7 +55,8 @@ class Model:
         problem = {"units": {"energy": self.unit, "time": "fs" if self.frequencies else "au"}}
         problem |= {"force_field": field_name} if self.frequencies else {}  # type: ignore[dict-item]
         problem |= {"states": self.states} if self.states > 1 else {}  # type: ignore[dict-item]
-        run = {"initial": {"type": "gaussian", "state": self.states}} if self.states > 1 else {}
+        start = ({"state": self.states} if self.states > 1 else {}) | self.start
+        run = {"initial": {"type": "gaussian"} | start} if start else {}
         is_wide = self.states > 1 and len(self.frequencies) >= _MANY_AXES
         parts: dict[str, Any] = {
             "\n".join(map(_comment, filter(None, head))) + "\n": problem | self.keys,
