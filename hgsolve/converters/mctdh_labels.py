@@ -72,7 +72,7 @@ class Labels:
                 raise _unknown(text, mode, line)
             literal, name, arguments, exponent = found.groups()
             if literal:
-                scale, base = self._parameters.value(literal, line), []
+                scale, base = self._parameters.value(literal, line), list[Factor]()
             elif name in self._definitions and arguments is None:
                 scale, base = self._defined(name, mode, depth)
             else:

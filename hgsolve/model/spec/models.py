@@ -311,7 +311,8 @@ class ResultKeys(Section):
     )
     output: OutputKeys = filled("what is written, and where", {}, "see below")
     sweep: dict[str, Annotated[list[Any], reads(values.value_list)]] = key(
-        "`{dotted.key: [values]}`; `hgsolve sweep` runs every combination"
+        "`{dotted.key: [values]}`, or `{from: a, to: b, count: n}` for a list; "
+        "`hgsolve sweep` runs every combination"
     )
 
 
