@@ -83,7 +83,8 @@ def _print_table(sweep: "Sweep", runs: list[Outcome]) -> None:
     cells = list(map(_level_cells if sweep.levels else _final_cells, runs))
     names = list(dict.fromkeys(name for row in cells for name in row))
     rows = (
-        [run["name"], *run["values"].values(), run["status"]]
+        [run["name"], *(float(f"{v:.10g}") if isinstance(v, float) else v for v in run["values"].values())]
+        + [run["status"]]
         + [row.get(name, "-") for name in names]
         + [run["note"].partition("\n")[0]]
         for run, row in zip(runs, cells, strict=True)

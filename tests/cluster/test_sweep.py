@@ -79,7 +79,7 @@ def test_one_failure_does_not_stop_the_rest(cli, scan, tmp_path):
 
 
 def test_a_run_that_is_killed_is_named(cli, scan, monkeypatch):
-    monkeypatch.setattr(prepare, "RUN_COMMAND", ("sh", "-c", "kill -9 $$"))
+    monkeypatch.setattr(prepare, "run_command", lambda *_: ("sh", "-c", "kill -9 $$"))
     outcome = cli("sweep", scan())
     assert outcome.status == 1
     assert outcome.stderr.count("failed: ended by signal 9") == 3
