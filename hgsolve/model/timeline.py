@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from hgsolve.model.expression.evaluate import evaluate
-from hgsolve.model.expression.features import Region, sudden_times
+from hgsolve.model.expression.features import Region, sudden_times, sudden_times_of_code
 from hgsolve.model.expression.landmarks import landmarks
-from hgsolve.model.expression.tree import Expr, UserCall, walk
+from hgsolve.model.expression.probes import is_code
+from hgsolve.model.expression.tree import Expr, walk
 from hgsolve.model.spec.problem import Problem
 from hgsolve.numerics.magnus import NODES
 from hgsolve.runtime.arrays import Reals
@@ -39,13 +40,16 @@ class Timeline:
             np.unique(np.concatenate([[], *(marks[n] for marks in found)])) for n in range(3)
         )
         # Code may do anything at any time, so it is looked at as often as is cheap.
-        has_code = any(
-            isinstance(n, UserCall) and n.timed and not n.function.samples for e in timed for n in walk(e)
-        )
+        has_code = any(is_code(node) and node.timed for entry in timed for node in walk(entry))
         even = self._spread(_PROBES_OF_CODE if has_code else _EVEN_PROBES if timed else 0)
-        self.points, self.has_many_breaks = self._own_points, len(self.breaks) > _MANY_BREAKS
+        self.points = self._own_points
         self._landmarks = np.union1d(self.points, self.breaks)
         self.probes = self._own_probes = np.unique(np.concatenate([self.points, samples, even]))
+
+    @property
+    def has_many_breaks(self) -> bool:
+        """As a long table has."""
+        return len(self.breaks) > _MANY_BREAKS
 
     def within(self, low: Reals, high: Reals) -> "Timeline":
         """With the pulses whose time depends on x, anywhere between these corners of a box."""
@@ -64,10 +68,14 @@ class Timeline:
         if not entries or self._start == self._end:
             return self
         found = [sudden_times(entry, region, np.sort(edges), self._negligible, moving) for entry in entries]
-        fuller = copy.copy(self)
+        fuller, span = copy.copy(self), (min(self._start, self._end), max(self._start, self._end))
+        for entry in entries:
+            for points, breaks in sudden_times_of_code(entry, region, *span, self._negligible, moving):
+                found.append(points)
+                fuller.breaks = np.union1d(fuller.breaks, between(breaks, *span))
         fuller.points = np.unique(np.concatenate([self._own_points, *found]))
         fuller.probes = np.union1d(self._own_probes, fuller.points)
-        fuller._landmarks = np.union1d(fuller.points, self.breaks)
+        fuller._landmarks = np.union1d(fuller.points, fuller.breaks)
         return fuller
 
     def _spread(self, count: int) -> Reals:

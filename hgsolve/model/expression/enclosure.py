@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hgsolve.model.expression.functions import FUNCTIONS
+from hgsolve.model.expression.tables import Table
 from hgsolve.model.expression.tree import (
     Call,
     Constant,
@@ -110,18 +111,30 @@ def _node(node: Expr, children: list[Enclosure], jump: float) -> Enclosure:
 
 
 def _user_function(function: UserFunction, arguments: list[Enclosure], jump: float) -> Enclosure:
-    """A table is as sharp as its closest samples. Of code nothing is known, so only its arguments count."""
-    if not function.samples:
+    """A table knows its own shape. Code is probed instead, so only its arguments count here."""
+    if not isinstance(function, Table):
         return reduce(_sum, arguments)._replace(low=np.array([-_HUGE]), high=np.array([_HUGE]))
-    low, high = np.array([min(function.values.min(), 0.0)]), np.array([max(function.values.max(), 0.0)])
+    low, high = np.reshape(function.range, (2, 1))
     parts = []
-    for u, (first, last), (gap, slope) in zip(arguments, function.domain, function.steps, strict=True):
-        inside = (u.high >= first) & (u.low <= last)
-        sharpness = np.where(inside, NARROW / gap, 0.0)
-        if function.outside != "error":  # its ends are kinks or jumps
+    for n, (u, shape) in enumerate(zip(arguments, function.shapes, strict=True)):
+        first, last = function.domain[n]
+        ends = (first, last) if n in function.periodic else u[:2]
+        inside = (ends[1] >= first) & (ends[0] <= last)
+        sharpness = inside * _largest(NARROW / shape.widths, shape.ends, *ends)
+        if function.outside != "error" and n not in function.periodic:  # its ends are kinks or jumps
             sharpness = np.where(inside & ((u.low <= first) | (u.high >= last)), np.inf, sharpness)
-        parts.append(_mapped(u, _Image(low, high, slope * inside, sharpness), jump))
+        parts.append(_mapped(u, _Image(low, high, shape.slope * inside, sharpness), jump))
+        if shape.roughness.any():
+            ripple = inside * _largest(shape.roughness, shape.ends, *ends)
+            parts.append(_mapped(u, _Image(0 * ripple, ripple, 0.0, NARROW / shape.gap), jump))
     return reduce(_sum, parts)._replace(low=low, high=high)
+
+
+def _largest(values: Reals, ends: Reals, low: Reals | float, high: Reals | float) -> Reals:
+    """For each range, the largest of the values on the stretches between `ends` that it meets."""
+    first, last = np.searchsorted(ends[1:-1], low), np.searchsorted(ends[1:-1], high, "right")
+    bounds = np.column_stack(np.broadcast_arrays(first, last + 1))
+    return np.maximum.reduceat(np.append(values, 0.0), bounds.ravel())[::2]
 
 
 def _finite(values: Reals) -> Reals:

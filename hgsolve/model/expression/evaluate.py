@@ -71,7 +71,7 @@ def _value(expr: Expr, x: Coordinates, t: ArrayLike) -> Any:
             return np.asarray(x[axis], dtype=float)
         case UserCall(function):
             defined, points = _arguments(expr, x, t)
-            values = np.full(defined.shape, np.nan)
+            values = np.full(defined.shape, np.nan, float if function.real else complex)
             values[defined] = function(*points) if function.available else np.nan
             return values
     return np.asarray(t, dtype=float)

@@ -1,7 +1,8 @@
 """The features of an expression that samples could miss, however narrow, found from its formula.
 
 Both searches cut a region into ever smaller cells. They drop each cell on which the expression's enclosure
-shows nothing narrow, and keep those that have become as small as what is in them.
+shows nothing narrow, and keep those that have become as small as what is in them. Code has no
+formula, and is probed instead.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,6 +13,7 @@ import numpy as np
 
 from hgsolve.model.expression.enclosure import JUMP, NARROW, Enclosure, enclose
 from hgsolve.model.expression.functions import KINKED
+from hgsolve.model.expression.probes import Region, calls_code, is_code, probed_features, probed_times_within
 from hgsolve.model.expression.separate import summands
 from hgsolve.model.expression.tree import (
     Call,
@@ -26,9 +28,6 @@ from hgsolve.model.expression.tree import (
     whole_number,
 )
 from hgsolve.runtime.arrays import Integers, Reals
-
-# From times, the lower and the upper corner of a box at each, as (times, dimension).
-Region = Callable[[Reals], tuple[Reals, Reals]]
 
 _PIECES = 4  # into which a cell is cut: a pass costs as much as a few hundred cells
 _RESOLVED = 3.0  # a rate times the cell's size: its middle then shows a fair part of what is in it
@@ -64,23 +63,31 @@ def narrow_features(
     axes, times = sorted(expr.axes), np.atleast_1d(np.asarray(times, dtype=float))
     low, high, spacing = (np.broadcast_to(each, (len(times), len(axes))) for each in (low, high, spacing))
     found = [Features(low[:0], low[:0], times[:0], times[:0])]
+
+    def add(own: list[int], places: Reals, own_widths: Reals, heights: Reals, start: Integers) -> None:
+        points, widths = (low[start] + high[start]) / 2, np.full((len(start), len(axes)), np.inf)
+        points[:, own], widths[:, own] = places, own_widths
+        found.append(Features(points, widths, heights, times[start]))
+
     for part in _rough_summands(expr):
         own = [axes.index(axis) for axis in sorted(part.axes)]
         units = spacing[:, own].T
         bounds = partial(_in_space, part, units, times)
         cells = _search(bounds, low[:, own].T, high[:, own].T, units, least, _MOST_CELLS)
         for middles, rates, heights, start in cells:
-            points, widths = (low[start] + high[start]) / 2, np.full((len(start), len(axes)), np.inf)
             jumps = np.isclose(rates.max(axis=0), JUMP) & (rates > 0)
             with np.errstate(divide="ignore"):
-                widths[:, own] = np.where(jumps, 0.0, NARROW * units[:, start] / rates).T
-            points[:, own] = middles.T
-            found.append(Features(points, widths, heights, times[start]))
+                widths = np.where(jumps, 0.0, NARROW * units[:, start] / rates)
+            add(own, middles.T, widths.T, heights, start)
+        if calls_code(part):
+            places, widths, heights, start = probed_features(part, low[:, own], high[:, own], times)
+            kept = (widths < spacing[start][:, own]).any(axis=1) & (heights > least)
+            add(own, places[kept], widths[kept], heights[kept], start[kept])
     return Features._make(map(np.concatenate, zip(*found, strict=True)))
 
 
 def sudden_times(expr: Expr, region: Region, edges: Reals, least: float, moving: bool = False) -> Reals:
-    """Ascending times that show all that `expr` does quickly within a region, by its functions of x.
+    """Ascending times that show all that a formula does quickly within a region, by its functions of x.
 
     That is a pulse whose time depends on x, or whatever a `moving` region passes. `edges` ascend from one
     end of the run to the other, and the region moves smoothly between them.
@@ -94,6 +101,15 @@ def sudden_times(expr: Expr, region: Region, edges: Reals, least: float, moving:
             cells = _search(bounds, edges[None, :-1], edges[None, 1:], units, least, _MOST_INTERVALS)
             found += [middles[0] for middles, *_ in cells]
     return np.unique(np.concatenate(found))
+
+
+def sudden_times_of_code(
+    expr: Expr, region: Region, start: float, end: float, least: float, moving: bool
+) -> Iterator[tuple[Reals, Reals]]:
+    """The same for each of its terms with code of x, and the times at which that jumps everywhere at once."""
+    for part in _rough_summands(expr):
+        if any(is_code(node) and (moving or node.timed) for node in _rough_nodes(part)):
+            yield probed_times_within(part, region, start, end, (end - start) / _FIRST_INTERVALS, least)
 
 
 def _in_space(

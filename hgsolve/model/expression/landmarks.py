@@ -11,6 +11,8 @@ import numpy as np
 
 from hgsolve.model.expression.brackets import Function, crossings, extrema, zeros
 from hgsolve.model.expression.evaluate import evaluate
+from hgsolve.model.expression.probes import probed_times
+from hgsolve.model.expression.tables import Table
 from hgsolve.model.expression.tree import (
     MINUS_ONE,
     Call,
@@ -26,7 +28,6 @@ from hgsolve.model.expression.tree import (
     walk,
     whole_number,
 )
-from hgsolve.model.expression.user_functions import UserFunction
 from hgsolve.model.expression.wording import quoted
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
@@ -44,18 +45,19 @@ _SHARP_POWER = 8
 class Landmarks(NamedTuple):
     points: Reals
     breaks: Reals
-    samples: Reals  # of smooth tables: something may happen at any of them, and at most nothing does
+    samples: Reals  # of smooth tables and code: something may happen at any of them, and at most nothing does
 
 
-def landmarks(expr: Expr, t0: float, t1: float) -> Landmarks:
+def landmarks(expr: Expr, t0: float, t1: float, *, along_axis: bool = False) -> Landmarks:
     """Those strictly between t0 and t1, sorted.
 
     At the breaks, `expr` or a derivative jumps. The points are the middle and the flanks of each pulse or
     edge, however short. A plain sine has neither. Only functions of t alone are searched: those of x
-    too are a matter for `features.sudden_times`.
+    too are a matter for `features.sudden_times`. Where t stands for a place `along_axis`, a long table gives
+    only its knots.
     """
     start, end = sorted((t0, t1))
-    search = _Search(start, end)
+    search = _Search(start, end, along_axis)
     if start < end:
         with np.errstate(all="ignore"):
             for node in walk(expr):
@@ -64,7 +66,7 @@ def landmarks(expr: Expr, t0: float, t1: float) -> Landmarks:
     return Landmarks._make(map(search.tidied, (search.points, search.breaks, search.samples)))
 
 
-def _corners(table: UserFunction) -> Reals:
+def _corners(table: Table) -> Reals:
     """The samples of one argument at which a table jumps, or changes its slope."""
     (points,) = table.samples
     values = table(points)
@@ -78,8 +80,8 @@ def _in_time(expr: Expr) -> Function:
 
 
 class _Search:
-    def __init__(self, start: float, end: float) -> None:
-        self.start, self.end = start, end
+    def __init__(self, start: float, end: float, along_axis: bool) -> None:
+        self.start, self.end, self.along_axis = start, end, along_axis
         self.base = np.union1d(np.linspace(start, end, 257), np.clip([0.0], start, end))
         self.points: list[Reals] = []
         self.breaks: list[Reals] = []
@@ -143,8 +145,14 @@ class _Search:
                 self.add_power(node, argument, Constant(0.5))
             case Call(name, (argument,)) if name in _REACH:
                 self.add_features(node, _in_time(argument), argument, _REACH[name])
-            case UserCall(function, arguments) if function.samples:
-                self.add_samples(node, function, arguments)
+            case UserCall(Table() as table, arguments):
+                self.add_samples(node, table, arguments)
+            case UserCall() if not node.axes:
+                points, breaks, samples = found = probed_times(node, self.start, self.end)
+                self.points.append(points)
+                self.breaks.append(breaks)
+                self.samples.append(samples)
+                self.found[node] = list(found)
             case Power(base, exponent) if whole_number(exponent) not in range(_SHARP_POWER):
                 self.add_power(node, base, exponent)
 
@@ -164,33 +172,40 @@ class _Search:
         sides = np.clip(np.concatenate([times - gap, times + gap]), self.start, self.end)
         self.found.setdefault(node, []).extend([turns, times, sides])
 
-    def add_samples(self, node: Expr, table: UserFunction, arguments: tuple[Expr, ...]) -> None:
+    def add_samples(self, node: Expr, table: Table, arguments: tuple[Expr, ...]) -> None:
         """The times at which an argument passes a sample.
 
         The pieces of a spline meet smoothly but at its ends.
         """
-        for argument, samples in zip(arguments, table.samples, strict=True):
+        for n, argument in enumerate(arguments):
             if argument.timed and not argument.axes:
-                times, levels = self.passages(argument, samples)
+                samples = table.shapes[n].knots if self.along_axis else table.samples[n]
+                times, levels = self.passages(argument, samples, n in table.periodic)
                 is_end = (levels == samples[0]) | (levels == samples[-1])
-                is_break = np.where(is_end, table.outside != "error", table.smoothness != 3)
+                is_break = np.where(
+                    is_end & (n not in table.periodic), table.outside != "error", table.smoothness != 3
+                )
                 if len(arguments) == 1 and table.smoothness != 3:
                     is_break &= is_end | np.isin(levels, _corners(table))
                 self.breaks.append(times[is_break])
                 self.samples.append(times[~is_break])
                 self.found.setdefault(node, []).append(times)
 
-    def passages(self, argument: Expr, levels: Reals) -> tuple[Reals, Reals]:
+    def passages(self, argument: Expr, levels: Reals, periodic: bool) -> tuple[Reals, Reals]:
         """Each time at which it passes one of the ascending levels, and that level."""
-        if argument == Time():
-            inside = levels[(levels > self.start) & (levels < self.end)]
-            return inside, inside
-        function = _in_time(argument)
+        function, own = _in_time(argument), levels
         ends = np.union1d([self.start, self.end], self.turns_and_zeros(function, argument)[0])
         values = function(ends)
+        if periodic:
+            first, last = (np.array([values.min(), values.max()]) - levels[0]) // np.ptp(levels)
+            own = levels[:-1]
+            levels = np.add.outer(np.arange(first, last + 1) * np.ptp(levels), own).ravel()
         low, high = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
         piece, level = np.nonzero((levels > low[:, None]) & (levels < high[:, None]))
-        return crossings(function, ends[piece], ends[piece + 1], levels[level]), levels[level]
+        times = levels[level]
+        if argument != Time():
+            times = crossings(function, ends[piece], ends[piece + 1], times)
+        return times, own[level % len(own)]
 
     def add_power(self, node: Expr, base: Expr, exponent: Expr) -> None:
         """A power is exp(exponent · log|base|). A root is sharp where its base is small, as a quotient is."""

@@ -202,6 +202,7 @@ class UserCall(Expr):
     def __init__(self, function: UserFunction, arguments: Sequence[Expr]) -> None:
         self.function, self.arguments = function, tuple(arguments)
         super().__init__((function, self.arguments), self.arguments)
+        self.real &= function.real
 
     def __str__(self) -> str:
         return f"{self.function.name}({', '.join(map(str, self.arguments))})"

@@ -247,7 +247,7 @@ def _sampled_factor(
     """The search that finds pulses and jumps in time finds those along the axis too."""
     reach = kind.far_extent(2 * size + 32) / scale
     points, breaks, samples = (
-        scale * found for found in landmarks(substitute(expr, {0: Time()}), -reach, reach)
+        scale * found for found in landmarks(substitute(expr, {0: Time()}), -reach, reach, along_axis=True)
     )
     points = np.union1d(points, samples)
     sharp = len(breaks) or (np.diff(points) < _NARROW).any()

@@ -70,7 +70,10 @@ class Assembler:
             if given.mass:
                 mass_unit = mass_unit_in(given.energy, time, given.mass, given.length)
         polar = frozenset(axis for axis, kind in enumerate(self.axes) if kind is POLAR)
-        self.scope = scope = replace(scope, hbar=hbar, mass_unit=mass_unit, polar=polar)
+        rings = {
+            axis: upper - lower for axis, (lower, upper) in self.intervals.items() if self.axes[axis].periodic
+        }
+        self.scope = scope = replace(scope, hbar=hbar, mass_unit=mass_unit, polar=polar, rings=rings)
         scope.parameters.built_in |= {"hbar": hbar, "ħ": hbar, "mass_unit": mass_unit}
         self._energy = self._energy_with(energy.written_potential(keys, document, scope), keys.states)
         self.written = self._energy.potential

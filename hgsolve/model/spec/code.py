@@ -15,17 +15,17 @@ import numpy as np
 from hgsolve.model.expression.user_functions import UserFunction
 from hgsolve.model.expression.wording import did_you_mean, quoted
 from hgsolve.model.spec.text import missing_file
-from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.runtime.errors import FunctionError, InputError
 
 CALLABLE = "<a Python callable>"  # what a stored spec keeps of one
 
 
 class Code(UserFunction):
-    """From a file, with the `source` FILE:NAME, or a callable."""
+    """From a file, with the `source` FILE:NAME, or a callable. Unless it is `real`, it may be complex."""
 
-    def __init__(self, name: str, source: str | Callable[..., Any], allowed: bool) -> None:
-        self._source, self._text = source, b""
+    def __init__(self, name: str, source: str | Callable[..., Any], allowed: bool, real: bool = True) -> None:
+        self._source, self._text, self.real = source, b"", real
         self.available = callable(source) or (allowed and not source.startswith("<"))
         if isinstance(source, str) and not source.startswith("<"):
             self.files = (Path(source.rpartition(":")[0]),)
@@ -57,20 +57,24 @@ class Code(UserFunction):
             raise FunctionError(f"it defines no function {quoted(name)}", remedy, file=str(file))
         return function
 
-    def __call__(self, *arguments: Reals) -> Reals:
+    def __call__(self, *arguments: Reals) -> Array:
         assert self.available
         function, file = self._function, str(self.files[0]) if self.files else None
         if not len(arguments[0]):
             return np.zeros(0)
         with self._blaming_user():
             values = np.asarray(function(*arguments))
-        if values.dtype.kind not in "fiub" or values.shape not in ((), arguments[0].shape):
+        if values.dtype.kind not in ("fiub" if self.real else "fiubc") or values.shape not in (
+            (),
+            arguments[0].shape,
+        ):
             cause = (
                 f"`{self.name}` returns {values.dtype} of the shape {values.shape}, for "
                 f"{len(arguments[0])} points"
             )
-            raise FunctionError(cause, "It must return one real number for each point.", file=file)
-        return np.broadcast_to(values.astype(float), arguments[0].shape)
+            remedy = f"It must return one {'real ' * self.real}number for each point."
+            raise FunctionError(cause, remedy, file=file)
+        return np.broadcast_to(values.astype(float if self.real else complex), arguments[0].shape)
 
     @contextmanager
     def _blaming_user(self) -> Iterator[None]:

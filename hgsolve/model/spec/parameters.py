@@ -11,6 +11,7 @@ from typing import Any
 from hgsolve.model.expression.definitions import Definition
 from hgsolve.model.expression.names import meaning
 from hgsolve.model.expression.parse import Parameter, check_names, parse
+from hgsolve.model.expression.rings import with_periodic_tables
 from hgsolve.model.expression.tokens import NAME, canonical_name
 from hgsolve.model.expression.tree import Constant, Expr
 from hgsolve.model.expression.user_functions import UserFunction
@@ -62,11 +63,13 @@ class Scope:
     hbar: float = 1.0
     mass_unit: float = 1.0  # in energy · time²/length²
     polar: frozenset[int] = frozenset()
+    rings: Mapping[int, float] = field(default_factory=dict)  # the length of each periodic axis
 
     def expression(self, value: Any, **allowed: bool) -> Expr:
         """The tree of a number or a text. `allowed` are the options of `parse`."""
         if isinstance(value, str) and value.strip():
-            return parse(value, self.dimension, self.parameters, self.functions, **allowed)
+            expr = parse(value, self.dimension, self.parameters, self.functions, **allowed)
+            return with_periodic_tables(expr, self.rings) if self.functions else expr
         if not isinstance(value, int | float):
             raise wrong_shape(value, "a number or an expression")
         if abs(value) > 1e308 or math.isnan(value):

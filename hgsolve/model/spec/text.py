@@ -1,18 +1,15 @@
 """Read a text file however it was saved."""
 
 import codecs
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from hgsolve.model.expression.wording import did_you_mean
 from hgsolve.runtime.errors import InputError
 
-# UTF-32's little-endian mark begins with UTF-16's.
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
 _NO_TEXT = {
     b"\x89HDF": "an HDF5 file, such as a result",
     b"PK\x03\x04": "a zip archive or an office document",
@@ -33,6 +30,15 @@ _ANY_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 _PLAIN_SEPARATOR = re.compile(r"\s*(?:;|(?<!\d),|,(?!\d))\s*|\s+")
 
 
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+# The standard library tells the forms of Unicode apart, and a byte that is no Unicode is Windows-1252.
+# Libraries that guess from statistics take short UTF-8 with an ω or a − for something else.
+codecs.register_error("hgsolve.cp1252", _as_cp1252)
+
+
 def read_text(path: Path, what: str, limit: int) -> str:
     """The text with plain spaces and newlines. `what` names the file's role, and `limit` is in bytes."""
     try:
@@ -49,7 +55,8 @@ def read_text(path: Path, what: str, limit: int) -> str:
     if len(raw) > limit:
         size = max(path.stat().st_size, len(raw))
         raise InputError(f"the {what} has {size:,} bytes, and the limit is {limit:,}", file=str(path))
-    text = _decode(raw).rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = raw.decode(json.detect_encoding(raw), errors="hgsolve.cp1252")
+    text = text.rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = _CODE_FENCE.sub("", _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text)))
     if control := _CONTROL.search(text):
         cause = f"the {what} holds the control character {control.group()!a}"
@@ -65,24 +72,6 @@ def missing_file(path: Path, what: str) -> InputError:
         neighbours = []
     otherwise = "`hgsolve init` writes one." if what == "spec" else "Paths start from the spec's folder."
     return InputError(f"there is no {what} {path}", did_you_mean(path.name, neighbours, otherwise))
-
-
-def _decode(raw: bytes) -> str:
-    for marks, encoding in _MARKS:
-        if raw.startswith(marks):
-            return raw.decode(encoding, errors="replace")
-    even, odd = raw[:200:2].count(0), raw[1:200:2].count(0)
-    if max(even, odd) > len(raw[:200]) / 4:
-        return raw.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
-    # Line by line, because two editors may each have left their own encoding in one file.
-    return "".join(map(_decode_line, raw.splitlines(keepends=True)))
-
-
-def _decode_line(raw: bytes) -> str:
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
 
 
 def rows(text: str, *, whole_numbers: bool = False) -> Iterator[tuple[int, list[str]]]:

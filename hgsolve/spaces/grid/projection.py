@@ -157,7 +157,7 @@ def _edges(expr: Expr, axis: GridAxis, features: Features) -> Reals:
         if unit
         else axis.support
     )
-    marks = _landmarks(along_axis, *ends)
+    marks = _landmarks(along_axis, *ends, along_axis=True)
     narrow = features.unresolved_by(np.array([axis.spacing / _MOST_NODES * 3]))
     edges = np.concatenate([*marks, narrow.points[narrow.widths[:, 0] > 0, 0]])
     if axis.kind == "line":
