@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from collections.abc import Mapping
     from typing import Any
 
+    from matplotlib.figure import Figure
     from scipy.sparse.linalg import LinearOperator
 
     from hgsolve.results.storage.result import Result
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     Source = File | Mapping[str, Any]
 
 __version__ = "0.1.0"
-__all__ = ["eigen", "hamiltonian", "load", "run"]
+__all__ = ["eigen", "hamiltonian", "load", "plot", "run"]
 
 
 def run(
@@ -62,6 +63,13 @@ def load(path: File) -> Result:
     from hgsolve.results.storage.result import Result
 
     return Result(path)
+
+
+def plot(result: Result, output: File | None = None, **options: Any) -> Figure:
+    """The figure of `hgsolve plot`, with its options as keywords. It is saved only if `output` is given."""
+    from hgsolve.jobs.plot import plot_from_python
+
+    return plot_from_python(result, output, options)
 
 
 def hamiltonian(spec: Source, t: float = 0.0, *, allow_code: bool = False) -> LinearOperator:

@@ -47,7 +47,7 @@ def command(
     key, values = _varied(results)
     if key and len(paths) == 1:
         order = sorted(
-            range(len(results)), key=values.__getitem__, reverse=key in comparison.FINER_IF_SMALLER
+            range(len(results)), key=values.__getitem__, reverse=comparison.is_finer_if_smaller(key)
         )
         results, values = [results[n] for n in order], [values[n] for n in order]
     elif len(paths) == 1:  # the finest is then the one that says so itself
@@ -127,3 +127,7 @@ def _print(rows: "list[Comparison]", key: str | None) -> None:
     names = list(dict.fromkeys(name for row in rows[:-1] for name in row.differences))
     cells = ([row.output, *(cell(row.differences.get(name)) for name in names)] for row in rows[:-1])
     display.print_table(["result", *names], cells, "The largest differences")
+    if names := list(dict.fromkeys(name for row in rows for name in row.observable_errors)):
+        display.print_text()
+        cells = ([row.output, *(cell(row.observable_errors.get(name)) for name in names)] for row in rows)
+        display.print_table(["result", *names], cells, "Their own largest estimated errors")

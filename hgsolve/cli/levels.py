@@ -5,19 +5,13 @@ from typing import TYPE_CHECKING, Any
 from hgsolve.cli import display
 
 if TYPE_CHECKING:
-    from hgsolve.results.analysis.intensities import Transitions
     from hgsolve.results.storage.result import Result
 
 
-def transitions_of(result: "Result") -> "Transitions | None":
-    from hgsolve.model.spec.problem import dipoles_among
-    from hgsolve.results.analysis.intensities import transitions
-
-    dipoles = dipoles_among(filter(result.__contains__, result.header.observables))
-    return transitions(result, dipoles) if dipoles else None
-
-
 def facts(result: "Result") -> dict[str, Any]:
+    """The expectation values of a level search, and with a dipole its lines."""
+    from hgsolve.jobs.surfaces import transitions_of
+
     names = filter(result.__contains__, result.header.observables)
     found: dict[str, Any] = {"expectation_values": {name: result[name].diagonal().real for name in names}}
     if lines := transitions_of(result):
@@ -26,6 +20,9 @@ def facts(result: "Result") -> dict[str, Any]:
 
 
 def print_observables(result: "Result") -> None:
+    """`facts` as a table."""
+    from hgsolve.jobs.surfaces import transitions_of
+
     if not (values := facts(result)["expectation_values"]):
         return
     columns = {"level": list(range(len(result)))} | {

@@ -1,6 +1,5 @@
 """`hgsolve plot`: a picture of a result or of a sweep."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,7 +11,10 @@ from hgsolve.cli.show_sweep import picture_of_levels, sweep_of_levels
 from hgsolve.runtime.errors import InputError
 
 if TYPE_CHECKING:
+    from hgsolve.results.pictures.request import Request
     from hgsolve.results.storage.result import Result
+
+_Limits = tuple[float, float] | None
 
 
 def command(
@@ -31,12 +33,25 @@ def command(
     datasets: Annotated[
         list[str] | None,
         typer.Option(
-            "--dataset", metavar="NAME", help="Only this against time, as in norm or position[2]. Repeatable."
+            "--dataset", metavar="NAME", help="Only this dataset, as in norm or position[2]. Repeatable."
         ),
     ] = None,
     density: Annotated[
         str | None,
         typer.Option(metavar="AXES", help="The reduced density of one axis or two, as in 1 or 1,2."),
+    ] = None,
+    momentum: Annotated[
+        str | None, typer.Option(metavar="AXES", help="The density in the momentum of one axis or two.")
+    ] = None,
+    wigner: Annotated[str | None, typer.Option(metavar="AXIS", help="Wigner's function of one axis.")] = None,
+    phase: Annotated[bool, typer.Option("--phase", help="The phase as a colour.")] = False,
+    real: Annotated[bool, typer.Option("--real", help="The real part in place of the density.")] = False,
+    log: Annotated[bool, typer.Option("--log", help="A logarithmic scale.")] = False,
+    polar: Annotated[
+        bool | None,
+        typer.Option(
+            help="A radius and an angle as a plane: the default for a polar angle.", show_default=False
+        ),
     ] = None,
     animate: Annotated[bool, typer.Option("--animate", help="The density as a GIF.")] = False,
     coefficients: Annotated[
@@ -55,6 +70,10 @@ def command(
         int | None,
         typer.Option(metavar="N", help="The density on this electronic state. By default their sum."),
     ] = None,
+    xlim: Annotated[_Limits, typer.Option(metavar="LOW HIGH", help="The horizontal range.")] = None,
+    ylim: Annotated[_Limits, typer.Option(metavar="LOW HIGH", help="The vertical range.")] = None,
+    clim: Annotated[_Limits, typer.Option(metavar="LOW HIGH", help="The range of the colours.")] = None,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="In place of the result's name.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Draw a result into a file; no display is needed.
@@ -62,76 +81,60 @@ def command(
     By default a run gives its observables, populations and error estimate, a level search its levels,
     and a sweep its runs laid over each other, or its levels against its key.
     """
-    from hgsolve.results.analysis import export
-    from hgsolve.results.analysis.sources import protect_sources
+    from hgsolve.jobs.plot import plot
+    from hgsolve.results.pictures.request import Request
     from hgsolve.results.storage.result import load
 
-    animate = animate or bool(output and output.suffix.lower() == ".gif")
-    of_density, at_time, of_level = density is not None, time is not None, level is not None
-    options.refuse_together(
-        dataset=bool(datasets), density=of_density, coefficients=coefficients, levels=levels
+    request = Request(
+        dataset=datasets,
+        density=density,
+        momentum=momentum,
+        wigner=wigner,
+        coefficients=coefficients,
+        levels=levels,
+        phase=phase,
+        real=real,
+        log=log,
+        polar=polar,
+        animate=animate or bool(output and output.suffix.lower() == ".gif"),
+        time=time,
+        level=level,
+        state=state,
+        xlim=xlim,
+        ylim=ylim,
+        clim=clim,
+        title=title,
     )
-    options.refuse_together(animate=animate, time=at_time, level=of_level)
-    if not of_density and (animate or state is not None):
-        raise InputError("an animation and --state need --density", "Add --density 1, or --density 1,2.")
-    if (at_time or of_level) and not (of_density or coefficients):
-        raise InputError("--time and --level need --density or --coefficients")
-    searches = sweep_of_levels(path)
-    if path.is_dir() and (of_density or coefficients or (datasets if searches else levels)):
-        cause = f"this sweep has only {'levels against its key' if searches else 'curves against time'}"
-        raise InputError(cause, "Name one of its results.", file=str(path))
-    axes = _axes(density) if density is not None else []
-
-    result = None if path.is_dir() else load(path)
-    if output is None:
-        kind = "-density" if axes else "-coefficients" if coefficients else ""
-        output = (
-            path / "sweep.png"
-            if result is None
-            else path.with_name(f"{path.stem}{kind}.{'gif' if animate else 'png'}")
-        )
-    export.check_target(output, (".gif",) if animate else export.PICTURES)
-    protect_sources([path], [output])
-
-    from hgsolve.cli.levels import transitions_of
-    from hgsolve.jobs.surfaces import potential_of
-    from hgsolve.results.pictures import canvas, curves, decay, densities, energies
-    from hgsolve.runtime.threads import numerical_work
-
-    index = None if state is None else state - 1
-    with canvas.drawing(), numerical_work():
-        if searches:
-            canvas.save_picture(picture_of_levels(searches), output)
-        elif result is None:
-            canvas.save_picture(curves.overlay(str(path), _runs_with_rows(path), datasets or ()), output)
-        elif animate:
-            canvas.save_animation(
-                densities.density_frames(result, axes, index, potential_of(result.spec)), output
-            )
-        elif axes:
-            canvas.save_picture(
-                densities.density_picture(result, axes, index, time, level, potential_of(result.spec)), output
-            )
-        elif coefficients:
-            canvas.save_picture(decay.decay_picture(result, time, level), output)
-        elif levels or (result.kind == "eigen" and not datasets):
-            lines = transitions_of(result) if result.kind == "eigen" else None
-            potential = potential_of(result.spec) if result.header.dimension == 1 else None
-            canvas.save_picture(energies.levels_picture(result, potential, lines), output)
-        else:
-            canvas.save_picture(curves.overview(result, datasets or ()), output)
+    if path.is_dir():
+        _plot_sweep(path, request, output := output or path / "sweep.png")
+    else:
+        result = load(path)
+        output = output or path.with_name(f"{path.stem}{request.kind}.{'gif' if request.animate else 'png'}")
+        plot(result, request, output)
     if as_json:
         display.print_json({"output": output})
     else:
         display.print_text(f"wrote {output}")
 
 
-def _axes(text: str) -> list[int]:
-    if not re.fullmatch(r"x?\d{1,6}([, ]+x?\d{1,6})*", text.strip()):
-        raise InputError(
-            f"--density takes numbers of axes, not `{text}`", "Such as --density 1, or --density 1,2."
-        )
-    return [int(number) - 1 for number in re.findall(r"\d+", text)]
+def _plot_sweep(folder: Path, request: "Request", output: Path) -> None:
+    from hgsolve.results.analysis import export
+    from hgsolve.results.analysis.sources import protect_sources
+    from hgsolve.results.pictures import canvas, curves
+
+    searches = sweep_of_levels(folder)
+    if request.of_wave or request.coefficients or (request.datasets if searches else request.levels):
+        cause = f"this sweep has only {'levels against its key' if searches else 'curves against time'}"
+        raise InputError(cause, "Name one of its results.", file=str(folder))
+    export.check_target(output, export.PICTURES)
+    protect_sources([folder], [output])
+    with canvas.drawing():
+        if searches:
+            figure = picture_of_levels(searches)
+        else:
+            figure = curves.overlay(str(folder), _runs_with_rows(folder), request.datasets, request.log)
+        canvas.adjust(figure, request)
+        canvas.save_picture(figure, output)
 
 
 def _runs_with_rows(folder: Path) -> Iterator[tuple[str, "Result"]]:

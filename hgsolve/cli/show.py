@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -12,8 +12,6 @@ from hgsolve.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from hgsolve.results.storage.result import Result
-
-_MOST_ENTRIES_IN_A_LINE = 12
 
 
 def command(
@@ -32,6 +30,10 @@ def command(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save that CSV in FILE.csv.")
     ] = None,
+    against: Annotated[
+        Literal["time", "energy", "level"] | None,
+        typer.Option(case_sensitive=False, help="Which table of a run the CSV holds. By default its rows."),
+    ] = None,
     spec: Annotated[
         bool, typer.Option("--spec", help="Print the stored spec, which reruns the run.")
     ] = False,
@@ -44,18 +46,23 @@ def command(
     from hgsolve.results.storage.result import load
 
     options.refuse_together(csv=as_csv, json=as_json, spec=spec)
+    as_csv = as_csv or bool(against and not (output or as_json or spec))
     if output:
         export.check_target(output, (".csv",))
         protect_sources([path], [output])
     if path.is_dir():
-        if spec:
-            raise InputError(
-                "--spec needs one result", "Name one of this folder's .h5 files.", file=str(path)
-            )
+        if spec or against:
+            cause = f"--{'spec' if spec else 'against'} needs one result"
+            raise InputError(cause, "Name one of this folder's .h5 files.", file=str(path))
         columns, rows = show_sweep(path, as_json, quiet=as_csv)
     else:
         result = load(path)
-        flat = flat_columns(result)
+        dimension = "energy_grid" if against == "energy" else against
+        if dimension and dimension not in result:
+            keys = {"energy": "output.energies", "level": "output.level_populations", "time": "t_end"}
+            cause = f"this result has no table against {against}"
+            raise InputError(cause, f"A run with {keys[str(against)]} has one.", file=str(path))
+        flat = flat_columns(result, dimension)
         columns, rows = list(flat), zip(*(column.tolist() for column in flat.values()), strict=True)
         if spec:
             display.print_spec(result.spec.removesuffix("\n"))
@@ -77,7 +84,7 @@ def _size(result: "Result") -> int:
 
 
 def _facts(result: "Result") -> dict[str, Any]:
-    from hgsolve.results.analysis.table import final_values, flat_columns
+    from hgsolve.results.analysis.table import final_values, flat_columns, largest_errors
 
     facts = {
         **result.attributes,
@@ -91,6 +98,11 @@ def _facts(result: "Result") -> dict[str, Any]:
         return facts | flat_columns(result) | levels.facts(result)
     final = final_values(result)
     counts = {"rows": len(result), "snapshots": len(result.snapshot)}
+    facts["observable_errors"] = largest_errors(result)
+    if "energy_grid" in result:
+        facts["distributions"] = flat_columns(result, "energy_grid")
+    if "level_energies" in result:
+        facts["level_energies"] = result["level_energies"]
     return facts | counts | {"error_estimate": final.get("error_estimate"), "final": final}
 
 
@@ -121,27 +133,15 @@ def _print_result(result: "Result") -> None:
 
 
 def _last_row(result: "Result") -> dict[str, str]:
-    from hgsolve.results.storage.layout import ERROR_PARTS, unit_of
+    from hgsolve.results.analysis.summary import last_values
+    from hgsolve.results.storage.layout import ERROR_PARTS
 
     header = result.header
     span = display.with_unit(f"{result.time[0]:.10g} to {result.time[-1]:.10g}", header.time_unit)
     if result.status != "complete" and (end := re.search(r"^t_end: (\S+)$", result.spec, re.MULTILINE)):
         span += f" (t_end is {float(end[1]):.10g})"
     counts = display.counted(len(result), "row"), display.counted(len(result.snapshot), "snapshot")
-    fields = {
-        "time": f"{span}, in {counts[0]} and {counts[1]}",
-        "norm": f"{result.norm[-1]:.10f}",
-        "energy": display.with_unit(f"{result.energy[-1]:.10g}", header.energy_unit),
-    }
-    for name in filter(
-        result.__contains__,
-        ("populations", "adiabatic_populations", "absorbed", "position", "momentum", "rank"),
-    ):
-        entries = [f"{value:.6g}" for value in result[name][-1].ravel()]
-        if len(entries) > _MOST_ENTRIES_IN_A_LINE:
-            entries[_MOST_ENTRIES_IN_A_LINE:] = ["..."]
-        fields[name] = display.with_unit(", ".join(entries), unit_of(header, name))
-    fields |= {f"<{name}>": f"{result[name][-1]:.10g}" for name in header.observables}
+    fields = {"time": f"{span}, in {counts[0]} and {counts[1]}"} | last_values(result)
     parts = {name: result[name][-1] for name in ERROR_PARTS}
     return fields | display.error_fields(result.error_estimate[-1], parts, header.tolerance)
 

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hgsolve.cli.levels import transitions_of
-from hgsolve.jobs.surfaces import depends_on_time
+from hgsolve.jobs.surfaces import depends_on_time, transitions_of
 from hgsolve.results.analysis.harmonics import power_spectrum
 from hgsolve.results.analysis.intensities import in_km_per_mol
 from hgsolve.results.analysis.spectrum import spectrum_of

@@ -7,6 +7,9 @@ import numpy as np
 from hgsolve.model.expression.evaluate import evaluate
 from hgsolve.model.expression.tree import ZERO
 from hgsolve.model.spec import load_spec
+from hgsolve.model.spec.problem import dipoles_among
+from hgsolve.results.analysis.intensities import Transitions, transitions
+from hgsolve.results.storage.result import Result
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
@@ -25,6 +28,12 @@ def depends_on_time(stored_spec: str) -> bool | None:
         for part in (problem.potential, problem.momenta, problem.absorbers)
         for entry in part.values()
     )
+
+
+def transitions_of(result: Result) -> Transitions | None:
+    """Those of a level search, if some of its observables are the dipole."""
+    dipoles = dipoles_among(filter(result.__contains__, result.header.observables))
+    return transitions(result, dipoles) if dipoles else None
 
 
 def potential_of(

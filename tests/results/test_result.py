@@ -110,7 +110,8 @@ def test_a_result_outlives_its_file_and_crosses_to_other_processes(path):
 
 def test_no_observable_can_hide_a_dataset_or_an_attribute(path):
     samples.write(path, 1)
-    taken = {*DESCRIPTIONS, *vars(Result), *vars(load(path))} - {"wave"}  # old specs may use that name
+    taken = {*DESCRIPTIONS, *vars(Result), *vars(load(path))}
+    taken -= {"wave", "density", "momentum_density", "wigner", "plot"}  # old specs may use these names
     for name in sorted(name for name in taken if not name.startswith("_")):
         with pytest.raises(InputError, match=name):
             load_spec({"dimension": 1, "K": 2, "potential": "x^2", "observables": {name: "x"}})

@@ -7,16 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from hgsolve.results.analysis.table import largest_errors, quantities
 from hgsolve.results.storage.layout import ERROR_PARTS
-from hgsolve.results.storage.result import Result
+from hgsolve.results.storage.result import Result, dimensions_of
 from hgsolve.runtime.arrays import Integers, Reals
 from hgsolve.runtime.errors import InputError
 
-FINER_IF_SMALLER = ("h", "tolerance", "energy_tolerance")  # all other keys are finer if they are larger
-_COMPARED = (
-    "norm", "energy", "position", "momentum", "autocorrelation",
-    "populations", "adiabatic_populations", "absorbed"
-)  # fmt: skip
 _SAME_TIME = 1e-9  # of the run's length
 _ROUNDING = 1e-13  # of a distance, below which it shows no order
 _HIGHEST_ORDER = 200.0
@@ -32,6 +28,7 @@ class Comparison:
     differences: dict[str, float]  # by dataset, the largest over the rows that both have
     error_estimate: float | None  # its own, at that time
     error_parts: dict[str, float] = field(default_factory=dict)
+    observable_errors: dict[str, float] = field(default_factory=dict)  # its own largest estimates
     value: float | None = None  # of the key in which the results differ
     order: float | None = None  # p in error ∝ value^±p
     rate: float | None = None  # r in error ∝ exp(−r · value)
@@ -44,6 +41,11 @@ class Comparison:
             if self.distance is not None
             else self.differences.get("energies", self.differences.get("autocorrelation"))
         )
+
+
+def is_finer_if_smaller(key: str) -> bool:
+    """As a step or a tolerance is. All other keys are finer if they are larger."""
+    return key == "h" or key.partition(".")[0].endswith("tolerance")
 
 
 def differing_keys(results: Sequence[Result]) -> list[str]:
@@ -100,16 +102,7 @@ def _distance(result: Result, own_time: float, last: Result, time: float) -> flo
 
 
 def _of_run(result: Result, last: Result, time: float | None) -> Comparison:
-    own, theirs = _shared(result.time, last.time, last)
-    same = (
-        n
-        for n in last.header.observables
-        if len({r.header.fingerprint.get(f"observables.{n}") for r in (result, last)}) == 1
-    )
-    names = [name for name in (*_COMPARED, *same) if name in result and name in last]
-    differences = {
-        name: float(abs(result[name][own] - last[name][theirs]).max(initial=0.0)) for name in names
-    }
+    own, differences = _shared(result.time, last.time, last)[0], _differences(result, last)
     row, distance = own[-1] if len(own) else 0, None
     if time is not None:
         row, snapshot = (
@@ -117,7 +110,35 @@ def _of_run(result: Result, last: Result, time: float | None) -> Comparison:
         )
         distance = 0.0 if result is last else _distance(result, result.snapshot[snapshot], last, time)
     parts = {name: float(result[name][row]) for name in ERROR_PARTS}
-    return Comparison(result.path, time, distance, differences, float(result.error_estimate[row]), parts)
+    return Comparison(
+        result.path,
+        time,
+        distance,
+        differences,
+        float(result.error_estimate[row]),
+        parts,
+        largest_errors(result),
+    )
+
+
+def _differences(result: Result, last: Result) -> dict[str, float]:
+    """By dataset, the largest over the times, energies and levels at which both have a value."""
+    differences = {}
+    for name in filter(result.__contains__, quantities(last)):
+        if len({each.header.fingerprint.get(f"observables.{name}") for each in (result, last)}) > 1:
+            continue
+        own, theirs = result[name], last[name]
+        along = dimensions_of(last, name)[0]
+        if along == "time":
+            rows = _shared(result.time, last.time, last)
+            own, theirs = own[rows[0]], theirs[rows[1]]
+        elif along == "energy_grid" and not np.array_equal(result[along], last[along]):
+            continue  # its spacing is the width with which a distribution is smoothed
+        common = tuple(map(slice, np.minimum(own.shape, theirs.shape)))
+        gaps = abs(own[common] - theirs[common])
+        if not np.isnan(gaps).all():
+            differences[name] = float(np.nanmax(gaps))
+    return differences
 
 
 def _shared(first: Reals, second: Reals, run: Result) -> tuple[Integers, Integers]:
@@ -138,7 +159,7 @@ def add_orders(rows: Sequence[Comparison], key: str, values: Sequence[float]) ->
         row.value = value
     if min(values) <= 0:
         return
-    sizes = np.array(values) ** (1.0 if key in FINER_IF_SMALLER else -1.0)
+    sizes = np.array(values) ** (1.0 if is_finer_if_smaller(key) else -1.0)
     for n in range(1, len(rows) - 1):
         coarse, fine = rows[n - 1].error or 0.0, rows[n].error or 0.0
         if min(coarse, fine) < _ROUNDING or not sizes[n - 1] > sizes[n] > sizes[-1]:
@@ -154,5 +175,5 @@ def add_orders(rows: Sequence[Comparison], key: str, values: Sequence[float]) ->
         rows[n].order = float(
             brentq(misfit, 1e-3, _HIGHEST_ORDER) if converges else math.log(coarse / fine) / (above - below)
         )
-        if key not in FINER_IF_SMALLER:
+        if not is_finer_if_smaller(key):
             rows[n].rate = math.log(coarse / fine) / (values[n] - values[n - 1])

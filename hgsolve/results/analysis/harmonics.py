@@ -12,7 +12,7 @@ import numpy as np
 from hgsolve.results.analysis.peaks import padded_size, true_maxima
 from hgsolve.results.analysis.spectrum import WINDOWS, doubts, even_rows, spectrum_of
 from hgsolve.results.analysis.table import named_columns
-from hgsolve.results.storage.result import Result
+from hgsolve.results.storage.result import Result, dimensions_of
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
 
@@ -51,7 +51,7 @@ def power_spectrum(
 ) -> PowerSpectrum:
     """`dataset` may be one column, as position[2]. Rows that are too far apart for it are refused."""
     name, columns = named_columns(result, dataset)
-    if result.dimensions_of(name)[0] != "time":
+    if dimensions_of(result, name)[0] != "time":
         raise InputError(
             f"`{name}` is no dataset over time", "`hgsolve plot` draws it.", file=str(result.path)
         )

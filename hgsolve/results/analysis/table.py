@@ -5,7 +5,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from hgsolve.results.storage.layout import ERROR_PARTS, FRAME_FIELDS
-from hgsolve.results.storage.result import Result
+from hgsolve.results.storage.result import Result, dimensions_of
 from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.runtime.errors import InputError
 
@@ -31,7 +31,7 @@ def names_along(result: Result, dimension: str) -> list[str]:
     return [
         name
         for name in ordered
-        if name in result and name not in others and result.dimensions_of(name)[:1] == (dimension,)
+        if name in result and name not in others and dimensions_of(result, name)[:1] == (dimension,)
     ]
 
 
@@ -68,7 +68,7 @@ def columns_of(result: Result, name: str) -> dict[str, tuple[Array, Reals | None
     """
     data, errors = result[name], error_of(result, name)
     columns: dict[str, tuple[Array, Reals | None]] = {}
-    firsts = [int(dimension != "level") for dimension in result.dimensions_of(name)[1:]]
+    firsts = [int(dimension != "level") for dimension in dimensions_of(result, name)[1:]]
     for index in np.ndindex(data.shape[1:]):
         label = f"{name}[{','.join(map(str, np.add(index, firsts)))}]" if index else name
         values, error = data[:, *index], None if errors is None else errors[:, *index]

@@ -3,21 +3,24 @@
 import io
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 from hgsolve.results.analysis import export
+from hgsolve.results.pictures.request import Request
 from hgsolve.results.storage.result import Result
 from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.errors import InputError
 
 _STYLE: dict[str, Any] = {
     "axes.spines.right": False,
@@ -46,14 +49,43 @@ def drawing() -> Iterator[None]:
         yield
 
 
+class _Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it without pyplot."""
+        image = io.BytesIO()
+        with drawing():
+            self.savefig(image, format="png")
+        return image.getvalue()
+
+
 def panels(count: int, title: str, size: tuple[float, float] = (4.2, 3.1)) -> tuple[Figure, list[Axes]]:
+    """A figure with so many panels, each of `size` inches."""
     columns = 2 if count == 4 else min(count, 3 if count <= 9 else 4)
     rows = math.ceil(count / columns)
     if count == 1:
         size = 1.6 * size[0], 1.45 * size[1]
-    figure = Figure(figsize=(columns * size[0], rows * size[1] + 0.3), dpi=110, layout="constrained")
+    figure = _Picture(figsize=(columns * size[0], rows * size[1] + 0.3), dpi=110, layout="constrained")
     figure.suptitle(literal(title))
     return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+
+
+def adjust(figure: Figure, request: Request) -> None:
+    """Sets the user's title, and the limits of the panels whose axes are labelled as the first one's."""
+    if request.title is not None:
+        figure.suptitle(request.title.replace("$", r"\$"), wrap=True)
+    first = figure.axes[0]
+    for panel in figure.axes:
+        if panel.get_xlabel() == first.get_xlabel() and request.xlim:
+            panel.set_xlim(request.xlim)
+        if (panel.get_xlabel(), panel.get_ylabel()) == (
+            first.get_xlabel(),
+            first.get_ylabel(),
+        ) and request.ylim:
+            if panel.get_yscale() == "log" and request.ylim[0] <= 0:
+                raise InputError(
+                    "on a logarithmic scale, --ylim must be above zero", "Such as --ylim 1e-8 1."
+                )
+            panel.set_ylim(request.ylim)
 
 
 def legend(panel: Axes, columns: int = 3) -> None:
@@ -125,19 +157,39 @@ def save_picture(figure: Figure, path: Path) -> None:
     export.save(path, image.getvalue())
 
 
-def save_animation(figures: Iterable[Figure], path: Path) -> None:
-    """A GIF with a frame for each figure, which may be one figure redrawn."""
+def save_animation(frames: Iterable[tuple[Figure, Sequence[Artist] | None]], path: Path) -> Figure:
+    """Saves a GIF of one figure, and returns that. A frame names what changes, or None if all may."""
     from PIL import Image
 
-    frames = []
-    for figure in figures:
-        figure.set_dpi(80)
-        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
-        figure.set_layout_engine("none")  # or the axes would jitter
-        frame = Image.frombytes("RGBA", size, pixels).convert("RGB")
-        frames.append(frame.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
-    image = io.BytesIO()
-    frames[0].save(
-        image, "GIF", save_all=True, append_images=frames[1:], duration=_MILLISECONDS_A_FRAME, loop=0
+    images, background = [], None
+    for figure, moving in frames:
+        if background is None:
+            figure.set_dpi(80)
+            surface = FigureCanvasAgg(figure)
+            surface.draw()
+            figure.set_layout_engine("none")  # or the axes would jitter
+        if background is None or moving is None:
+            for artist in moving or ():
+                artist.set_visible(False)
+            surface.draw()
+            background = surface.copy_from_bbox(figure.bbox)
+            for artist in moving or ():
+                artist.set_visible(True)
+        surface.restore_region(background)
+        for artist in moving or ():
+            figure.draw_artist(artist)
+        images.append(Image.fromarray(np.asarray(surface.buffer_rgba())[..., :3].copy()))
+    # One palette for all is quick, and keeps the colours from flickering.
+    sample = np.vstack([np.asarray(images[n])[::2, ::2] for n in evenly(len(images), 6)])
+    palette = Image.fromarray(sample).quantize(method=Image.Quantize.MAXCOVERAGE)
+    first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
+    entries = np.reshape(first.getpalette() or [], (-1, 3))
+    entries[np.asarray(first)[0, 0]] = 255  # Pillow rounds the paper to a light grey
+    for image in (first, *rest):
+        image.putpalette(entries.ravel().tolist())
+    gif = io.BytesIO()
+    first.save(
+        gif, "GIF", save_all=True, append_images=rest, duration=_MILLISECONDS_A_FRAME, loop=0, optimize=False
     )
-    export.save(path, image.getvalue())
+    export.save(path, gif.getvalue())
+    return figure

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from hgsolve.results.analysis.comparison import FINER_IF_SMALLER, Comparison
+from hgsolve.results.analysis.comparison import Comparison, is_finer_if_smaller
 from hgsolve.results.pictures import canvas
 from hgsolve.results.storage.layout import ERROR_PARTS
 
@@ -40,7 +40,7 @@ def convergence_picture(rows: Sequence[Comparison], key: str | None, title: str)
             )
     if (np.concatenate([errors, estimates]) > 0).any():
         panel.set_yscale("log", nonpositive="mask")
-    if key in FINER_IF_SMALLER:
+    if key and is_finer_if_smaller(key):
         panel.set_xscale("log")
     panel.set_xticks(
         x, [f"{place:g}" for place in x] if key else [canvas.literal(row.output.name) for row in rows]

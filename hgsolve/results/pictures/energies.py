@@ -9,8 +9,8 @@ from hgsolve.results.analysis.harmonics import PowerSpectrum
 from hgsolve.results.analysis.intensities import Transitions
 from hgsolve.results.analysis.spectrum import Spectrum
 from hgsolve.results.pictures import canvas
-from hgsolve.results.pictures.densities import Potential
 from hgsolve.results.pictures.levels import draw_in_potential
+from hgsolve.results.pictures.views import Potential
 from hgsolve.results.storage.result import Result
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError

@@ -16,8 +16,13 @@ class Selection:
     level: int | None = None
 
 
-def select(result: Result, time: float | None, level: int | None, most: int) -> list[Selection]:
-    """The snapshot nearest `time`, or `level`; with neither, evenly spaced snapshots or the lowest levels."""
+def select(
+    result: Result, time: float | None, level: int | None, most: int, span: tuple[float, float] | None = None
+) -> list[Selection]:
+    """The snapshot nearest `time`, or `level`; with neither, evenly spaced snapshots or the lowest levels.
+
+    With a `span`, the snapshots are from those times.
+    """
     if result.kind == "eigen":
         result.wave(time, level)  # refuses what is not there
         levels = range(min(len(result), most)) if level is None else [level]
@@ -28,6 +33,9 @@ def select(result: Result, time: float | None, level: int | None, most: int) -> 
 
     result.wave(None, level)
     times = result.snapshot
+    if span and len(times := times[(span[0] <= times) & (times <= span[1])]) < 2:
+        cause = f"there are fewer than two snapshots from t = {span[0]:g} to {span[1]:g}"
+        raise InputError(cause, "In a map, --xlim gives times, and --ylim places.", file=str(result.path))
     if time is None:
         times = times[canvas.evenly(len(times), most)]
     elif not result.time.min() <= time <= result.time.max() and not np.isclose(time, times, 1e-3, 0).any():

@@ -2,13 +2,16 @@
 
 import math
 import os
+from collections.abc import Callable
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+import hgsolve
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.storage import layout
 from hgsolve.results.storage.container import ENTRY_BYTES
@@ -18,8 +21,12 @@ from hgsolve.results.storage.source import Replaced
 from hgsolve.results.storage.stored import StoredFile
 from hgsolve.results.storage.vectors import read_vectors
 from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.density import density_of_rows, fewest_orbitals
+from hgsolve.results.wavefunctions.functions import AxisFunctions
+from hgsolve.results.wavefunctions.momentum import MomentumFunctions
 from hgsolve.results.wavefunctions.sparse import SparseWave
-from hgsolve.runtime.arrays import Array, Complexes, Integers
+from hgsolve.results.wavefunctions.wigner import wigner
+from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import require_memory
 
@@ -27,6 +34,18 @@ from hgsolve.runtime.machine import require_memory
 def load(path: str | os.PathLike[str]) -> "Result":
     """Open the result of a run or a level search, finished or not. A run that is going is not disturbed."""
     return Result(path)
+
+
+class _UnlessDataset:
+    """A method that gives way to an observable of its name. `Result.density(result, …)` still reaches it."""
+
+    def __init__(self, method: Callable[..., Any]) -> None:
+        self._method = method
+
+    def __get__(self, result: "Result | None", owner: type) -> Any:
+        if result is not None and self._method.__name__ in result:
+            return result[self._method.__name__]
+        return self._method.__get__(result, owner)
 
 
 class Result:
@@ -53,6 +72,16 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<hgsolve result {self._stored.shown!r}, {self.status}: {', '.join(self.datasets)}>"
+
+    def _repr_html_(self) -> str:
+        """For a notebook: how the work ended, and each dataset with its last value."""
+        from hgsolve.results.analysis.summary import in_brief
+
+        lines = "".join(
+            f"<tr><th>{escape(name)}</th><td style='text-align: left'>{escape(value)}</td></tr>"
+            for name, value in in_brief(self).items()
+        )
+        return f"<table>{lines}</table>"
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.datasets]
@@ -86,10 +115,6 @@ class Result:
     def __exit__(self, *exception: object) -> None:
         self._stored.close()
 
-    def dimensions_of(self, name: str) -> tuple[str, ...]:
-        """The names of a dataset's dimensions, such as ("time", "axis")."""
-        return self._dimensions.get(name, (name,))
-
     @cached_property
     def _dimensions(self) -> dict[str, tuple[str, ...]]:
         """Of all but the coordinates, each of which is its own dimension."""
@@ -122,6 +147,59 @@ class Result:
         values = self.wave(time, level).at(positions)
         return values if self.header.states > 1 else values[0]
 
+    @_UnlessDataset
+    def density(
+        self,
+        axis: int,
+        x: ArrayLike,
+        time: float | None = None,
+        *,
+        level: int | None = None,
+        state: int | None = None,
+    ) -> Reals:
+        """|ψ|² of one axis at the points x, integrated over the other axes, in the shape of x.
+
+        Axes and electronic states count from 1. By default the states are summed, at the last snapshot.
+        """
+        basis, orbitals = self._reduced(axis, time, level, state)
+        return density_of_rows(orbitals, [basis], [_points("x", x)]).reshape(np.shape(x))
+
+    @_UnlessDataset
+    def momentum_density(
+        self,
+        axis: int,
+        p: ArrayLike,
+        time: float | None = None,
+        *,
+        level: int | None = None,
+        state: int | None = None,
+    ) -> Reals:
+        """As `density`, at the momenta p. On a ring, a momentum's probability is this times 2πħ/length."""
+        basis, orbitals = self._reduced(axis, time, level, state)
+        momenta = MomentumFunctions(basis, self.header.hbar)
+        return density_of_rows(orbitals, [momenta], [_points("p", p)]).reshape(np.shape(p))
+
+    @_UnlessDataset
+    def wigner(
+        self,
+        axis: int,
+        x: ArrayLike,
+        p: ArrayLike,
+        time: float | None = None,
+        *,
+        level: int | None = None,
+        state: int | None = None,
+    ) -> Reals:
+        """As `density`, for Wigner's function: an array (x, p), whose integral is ‖ψ‖²."""
+        basis, orbitals = self._reduced(axis, time, level, state)
+        values = wigner(basis, fewest_orbitals(orbitals), _points("x", x), _points("p", p), self.header.hbar)
+        return values.reshape(np.shape(x) + np.shape(p))
+
+    @_UnlessDataset
+    def plot(self, output: str | os.PathLike[str] | None = None, **options: Any) -> Any:
+        """The Matplotlib figure that `hgsolve plot` draws, with its options as keywords: `density=(1, 2)`."""
+        return hgsolve.plot(self, output, **options)
+
     def wave(self, time: float | None = None, level: int | None = None) -> Wavefunction:
         """One snapshot or level in any basis, chosen as for `psi`. It gives densities and overlaps too."""
         index = self._snapshot_at(time, level) if self.kind == "run" else self._level(time, level)
@@ -143,6 +221,21 @@ class Result:
     @cached_property
     def _packing(self) -> Packing:
         return PACKINGS[self.header.space](self.header, self._stored.dataset)
+
+    def _reduced(
+        self, axis: int, time: float | None, level: int | None, state: int | None
+    ) -> tuple[AxisFunctions, Array]:
+        """One axis's functions, and its density matrix as orbitals."""
+        for name, number, most in (
+            ("axis", axis, self.header.dimension),
+            ("state", state, self.header.states),
+        ):
+            if number not in range(1, most + 1) and (name, number) != ("state", None):
+                raise self._refusal(f"there is no {name} {number!r}", f"Give a number from 1 to {most}.")
+        wave = self.wave(time, level)
+        return wave.bases[int(axis) - 1], wave.orbitals(
+            int(axis) - 1, None if state is None else int(state) - 1
+        )
 
     def _read(self, name: str) -> Array:
         if name in self._stored.manifest["datasets"]:
@@ -185,3 +278,15 @@ class Result:
 
     def _refusal(self, cause: str, remedy: str) -> InputError:
         return InputError(cause, remedy, file=self._stored.shown)
+
+
+def dimensions_of(result: Result, name: str) -> tuple[str, ...]:
+    """The names of a dataset's dimensions, such as ("time", "axis")."""
+    return result._dimensions.get(name, (name,))
+
+
+def _points(name: str, given: ArrayLike) -> Reals:
+    points = np.asarray(given, dtype=float).ravel()
+    if not np.isfinite(points).all():
+        raise InputError(f"{name} must be finite")
+    return points

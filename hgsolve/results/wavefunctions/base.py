@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hgsolve.numerics.basis.frame import Frame
+from hgsolve.results.wavefunctions.density import density_of_rows
 from hgsolve.results.wavefunctions.functions import AxisFunctions, AxisMap, FrameFunctions
-from hgsolve.runtime.arrays import Complexes, Integers, Reals
+from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 
 # What lies outside a basis comes from a difference of squared norms, which is noise below this share of them.
 _ROUNDING_OF_SQUARES = 1e-13
@@ -49,8 +50,14 @@ class Wavefunction(ABC):
         """ψ at points (n, axes), as (states, n)."""
 
     @abstractmethod
-    def density(self, axes: Sequence[int], grids: Sequence[Reals], state: int | None = None) -> Reals:
-        """|ψ|² on a grid of one axis or two, integrated over the rest. By default summed over the states."""
+    def _density(
+        self, axes: Sequence[int], bases: Sequence[AxisFunctions], grids: Sequence[Reals], state: int | None
+    ) -> Reals:
+        """`density` of two axes."""
+
+    @abstractmethod
+    def orbitals(self, axis: int, state: int | None = None) -> Array:
+        """Coefficients (rows, functions) of functions f of one axis, whose Σ |f⟩⟨f| is its density matrix."""
 
     @abstractmethod
     def occupations(self, axis: int) -> Reals:
@@ -74,6 +81,22 @@ class Wavefunction(ABC):
     @property
     def dimension(self) -> int:
         return len(self.bases)
+
+    def density(
+        self,
+        axes: Sequence[int],
+        grids: Sequence[Reals],
+        state: int | None = None,
+        bases: Sequence[AxisFunctions] = (),
+    ) -> Reals:
+        """|ψ|² on a grid of one axis or two, integrated over the rest. By default summed over the states.
+
+        `bases` replace those axes' own functions, as their transforms do for a density in momentum.
+        """
+        bases = bases or [self.bases[axis] for axis in axes]
+        if len(axes) == 1:
+            return density_of_rows(self.orbitals(axes[0], state), bases, grids)
+        return self._density(axes, bases, grids, state)
 
     def on(self, grids: Sequence[Reals]) -> Complexes:
         """ψ on the product of the grids, one for each axis, as (states, n1, …, nN)."""

@@ -1,6 +1,6 @@
 """The reduced density: |ψ|² integrated over all axes but one or two, exactly, by orthonormality."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +12,7 @@ from hgsolve.runtime.arrays import Array, Integers, Reals
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_NEGLIGIBLE = 1e-10  # of the squared norm
+_NEGLIGIBLE = 1e-15  # of the squared norm
 _LARGEST_DENSITY_MATRIX = 1000  # beyond it, its eigenvectors cost more than they save
 
 
@@ -20,9 +20,11 @@ def density_of_rows(rows: Array, bases: Sequence[AxisFunctions], grids: Sequence
     """Σ |f|² on the grids, over functions f with the coefficients (rows, n1) or (rows, n1, n2)."""
     flat = rows.reshape(len(rows), -1)
     if flat.shape[1] < min(len(flat), _LARGEST_DENSITY_MATRIX):
-        flat = _natural_orbitals(flat.T @ flat.conj())
+        flat = orbitals_of_matrix(flat.T @ flat.conj())
     if len(bases) == 1:
-        return (abs(bases[0].evaluation(grids[0])(flat.T)) ** 2).sum(axis=1)
+        evaluate, step = bases[0].evaluation(grids[0]), max(1, VALUES_AT_ONCE // max(len(grids[0]), 1))
+        blocks = (evaluate(flat[first : first + step].T) for first in range(0, len(flat), step))
+        return sum(((abs(block) ** 2).sum(axis=1) for block in blocks), np.zeros(len(grids[0])))
     first, second = (basis.evaluation(grid) for basis, grid in zip(bases, grids, strict=True))
     density = np.zeros([len(grid) for grid in grids])
     step = max(1, VALUES_AT_ONCE // max(density.size, flat.shape[1]))
@@ -39,13 +41,11 @@ def density_of_members(
     bases: Sequence[AxisFunctions],
     grids: Sequence[Reals],
 ) -> Reals:
-    """The density of listed coefficients (states, members), summed over the states."""
+    """The density on two axes of listed coefficients (states, members), summed over the states."""
     from scipy.sparse import csr_array
 
     pure, quanta = _mixture(multi_index, coefficients, list(axes))
     tables = [basis.values(grid) for basis, grid in zip(bases, grids, strict=True)]
-    if len(tables) == 1:
-        tables, quanta = [np.ones((1, 1), dtype=complex), *tables], np.column_stack([0 * quanta, quanta])
     (size, points), (_, others) = tables[0].shape, tables[1].shape
     density = np.zeros((points, others))
     step = max(1, VALUES_AT_ONCE // (max(size, points) * others))
@@ -57,12 +57,20 @@ def density_of_members(
     return density.reshape([len(grid) for grid in grids])
 
 
+def orbitals_of_members(multi_index: Integers, coefficients: Array, axis: int) -> Array:
+    """`Wavefunction.orbitals` for listed coefficients (states, members)."""
+    pure, quanta = _mixture(multi_index, coefficients, [axis])
+    rows = np.zeros((pure.shape[0], int(multi_index[:, axis].max()) + 1), dtype=complex)
+    rows[:, quanta[:, 0]] = pure.toarray()
+    return rows
+
+
 def _mixture(multi_index: Integers, coefficients: Array, axes: list[int]) -> tuple["csr_array", Integers]:
     """Functions of the kept axes whose squares add up to the density, and each column's quanta."""
     from scipy.sparse import csr_array
 
     weights = abs(coefficients) ** 2
-    state, member = np.nonzero(weights > _NEGLIGIBLE * weights.mean())
+    state, member = np.nonzero(weights > _NEGLIGIBLE**2 * weights.mean())
     kept, rest = multi_index[member][:, axes], np.delete(multi_index[member], axes, axis=1)
     line, column = numbered(np.column_stack([state, rest])), numbered(kept)
     shape = line.max(initial=0) + 1, column.max(initial=0) + 1
@@ -70,12 +78,28 @@ def _mixture(multi_index: Integers, coefficients: Array, axes: list[int]) -> tup
     quanta[column] = kept
     pure = csr_array((coefficients[state, member], (line, column)), shape=shape)
     if shape[1] < min(shape[0], _LARGEST_DENSITY_MATRIX):
-        pure = csr_array(_natural_orbitals((pure.T @ pure.conj()).toarray()))
+        pure = csr_array(orbitals_of_matrix((pure.T @ pure.conj()).toarray()))
     return pure, quanta
 
 
-def _natural_orbitals(density_matrix: Array) -> Array:
-    """The fewest rows whose squares add up to the density."""
+def orbitals_of_matrix(density_matrix: Array, neglect: float = _NEGLIGIBLE) -> Array:
+    """The fewest rows f with Σ f_m conj f_n = ρ_mn: natural orbitals, times the roots of their weights."""
     occupations, orbitals = np.linalg.eigh(density_matrix)
-    occupied = occupations > _NEGLIGIBLE * occupations[-1]
-    return (orbitals[:, occupied] * np.sqrt(occupations[occupied])).T
+    occupied = occupations >= min(neglect * occupations[-1], occupations[-1])
+    return (orbitals[:, occupied] * np.sqrt(abs(occupations[occupied]))).T
+
+
+def fewest_orbitals(rows: Array, neglect: float = _NEGLIGIBLE) -> Array:
+    """The same density matrix in fewer rows, without those below the share `neglect` of the strongest."""
+    if len(rows) > rows.shape[1]:
+        return orbitals_of_matrix(rows.T @ rows.conj(), neglect)
+    occupations, mixing = np.linalg.eigh(rows @ rows.conj().T)
+    return mixing[:, occupations >= neglect * occupations[-1]].conj().T @ rows
+
+
+def extent(density: Callable[[Reals], Reals], basis: AxisFunctions, share: float) -> tuple[float, float]:
+    """The part of the functions' support outside which a density has less than `share` on each side."""
+    x = np.linspace(*basis.support, 4 * basis.size + 100)
+    values = density(x)
+    first, last = (np.searchsorted(np.cumsum(side), share * values.sum()) for side in (values, values[::-1]))
+    return float(x[max(first - 1, 0)]), float(x[-max(last, 1)])

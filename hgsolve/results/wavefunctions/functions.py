@@ -122,7 +122,7 @@ class FrameFunctions(AxisFunctions):
 
     def _reference(self, x: Reals) -> tuple[Reals, Complexes]:
         """The reference coordinate, and the factors of the axis's own functions there."""
-        center, scale, wavenumber, chirp = self._placement
+        center, scale, wavenumber, chirp = self.placement
         d = np.asarray(x, dtype=float) - center
         return scale * d, np.sqrt(scale) * np.exp(1j * d * (wavenumber + chirp * d / 2))[:, None]
 
@@ -134,13 +134,13 @@ class FrameFunctions(AxisFunctions):
 
     @property
     def support(self) -> tuple[float, float]:
-        center, scale, _, _ = self._placement
+        center, scale, _, _ = self.placement
         reach = self.frame.axes[self.axis].far_extent(self.size) / scale
         return center - reach, center + reach
 
     @property
     def degree(self) -> float:
-        _, scale, wavenumber, chirp = self._placement
+        _, scale, wavenumber, chirp = self.placement
         extent = self.frame.axes[self.axis].far_extent(self.size)
         reach = extent / scale
         own = extent**2 if self.frame.axes[self.axis].endless else np.pi / 2 * (self.size + 2)
@@ -150,11 +150,12 @@ class FrameFunctions(AxisFunctions):
         return (
             isinstance(other, FrameFunctions)
             and self.kind == other.kind
-            and self._placement == other._placement
+            and self.placement == other.placement
         )
 
     @property
-    def _placement(self) -> tuple[float, ...]:
+    def placement(self) -> tuple[float, ...]:
+        """The centre, scale, wavenumber and chirp."""
         frame = self.frame
         return tuple(float(a[self.axis]) for a in (frame.center, frame.scale, frame.wavenumber, frame.chirp))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hgsolve.results.wavefunctions.base import Wavefunction, compared
 from hgsolve.results.wavefunctions.density import density_of_rows
-from hgsolve.results.wavefunctions.functions import VALUES_AT_ONCE, AxisMap, along
+from hgsolve.results.wavefunctions.functions import VALUES_AT_ONCE, AxisFunctions, AxisMap, along
 from hgsolve.results.wavefunctions.grid_axes import GridAxis
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals, marginal
 
@@ -63,12 +63,18 @@ class GridWave(Wavefunction):
             values[:, first : first + step] = partial.T
         return values
 
-    def density(self, axes: Sequence[int], grids: Sequence[Reals], state: int | None = None) -> Reals:
+    def _density(
+        self, axes: Sequence[int], bases: Sequence[AxisFunctions], grids: Sequence[Reals], state: int | None
+    ) -> Reals:
+        return density_of_rows(self._rows(axes, state), bases, grids)
+
+    def orbitals(self, axis: int, state: int | None = None) -> Array:
+        return self._rows([axis], state)
+
+    def _rows(self, axes: Sequence[int], state: int | None) -> Complexes:
         chosen = self.coefficients[slice(None) if state is None else slice(state, state + 1)]
         kept = np.moveaxis(chosen, [axis + 1 for axis in axes], range(-len(axes), 0))
-        return density_of_rows(
-            kept.reshape(-1, *kept.shape[-len(axes) :]), [self.axes[a] for a in axes], grids
-        )
+        return kept.reshape(-1, *kept.shape[-len(axes) :])
 
     def occupations(self, axis: int) -> Reals:
         waves = self.axes[axis].to_waves(self.coefficients, axis + 1)

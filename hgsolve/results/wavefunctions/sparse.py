@@ -8,7 +8,7 @@ import numpy as np
 
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.wavefunctions.base import Wavefunction, compared, frame_bases
-from hgsolve.results.wavefunctions.density import density_of_members
+from hgsolve.results.wavefunctions.density import density_of_members, orbitals_of_members
 from hgsolve.results.wavefunctions.functions import AxisFunctions, AxisMap
 from hgsolve.results.wavefunctions.members import evaluate_state, numbered, transformed
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals, totals
@@ -49,9 +49,16 @@ class SparseWave(Wavefunction):
     def at(self, points: Reals) -> Complexes:
         return evaluate_state(self.frame, self.multi_index, self.coefficients, points)
 
-    def density(self, axes: Sequence[int], grids: Sequence[Reals], state: int | None = None) -> Reals:
-        chosen = self.coefficients[slice(None) if state is None else slice(state, state + 1)]
-        return density_of_members(self.multi_index, chosen, axes, [self.bases[axis] for axis in axes], grids)
+    def _density(
+        self, axes: Sequence[int], bases: Sequence[AxisFunctions], grids: Sequence[Reals], state: int | None
+    ) -> Reals:
+        return density_of_members(self.multi_index, self._on_state(state), axes, bases, grids)
+
+    def orbitals(self, axis: int, state: int | None = None) -> Array:
+        return orbitals_of_members(self.multi_index, self._on_state(state), axis)
+
+    def _on_state(self, state: int | None) -> Array:
+        return self.coefficients[slice(None) if state is None else slice(state, state + 1)]
 
     def occupations(self, axis: int) -> Reals:
         return totals(self.multi_index[:, axis], (abs(self.coefficients) ** 2).sum(axis=0))

@@ -61,13 +61,25 @@ class TrainWave(Wavefunction):
         full = train.contracted(self.mapped_cores(maps)).transpose(np.argsort(self.order))
         return (full if ELECTRONIC in self.order else full[None]) * np.exp(1j * self.frame.phase)
 
-    def density(self, axes: Sequence[int], grids: Sequence[Reals], state: int | None = None) -> Reals:
-        cores, sites = list(self.cores), [self.order.index(axis) for axis in axes]
+    def _density(
+        self, axes: Sequence[int], bases: Sequence[AxisFunctions], grids: Sequence[Reals], state: int | None
+    ) -> Reals:
+        cores, sites = self._on_state(state), [self.order.index(axis) for axis in axes]
+        for basis, site, grid in zip(bases, sites, grids, strict=True):
+            cores[site] = along(cores[site], 1, basis.evaluation(grid))
+        return train.marginal(cores, sorted(sites)).transpose(np.argsort(sites))
+
+    def orbitals(self, axis: int, state: int | None = None) -> Array:
+        cores, site = self._on_state(state), self.order.index(axis)
+        centre = train.right_orthogonal(cores[site:])[0]
+        centre = train.right_orthogonal([core.T for core in (centre, *cores[:site][::-1])])[0]
+        return centre.transpose(0, 2, 1).reshape(-1, centre.shape[1])
+
+    def _on_state(self, state: int | None) -> list[Array]:
+        cores = list(self.cores)
         if state is not None and ELECTRONIC in self.order:
             cores[self.order.index(ELECTRONIC)] = self._core(ELECTRONIC)[:, state : state + 1]
-        for axis, site, grid in zip(axes, sites, grids, strict=True):
-            cores[site] = along(cores[site], 1, self.bases[axis].evaluation(grid))
-        return train.marginal(cores, sorted(sites)).transpose(np.argsort(sites))
+        return cores
 
     def occupations(self, axis: int) -> Reals:
         return train.marginal(self.cores, [self.order.index(axis)])
