@@ -80,13 +80,17 @@ def test_a_sweep_keeps_the_results_and_specs_that_it_starts_from(cli, folder):
     ],
 )
 def test_what_a_run_read_is_safe_from_what_is_made_of_its_result(cli, folder, command, suffix):
-    (folder / "code.py").write_text("def f(x):\n    return x\n")
+    (folder / "code.py").write_text(
+        "import numpy\nA = numpy.loadtxt('./data.txt')\ndef f(x):\n    return A * x\n"
+    )
+    (folder / "data.txt").write_text("2")
     (folder / "spec.yaml").write_text(FILES["spec.yaml"] + "functions: {f: {python: code.py:f}}")
     assert cli("run", "spec.yaml", "-o", "a.h5", "--allow-code").status == 0
     for name in ("field.txt", "set.txt", "start.h5", "code.py"):
         for output in other_names(name, suffix):
             assert_refused(cli, folder, *command.split(), output)
-    assert_refused(cli, folder, *command.split(), other_names("spec.yaml", suffix)[0])
+    for name in ("spec.yaml", "data.txt"):
+        assert_refused(cli, folder, *command.split(), other_names(name, suffix)[0])
 
 
 def test_a_table_is_safe_in_a_sweep_and_after_a_move(cli, cases, tmp_path):

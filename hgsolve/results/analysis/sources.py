@@ -1,6 +1,7 @@
 """The files that a stored result was computed from, which nothing made of that result may replace."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -23,9 +24,14 @@ def protect_sources(
         return
     read = [file for path in paths for file in _files_behind(path)]
     # A result does not name its spec, and a table may have moved with it, as from a cluster.
-    gone = {file.name for file in read if not os.path.lexists(file)}
+    names = {file.name for file in read if not os.path.lexists(file)}
+    # Code may load data of its own, which it then names.
+    code = [file.read_bytes() for file in set(read) if file.suffix == ".py" and os.access(file, os.R_OK)]
+    names |= {
+        os.fsdecode(name) for text in code for name in re.findall(rb"[\"'/]([^\"'/\n]+)(?=[\"'])", text)
+    }
     targets = map(real_path, existing)
-    read += [file for file in targets if file.name in gone or file.suffix.lower() in (".yaml", ".yml")]
+    read += [file for file in targets if file.name in names or file.suffix.lower() in (".yaml", ".yml")]
     protect_inputs(read, existing, remedy)
 
 

@@ -43,13 +43,17 @@ def quantities(result: Result) -> list[str]:
 
 def with_errors(result: Result) -> list[str]:
     """The datasets NAME that have a dataset error_NAME, with the estimated error of each entry."""
-    errors = [name for name in result.datasets if name not in (*OF_THE_METHOD, *result.header.observables)]
-    return [name for name in result.datasets if f"error_{name}" in errors]
+    return [name for name in result.datasets if _has_error(result, name)]
 
 
 def error_of(result: Result, name: str) -> Reals | None:
     """The estimated error of each entry of a dataset, where the result has one."""
-    return result[f"error_{name}"] if name in with_errors(result) else None
+    return result[f"error_{name}"] if _has_error(result, name) else None
+
+
+def _has_error(result: Result, name: str) -> bool:
+    error = f"error_{name}"
+    return error in result and error not in (*OF_THE_METHOD, *result.header.observables)
 
 
 def largest_errors(result: Result) -> dict[str, float]:

@@ -12,7 +12,8 @@ from hgsolve.runtime.arrays import Array, Integers, Reals
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_NEGLIGIBLE = 1e-15  # of the squared norm
+_NEGLIGIBLE, _UNSEEN = 1e-15, 1e-10  # of the squared norm: for one axis, and for a picture of two
+_LOW_QUANTA = 128
 _LARGEST_DENSITY_MATRIX = 1000  # beyond it, its eigenvectors cost more than they save
 
 
@@ -20,7 +21,7 @@ def density_of_rows(rows: Array, bases: Sequence[AxisFunctions], grids: Sequence
     """Σ |f|² on the grids, over functions f with the coefficients (rows, n1) or (rows, n1, n2)."""
     flat = rows.reshape(len(rows), -1)
     if flat.shape[1] < min(len(flat), _LARGEST_DENSITY_MATRIX):
-        flat = orbitals_of_matrix(flat.T @ flat.conj())
+        flat = orbitals_of_matrix(flat.T @ flat.conj(), _NEGLIGIBLE if len(bases) == 1 else _UNSEEN)
     if len(bases) == 1:
         evaluate, step = bases[0].evaluation(grids[0]), max(1, VALUES_AT_ONCE // max(len(grids[0]), 1))
         blocks = (evaluate(flat[first : first + step].T) for first in range(0, len(flat), step))
@@ -44,7 +45,9 @@ def density_of_members(
     """The density on two axes of listed coefficients (states, members), summed over the states."""
     from scipy.sparse import csr_array
 
-    pure, quanta = _mixture(multi_index, coefficients, list(axes))
+    pure, quanta = _mixture(multi_index, coefficients, list(axes), _UNSEEN)
+    if pure.shape[1] < min(pure.shape[0], _LARGEST_DENSITY_MATRIX):
+        pure = csr_array(orbitals_of_matrix((pure.T @ pure.conj()).toarray(), _UNSEEN))
     tables = [basis.values(grid) for basis, grid in zip(bases, grids, strict=True)]
     (size, points), (_, others) = tables[0].shape, tables[1].shape
     density = np.zeros((points, others))
@@ -59,26 +62,36 @@ def density_of_members(
 
 def orbitals_of_members(multi_index: Integers, coefficients: Array, axis: int) -> Array:
     """`Wavefunction.orbitals` for listed coefficients (states, members)."""
-    pure, quanta = _mixture(multi_index, coefficients, [axis])
-    rows = np.zeros((pure.shape[0], int(multi_index[:, axis].max()) + 1), dtype=complex)
-    rows[:, quanta[:, 0]] = pure.toarray()
+    pure, quanta = _mixture(multi_index, coefficients, [axis], 0.0)
+    # Most rows of a sparse set reach only low quanta, and those have a small density matrix.
+    low = quanta[:, 0] < _LOW_QUANTA
+    is_short = np.diff(pure[:, ~low].indptr) == 0
+    short = pure[is_short][:, low]
+    short = (
+        orbitals_of_matrix((short.T @ short.conj()).toarray())
+        if short.shape[0] > short.shape[1] > 0
+        else short.toarray()
+    )
+    rows = np.zeros((len(short) + np.count_nonzero(~is_short), int(multi_index[:, axis].max()) + 1), complex)
+    rows[: len(short), quanta[low, 0]] = short
+    rows[len(short) :, quanta[:, 0]] = pure[~is_short].toarray()
     return rows
 
 
-def _mixture(multi_index: Integers, coefficients: Array, axes: list[int]) -> tuple["csr_array", Integers]:
+def _mixture(
+    multi_index: Integers, coefficients: Array, axes: list[int], neglect: float
+) -> tuple["csr_array", Integers]:
     """Functions of the kept axes whose squares add up to the density, and each column's quanta."""
     from scipy.sparse import csr_array
 
     weights = abs(coefficients) ** 2
-    state, member = np.nonzero(weights > _NEGLIGIBLE**2 * weights.mean())
+    state, member = np.nonzero(weights > neglect * weights.mean())
     kept, rest = multi_index[member][:, axes], np.delete(multi_index[member], axes, axis=1)
     line, column = numbered(np.column_stack([state, rest])), numbered(kept)
     shape = line.max(initial=0) + 1, column.max(initial=0) + 1
     quanta = np.zeros((shape[1], len(axes)), dtype=int)
     quanta[column] = kept
     pure = csr_array((coefficients[state, member], (line, column)), shape=shape)
-    if shape[1] < min(shape[0], _LARGEST_DENSITY_MATRIX):
-        pure = csr_array(orbitals_of_matrix((pure.T @ pure.conj()).toarray()))
     return pure, quanta
 
 

@@ -12,6 +12,7 @@ from hgsolve.results.wavefunctions.density import fewest_orbitals, orbitals_of_m
 from hgsolve.results.wavefunctions.functions import FrameFunctions
 from hgsolve.results.wavefunctions.grid_axes import grid_axis
 from hgsolve.results.wavefunctions.momentum import MomentumFunctions
+from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.results.wavefunctions.wigner import wigner
 from tests.results.wavefunctions.test_waves import ENDS, frame_of, listed, noise, random_train, sampled, seeds
 
@@ -111,3 +112,13 @@ def test_an_observable_keeps_the_name_of_a_method():
     assert result.density == pytest.approx(0.5)
     assert type(result).density(result, 1, 0) == pytest.approx(np.pi**-0.5)
     assert "&lt;density&gt;</th><td style='text-align: left'>0.5<" in result._repr_html_()
+
+
+def test_a_long_hyperbolic_set_has_few_orbitals():
+    members = np.array([(k, l) for k in range(600) for l in range(600 // (k + 1))])
+    wave = SparseWave(frame_of(["line"] * 2), members, noise(np.random.default_rng(1), 1, len(members)))
+    full = np.zeros((600, 600), dtype=complex)
+    full[*members.T] = wave.coefficients[0]
+    orbitals = wave.orbitals(1)
+    assert len(orbitals) < 150
+    assert abs(orbitals.T @ orbitals.conj() - full.T @ full.conj()).max() < 1e-9
