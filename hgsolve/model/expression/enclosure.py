@@ -120,13 +120,14 @@ def _user_function(function: UserFunction, arguments: list[Enclosure], jump: flo
         first, last = function.domain[n]
         ends = (first, last) if n in function.periodic else u[:2]
         inside = (ends[1] >= first) & (ends[0] <= last)
-        sharpness = inside * _largest(NARROW / shape.widths, shape.ends, *ends)
-        if function.outside != "error" and n not in function.periodic:  # its ends are kinks or jumps
-            sharpness = np.where(inside & ((u.low <= first) | (u.high >= last)), np.inf, sharpness)
+        # Its ends are kinks or jumps, if it goes on beyond them.
+        is_cut = function.outside != "error" and n not in function.periodic
+        sharpness = np.where(is_cut & inside & ((u.low <= first) | (u.high >= last)), np.inf, 0.0)
         parts.append(_mapped(u, _Image(low, high, shape.slope * inside, sharpness), jump))
-        if shape.roughness.any():
-            ripple = inside * _largest(shape.roughness, shape.ends, *ends)
-            parts.append(_mapped(u, _Image(0 * ripple, ripple, 0.0, NARROW / shape.gap), jump))
+        height, sharpness = (
+            inside * _largest(each, shape.knots, *ends) for each in (shape.heights, NARROW / np.diff(shape.knots))
+        )
+        parts.append(_mapped(u, _Image(0 * height, height, 0.0, sharpness), jump))
     return reduce(_sum, parts)._replace(low=low, high=high)
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hgsolve.model.expression.splines import spline
-from hgsolve.model.expression.survey import survey
+from hgsolve.model.expression.survey import Rough, survey
 from hgsolve.model.expression.user_functions import UserFunction
 from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.runtime.errors import FunctionError
@@ -21,14 +21,11 @@ _SAME_ENDS = 1e-5  # of the values' range
 
 
 class Shape(NamedTuple):
-    """How a table varies along one argument, on the stretches between its `ends`."""
+    """How a table varies along one argument."""
 
-    ends: Reals
-    widths: Reals  # within which it keeps its shape, but for its roughness
-    roughness: Reals  # the height of what varies from one sample to the next
-    gap: float  # the least between two samples
+    knots: Reals  # the samples between which it is smooth, but for the rounding of its values
+    heights: Reals  # between two knots: that of the feature to which they belong
     slope: float  # the steepest
-    knots: Reals  # the samples at which the panels of a quadrature should end
 
 
 class Table(UserFunction):
@@ -141,28 +138,28 @@ def _piecewise(curve: Any) -> Any:
 
 
 def _shape(points: Reals, values: Reals, degree: int | None) -> Shape:
-    """A short table is as sharp as its closest samples. A long one is surveyed."""
+    """In a short table every sample is a knot. A long one is surveyed, and keeps those that matter most."""
     gaps = np.diff(points)
     slopes = np.diff(values) / gaps
-    gap, slope = float(gaps.min()), float(abs(slopes).max())
     if len(points) <= _FEWEST_KNOTS:
-        return Shape(points[[0, -1]], np.array([gap]), np.zeros(1), gap, slope, points)
-    rough = survey(values, points)
-    final = rough.noisy | rough.shortest
-    middles = (rough.first + rough.last)[~final] // 2
-    ends = np.union1d([0, len(points) - 1], middles)
-    widths, roughness = np.diff(points[ends]), np.zeros(len(points))
-    widths[ends.searchsorted(rough.first[rough.shortest])] /= np.diff(ends).min()
+        return Shape(points, np.full(len(gaps), np.ptp(np.append(values, 0))), float(abs(slopes).max()))
+    misfits, heights = np.zeros((2, len(points)))  # what would be missed without each sample as a knot
     if degree == 0:
-        roughness[1:] = abs(np.diff(values)).max(axis=0)
+        misfits[1:] = abs(np.diff(values)).max(axis=0)
     elif degree == 1:
-        roughness[1:-1] = abs(np.diff(slopes)).max(axis=0) * np.maximum(gaps[1:], gaps[:-1]) / 8
-    for first, last, misfit in zip(rough.first[final], rough.last[final], rough.misfit[final], strict=True):
-        roughness[first : last + 1] = np.maximum(roughness[first : last + 1], 2 * misfit)
-    weights = roughness.copy()
-    np.maximum.at(weights, middles, rough.misfit[~final])
-    weights /= abs(values).max(axis=0) + np.quantile(abs(values), 0.9) + 1e-30 * np.ptp(values) + 1e-300
-    count = np.clip(np.count_nonzero(weights > _STRUCTURE), _FEWEST_KNOTS, _MOST_KNOTS)
-    chosen = np.argsort(-weights)[: min(count, np.count_nonzero(weights))]
-    knots = points[np.union1d(chosen, [0, len(points) - 1])]
-    return Shape(points[ends], widths, np.maximum.reduceat(roughness, ends[:-1]), gap, slope, knots)
+        misfits[1:-1] = abs(np.diff(slopes)).max(axis=0) * np.maximum(gaps[1:], gaps[:-1]) / 8
+    sizes = abs(values).max(axis=0) + np.quantile(abs(values), 0.9) + 1e-300
+    misfits[misfits < _STRUCTURE * sizes] = 0
+    ripple, rough = misfits.copy(), survey(values, points)
+    rough = rough.where(~rough.noisy | (rough.misfit > _STRUCTURE * sizes[rough.peak]))
+    for panel in map(Rough._make, zip(*rough, strict=True)):  # the longest come first
+        middle = (panel.first + panel.last) // 2
+        own = slice(panel.first, panel.last + 1) if panel.noisy or panel.shortest else middle
+        misfits[own] = np.maximum(misfits[own], panel.misfit)
+        inside = slice(panel.first, panel.last)
+        heights[inside] = np.maximum(heights[inside] * (len(values) > 1), panel.height)
+    count = np.clip(np.count_nonzero(misfits >= _STRUCTURE * sizes), _FEWEST_KNOTS, _MOST_KNOTS)
+    chosen = np.argsort(-misfits / sizes)[: min(count, np.count_nonzero(misfits))]
+    knots = np.union1d(chosen, [0, len(points) - 1])
+    heights = np.maximum.reduceat(np.maximum(heights, ripple), knots[:-1])
+    return Shape(points[knots], heights, float(abs(slopes).max()))

@@ -13,6 +13,7 @@ from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.machine import require_memory
 
 _NOISE = 4e-15  # of an entry, relative to the norm of its column
+_ROUNDED = 1e-6  # a change below this share that no longer halves comes from the rounding of a table
 _TELLING = 1e-8  # a rest above this share would charge a state for a barrier that it has not reached
 _FIRST_POINTS = 1024  # enough to notice a feature a hundredth as wide as the ground state
 _PANEL_POINTS, _PANEL_WIDTH = 48, 16  # Gauss's nodes in place of so many even ones
@@ -131,14 +132,17 @@ def _refined(
         100.0 * rows * points, f"a term that is no polynomial on {size:,} functions", "Lower K.", "K"
     )
     coarse, refinement = integrals(points)[0], 1.25 if source.edges else 2.0
+    before = np.inf
     while True:
         points = int(points * refinement)
         matrix, norms, *_ = fine = integrals(points)
         change = np.linalg.norm(matrix - coarse, axis=0)
-        if degree is not None or (change <= 100 * _NOISE * norms).all() or 2 * points * rows > _MOST_SAMPLES:
+        is_noise = before / 2 < change.max() and (change <= _ROUNDED * norms).all()
+        settled = is_noise or (change <= 100 * _NOISE * norms).all()
+        if degree is not None or settled or 2 * points * rows > _MOST_SAMPLES:
             # An error that falls only as 1/points is as large as the change at a doubling.
             return 2 * change / (refinement - 1), fine
-        coarse, refinement = matrix, 2.0
+        coarse, refinement, before = matrix, 2.0, change.max()
 
 
 def _without_noise(factor: Factor, noise: Reals) -> Factor:
