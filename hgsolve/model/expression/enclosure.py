@@ -125,9 +125,17 @@ def _user_function(function: UserFunction, arguments: list[Enclosure], jump: flo
         sharpness = np.where(is_cut & inside & ((u.low <= first) | (u.high >= last)), np.inf, 0.0)
         parts.append(_mapped(u, _Image(low, high, shape.slope * inside, sharpness), jump))
         height, sharpness = (
-            inside * _largest(each, shape.knots, *ends) for each in (shape.heights, NARROW / np.diff(shape.knots))
+            inside * _largest(each, shape.knots, *ends)
+            for each in (shape.heights, NARROW / np.diff(shape.knots))
         )
         parts.append(_mapped(u, _Image(0 * height, height, 0.0, sharpness), jump))
+        if shape.noise.any():  # it is narrow for any spacing, and lies everywhere, so it is not followed
+            noise = inside * _largest(shape.noise, shape.knots, *ends)
+            parts.append(
+                _mapped(
+                    u, _Image(0 * noise, noise, 0.0, _finite(1.01 * NARROW / u.changes.max(axis=0))), jump
+                )
+            )
     return reduce(_sum, parts)._replace(low=low, high=high)
 
 

@@ -25,6 +25,7 @@ class Shape(NamedTuple):
 
     knots: Reals  # the samples between which it is smooth, but for the rounding of its values
     heights: Reals  # between two knots: that of the feature to which they belong
+    noise: Reals  # and that of what varies from one sample to the next
     slope: float  # the steepest
 
 
@@ -142,15 +143,21 @@ def _shape(points: Reals, values: Reals, degree: int | None) -> Shape:
     gaps = np.diff(points)
     slopes = np.diff(values) / gaps
     if len(points) <= _FEWEST_KNOTS:
-        return Shape(points, np.full(len(gaps), np.ptp(np.append(values, 0))), float(abs(slopes).max()))
+        return Shape(
+            points, np.full(len(gaps), np.ptp(np.append(values, 0))), 0 * gaps, float(abs(slopes).max())
+        )
     misfits, heights = np.zeros((2, len(points)))  # what would be missed without each sample as a knot
     if degree == 0:
         misfits[1:] = abs(np.diff(values)).max(axis=0)
     elif degree == 1:
         misfits[1:-1] = abs(np.diff(slopes)).max(axis=0) * np.maximum(gaps[1:], gaps[:-1]) / 8
     sizes = abs(values).max(axis=0) + np.quantile(abs(values), 0.9) + 1e-300
+    noise = misfits.copy()
     misfits[misfits < _STRUCTURE * sizes] = 0
     ripple, rough = misfits.copy(), survey(values, points)
+    final = rough.where(rough.noisy | rough.shortest)
+    for first, last, misfit in zip(final.first, final.last, final.misfit, strict=True):
+        noise[first:last] = np.maximum(noise[first:last], 2 * misfit)
     rough = rough.where(~rough.noisy | (rough.misfit > _STRUCTURE * sizes[rough.peak]))
     for panel in map(Rough._make, zip(*rough, strict=True)):  # the longest come first
         middle = (panel.first + panel.last) // 2
@@ -161,5 +168,5 @@ def _shape(points: Reals, values: Reals, degree: int | None) -> Shape:
     count = np.clip(np.count_nonzero(misfits >= _STRUCTURE * sizes), _FEWEST_KNOTS, _MOST_KNOTS)
     chosen = np.argsort(-misfits / sizes)[: min(count, np.count_nonzero(misfits))]
     knots = np.union1d(chosen, [0, len(points) - 1])
-    heights = np.maximum.reduceat(np.maximum(heights, ripple), knots[:-1])
-    return Shape(points[knots], heights, float(abs(slopes).max()))
+    heights, noise = np.maximum.reduceat([np.maximum(heights, ripple), noise], knots[:-1], axis=1)
+    return Shape(points[knots], heights, noise, float(abs(slopes).max()))

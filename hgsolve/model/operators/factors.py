@@ -9,14 +9,15 @@ from numpy.polynomial.legendre import leggauss
 
 from hgsolve.model.operators.terms import Factor, Form, Sampled
 from hgsolve.numerics.basis.axes import Axis, Entries
-from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.runtime.machine import require_memory
 
 _NOISE = 4e-15  # of an entry, relative to the norm of its column
-_ROUNDED = 1e-6  # a change below this share that no longer halves comes from the rounding of a table
+_ROUNDED = 1e-4  # a change below this share that no longer halves comes from the rounding of a table
 _TELLING = 1e-8  # a rest above this share would charge a state for a barrier that it has not reached
 _FIRST_POINTS = 1024  # enough to notice a feature a hundredth as wide as the ground state
 _PANEL_POINTS, _PANEL_WIDTH = 48, 16  # Gauss's nodes in place of so many even ones
+_MANY_EDGES, _SHORT_POINTS = 200, 6  # as a table has; and the nodes on a panel between two close ones
 _MOST_SAMPLES = 2**23  # functions times points
 _UNSEEN_ROWS = 2.0  # the norm of all rows past the kept ones, over that of their first few
 _SHARES = {Form.CURRENT: (0.5, -0.5), Form.GRADIENT: (-1.0, -1.0), Form.STIFFNESS: (1.0,)}  # of f D and Dᵀ f
@@ -168,13 +169,20 @@ def _weighted_values(
     """The nodes, the functions times the roots of the weights, and those roots."""
     y, weights = kind.quadrature(rows, points)
     if edges:
-        reach, (nodes, shares) = kind.far_extent(rows), leggauss(_PANEL_POINTS)
+        reach, spacing = kind.far_extent(rows), abs(np.diff(y)).min()
         ends = np.union1d(
             y[_PANEL_WIDTH // 2 :: _PANEL_WIDTH], np.clip([-reach, reach, *edges], -reach, reach)
         )
-        halves = np.diff(ends)[:, None] / 2
-        y, weights = (ends[:-1, None] + halves * (1 + nodes)).ravel(), (halves * shares).ravel()
-        weights = weights * kind.volume(y)
+        short = (np.diff(ends) < spacing) & (len(edges) > _MANY_EDGES)
+        y, weights = np.hstack([_gauss(ends, ~short, _PANEL_POINTS), _gauss(ends, short, _SHORT_POINTS)])
+        order = np.argsort(y)
+        y, weights = y[order], weights[order] * kind.volume(y[order])
     values = kind.values(y, rows) * np.sqrt(weights)
     values[abs(values) < 1e-150] = 0  # subnormal products are slow
     return y, values, np.sqrt(weights)
+
+
+def _gauss(ends: Reals, chosen: Array, count: int) -> Reals:
+    """The nodes and the weights on some of the panels between `ends`."""
+    (nodes, shares), halves = leggauss(count), np.diff(ends)[chosen, None] / 2
+    return np.array([(ends[:-1][chosen, None] + halves * (1 + nodes)).ravel(), (halves * shares).ravel()])

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from hgsolve.model.expression.tokens import NAME
-from hgsolve.model.expression.tree import ZERO, Constant, Expr, add, substitute
+from hgsolve.model.expression.tree import ZERO, Constant, Coordinate, Expr, UserCall, add, substitute
 from hgsolve.model.expression.wording import quoted
 from hgsolve.model.spec import energy
 from hgsolve.model.spec.axes import Intervals, axes_of
 from hgsolve.model.spec.document import Document, Place
 from hgsolve.model.spec.force_field import ForceField, potential_of, rotational_energy
+from hgsolve.model.spec.functions import START
 from hgsolve.model.spec.index_file import read_index_file
 from hgsolve.model.spec.models import SpecKeys, is_taken_by
 from hgsolve.model.spec.operators import (
@@ -203,6 +204,9 @@ class Assembler:
         return substitute(expr, {}, Constant(self.keys.t_start))
 
     def _psi(self, value: Any) -> Expr:
+        if function := self.scope.functions.get(START):
+            function.is_called = True
+            return UserCall(function, [*map(Coordinate, range(self.scope.dimension))])
         try:
             psi = self._at_start(self.scope.expression(value, complex_allowed=True))
         except InputError as error:

@@ -22,7 +22,7 @@ def place_of(key: str) -> Place:
 
 @dataclass
 class Document:
-    """`data` holds only dicts, lists, text, numbers and None, and callables under `functions`.
+    """`data` holds only dicts, lists, text, numbers and None, and callables where code may stand.
 
     Paths in it are relative to `folder`. `spans` has the first line and the source lines of each value
     that runs over several. `origins` names what set a value, where the file did not.

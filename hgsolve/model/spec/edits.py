@@ -42,6 +42,8 @@ def plain(value: Any, place: Place = ()) -> Any:
             return str(value).lower()
         if callable(value) and place[:1] == ("functions",):
             return {"python": value} if len(place) == 2 else value
+        if callable(value) and place == ("initial", "psi"):
+            return value
         if value is None or type(value) in (str, int, float):
             return value
         cause = f"{quoted(value)} is no number, text, list or mapping"

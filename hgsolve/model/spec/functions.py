@@ -8,8 +8,9 @@ from hgsolve.model.expression.tables import Table
 from hgsolve.model.expression.tokens import NAME, canonical_name
 from hgsolve.model.expression.user_functions import UserFunction
 from hgsolve.model.expression.wording import quoted
-from hgsolve.model.spec.code import Code
+from hgsolve.model.spec.code import CALLABLE, Code
 from hgsolve.model.spec.document import Document
+from hgsolve.model.spec.edits import value_at
 from hgsolve.model.spec.models import FunctionKeys, FunctionsKeys
 from hgsolve.model.spec.parameters import Parameters, Scope
 from hgsolve.model.spec.table_file import read_table
@@ -17,15 +18,19 @@ from hgsolve.model.spec.validation import validate
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
 
+START = "initial.psi"  # the name of a start that is given as a callable
+
 
 def read_functions(document: Document, dimension: int, allow_code: bool) -> dict[str, UserFunction]:
-    """Read ahead of the other keys, whose expressions may call them."""
+    """Read ahead of the other keys, whose expressions may call them. A callable start is among them."""
+    functions: dict[str, UserFunction] = {}
+    if callable(psi := value_at(document.data, ("initial", "psi"))) or psi == CALLABLE:
+        functions[START] = Code(START, psi, allow_code, real=False)
     if not (given := document.data.get("functions")):
-        return {}
+        return functions
     keys = validate(
         FunctionsKeys, {"functions": given}, document, Scope(dimension, Parameters(), document.folder)
     )
-    functions = {}
     for name, source in keys.functions.items():
         place = "functions", name
         if not NAME.fullmatch(name):

@@ -12,7 +12,7 @@ from hgsolve.model.expression.wording import quoted
 from hgsolve.model.spec import assemble, edits, resolved, rules, values
 from hgsolve.model.spec.document import Document, place_of
 from hgsolve.model.spec.force_field import ForceField, read_force_field
-from hgsolve.model.spec.functions import read_functions
+from hgsolve.model.spec.functions import START, read_functions
 from hgsolve.model.spec.models import SpecKeys, read_dimension
 from hgsolve.model.spec.notes import idle_keys, notes, problem_notes
 from hgsolve.model.spec.parameters import Parameters, Scope, define
@@ -162,9 +162,8 @@ class Spec:
 
 def _code_is_barred(document: Document, name: str, function: UserFunction) -> InputError:
     if not function.files:
-        return document.error(
-            ("functions", name), "it was a Python callable, which no spec can hold", "Give it again."
-        )
+        key = name if name == START else f"functions.{name}"
+        return document.error(key, "it was a Python callable, which no spec can hold", "Give it again.")
     remedy = "If you trust it, add --allow-code (in Python, allow_code=True)."
     return document.error(("functions", name), f"it would run the code in {function.files[0]}", remedy)
 

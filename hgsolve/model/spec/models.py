@@ -174,7 +174,10 @@ class InitialKeys(Section):
     width: Positives = filled("w, per axis; the standard deviation of x is w/√2", 1)
     k: QuantumNumbers = key("the basis function's quantum numbers, from 0, per axis", shown="required")
     beta: Real = key("β in c_k ∝ Π max(k_l, 1)^(−β), normalised on the index set", shown="required")
-    psi: Expression = key("a function of x, which is normalised for you; `1j` is i", shown="required")
+    psi: Annotated[Any, reads(values.text_or_callable)] = key(
+        "a function of x, which is normalised for you; `1j` is i. From Python, also a callable",
+        shown="required",
+    )
     level: Annotated[int, reads(whole(0, 1e6, "Levels count from 0."))] = key(
         "which eigenstate of H(`t_start`), or which level of an `eigen` result, from 0", shown="`0`"
     )

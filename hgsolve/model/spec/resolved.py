@@ -46,6 +46,8 @@ def resolve(keys: SpecKeys, problem: Problem, numerics: Numerics) -> dict[str, A
         data["functions"] = {name: _source(source) for name, source in keys.functions.items()}
     used = ("type", *INITIAL_KEYS[problem.initial.type], "apply", *(["state"] if problem.states > 1 else []))
     data["initial"] = {name: value for name, value in data["initial"].items() if name in used}
+    if callable(keys.initial.psi):
+        data["initial"]["psi"] = CALLABLE
     if problem.initial.level is not None:
         data["initial"]["level"] = problem.initial.level
     if keys.units:

@@ -198,6 +198,11 @@ def text(value: Any, scope: Scope) -> str | float:
     return value
 
 
+def text_or_callable(value: Any, scope: Scope) -> Any:
+    """An expression, or from Python a function."""
+    return value if callable(value) else text(value, scope)
+
+
 def text_or_matrix(value: Any, scope: Scope) -> Any:
     return value if isinstance(value, list) else text(value, scope)
 
