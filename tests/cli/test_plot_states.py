@@ -95,3 +95,6 @@ def test_narrow_barriers_keep_their_height_beside_a_map():
     result = hgsolve.run(spec | grid | {"output": {"every": 0.02}})
     heights, x = result.plot(density=1).axes[0].child_axes[-1].lines[0].get_data()
     assert (heights[x < 0].max(), heights[x > 0].max()) == pytest.approx((1, 1), abs=1e-3)
+    figure = result.plot(density=1, ylim=(-12.5, 10))
+    figure.draw_without_rendering()
+    assert figure.axes[0].child_axes[-1].yaxis.label.get_window_extent().x0 > 0

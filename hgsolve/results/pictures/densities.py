@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from hgsolve.results.pictures import canvas, colours, screens
 from hgsolve.results.pictures.request import Request
@@ -34,6 +35,8 @@ def density_picture(result: Result, request: Request, potential: Potential | Non
             side.set(xlabel="V at first", xlim=screens.range_of(surfaces), ylabel=panel.get_ylabel())
             panel.tick_params(labelleft=False)
             panel.yaxis.label.set_visible(False)
+            # An inset moves with its panel, so one pass of the layout leaves its label half outside.
+            ConstrainedLayoutEngine().execute(figure)
         return figure
     views = _views(result, request, chosen)
     figure, panels = canvas.panels(len(chosen), views.title, screens.panel_size(views))

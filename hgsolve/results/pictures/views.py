@@ -13,7 +13,7 @@ from hgsolve.results.storage.layout import unit_of
 from hgsolve.results.storage.result import Result
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.density import density_of_rows, extent, fewest_orbitals
-from hgsolve.results.wavefunctions.functions import AxisFunctions, FrameFunctions
+from hgsolve.results.wavefunctions.functions import AxisFunctions, FrameFunctions, along
 from hgsolve.results.wavefunctions.momentum import MomentumFunctions
 from hgsolve.results.wavefunctions.wigner import wigner
 from hgsolve.runtime.arrays import Array, Reals
@@ -113,7 +113,11 @@ class Views:
             grids = [np.linspace(grids[0][0], grids[0][-1], _POINTS_OF_A_POTENTIAL)]
         surfaces = potential(self.axes, grids, wave or self._wave(selection), selection.time)
         surfaces = surfaces if self.state is None else surfaces[self.state : self.state + 1]
-        return (grids, surfaces) if np.isfinite(surfaces).any() else None
+        return (
+            (grids, surfaces)
+            if (finite := surfaces[np.isfinite(surfaces)]).size and (self.request.animate or np.ptp(finite))
+            else None
+        )
 
     def _farthest(self) -> Iterator[int]:
         """The chosen states at the ends of the packet's path, which even samples of a period would miss."""
@@ -143,19 +147,17 @@ class Views:
         bases = [self._functions(wave.bases[axis], in_p) for axis, in_p in self._directions]
         if not self._is_amplitude:
             return wave.density(self.axes, grids, self.state, bases)
-        maps = {
-            axis: basis.evaluation(grid) for axis, basis, grid in zip(self.axes, bases, grids, strict=True)
-        }
+        others = {}
         for axis in set(range(wave.dimension)) - set(self.axes):
             basis = self._functions(
                 wave.bases[axis], self._directions[0][1] and wave.bases[axis].kind != "polar"
             )
             x = np.linspace(*basis.support, 4 * basis.size + 101)
-            maps[axis] = basis.evaluation(x[[np.argmax(wave.density([axis], [x], self.state, [basis]))]])
-        shape = [len(grid) for grid in grids]
-        places = np.zeros((np.prod(shape), wave.dimension), dtype=np.int32)
-        places[:, self.axes] = np.indices(shape).reshape(len(shape), -1).T
-        return wave.entries([maps[axis] for axis in sorted(maps)], places)[self.state or 0].reshape(shape)
+            others[axis] = basis.values(x[[np.argmax(wave.density([axis], [x], self.state, [basis]))]])[:, 0]
+        values = wave.section(self.axes, others)[self.state or 0]
+        for position, (basis, grid) in enumerate(zip(bases, grids, strict=True)):
+            values = along(values, position, basis.evaluation(grid))
+        return values
 
     def _spans(self, wave: Wavefunction) -> Reals:
         """For each direction: from where to where the state lives, and a spacing that resolves it."""

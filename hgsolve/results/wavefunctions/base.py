@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -58,6 +58,10 @@ class Wavefunction(ABC):
     @abstractmethod
     def orbitals(self, axis: int, state: int | None = None) -> Array:
         """Coefficients (rows, functions) of functions f of one axis, whose Σ |f⟩⟨f| is its density matrix."""
+
+    @abstractmethod
+    def section(self, axes: Sequence[int], values: Mapping[int, Array]) -> Complexes:
+        """C of these axes, as (states, n1[, n2]), where each other axis's functions have `values`."""
 
     @abstractmethod
     def occupations(self, axis: int) -> Reals:

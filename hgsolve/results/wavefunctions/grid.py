@@ -1,6 +1,6 @@
 """A wavefunction as its values on a product grid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -75,6 +75,12 @@ class GridWave(Wavefunction):
         chosen = self.coefficients[slice(None) if state is None else slice(state, state + 1)]
         kept = np.moveaxis(chosen, [axis + 1 for axis in axes], range(-len(axes), 0))
         return kept.reshape(-1, *kept.shape[-len(axes) :])
+
+    def section(self, axes: Sequence[int], values: Mapping[int, Array]) -> Complexes:
+        section = self.coefficients.transpose(0, *(axis + 1 for axis in (*axes, *values)))
+        for vector in reversed(list(values.values())):
+            section = section @ vector
+        return section
 
     def occupations(self, axis: int) -> Reals:
         waves = self.axes[axis].to_waves(self.coefficients, axis + 1)

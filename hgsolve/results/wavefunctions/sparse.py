@@ -1,6 +1,6 @@
 """A wavefunction as the coefficients of a listed set of product functions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -59,6 +59,14 @@ class SparseWave(Wavefunction):
 
     def _on_state(self, state: int | None) -> Array:
         return self.coefficients[slice(None) if state is None else slice(state, state + 1)]
+
+    def section(self, axes: Sequence[int], values: Mapping[int, Array]) -> Complexes:
+        terms = self._phased
+        for axis, vector in values.items():
+            terms = terms * vector[self.multi_index[:, axis]]
+        section = np.zeros((*(self.bases[axis].size for axis in axes), self.states), dtype=complex)
+        np.add.at(section, tuple(self.multi_index[:, axes].T), terms.T)
+        return np.moveaxis(section, -1, 0)
 
     def occupations(self, axis: int) -> Reals:
         return totals(self.multi_index[:, axis], (abs(self.coefficients) ** 2).sum(axis=0))

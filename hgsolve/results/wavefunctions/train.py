@@ -1,6 +1,6 @@
 """A wavefunction as a tensor train over the axes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -80,6 +80,15 @@ class TrainWave(Wavefunction):
         if state is not None and ELECTRONIC in self.order:
             cores[self.order.index(ELECTRONIC)] = self._core(ELECTRONIC)[:, state : state + 1]
         return cores
+
+    def section(self, axes: Sequence[int], values: Mapping[int, Array]) -> Complexes:
+        section = np.exp([1j * self.frame.phase])
+        for axis, core in zip(self.order, self.cores, strict=True):
+            section = np.tensordot(section, values[axis] @ core if axis in values else core, 1)
+        kept = [axis for axis in self.order if axis not in values]
+        if ELECTRONIC not in kept:
+            section, kept = section[None], [ELECTRONIC, *kept]
+        return section[..., 0].transpose([kept.index(axis) for axis in (ELECTRONIC, *axes)])
 
     def occupations(self, axis: int) -> Reals:
         return train.marginal(self.cores, [self.order.index(axis)])

@@ -14,6 +14,7 @@ from hgsolve.results.wavefunctions.momentum import MomentumFunctions
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.machine import require_memory
 
+_SMOOTH_ENOUGH = 1e-10  # where so much may be left out, the kinks of ψ at walls need no rule of their own
 _VALUES_AT_ONCE = 1 << 19
 _BYTES_A_POINT = 600  # with the interpolation to it
 
@@ -23,7 +24,7 @@ def wigner(
 ) -> Reals:
     """W as (x, p). Tails that hold the share `neglect` of the probability are left out."""
     momenta = MomentumFunctions(basis, hbar)
-    if basis.kind != "line":
+    if basis.kind == "ring" or (basis.kind == "walls" and neglect < _SMOOTH_ENOUGH):
         return _by_quadrature(basis, orbitals, x, p / hbar) / hbar
     (low, high), (slowest, fastest) = (_window(each, orbitals, neglect) for each in (basis, momenta))
     rows, columns = (low < x) & (x < high), (slowest <= p) & (p <= fastest)

@@ -54,7 +54,7 @@ def test_both_follow_their_definitions_for_a_mixed_state(seed, kind, on_a_grid, 
 
 @settings(max_examples=15)
 @given(seeds, st.integers(0, 2), st.sampled_from([None, 0, 1]))
-def test_all_kinds_give_the_density_matrix_of_an_axis(seed, axis, state):
+def test_all_kinds_give_the_density_matrix_of_an_axis_and_a_section(seed, axis, state):
     random, kinds = np.random.default_rng(seed), ["line", "ring", "ring"]
     train = random_train(random, frame_of(kinds), 2)
     sparse, x = listed(train, random), np.array([0.2, 0.9, 1.5])
@@ -65,6 +65,10 @@ def test_all_kinds_give_the_density_matrix_of_an_axis(seed, axis, state):
     for wave in (train, sparse, sampled(sparse, kinds)):
         found = wave.orbitals(axis, state) @ wave.bases[axis].values(x)
         assert found.T @ found.conj() == pytest.approx(exact.T @ exact.conj(), abs=1e-10)
+        first, second, other = np.roll([2, 1, 0], axis).tolist()
+        section = wave.section([first, second], {other: wave.bases[other].values(x[[other]])[:, 0]})
+        tables = [wave.bases[each].values(x[[each]])[:, 0] for each in (first, second)]
+        assert section @ tables[1] @ tables[0] == pytest.approx(sparse.at(x[None])[:, 0], abs=1e-10)
 
 
 @pytest.mark.parametrize("basis, hbar", [("fixed", 0.5), ("moving", 1e-6), ("grid", 0.5), ("tensor", 0.5)])
@@ -89,6 +93,9 @@ def test_levels_between_walls_and_on_a_ring():
     exact = 16 / np.pi**2 * np.sin(np.pi * p / 2) ** 2 / (4 - p**2) ** 2
     assert box.momentum_density(1, p, level=1) == pytest.approx(exact, rel=1e-6)
     assert box.wigner(1, np.pi / 2, 0, level=1) == pytest.approx(-1 / np.pi)
+    x, p, wave = np.linspace(0, np.pi, 9), np.linspace(-9, 9, 9), box.wave(level=1)
+    rough = wigner(wave.bases[0], wave.orbitals(0), x, p, 1, neglect=1e-8)  # as for a picture
+    assert rough == pytest.approx(box.wigner(1, x, p, level=1), abs=1e-3)
     assert box.density(1, [[-1, 1]]) == pytest.approx(np.array([[0, 2 / np.pi * np.sin(1) ** 2]]))
     ring = {
         "dimension": 1,
