@@ -40,9 +40,9 @@ def test_the_real_part_and_the_phase(free):
     x, y, values = pixels(panel := free.plot(real=True, time=1).axes[0])
     assert values.data == pytest.approx((psi(x, 1, 2) * psi(y, 1)).real, abs=1e-4)
     assert panel.get_aspect() == 1
-    x, y, colours = pixels(free.plot(phase=True, time=1).axes[0])
+    x, y, colours = pixels(free.plot(phase=True, log=True, time=1).axes[0])
     turn = np.exp(2j * np.pi * rgb_to_hsv(colours.data[..., :3])[..., 0]) / (psi(x, 1, 2) * psi(y, 1))
-    assert abs(np.angle(turn)).max() < 0.15  # the colour map's hue is not quite even
+    assert abs(np.angle(turn))[colours.data[..., :3].any(axis=2)].max() < 0.15  # the hues are not quite even
     x, values = free.plot(density=1, real=True, time=1).axes[0].lines[0].get_data()
     assert values == pytest.approx((psi(x, 1, 2) * psi(0, 1)).real, abs=1e-4)
 

@@ -71,7 +71,8 @@ class Colours:
         if not self._request.phase:
             return levels
         colours = hues(values)
-        colours[..., :3] *= np.clip(self.norm(np.nan_to_num(levels, nan=1.0)).data, 0, 1)[..., None]
+        brightness = self.norm(np.nan_to_num(levels, nan=1.0).ravel()).data
+        colours[..., :3] *= np.clip(brightness, 0, 1).reshape(*levels.shape, 1)
         return colours
 
     def add_bar(self, panel: Axes, label: str) -> None:

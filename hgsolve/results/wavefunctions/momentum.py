@@ -20,6 +20,12 @@ _TAIL = 30  # radians over half the interval, beyond the fastest function: the e
 _BYTES_A_NODE = 600  # of a quadrature, with the interpolation to it
 
 
+def require_momentum(basis: AxisFunctions) -> None:
+    """Refuses an axis that has none."""
+    if basis.kind == "polar":
+        raise InputError("a polar angle has no momentum of its own", "Choose another axis.")
+
+
 @dataclass(frozen=True, eq=False)
 class MomentumFunctions(AxisFunctions):
     """The transforms of `basis`, which take the same coefficients."""
@@ -30,8 +36,7 @@ class MomentumFunctions(AxisFunctions):
     kind = "line"
 
     def __post_init__(self) -> None:
-        if self.basis.kind == "polar":
-            raise InputError("a polar angle has no momentum of its own", "Choose another axis.")
+        require_momentum(self.basis)
 
     @property
     def size(self) -> int:  # type: ignore[override]

@@ -129,3 +129,11 @@ def test_a_long_hyperbolic_set_has_few_orbitals():
     orbitals = wave.orbitals(1)
     assert len(orbitals) < 150
     assert abs(orbitals.T @ orbitals.conj() - full.T @ full.conj()).max() < 1e-9
+
+
+def test_a_packet_that_has_spread_a_thousandfold_is_a_thin_line():
+    spec = {"dimension": 1, "potential": 0, "initial": {"momentum": 2}, "t_end": 1000, "basis": "moving"}
+    result, p = hgsolve.run(spec | {"K": 2, "h": 10}), np.linspace(1, 3, 101)
+    x = 1000 * p + 0.5
+    exact = np.exp(-((x[:, None] - 1000 * p) ** 2) - (p - 2) ** 2) / np.pi
+    assert result.wigner(1, x, p) == pytest.approx(exact, abs=1e-6)
