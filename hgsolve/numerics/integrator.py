@@ -1,7 +1,7 @@
 """What the step control needs of a time integrator."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from hgsolve.runtime.arrays import Reals
 
@@ -30,6 +30,14 @@ class Forecast(NamedTuple):
     bound: float = float("inf")  # of the error, both of the step and of `shortcut`
     unresolved: float = 0.0  # from what H does between the scheme's nodes, which no half step would show
     shortcut: Callable[[State, float, int | None], Advance] | None = None  # cheaper, given x, rate and m
+
+
+@runtime_checkable
+class CrossesBreaks(Protocol):
+    """An integrator whose steps and forecasts also hold across jumps and kinks of H(t)."""
+
+    def error_of_crossing(self, t: float, end: float) -> float:
+        """What a step from t to `end` loses by not ending on the breaks in between."""
 
 
 class Integrator(Protocol):

@@ -14,6 +14,7 @@ from typing import Protocol
 import numpy as np
 from numpy.polynomial import legendre
 
+from hgsolve.numerics.corners import Smoothed, smoothed
 from hgsolve.numerics.integrator import ROUNDING, Advance, Forecast
 from hgsolve.numerics.lanczos import Absorption, Apply, Lanczos, WholeSpace, norm
 from hgsolve.runtime.arrays import Array, Complexes, Reals
@@ -132,6 +133,18 @@ def scheme_name(given: str | None, tolerance: float | None, h: float | None, abs
     return given or ("cf6" if is_tight and not absorbing else "cf4")
 
 
+@dataclass
+class _Reweighted:
+    """The same operators, for an H(t) with other weights."""
+
+    size: int
+    weights: Callable[[Reals], Reals]
+    operators: Operators
+
+    def bind(self, weights: Reals) -> Apply:
+        return self.operators.bind(weights)
+
+
 @dataclass(frozen=True, eq=False)
 class MagnusLanczos:
     """A Magnus scheme as an integrator, with its exponentials by Lanczos.
@@ -149,6 +162,19 @@ class MagnusLanczos:
     pace: Callable[[float], float]  # a typical frequency of the motion at a time
     whole: WholeSpace | None = None  # takes Lanczos' place where H is constant
     absorbers: Absorbers | None = None
+    breaks: Callable[[float, float], Reals] | None = None  # as `probes`: the jumps and kinks of the weights
+
+    def error_of_crossing(self, t: float, end: float) -> float:
+        """What a step from t to `end` loses by not ending on the breaks in between."""
+        if self.absorbers or self.scheme.nodes is not NODES or not (smooth := self._smoothed(t, end)):
+            return math.inf
+        return smooth.error
+
+    def _smoothed(self, t: float, end: float) -> Smoothed | None:
+        if not (self.breaks and len(breaks := self.breaks(t, end))):
+            return None
+        corners = np.append(breaks, self.probes(t, end))
+        return smoothed(self.operators.weights, self.norms / self.hbar, t, end, corners)
 
     @property
     def order(self) -> int:
@@ -170,9 +196,10 @@ class MagnusLanczos:
         h = end - t
         if len(self.norms) == 1:
             return self._frozen(np.ones(1), t, h, x, rate, m, [(row - t) / self.hbar for row in rows])
-        return self.scheme.step(
-            self.operators, self.lanczos, x, t, h, self.hbar, m, rate * abs(h), self.absorbers
-        )
+        operators = self.operators
+        if smooth := self._smoothed(t, end):
+            operators = _Reweighted(operators.size, smooth.weights, operators)
+        return self.scheme.step(operators, self.lanczos, x, t, h, self.hbar, m, rate * abs(h), self.absorbers)
 
     def distance(self, x: Complexes, y: Complexes) -> float:
         return norm(x - y)
@@ -182,8 +209,9 @@ class MagnusLanczos:
         h, norms = end - t, self.norms / self.hbar
         if len(norms) == 1:
             return Forecast(0.0, 0.0)
-        probes = self.probes(t, end)
-        weights = self.operators.weights(np.concatenate([t + h * NODES, probes]))
+        smooth = self._smoothed(t, end)
+        probes = NODES[:0] if smooth else self.probes(t, end)
+        weights = (smooth or self.operators).weights(np.concatenate([t + h * NODES, probes]))
         if not np.isfinite(weights).all():
             raise RunError(f"the potential is not a finite real number between t = {t:.6g} and {end:.6g}")
         changes = weights - weights[0]
@@ -191,7 +219,9 @@ class MagnusLanczos:
         sizes = abs(series[1:]) @ norms * abs(h)
         # A scheme with nodes of its own may miss what only one of ours has seen.
         unresolved = 0.0 if self.scheme.nodes is NODES else float(sizes[-1])
-        if len(probes):
+        if smooth:
+            unresolved += smooth.error
+        elif len(probes):
             unresolved += float(missed_between_nodes(weights, probes, t, h) @ norms) * abs(h)
         powers = np.maximum(self.order - np.arange(1, len(NODES)), 0)
         indicator = float(sizes @ min(abs(h) * self.pace(t), 1.0) ** powers)

@@ -4,15 +4,18 @@ import math
 import time
 from dataclasses import replace
 
-from hgsolve.drivers.propagate.budget import Budget
+from hgsolve.drivers.propagate.budget import Allowance, Budget
 from hgsolve.drivers.propagate.run_state import RunState
 from hgsolve.drivers.propagate.sampling import sample_is_due, sampled
 from hgsolve.drivers.propagate.schedule import Schedule
 from hgsolve.drivers.propagate.step_control import StepControl, Work
 from hgsolve.model.accuracy import WORTHLESS
+from hgsolve.numerics.integrator import CrossesBreaks
 from hgsolve.spaces.space import WAITING_ROWS, CannotGrow, SampledState, Shortage, Space
 
 _PRODUCTS_PER_SAMPLE = 2  # one inside the space, and one out of it
+# Crossing breaks is tried once in so many steps, and whenever a step may be so many times the way to the next.
+_STEPS_PER_TRY, _LONG = 16, 2.5
 
 
 class Propagator:
@@ -69,7 +72,7 @@ class Propagator:
             return []
         interval = self.space.sampling_interval(before.sample) if before.estimate <= WORTHLESS else math.inf
         rows = self._rows_ahead()
-        stop = self.space.timeline.next_break(before.t, rows[-1])
+        stop = self._next_stop(before, rows[-1])
         self.state, reached = self._stepped(before, stop, interval, rows)
         self._rows += reached
         if self._sample_is_due(before, stop, interval):
@@ -120,16 +123,33 @@ class Propagator:
             self._sample(self.state, math.inf)
             self.settled = self.state
 
-    def _stepped(
-        self, state: RunState, stop: float, interval: float, rows: list[float]
-    ) -> tuple[RunState, list[RunState]]:
-        """The state after one step, and those at the rows that it reached."""
-        allowed = self.budget.for_steps(
+    def _allowance(self, state: RunState) -> Allowance:
+        return self.budget.for_steps(
             state.t,
             state.errors,
             lambda: self.space.noise_gain(state.sample),
             self.space.least_step_error(state.sample),
         )
+
+    def _next_stop(self, state: RunState, row: float) -> float:
+        """The next break before the row. Among those of a long table, a later one if that costs little."""
+        timeline, integrator, t = self.space.timeline, self.space.integrator, state.t
+        stop = timeline.next_break(t, row)
+        if not timeline.has_many_breaks or self.budget.accuracy.h or stop == row:
+            return stop
+        is_worth_a_try = state.steps % _STEPS_PER_TRY == 0 or state.control.h > _LONG * abs(stop - t)
+        if is_worth_a_try and isinstance(integrator, CrossesBreaks):
+            reach = max(state.control.h, 2 * _LONG * abs(stop - t))
+            end = timeline.next_break(t + math.copysign(reach, row - t), row) if reach < abs(row - t) else row
+            if 4 * integrator.error_of_crossing(t, end) < self._allowance(state).time * abs(end - t):
+                return end
+        return stop
+
+    def _stepped(
+        self, state: RunState, stop: float, interval: float, rows: list[float]
+    ) -> tuple[RunState, list[RunState]]:
+        """The state after one step, and those at the rows that it reached."""
+        allowed = self._allowance(state)
         origin = (
             self.space.integrator,
             state.x,

@@ -59,6 +59,7 @@ class Dynamics:
             partial(_pace, self.model),
             self._constant if self.is_diagonalised else None,
             self._product.absorbers,
+            partial(between, self._timeline.breaks) if self._timeline.has_many_breaks else None,
         )
 
     @cached_property
