@@ -83,6 +83,18 @@ def test_a_long_rounded_table_with_one_spike(table, basis):
     assert levels.energies[0] == pytest.approx(0.5 + 0.002 * np.exp(-(0.37**2)) / np.sqrt(np.pi), abs=3e-5)
 
 
+@pytest.mark.parametrize("keys", [{"basis": "fixed"}, {"basis": "grid"}, {"basis": "grid", "m": 20}])
+@pytest.mark.parametrize("t_end", [20, -20])
+def test_steps_cross_gentle_corners_and_feel_a_sharp_one(table, keys, t_end):
+    t = np.linspace(0, t_end, 10_001)
+    field = 0.3 * np.sin(np.pi * t / 20) ** 2 * np.cos(t) + 30 * (np.arange(len(t)) == 4321)
+    spec = {"dimension": 1, "potential": "x^2/2 - x*f(t)", "t_end": t_end, "tolerance": 1e-5}
+    result = hgsolve.run(spec | keys | table(t, field, interpolation="linear"))
+    exact = field[-1] + np.diff(field) / np.diff(t) @ np.diff(np.sin(t_end - t))
+    assert abs(result.position[-1, 0] - exact) < result.error_estimate[-1]
+    assert result.attributes["steps"] < 1000
+
+
 @pytest.mark.parametrize("basis", [*BASES, "moving"])
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_a_complex_callable_as_the_start(basis, dimension):

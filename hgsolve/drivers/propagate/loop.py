@@ -14,7 +14,7 @@ from hgsolve.numerics.integrator import CrossesBreaks
 from hgsolve.spaces.space import WAITING_ROWS, CannotGrow, SampledState, Shortage, Space
 
 _PRODUCTS_PER_SAMPLE = 2  # one inside the space, and one out of it
-# Crossing breaks is tried once in so many steps, and whenever a step may be so many times the way to the next.
+# Crossing is tried once in so many steps, and whenever a step may be so many times the way to the next break.
 _STEPS_PER_TRY, _LONG = 16, 2.5
 
 

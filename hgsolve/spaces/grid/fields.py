@@ -89,11 +89,15 @@ class Field:
         self._separable = [term for term in self._terms if not term.moving]
         self.norms = np.array([abs(self._levelled(term.steady).values).max() for term in self._separable])
 
-    def varying(self, times: Reals) -> list[Array]:
-        """What is added to `steady`, as arrays (times, …) on different axes."""
+    def varying(self, times: Reals, given: Reals | None = None) -> list[Array]:
+        """What is added to `steady`, as arrays (times, …) on different axes.
+
+        A field that `is_separable` may be `given` other `weights` than its own.
+        """
         parts: dict[tuple[int, ...], Array] = {}
-        for term in self._terms:
-            weights = np.broadcast_to(evaluate(term.weight, {}, times), times.shape)
+        for n, term in enumerate(self._terms):
+            own = evaluate(term.weight, {}, times) if given is None else given[:, n]
+            weights = np.broadcast_to(own, times.shape)
             part = np.multiply.outer(weights, term.steady.values)
             for expr in term.moving:
                 part = part * self._moving(expr, term.size, times)

@@ -7,6 +7,7 @@ An angle's moment of inertia may depend on the other axes. Its energy is then a 
 with the angles in waves and the others at their points. The scheme of order 4 keeps its order with that.
 """
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
@@ -16,7 +17,10 @@ from hgsolve.model.spec.problem import Operator, Slot
 from hgsolve.numerics.integrator import Advance
 from hgsolve.numerics.lanczos import EPSILON
 from hgsolve.runtime.arrays import Array, Complexes, Reals, squares
+from hgsolve.spaces.grid.fields import Field
 from hgsolve.spaces.grid.operators import GridHamiltonian
+
+Varying = Callable[[Field, Reals], list[Array]]  # as `Field.varying`
 
 _INSIDE = 1e-10  # of a step: V is taken this far within its ends, where it may jump
 _DIGITS = 14  # steps that agree to so many share their exponentials
@@ -77,11 +81,11 @@ class Splitting:
             lambda tau: _damping([field.steady for field in hamiltonian.absorbers], tau)
         )
 
-    def step(self, x: Complexes, t: float, end: float, rate: float, m: int | None) -> Advance:
+    def step(self, x: Complexes, t: float, end: float, varying_at: Varying) -> Advance:
         hamiltonian, scheme = self._hamiltonian, self._scheme
         tau, times = float(f"{end - t:.{_DIGITS}g}") / hamiltonian.problem.hbar, t + (end - t) * self._nodes
         kicks, absorbed = tau * scheme.kicks, np.zeros((len(hamiltonian.absorbers), 1))
-        varying = self._potential.varying(times)
+        varying = varying_at(self._potential, times)
         y = x.reshape(hamiltonian.shape).copy()
         for stage, kick in enumerate(kicks.tolist()):
             if stage:

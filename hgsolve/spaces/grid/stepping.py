@@ -9,6 +9,7 @@ import numpy as np
 from hgsolve.model.spec.problem import Numerics
 from hgsolve.model.timeline import Timeline, between
 from hgsolve.numerics.arnoldi import Arnoldi
+from hgsolve.numerics.corners import Smoothed, smoothed
 from hgsolve.numerics.integrator import Advance, Forecast
 from hgsolve.numerics.lanczos import Apply, Lanczos, WholeSpace, norm, whole_space_products
 from hgsolve.numerics.magnus import NODES, SCHEMES, missed_between_nodes, scheme_name
@@ -16,7 +17,7 @@ from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import RunError
 from hgsolve.spaces.grid.fields import Field
 from hgsolve.spaces.grid.operators import GridHamiltonian
-from hgsolve.spaces.grid.splitting import FOURTH, SIXTH, Splitting, are_rotations
+from hgsolve.spaces.grid.splitting import FOURTH, SIXTH, Splitting, Varying, are_rotations
 
 _MOST_PROBES = 16  # at which a term that couples x and t is taken within one step
 
@@ -42,6 +43,38 @@ class GridIntegrator:
     def weights(self, times: Reals) -> Reals:
         return np.hstack([field.weights(times) for field in self._hamiltonian.fields])
 
+    def error_of_crossing(self, t: float, end: float) -> float:
+        """What a step from t to `end` loses by not ending on the breaks in between."""
+        return smooth.error if (smooth := self._smoothed(t, end)) else math.inf
+
+    def _smoothed(self, t: float, end: float) -> Smoothed | None:
+        """The weight 1 of H's steady part, and then the others."""
+        hamiltonian, timeline = self._hamiltonian, self._timeline
+        if not timeline.has_many_breaks or not len(breaks := between(timeline.breaks, t, end)):
+            return None
+        if hamiltonian.problem.momenta or any(field.timed for field in hamiltonian.absorbers):
+            return None
+        if not all(field.is_separable for field in hamiltonian.fields):
+            return None
+
+        def weights(times: Reals) -> Reals:
+            return np.column_stack([np.ones(len(times)), self.weights(times)])
+
+        norms = np.append(self._steady_norm, self.norms) / hamiltonian.problem.hbar
+        return smoothed(weights, norms, t, end, np.append(breaks, between(timeline.probes, t, end)))
+
+    @cached_property
+    def _steady_norm(self) -> float:
+        hamiltonian = self._hamiltonian
+        return float(hamiltonian.kinetic.max() + sum(abs(field.steady).max() for field in hamiltonian.fields))
+
+    def _varying(self, t: float, end: float) -> Varying:
+        if not (smooth := self._smoothed(t, end)):
+            return Field.varying
+        fields = self._hamiltonian.fields
+        firsts = dict(zip(fields, np.cumsum([1, *(len(field.norms) for field in fields)]), strict=False))
+        return lambda field, times: field.varying(times, smooth.weights(times)[:, firsts[field] :])
+
     def distance(self, x: Complexes, y: Complexes) -> float:
         return norm(x - y)
 
@@ -49,6 +82,8 @@ class GridIntegrator:
         hamiltonian, h = self._hamiltonian, end - t
         if not hamiltonian.timed:
             return Forecast(0.0, math.inf if self._splitting else 0.0)
+        if smooth := self._smoothed(t, end):
+            return Forecast(0.0, unresolved=smooth.error)
         probes = between(self._timeline.probes, t, end)
         weights, missed = self.weights(np.concatenate([t + h * NODES, probes])), 0.0
         if not np.isfinite(weights).all():
@@ -72,9 +107,9 @@ class GridIntegrator:
     ) -> Advance:
         hamiltonian, h, hbar = self._hamiltonian, end - t, self._hamiltonian.problem.hbar
         if self._splitting:
-            return self._splitting.step(x, t, end, rate, m)
+            return self._splitting.step(x, t, end, self._varying(t, end))
         if hamiltonian.timed:
-            mixtures = _Mixtures(hamiltonian, t + h * self._scheme.nodes)
+            mixtures = _Mixtures(hamiltonian, t + h * self._scheme.nodes, self._varying(t, end))
             absorbers = mixtures.absorption if hamiltonian.absorbers else None
             return self._scheme.step(mixtures, self._lanczos, x, t, h, hbar, m, rate * abs(h), absorbers)
         stops = [(row - t) / hbar for row in rows]
@@ -115,9 +150,9 @@ def splits(hamiltonian: GridHamiltonian, numerics: Numerics) -> bool:
 class _Mixtures:
     """The operators Σ_n w_n H(times[n]), as a Magnus scheme asks for them."""
 
-    def __init__(self, hamiltonian: GridHamiltonian, times: Reals) -> None:
+    def __init__(self, hamiltonian: GridHamiltonian, times: Reals, varying: Varying) -> None:
         self._hamiltonian, self.size = hamiltonian, math.prod(hamiltonian.shape)
-        self._varying = {field: field.varying(times) for field in hamiltonian.fields}
+        self._varying = {field: varying(field, times) for field in hamiltonian.fields}
         self.weights: Callable[[Reals], Reals] = lambda times: np.eye(len(times))
 
     def _mixed(self, shares: Reals) -> dict[Field, Array]:
