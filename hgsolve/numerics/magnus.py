@@ -133,16 +133,14 @@ def scheme_name(given: str | None, tolerance: float | None, h: float | None, abs
     return given or ("cf6" if is_tight and not absorbing else "cf4")
 
 
-@dataclass
 class _Reweighted:
     """The same operators, for an H(t) with other weights."""
 
-    size: int
-    weights: Callable[[Reals], Reals]
-    operators: Operators
+    def __init__(self, operators: Operators, weights: Callable[[Reals], Reals]) -> None:
+        self._operators, self.size, self.weights = operators, operators.size, weights
 
     def bind(self, weights: Reals) -> Apply:
-        return self.operators.bind(weights)
+        return self._operators.bind(weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +196,7 @@ class MagnusLanczos:
             return self._frozen(np.ones(1), t, h, x, rate, m, [(row - t) / self.hbar for row in rows])
         operators = self.operators
         if smooth := self._smoothed(t, end):
-            operators = _Reweighted(operators.size, smooth.weights, operators)
+            operators = _Reweighted(operators, smooth.weights)
         return self.scheme.step(operators, self.lanczos, x, t, h, self.hbar, m, rate * abs(h), self.absorbers)
 
     def distance(self, x: Complexes, y: Complexes) -> float:

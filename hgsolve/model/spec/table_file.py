@@ -103,6 +103,8 @@ def _numbers(path: Path) -> tuple[list[int], Reals]:
         table.append(numbers)  # type: ignore[arg-type]
     if not table:
         remedy = "Each row has the arguments and then the value."
+        if len(title[1]) > 2 and (fault := _fault_as_a_row(title[1], 0, len(title[1]))):
+            raise refusal(title[0], fault, remedy)
         raise InputError("the table has no row of two or more numbers", remedy, file=str(path))
     if len(table[0]) > MAX_ARGUMENTS + 1:
         cause = (
@@ -164,7 +166,9 @@ def _fault_as_a_row(fields: list[str], count: int, columns: int) -> str | None:
     words = [field for field in fields if _number(field) is None]
     if len(fields) == 1 and not words and _number(fields[0]) != count:  # some files start with their length
         return f"this row has one number, and the others have {columns}: a cell is empty"
-    if len(fields) == columns and len(words) < columns and _number(fields[0]) is not None:
+    starts_as_one = len(fields) == columns and _number(fields[0]) is not None
+    has_a_word_too_many = len(fields) == columns + 1 and len(words) == 1
+    if starts_as_one or has_a_word_too_many:
         return f"{quoted(words[0])} is no finite number"
     return None
 

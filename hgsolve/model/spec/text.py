@@ -23,7 +23,9 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 _CODE_FENCE = re.compile(r"(?m)^```\w* *$")
 
 # A spreadsheet's error, such as #N/A or #REF!, is a cell. Taken for a comment, it would shorten a term.
-_COMMENT = re.compile(r"(?m)^[ \t]*#.*|#(?!N/[AV]\b|[A-Z/0]{3,}[!?]).*")
+_COMMENT = re.compile(
+    r"(?m)^[ \t]*#(?!N/[AV]\b|(?:REF|VALUE|DIV/0|NUM|NULL|NAME)[!?]).*|#(?!N/[AV]\b|[A-Z/0]{3,}[!?]).*"
+)
 _QUOTED_WITH_COMMA = re.compile(r'"[^"\w,]?[0-9.]+,[0-9.,]+([eE][-+]?[0-9]+)?"')
 _QUOTES = re.compile("[\"'“”‘’]")
 _ANY_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
