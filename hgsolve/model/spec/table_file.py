@@ -167,7 +167,7 @@ def _fault_as_a_row(fields: list[str], count: int, columns: int) -> str | None:
     if len(fields) == 1 and not words and _number(fields[0]) != count:  # some files start with their length
         return f"this row has one number, and the others have {columns}: a cell is empty"
     starts_as_one = len(fields) == columns and _number(fields[0]) is not None
-    has_a_word_too_many = len(fields) == columns + 1 and len(words) == 1
+    has_a_word_too_many = len(words) == 1 and columns + 1 in (len(fields), ",".join(fields).count(",") + 1)
     if starts_as_one or has_a_word_too_many:
         return f"{quoted(words[0])} is no finite number"
     return None

@@ -21,6 +21,7 @@ REST = "1,0.5\n2,0.7\n3,0.2\n"
         (f"t,E\n#N/A,4\n{REST}", 2, "#N/A"),
         (f"{REST}#REF!,4\n", 4, "#REF!"),
         (f"t,E\nabout 0,4.5\n{REST}", 2, "about"),
+        (f"t,E\nabout 0,4\n{REST}", 2, "about"),
         ("0,1,first\n1,2,second\n", 2, "second"),
         (f"t,E\nn/a,4\n{REST}", 2, "n/a"),
         (f"t,E\n0,\n{REST}", 2, "empty"),
