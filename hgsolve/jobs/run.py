@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from hgsolve.drivers import advice
+from hgsolve.drivers.measure.rows import Meter
 from hgsolve.drivers.propagate.budget import Accuracy, Budget
 from hgsolve.drivers.propagate.loop import Propagator
 from hgsolve.drivers.propagate.run_state import RunState
@@ -30,6 +31,8 @@ from hgsolve.runtime.threads import numerical_work
 from hgsolve.spaces.choice import Choice, choose, in_basis
 from hgsolve.spaces.registry import SPACES, space_module
 from hgsolve.spaces.space import RecordedSpace
+
+_USUAL_ACCURACY = 1e-8  # of what is measured, where the spec has no tolerance
 
 
 def propagate(
@@ -100,10 +103,12 @@ class _Run:
         self._recorder.warn_all([*spec.warnings, *saved.get("warnings", ())])
         self._rows = saved_run.read_rows(saved) if earlier else saved_run.Rows()
         self._numerics, self._reason = _choice(spec, earlier)
+        self._meter = Meter(spec.problem, spec.numerics.tolerance or _USUAL_ACCURACY)
         if earlier:
             self._propagator, self.writer = self._resume(earlier)
         else:
             self._propagator, self.writer = self._start()
+            self._add_row(self._propagator.state)  # an observable that cannot be taken is the spec's fault
 
     def _start(self) -> tuple[Propagator, TrajectoryWriter]:
         spec, schedule = self._spec, schedule_of(self._spec)
@@ -129,10 +134,10 @@ class _Run:
         )
         assert isinstance(space, RecordedSpace) and earlier.wave is not None
         propagator = saved_run.read_propagator(saved, space, x, loss, self._accuracy, schedule)
-        if propagator.stop_reason and space.has_more_room(saved):
+        if propagator.state.growth.barred and saved["room"] != saved_run.room_of(self._numerics):
             self._recorder.warn(
-                f"the basis had stopped growing, because {propagator.stop_reason}. It may grow again from "
-                f"t = {saved['t']:.6g}, but the error made until then stays"
+                f"{advice.held_back(space, propagator.state)}. It may grow again from t = {saved['t']:.6g}, "
+                "but the error made until then stays"
             )
             propagator.grow_again()
         header = header_of(spec, self._stored_spec(earlier.wave))
@@ -161,8 +166,7 @@ class _Run:
 
     def to_end(self) -> RunReport:
         propagator, recorder, schedule = self._propagator, self._recorder, self._propagator.schedule
-        if not self._rows.count:
-            self._add_row(propagator.state)
+        was_large = False
         while (state := propagator.state).t != schedule.end:
             detail = f"t = {state.t:.6g}, {self._space.describe()}, error {state.estimate:.1e}"
             recorder.progress((state.t - schedule.start) / (schedule.end - schedule.start), detail)
@@ -174,22 +178,21 @@ class _Run:
             for row in propagator.advance():
                 self._add_row(row)
             recorder.warn_all(self._space.warnings)
+            if not was_large and (was_large := advice.is_large(self._space)):
+                recorder.warn_all(advice.outgrowing(self._space))
         return self._finish("complete")
 
     def _add_row(self, state: RunState) -> None:
-        space, problem, rows = self._space, self._spec.problem, self._rows
-        values = space.measure(state.x, state.t, state.sample, not state.unsampled_steps)
-        if problem.absorbers:
-            values["absorbed"] = state.absorbed + np.zeros((len(problem.absorbers), problem.states))
-        is_kept = self._propagator.schedule.keeps(rows.count, state.t == problem.t_end)
-        values = {"time": state.t, "basis_size": space.size} | values | {"error_estimate": state.estimate}
-        self.writer.add_row(values | state.errors, space.snapshot(state.x, state.t) if is_kept else None)
-        self._rows = saved_run.Rows(rows.count + 1, state.t, float(values["norm"]), float(values["energy"]))
-        self._recorder.warn_all(space.warnings)
+        space, count = self._space, self._rows.count
+        values = self._meter.row(space, state)
+        is_kept = self._propagator.schedule.keeps(count, state.t == space.problem.t_end)
+        self.writer.add_row(values, space.snapshot(state.x, state.t) if is_kept else None)
+        self._rows = saved_run.Rows(count + 1, state.t, float(values["norm"]), float(values["energy"]))
+        self._recorder.warn_all(self._meter.warnings)
 
     def _checkpoint(self) -> tuple[Wavefunction, dict[str, Any]]:
         state, recorder = self._propagator.settled, self._recorder
-        saved = self._space.encode(state.x, state.t) | saved_run.encode(self._propagator, self._rows)
+        saved = self._space.encode(state.x) | saved_run.encode(self._propagator, self._rows)
         return self._space.snapshot(state.x, state.t), saved | {
             "seconds": recorder.seconds,
             "basis_reason": self._reason,
@@ -199,10 +202,10 @@ class _Run:
     def _finish(self, status: str) -> RunReport:
         numerics, propagator, (wave, saved) = self._numerics, self._propagator, self._checkpoint()
         errors = saved_run.read_errors(saved)
-        notes = self._space.notes(errors, propagator.stop_reason)
+        notes = advice.notes(self._space, propagator.settled)
         saved["warnings"] = list(saved["warnings"])  # the notes may not hold for a run that goes on
         self._recorder.warn_all(notes)
-        remedies = advice.remedies(numerics, propagator.stop_reason, self._space.remedies())
+        remedies = advice.remedies(self._space, propagator.settled)
         summary = {
             "basis_reason": self._reason,
             "steps": propagator.settled.steps,

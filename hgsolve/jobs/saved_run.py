@@ -1,4 +1,4 @@
-"""A run's entries in a checkpoint. Their names and order are those of format 1, whatever the classes are."""
+"""A run's entries in a checkpoint. Their names are those of format 1, whatever the classes are."""
 
 import math
 from collections.abc import Mapping
@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from hgsolve.drivers.propagate.budget import Accuracy, Budget
+from hgsolve.drivers.propagate.growth import Attempt, Growth
 from hgsolve.drivers.propagate.loop import Propagator
 from hgsolve.drivers.propagate.run_state import RunState
 from hgsolve.drivers.propagate.schedule import Schedule
 from hgsolve.drivers.propagate.step_control import Control, Work
+from hgsolve.model.spec.problem import Numerics
 from hgsolve.numerics.integrator import State
 from hgsolve.results.storage.layout import ERROR_PARTS
-from hgsolve.spaces.space import Sample, Space
+from hgsolve.runtime.machine import memory_limit
+from hgsolve.spaces.space import Obstacle, Part, Sample, Space
 
 _SAMPLE = ("t", "energy", "spread", "basis_rate", "potential_rate", "tail")
 _CONTROL = ("calibration", "checked", "unchecked", "gap", "wait")  # after h, which is 0 where it is not known
@@ -33,7 +36,7 @@ class Rows:
 
 
 def encode(propagator: Propagator, rows: Rows) -> dict[str, Any]:
-    state, budget = propagator.settled, propagator.budget
+    state, budget, growth = propagator.settled, propagator.budget, propagator.settled.growth
     h = state.control.h if state.control.h < math.inf else 0.0
     return {
         "size": propagator.space.size,
@@ -46,12 +49,31 @@ def encode(propagator: Propagator, rows: Rows) -> dict[str, Any]:
         "tail_paid": state.tail_paid,
         "absorbed": np.asarray(state.absorbed).tolist(),
         "products": propagator.work.products,
-        "stunted": propagator.stop_reason,
+        "barred": [[*part, *obstacle] for part, obstacle in growth.barred.items()],
+        "held_costs": [[*part, cost] for part, cost in growth.charged.items()],
+        "too_coarse": growth.attempts,
+        "proposals": growth.count,
+        "room": room_of(propagator.space.numerics),
         "stretch": [budget.begin, budget.spent_before],
         "every": propagator.schedule.every,
         "rows": rows.count,
         "last_row": [rows.time, rows.norm, rows.energy],
     }
+
+
+def room_of(numerics: Numerics) -> list[int | None]:
+    """What limits the size of a space. A resumed run that has other limits tries to grow again."""
+    return [memory_limit(), numerics.max_size]
+
+
+def _read_growth(saved: Saved) -> Growth:
+    """A run of format 1 or 2 finds its obstacles again."""
+    return Growth(
+        {Part(*entry[:2]): Obstacle(*entry[2:]) for entry in saved.get("barred", ())},
+        {Part(*part): cost for *part, cost in saved.get("held_costs", ())},
+        tuple(Attempt(*attempt) for attempt in saved.get("too_coarse", ())),
+        saved.get("proposals", 0),
+    )
 
 
 def read_rows(saved: Saved) -> Rows:
@@ -82,10 +104,11 @@ def read_propagator(
         unsampled_steps=saved["counts"][1],
         tail_paid=saved.get("tail_paid", sample.tail),
         absorbed=np.array(saved.get("absorbed", 0.0)),
+        growth=_read_growth(saved),
     ).charged(time=loss)
     begin, spent_before = saved["stretch"]
     budget = Budget(accuracy, begin, schedule.end, spent_before)
     if schedule.end != saved["t_end"]:  # what is left is shared out over the new stretch
         budget = Budget(accuracy, state.t, schedule.end, budget.spent(state.errors))
     work = Work(products=saved["products"])
-    return Propagator(space, state, budget, schedule, work, saved["stunted"], read_rows(saved).time)
+    return Propagator(space, state, budget, schedule, work, read_rows(saved).time)

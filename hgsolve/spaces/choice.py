@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hgsolve.model.spec.models import is_taken_by
 from hgsolve.model.spec.problem import Numerics, Problem
+from hgsolve.model.spec.rules import beyond_the_paper
 from hgsolve.spaces.grid import suits as grid
 from hgsolve.spaces.tensor import suits as tensor
 
@@ -32,6 +33,8 @@ def in_basis(numerics: Numerics, basis: str) -> Numerics:
 
 
 def takes(basis: str, problem: Problem) -> bool:
-    """Whether `grid` or `tensor` would accept this problem."""
+    """Whether this basis would accept the problem."""
+    if basis == "moving":
+        return not (problem.intervals or beyond_the_paper(problem))
     names_are_free = not any(is_taken_by(basis, name) for name in problem.observables)
-    return names_are_free and _SPECIALISTS[basis].takes(problem)
+    return basis == "fixed" or (names_are_free and _SPECIALISTS[basis].takes(problem))

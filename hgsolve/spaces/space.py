@@ -8,14 +8,45 @@ A space may integrate part of that by parts. Then `Sample.tail` is the norm of t
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
+from hgsolve.model.spec.problem import Numerics, Operator, Problem
 from hgsolve.model.timeline import Timeline
 from hgsolve.numerics.integrator import Integrator, State
 from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.runtime.arrays import Reals
 
 WAITING_ROWS = 6  # at most wait for a sample; each holds a state in memory
+
+
+class Part(NamedTuple):
+    """Something about a space that can be enlarged by itself."""
+
+    name: str  # functions or rank; on a grid spacing, lower, upper or ceiling
+    axis: int = 0
+
+
+class Cost(NamedTuple):
+    """One part's share of a sample's `basis_rate` and `tail`."""
+
+    rate: float
+    tail: float
+
+
+class Obstacle(NamedTuple):
+    """Why a part is not enlarged. `drivers/advice.py` has the words for each kind."""
+
+    kind: str
+    detail: str = ""
+
+
+class CannotGrow(Exception):
+    """A proposed space turned out to be of no use while it was built."""
+
+    def __init__(self, obstacle: Obstacle) -> None:
+        self.obstacle = obstacle
 
 
 class Sample(NamedTuple):
@@ -29,7 +60,8 @@ class Sample(NamedTuple):
     # An end term of the bound, where that is integrated by parts. There are two ends, so it is charged where
     # a space takes over, and once more at its highest in that space.
     tail: float = 0.0
-    details: Any = None  # for the space's own use; a checkpoint does not keep them
+    costs: Mapping[Part, Cost] = MappingProxyType({})  # a checkpoint keeps neither these nor the details
+    details: Any = None  # for the space's own use
 
 
 class SampledState(NamedTuple):
@@ -53,7 +85,7 @@ class Shortage(NamedTuple):
 
 
 class Refined(NamedTuple):
-    """The answer to a shortage: a better space, and the resumed state in it."""
+    """A better space, and the resumed state in it."""
 
     space: "Space"
     x: State
@@ -61,16 +93,53 @@ class Refined(NamedTuple):
     carried: float = 0.0  # the part of the tail that goes on unchanged, and so is not charged again
 
 
-class CannotGrow(Exception):
-    """No better space is within reach. The text says why, and completes "stopped growing, because"."""
+class Resolution(NamedTuple):
+    """How finely a space resolves the axis that lacks most: in functions, or in points for a length."""
+
+    axis: int
+    present: float
+    proposed: float
+    most: float  # that is worth its time
+    excess: float  # what the axis costs, over what is allowed
+    power: float | None  # the least by which that falls, where it falls as a power; None where all is smooth
+    least: float = 0.0  # below it, a trend says nothing yet
+
+
+class Proposal(NamedTuple):
+    """A larger space that is not built yet, and what is known of its price."""
+
+    parts: Sequence[Part]  # those that would grow
+    build: Callable[[], Refined]  # may raise CannotGrow
+    size: int = 0
+    memory: float = 0.0  # in bytes, while the present space is still held
+    resolution: Resolution | None = None
+    reach: tuple[Reals, Reals] | None = None  # a point, and rays from it to where the space would extend
+
+
+class Moments(NamedTuple):
+    """The expectation values that every row has. None of them is divided by the norm."""
+
+    energy: float
+    spread: float
+    populations: Reals  # of the electronic states
+    position: Reals
+    momentum: Reals
+
+
+class Expectation(NamedTuple):
+    value: float
+    doubt: float  # the most by which the space's own approximation of the operator may have changed it
 
 
 class Space(ABC):
     """One finite space. It does not change: a larger one is another object."""
 
+    problem: Problem
+    numerics: Numerics
     size: int
-    may_grow: bool  # False where the spec fixes the space
     timeline: Timeline
+    parts: Sequence[Part]
+    limits: Mapping[Part, Obstacle]  # the parts that the spec fixes, or that have reached their most
     tail_share = 0.15  # of what is left of the tolerance; a tail is charged twice, and after each refinement
 
     @property
@@ -91,18 +160,21 @@ class Space(ABC):
         """The time within which the rates change little. No adaptive step is longer."""
 
     @abstractmethod
-    def refined(self, shortage: Shortage) -> Refined | None:
-        """The loop asks until the shortage is gone, or the answer is None: nothing would help for now.
+    def proposal(self, shortage: Shortage, barred: Collection[Part]) -> Proposal | None:
+        """A space that has what the worst state lacks, with the `barred` parts as they are.
 
-        After CannotGrow it is not asked again.
+        None if nothing that may grow would help for now.
         """
 
     def peak_time(self, first: float, last: float) -> float | None:
         """The time between these two at which H strays furthest from what it is at both, if it does."""
         return None
 
-    def least_step_error(self, sample: Sample) -> float:
-        """A rate of error that the steps may always make, because the space makes a far larger one."""
+    def least_step_error(self, sample: Sample, lost: float) -> float:
+        """A rate of error that the steps may always make, because the space makes a far larger one.
+
+        `lost` is about what the parts that cannot grow will cost the run.
+        """
         return 0.0
 
     def noise_gain(self, sample: Sample) -> float:
@@ -111,9 +183,9 @@ class Space(ABC):
 
 
 class RecordedSpace(Space):
-    """A space whose states go into a result file. Its refinements are recorded spaces too."""
+    """A space whose states are measured, and go into a result file. So do those of its refinements."""
 
-    warnings: Sequence[str] = ()  # read after every step; the job passes each text on once
+    warnings: Sequence[str] = ()  # the job passes each text on once
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the start was divided
     source_energy: float | None = None  # that of the eigenstate from which the start was made
 
@@ -122,28 +194,29 @@ class RecordedSpace(Space):
         return f"{self.size:,} functions"
 
     @abstractmethod
-    def measure(self, x: State, t: float, sample: Sample, is_own: bool) -> dict[str, Any]:
-        """A row's values by dataset: all but time, basis_size, absorbed and the errors.
+    def moments(self, x: State, t: float, sample: Sample, is_own: bool) -> Moments:
+        """The sample is that of x if `is_own`, and otherwise the next one."""
 
-        The sample is that of x if `is_own`, and otherwise the next one.
-        """
+    @abstractmethod
+    def expectation(self, operator: Operator, x: State, t: float) -> Expectation:
+        """That of a Hermitian operator. An InputError says that the space cannot hold it."""
+
+    @abstractmethod
+    def overlap_with_start(self, x: State, t: float) -> complex:
+        """⟨ψ(t_start)|x⟩."""
+
+    def shape(self, t: float) -> dict[str, Any]:
+        """The entries of a row that describe the space itself, beside its size."""
+        return {}
 
     @abstractmethod
     def snapshot(self, x: State, t: float) -> Wavefunction:
         """The state as the file holds it."""
 
     @abstractmethod
-    def encode(self, x: State, t: float) -> dict[str, Any]:
+    def encode(self, x: State) -> dict[str, Any]:
         """What a resumed run needs beside the snapshot: arrays and plain data, by names that stay."""
 
-    def has_more_room(self, saved: Mapping[str, Any]) -> bool:
-        """Whether a run that stopped growing, and saved this by `encode`, may try again on resuming."""
-        return False
-
-    def remedies(self) -> dict[str, str]:
-        """Advice that replaces the general one, as {"error_basis": "a larger K shrinks it"}."""
-        return {}
-
-    def notes(self, errors: dict[str, float], stop_reason: str | None) -> list[str]:
-        """Warnings for the end of the run, such as that another basis would suit it better."""
-        return []
+    def better_basis(self, x: State, t: float) -> str | None:
+        """The value of `basis` that would hold a state of this shape in far less room, if there is one."""
+        return None

@@ -120,6 +120,7 @@ def test_a_basis_that_had_stopped_grows_again_under_a_larger_limit(cli, spec, mo
     with monkeypatch.context() as patch:
         if limit == "memory":
             patch.setattr("hgsolve.spaces.sparse.sets.memory_limit", lambda: 120_000)
+            patch.setattr("hgsolve.jobs.saved_run.memory_limit", lambda: 120_000)
             patch.setattr("hgsolve.spaces.sparse.sets.program_memory", lambda: 0)
         for name in ("same.h5", "larger.h5"):
             first = cli("run", path, *small, "--set", "t_end=2", "-o", name, "--json").json

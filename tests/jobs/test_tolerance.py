@@ -73,7 +73,8 @@ def test_an_idle_axis_costs_almost_nothing():
         potential = "x1^2/2 + 0.02*x1^4 + sum((1 + l/10)^2*x[l]^2/2, l, 2, N)"
         width = [1, *((1 + l / 10) ** -0.5 for l in range(2, dimension + 1))]
         initial = {"position": [1.5] + [0] * (dimension - 1), "width": width}
-        return hgsolve.run(WELL | {"dimension": dimension, "potential": potential, "initial": initial})
+        keys = {"dimension": dimension, "potential": potential, "initial": initial, "basis": "fixed"}
+        return hgsolve.run(WELL | keys)
 
     alone, among = run(1), run(12)
     assert among.basis_size[-1] <= 2 * alone.basis_size[-1]

@@ -5,13 +5,14 @@ import time
 from dataclasses import replace
 
 from hgsolve.drivers.propagate.budget import Allowance, Budget
+from hgsolve.drivers.propagate.growth import Growth, enlarged
 from hgsolve.drivers.propagate.run_state import RunState
 from hgsolve.drivers.propagate.sampling import sample_is_due, sampled
 from hgsolve.drivers.propagate.schedule import Schedule
 from hgsolve.drivers.propagate.step_control import StepControl, Work
 from hgsolve.model.accuracy import WORTHLESS
 from hgsolve.numerics.integrator import CrossesBreaks
-from hgsolve.spaces.space import WAITING_ROWS, CannotGrow, SampledState, Shortage, Space
+from hgsolve.spaces.space import WAITING_ROWS, SampledState, Shortage, Space
 
 _PRODUCTS_PER_SAMPLE = 2  # one inside the space, and one out of it
 # Crossing is tried once in so many steps, and whenever a step may be so many times the way to the next break.
@@ -22,7 +23,6 @@ class Propagator:
     """Carries a state from row to row.
 
     `settled` is the last state that will not be taken back, and so the one for a checkpoint.
-    `stop_reason` says why the space stopped growing, if it did.
     """
 
     def __init__(
@@ -32,11 +32,10 @@ class Propagator:
         budget: Budget,
         schedule: Schedule,
         work: Work,
-        stop_reason: str | None,
         last_row: float,
     ) -> None:
         self.space, self.state, self.settled = space, state, state
-        self.budget, self.schedule, self.work, self.stop_reason = budget, schedule, work, stop_reason
+        self.budget, self.schedule, self.work = budget, schedule, work
         self._last_row = last_row
         self._rows: list[RunState] = []  # since `settled`
         self._steps = StepControl(budget.accuracy.m, abs(schedule.end - schedule.start), work)
@@ -47,19 +46,21 @@ class Propagator:
 
         The initial state is projected anew on each space that is tried.
         """
-        self = cls(space, _first_state(space, schedule.start), budget, schedule, Work(), None, schedule.start)
+        self = cls(
+            space, _first_state(space, schedule.start, Growth()), budget, schedule, Work(), schedule.start
+        )
         while self.growing and schedule.end != schedule.start:
             allowed_tail = budget.for_tail(self.state.errors, space.tail_share)
             if not self._rate_is_too_high() and self.state.sample.tail <= allowed_tail:
                 break
             if not self._refine(self.state.sampled, allowed_tail, unspent=0.0):
                 break
-            self.state = self.settled = _first_state(self.space, schedule.start)
+            self.state = self.settled = _first_state(self.space, schedule.start, self.state.growth)
         return self
 
     @property
     def growing(self) -> bool:
-        return self.space.may_grow and self.stop_reason is None
+        return self.state.growth.may_grow(self.space)
 
     def advance(self) -> list[RunState]:
         """One step, and the rows that are now final. The state may instead go back, in a better space."""
@@ -117,18 +118,17 @@ class Propagator:
         self.state = self.settled = self.settled.charged(**parts)
 
     def grow_again(self) -> None:
-        """Lift `stop_reason`. Unsampled steps are charged now, before a larger space hides their residual."""
-        self.stop_reason = None
+        """Try the barred parts anew. Unsampled steps are charged first, in their own space."""
         if self.state.unsampled_steps:
             self._sample(self.state, math.inf)
-            self.settled = self.state
+        self.state = self.settled = replace(self.state, growth=replace(self.state.growth, barred={}))
 
     def _allowance(self, state: RunState) -> Allowance:
         return self.budget.for_steps(
             state.t,
             state.errors,
             lambda: self.space.noise_gain(state.sample),
-            self.space.least_step_error(state.sample),
+            self.space.least_step_error(state.sample, state.growth.lost),
         )
 
     def _next_stop(self, state: RunState, row: float) -> float:
@@ -201,11 +201,11 @@ class Propagator:
         """Go on from `settled` in a space that has what `worst` lacks. False if there is none."""
         settled = self.settled
         rate = self.budget.for_basis(settled.t, settled.errors)
-        try:
-            refined = self.space.refined(Shortage(worst, settled.sampled, rate, allowed_tail, unspent))
-        except CannotGrow as reason:
-            self.stop_reason, refined = str(reason), None
+        shortage = Shortage(worst, settled.sampled, rate, allowed_tail, unspent)
+        refined, growth = enlarged(self.space, settled.growth, shortage)
+        self.settled = settled = replace(settled, growth=growth)
         if refined is None:
+            self.state = replace(self.state, growth=growth.after(self.space, [worst.sample]))
             return False
         self.space, x, loss, carried = refined
         self.state = self.settled = settled.in_space(x, self.space.sample(x, settled.sample.t), loss, carried)
@@ -213,6 +213,7 @@ class Propagator:
         return True
 
 
-def _first_state(space: Space, t: float) -> RunState:
+def _first_state(space: Space, t: float, growth: Growth) -> RunState:
     x, loss = space.project_start()
-    return RunState.first(x, space.sample(x, t), loss)
+    sample = space.sample(x, t)
+    return replace(RunState.first(x, sample, loss), growth=growth.after(space, [sample]))

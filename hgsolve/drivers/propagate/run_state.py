@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from hgsolve.drivers.propagate.growth import Growth
 from hgsolve.drivers.propagate.step_control import Control
 from hgsolve.numerics.integrator import State
 from hgsolve.runtime.arrays import Reals
@@ -21,6 +22,7 @@ class RunState:
     unsampled_steps: int = 0
     tail_paid: float = 0.0  # the part of error_basis that answers for the tail of the present state
     absorbed: Reals | float = 0.0
+    growth: Growth = field(default_factory=Growth)
 
     @classmethod
     def first(cls, x: State, sample: Sample, loss: float) -> "RunState":

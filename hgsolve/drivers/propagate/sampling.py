@@ -63,7 +63,8 @@ def sampled(
     if sample.tail > max(one.tail for one in samples):  # after a jump, it is charged at once
         seen.append(SampledState(x, sample))
     moved = moved.covering(max(moved.sample.tail, *(one.sample.tail for one in seen)))
-    return replace(moved, sample=sample, unsampled_steps=0), seen
+    growth = moved.growth.after(space, samples)
+    return replace(moved, sample=sample, unsampled_steps=0, growth=growth), seen
 
 
 def _worst_within_step(space: Space, before: RunState, end: float, count: int) -> SampledState:

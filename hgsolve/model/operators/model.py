@@ -165,13 +165,6 @@ class Model:
         largest = abs(varying(self.times)).max(axis=0)
         assembly.add(1.0, None, [Expansion(monomials, largest, (1.0, ()), varying)])
 
-    def observable_terms(self, name: str, sizes: Sequence[int]) -> Assembly:
-        operator = self.problem.observables[name]
-        if not isinstance(operator, dict):
-            operator = {Slot(state, state): operator for state in range(self.problem.states)}
-        with blaming(f"observables.{name}"):
-            return self.operator_terms(operator, sizes)
-
     def operator_terms(self, operator: Operator, sizes: Sequence[int]) -> Assembly:
         """Any operator, Hermitian or not, as exactly as the basis allows."""
         expander = Expander(self.path, sizes, self.times, Interpolating())

@@ -39,7 +39,7 @@ def notes(
     for name in keys.parameters or ():
         if canonical_name(name) in parameters.used:
             key = KEYS_BY_NAME.get(canonical_name(name))
-            rivals = ("hbar", "units") if key == "hbar" else ("mass", "frequencies", "force_field")
+            rivals = ("hbar", "units") if key == "hbar" else ("mass", "frequencies", "force_field", "kinetic")
             unset = keys.model_fields_set.isdisjoint(rivals) and keys.parameters[name] not in (1, "1")
             if key and unset:
                 yield (

@@ -73,10 +73,8 @@ def _given_shape(document: Document) -> dict[str, object]:
     return {"type": given} if isinstance(given, str) else given
 
 
-def check_features(problem: Problem, numerics: Numerics, document: Document) -> None:
-    """The moving basis and the paper's insertion know only a real V on lines, beside constant masses."""
-    if numerics.basis != "moving" and numerics.product != "insertion":
-        return
+def beyond_the_paper(problem: Problem) -> list[str]:
+    """What a problem has beside a real V and constant masses. The moving basis and insertion refuse it."""
     operators = [*problem.observables.values(), *filter(None, [problem.initial.apply])]
     features = {
         "a ring or a polar axis": any(axis.name in ("ring", "polar") for axis in problem.axes),
@@ -86,9 +84,16 @@ def check_features(problem: Problem, numerics: Numerics, document: Document) -> 
             plain_function(operator, problem.states) is None for operator in operators
         ),
     }
+    return [feature for feature, present in features.items() if present]
+
+
+def check_features(problem: Problem, numerics: Numerics, document: Document) -> None:
+    """Refuses a problem that the moving basis, or the paper's insertion, does not take."""
+    if numerics.basis != "moving" and numerics.product != "insertion":
+        return
     key, value = ("basis", "moving") if numerics.basis == "moving" else ("product", "insertion")
-    for feature in (feature for feature, present in features.items() if present):
-        remedy = "Use `basis: fixed` with `product: galerkin`, which are the defaults, or `basis: grid`."
+    for feature in beyond_the_paper(problem):
+        remedy = "Use `basis: fixed` with `product: galerkin`, or `basis: grid`, or leave both keys out."
         raise document.error(key, f"`{key}: {value}` cannot have {feature}", remedy)
 
 

@@ -85,8 +85,6 @@ class TrajectoryWriter:
         frame = values.pop("basis", None)
         if self._header.moving:
             values |= {f"basis_{field}": getattr(frame, field) for field in layout.FRAME_FIELDS}
-        if self._header.absorbers and self._header.states == 1:
-            values["absorbed"] = np.ravel(values["absorbed"])
         if self._rows is None:
             self._rows = RowLog(self._path.parent, {name: _column(name, values[name]) for name in values})
         packed = None if wave is None else self._packing.pack(wave)

@@ -82,6 +82,10 @@ class AxisFunctions(ABC):
         least = _FEW_COLUMNS if self.size <= _SMALL_MATRIX else self.size
         return lambda block: overlaps() @ block if block.shape[1] > least else project(block)
 
+    def gauss(self, count: int) -> tuple[Reals, Reals]:
+        """Nodes, and weights with the volume element, for the products of `count` such functions."""
+        return self.quadrature(*self.support, 2 * self.degree * count / self.size)
+
     def quadrature(self, low: float, high: float, degree: float) -> tuple[Reals, Reals]:
         """Nodes, and weights with the volume element, for what polynomials of that degree resolve."""
         # Past its degree, an oscillation's Chebyshev series falls to rounding within a multiple of ∛degree.
@@ -119,6 +123,10 @@ class FrameFunctions(AxisFunctions):
             return sums.over_points(y, self.size, factors.conj() * block) if sums else by_table(block)
 
         return summed
+
+    def gauss(self, count: int) -> tuple[Reals, Reals]:
+        (center, scale, _, _), (y, weights) = self.placement, self.frame.axes[self.axis].gauss(count)
+        return center + y / scale, weights / scale
 
     def _reference(self, x: Reals) -> tuple[Reals, Complexes]:
         """The reference coordinate, and the factors of the axis's own functions there."""

@@ -71,6 +71,10 @@ class GridAxis(AxisFunctions):
     def values(self, x: Reals) -> Array:
         return self.evaluation(x)(np.eye(self.size)).T
 
+    def gauss(self, count: int) -> tuple[Reals, Reals]:
+        other = replace(self, size=count)
+        return other.points, other.weights
+
     def shared(self, size: int) -> list[tuple[slice, slice]]:
         """Runs of waves: where they stand on this axis, and on a finer one with `size` points."""
         return [(slice(self.size), slice(self.size))]

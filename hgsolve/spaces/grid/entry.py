@@ -9,33 +9,28 @@ from hgsolve.runtime.monitor import Monitor
 from hgsolve.spaces.grid import growth, saved
 from hgsolve.spaces.grid.grid import Grid
 from hgsolve.spaces.grid.levels import GridSolver
-from hgsolve.spaces.grid.residual import Part
 from hgsolve.spaces.grid.search import GridSearch
-from hgsolve.spaces.grid.space import GridSpace, History
+from hgsolve.spaces.grid.space import GridSpace
 from hgsolve.spaces.grid.start import first_grid, start_of
 from hgsolve.spaces.level_search import LevelSearch, SavedSearch
 from hgsolve.spaces.plan import SpacePlan
-from hgsolve.spaces.space import Refined
+from hgsolve.spaces.space import Obstacle, Part, Refined
 
 
 def start(problem: Problem, numerics: Numerics, monitor: Monitor) -> GridSpace:
     state = start_of(problem, numerics, monitor)
     grid, obstacle = first_grid(state, problem, numerics)
-    history = History(Timeline(problem), state)
-    if obstacle:
-        history.stuck = {Part("spacing", axis): obstacle for axis in range(problem.dimension)}
-    return GridSpace(problem, numerics, grid, history)
+    spacings = [Part("spacing", axis) for axis in range(problem.dimension)]
+    stuck = dict.fromkeys(spacings, Obstacle("start", obstacle)) if obstacle else {}
+    return GridSpace(problem, numerics, grid, Timeline(problem), state, None, stuck)
 
 
 def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor: Monitor) -> Refined:
     state = checkpoint.state
-    history = History(
-        Timeline(problem), None, (saved.read_grid(state, problem, "initial_grid"), state["initial"])
-    )
-    history.charged, history.tries = {Part(*part): cost for *part, cost in state["charged"]}, state["tries"]
-    if state["limits"] == [growth.largest_size(problem), numerics.max_size]:  # else it may grow again
-        history.stuck = {Part(*part): reason for *part, reason in state["stuck"]}
-    return Refined(GridSpace(problem, numerics, saved.read_grid(state, problem), history), state["values"])
+    grid, initial = saved.read_grid(state, problem), saved.read_grid(state, problem, "initial_grid")
+    stuck = {Part(*entry[:2]): Obstacle(*entry[2:]) for entry in state.get("unresolved", ())}
+    space = GridSpace(problem, numerics, grid, Timeline(problem), None, (initial, state["initial"]), stuck)
+    return Refined(space, state["values"])
 
 
 def search(

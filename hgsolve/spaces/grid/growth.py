@@ -17,7 +17,8 @@ from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError, blaming
 from hgsolve.runtime.machine import format_bytes, largest_within, memory_limit, program_memory, require_memory
 from hgsolve.spaces.grid.grid import Grid, fast_size
-from hgsolve.spaces.grid.residual import LAYER, Part
+from hgsolve.spaces.grid.residual import LAYER
+from hgsolve.spaces.space import Obstacle, Part
 
 # By the number of axes: with more of them, points that are not needed cost more than another growth does.
 _REFINEMENT, _WIDENING = (1.4, 1.25, 1.15), (0.5, 0.3, 0.15)
@@ -72,6 +73,24 @@ def is_free(part: Part, numerics: Numerics) -> bool:
     return part.name == "ceiling" or part.axis not in numerics.box
 
 
+def parts_of(problem: Problem) -> list[Part]:
+    """All that can be enlarged about a grid for this problem."""
+    lines = [number for number, axis in enumerate(problem.axes) if axis.endless]
+    spacings = [Part("spacing", number) for number in range(problem.dimension)]
+    return [
+        *spacings,
+        *(Part(end, number) for number in lines for end in ("lower", "upper")),
+        Part("ceiling"),
+    ]
+
+
+def limits_of(parts: Iterable[Part], numerics: Numerics) -> dict[Part, Obstacle]:
+    """Those that a run cannot enlarge, with the keys that fix them. Without a tolerance that is all."""
+    keys = {"spacing": "points", "lower": "box", "upper": "box", "ceiling": "points"}
+    fixed = (part for part in parts if numerics.tolerance is None or not is_free(part, numerics))
+    return {part: Obstacle("key", keys[part.name]) for part in fixed}
+
+
 def worst_parts(costs: Mapping[Part, float]) -> list[Part]:
     """The fewest without which at most half of the cost is left."""
     ranked = sorted(costs, key=costs.__getitem__, reverse=True)
@@ -107,6 +126,11 @@ def memory_needed(problem: Problem, size: float) -> float:
     functions = (len(problem.potential) + len(problem.momenta) + len(problem.absorbers)) / problem.states
     finer = 1.5**problem.dimension * (_FINE_ARRAYS + functions)
     return 16 * length * (most_vectors(length) + _ARRAYS + finer)
+
+
+def memory_while_growing(problem: Problem, size: float) -> float:
+    """For a run on `size` points, while the grid before is still held."""
+    return _OLD_AND_NEW * memory_needed(problem, size)
 
 
 def largest_size(problem: Problem) -> int:
@@ -152,10 +176,13 @@ def work(grid: Grid, problem: Problem, refinement: float = 1.0) -> float:
     return products * problem.states * grid.size * refinement
 
 
-def is_out_of_reach(grid: Grid, problem: Problem, kinetic: float, refinement: float) -> bool:
-    """For an error that falls only as a power of the spacing. `kinetic` is the state's own such energy."""
-    resolution = refinement * math.sqrt(grid.highest_energy(problem.kinetic) / kinetic)
-    return resolution > _MOST_RESOLUTION and work(grid, problem, refinement) > QUICK_WORK
+def most_refinement(grid: Grid, problem: Problem, kinetic: float) -> float:
+    """How much finer is worth its time, for an error that falls only as a power of the spacing.
+
+    `kinetic` is the state's own such energy.
+    """
+    resolution = math.sqrt(grid.highest_energy(problem.kinetic) / kinetic)
+    return max(_MOST_RESOLUTION / resolution, (QUICK_WORK / (work(grid, problem) or 1.0)) ** (1 / 3))
 
 
 def refuse_singularities(problem: Problem, low: Reals, high: Reals, t: float) -> None:

@@ -24,7 +24,7 @@ from hgsolve.runtime.errors import RunError
 from hgsolve.spaces.grid.fields import Roughness
 from hgsolve.spaces.grid.grid import Grid
 from hgsolve.spaces.grid.operators import GridHamiltonian
-from hgsolve.spaces.space import Sample
+from hgsolve.spaces.space import Cost, Part, Sample
 
 LAYER = 0.1  # of the way from the anchor to an end of the box
 _LEAST_LAYER = 2  # cells
@@ -33,18 +33,6 @@ _NEAR_SHARE = 0.5  # of what V makes of a wave that neither grid holds, at most,
 _LEVEL_SAFETY = 2.5  # second-order perturbation theory misses the couplings among the waves that it adds
 _LOST = 2.0  # what crosses an end is missing there, and comes in at the other
 _BOUND = 1e-3  # of a level's weight may lie in a layer; with more, it is the box that binds it
-
-
-class Part(NamedTuple):
-    """Something about a grid that can be enlarged."""
-
-    name: str  # spacing, lower, upper or ceiling
-    axis: int = 0
-
-
-class Cost(NamedTuple):
-    rate: float
-    tail: float
 
 
 class _End(NamedTuple):

@@ -10,6 +10,7 @@ from hgsolve.model.operators.assembly import Assembly
 from hgsolve.model.operators.defects import DefectNorm, defects_of, margin_entries, thinned
 from hgsolve.model.operators.model import Model, approximation_error
 from hgsolve.model.operators.terms import Term, group_norms
+from hgsolve.model.spec.problem import Operator
 from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.machine import memory_limit
@@ -119,9 +120,9 @@ class Discretisation:
         return approximation_error(self.assembly, self.index_set.sizes)
 
 
-def observable_on(model: Model, name: str, index_set: IndexSet) -> tuple[SumOfProducts, DefectNorm]:
+def observable_on(model: Model, operator: Operator, index_set: IndexSet) -> tuple[SumOfProducts, DefectNorm]:
     """The observable's product, and the error of its approximation."""
-    assembly = model.observable_terms(name, index_set.sizes)
+    assembly = model.operator_terms(operator, index_set.sizes)
     return product_of(assembly, index_set, model.problem.states), approximation_error(
         assembly, index_set.sizes
     )

@@ -15,11 +15,13 @@ from hgsolve.numerics.lanczos import Lanczos, WholeSpace, norm, whole_space_prod
 from hgsolve.numerics.magnus import SCHEMES, MagnusLanczos, scheme_name
 from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.errors import RunError
-from hgsolve.spaces.space import Sample
+from hgsolve.spaces.space import Cost, Part, Sample
 from hgsolve.spaces.sparse.discretisation import Discretisation
 from hgsolve.spaces.sparse.kernels.moments import Moments
 from hgsolve.spaces.sparse.products import PRODUCTS
 from hgsolve.spaces.sparse.wall_modes import WallModes
+
+FUNCTIONS = Part("functions")  # the one part of a sparse basis
 
 _STIFF = 2000  # products in a run, from which it may pay to diagonalise H
 _OSCILLATOR_TURN, _PHASE_TURN = 0.7, 2.0  # radians between two samples
@@ -106,7 +108,8 @@ class Dynamics:
         for wall in self._walls:
             squares, part = wall.defects(x, self._exchange(t, spread))
             outside, unresolved = outside + math.sqrt(squares.sum()), unresolved + part
-        return Sample(t, energy, spread, outside / hbar, missed / hbar, unresolved)
+        costs = {FUNCTIONS: Cost(outside / hbar, unresolved)}
+        return Sample(t, energy, spread, outside / hbar, missed / hbar, unresolved, costs)
 
     def with_energy_of(self, x: Complexes, t: float, near: Sample) -> Sample:
         """A sample close by, with the energy of x and its spread. That takes no look at the margin."""

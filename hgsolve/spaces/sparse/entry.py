@@ -35,8 +35,7 @@ def start(problem: Problem, numerics: Numerics, monitor: Monitor) -> SparseSpace
     given, frame = given_set(problem, numerics), choose_frame(problem, numerics)
     model, state = Model(problem, numerics, frame), start_in(problem, numerics, frame, monitor)
     index_set = given or starting_set(problem, numerics, state)
-    _check_observables(model, index_set)
-    return SparseSpace(model, index_set, saved.History(), state)
+    return SparseSpace(model, index_set, state)
 
 
 def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor: Monitor) -> Refined:
@@ -46,13 +45,13 @@ def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor
         Model(problem, numerics, saved.read_start_frame(state, problem.axes)),
         saved.read_set(state),
     )
-    history = saved.read_history(state, index_set, wave.multi_index)
-    if "initial" not in state:
-        history.initial = start_in(problem, numerics, model.path.start, Monitor()).project(index_set)[0]
+    if (initial := state.get("initial")) is None:
+        initial = start_in(problem, numerics, model.path.start, Monitor()).project(index_set)[0]
+    origin = saved.read_origin(state, initial, index_set, wave.multi_index)
     x = np.zeros((problem.states, index_set.size), complex)
     x[:, index_set.find(wave.multi_index)] = wave.coefficients
     loss = saved.frame_distance(wave.frame, model.path.frame(state["t"]), index_set)
-    return Refined(SparseSpace(model, index_set, history, None), x.ravel(), loss)
+    return Refined(SparseSpace(model, index_set, None, origin, state.get("filtered")), x.ravel(), loss)
 
 
 def search(
@@ -81,7 +80,6 @@ def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
     if numerics.product == "insertion":
         SplitHamiltonian(problem, numerics, frame)
     discretisation, size = Discretisation(model, index_set), index_set.size
-    _check_observables(model, index_set)
     memory = memory_needed(problem, numerics, size) + discretisation.margin_bytes if runs else 0.0
     if numerics.energy_tolerance is not None and numerics.tolerance is None:
         from hgsolve.spaces.sparse.levels.given import memory_for_search  # few runs need the level search
@@ -96,12 +94,6 @@ def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
         index_bytes=4 * problem.dimension * size,
         frame=frame if runs else None,
     )
-
-
-def _check_observables(model: Model, index_set: IndexSet) -> None:
-    """One that is not finite in the first basis is refused before any work is done."""
-    for name in model.problem.observables:
-        model.observable_terms(name, index_set.sizes)
 
 
 def _choices(model: Model, discretisation: Discretisation, runs: bool) -> dict[str, str]:

@@ -1,7 +1,5 @@
 """The next index set of a run, chosen from the residual."""
 
-import math
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -9,10 +7,8 @@ import numpy as np
 from hgsolve.numerics.basis.extension import Extension, balanced
 from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.runtime.arrays import Integers, Reals
-from hgsolve.runtime.machine import format_bytes, memory_limit
-from hgsolve.spaces.space import CannotGrow, Shortage
+from hgsolve.spaces.space import Shortage
 from hgsolve.spaces.sparse.dynamics import Dynamics
-from hgsolve.spaces.sparse.growth_limits import Attempt, why_out_of_reach
 from hgsolve.spaces.sparse.sets import named_set_above, size_limit
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 3.0
@@ -24,25 +20,17 @@ _FORESEEN = 0.2  # of it, by the functions beyond the margin
 _LOOK_AHEAD = (0.12, 0.25, 0.5)  # past a candidate, as shares of its quantum numbers
 
 
-def larger_set(dynamics: Dynamics, shortage: Shortage, attempts: Sequence[Attempt]) -> IndexSet:
-    """A set that has what the worst state lacks. The last of the `attempts` is this one."""
-    (x, sample), allowed_rate = shortage.worst, shortage.allowed_rate
+def larger_set(
+    dynamics: Dynamics, shortage: Shortage, members: Integers, scores: Reals, total: float
+) -> IndexSet | None:
+    """A set that has what the worst state lacks, as `Dynamics.lacking` gives it. None past the size limit."""
+    sample, allowed_rate = shortage.worst.sample, shortage.allowed_rate
     model, index_set = dynamics.model, dynamics.index_set
     limit, size = size_limit(model.problem, model.numerics), index_set.size
     if index_set.hull_size >= limit:
-        raise CannotGrow(_limit_reached(model.numerics.max_size, limit))
-    members, scores, total = dynamics.lacking(x, sample)
-    if not len(members):
-        raise CannotGrow("the potential is too rough for this basis")
-    if reason := why_out_of_reach(dynamics, members[:16], attempts):
-        raise CannotGrow(reason)
+        return None
     if (shape := model.numerics.index_set) is not None:
-        if (named := named_set_above(shape, index_set.dimension, size, limit)) is not None:
-            return named
-        capped = shape.caps is not None and size == math.prod(cap + 1 for cap in shape.caps)
-        raise CannotGrow(
-            "index_set.caps allows no more" if capped else _limit_reached(model.numerics.max_size, limit)
-        )
+        return named_set_above(shape, index_set.dimension, size, limit)
 
     allowed = min((allowed_rate * model.problem.hbar) ** 2, total)
     missing = total - np.cumsum(scores)
@@ -61,7 +49,7 @@ def larger_set(dynamics: Dynamics, shortage: Shortage, attempts: Sequence[Attemp
         index_set.hull(), np.minimum(members, ceiling), int(np.count_nonzero(scores >= needed)), limit
     )
     if larger.size <= size * (1.02 if larger.size > 0.9 * limit else 1):
-        raise CannotGrow(_limit_reached(model.numerics.max_size, limit))
+        return None
     return balanced(larger, limit)
 
 
@@ -97,9 +85,3 @@ def _extended(index_set: IndexSet, candidates: Integers, needed: int, limit: int
     if larger.size > most:
         larger = extension.with_first(extension.count_within(most) or (1 if most < limit else 0))
     return larger if larger.size <= limit else index_set
-
-
-def _limit_reached(max_size: int | None, limit: int) -> str:
-    if limit == max_size:
-        return f"max_size is {limit:,}"
-    return f"the job's memory, {format_bytes(memory_limit())}, holds no more than {limit:,} functions"

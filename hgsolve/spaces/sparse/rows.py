@@ -1,8 +1,7 @@
-"""The values of one row of the result."""
+"""The moments of a state on an index set, and the start as a moving basis sees it."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,50 +14,43 @@ from hgsolve.numerics.basis.frame import Frame
 from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.numerics.lanczos import norm
 from hgsolve.runtime.arrays import Array, Complexes, Reals
-from hgsolve.spaces.space import Sample
+from hgsolve.spaces.space import Moments, Sample
 from hgsolve.spaces.sparse.dynamics import Dynamics
 
 
-class Measured(NamedTuple):
-    values: dict[str, Any]
-    occupations: list[Reals]
-    quanta: Reals  # for each axis, those in the packet's displacement, and those in its shape
+def quanta_of(dynamics: Dynamics, x: Complexes) -> Reals:
+    """The mean quantum number of each axis."""
+    return np.array([np.arange(len(weights)) @ weights for weights in dynamics.moments.occupations(x)])
 
 
-def measure(dynamics: Dynamics, x: Complexes, t: float, sample: Sample) -> Measured:
+def moments_of(dynamics: Dynamics, x: Complexes, t: float, sample: Sample) -> Moments:
+    """`sample` has the energy of x, as the frame sees it."""
     problem, path = dynamics.model.problem, dynamics.model.path
     frame, weight = path.frame(t), norm(x) ** 2
     y, p = dynamics.moments.means(x)
-    occupations = dynamics.moments.occupations(x)
-    quanta = np.array([np.arange(len(weights)) @ weights for weights in occupations])
-    d = y / frame.scale
-    values: dict[str, Any] = {
-        "norm": weight**0.5,
-        "energy": sample.energy,
-        "energy_spread": sample.spread,
-        "position": frame.center * weight + d,
-        "momentum": problem.hbar * (frame.scale * p + frame.wavenumber * weight + frame.chirp * d),
-    }
+    d, energy, spread = y / frame.scale, sample.energy, sample.spread
     if isinstance(path, MovingPath):
-        values["basis"] = frame
         # The frame's Hamiltonian has the forces of inertia in it, and lacks the frame's own motion.
-        squeezing = dynamics.moments.squeezing(x)
+        quanta, squeezing = quanta_of(dynamics, x), dynamics.moments.squeezing(x)
         squares = quanta + weight / 2 + squeezing.real
         constant, (linear, quadratic) = (part[0] for part in path.inertia(np.array([t])))
         kinetic, k, g = problem.kinetic, frame.wavenumber, frame.chirp / frame.scale
         # The factors of P and y, and those of (yP + Py)/2 and y².
         first = np.array([2 * kinetic * frame.scale * k, 2 * kinetic * k * g - linear])
         second = np.array([2 * kinetic * frame.scale * g, kinetic * g**2 - quadratic])
-        values["energy"] += (kinetic @ k**2 - constant) * weight
-        values["energy"] += (first * [p, y]).sum() + (second * [squeezing.imag, squares]).sum()
+        energy += (kinetic @ k**2 - constant) * weight
+        energy += (first * [p, y]).sum() + (second * [squeezing.imag, squares]).sum()
         # Exact for the first basis function, and a fair guess for a packet that stays compact.
         variance = quanta + weight / 2
         added = (first**2 * variance + 2 * second**2 * variance**2).sum()
-        values["energy_spread"] = (sample.spread**2 + added) ** 0.5
-    if problem.states > 1:
-        values["populations"] = np.array([norm(part) ** 2 for part in x.reshape(problem.states, -1)])
-    displaced = (y**2 + p**2) / 2
-    return Measured(values, occupations, np.where(frame.endless, [displaced, quanta - displaced], 0.0))
+        spread = (spread**2 + added) ** 0.5
+    return Moments(
+        energy,
+        spread,
+        np.array([norm(part) ** 2 for part in x.reshape(problem.states, -1)]),
+        frame.center * weight + d,
+        problem.hbar * (frame.scale * p + frame.wavenumber * weight + frame.chirp * d),
+    )
 
 
 def start_in_moving_frame(

@@ -1,7 +1,7 @@
-"""What a sparse run remembers, and its entries in a checkpoint, named and ordered as in format 1."""
+"""What a sparse run hands from one index set to the next, and its entries in a checkpoint."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,47 +10,29 @@ from hgsolve.model.operators.model import Model
 from hgsolve.numerics.basis.axes import Axis
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.numerics.basis.index_set import IndexSet
-from hgsolve.runtime.arrays import Complexes, Integers, Reals
-from hgsolve.spaces.sparse.growth_limits import Attempt
-from hgsolve.spaces.sparse.sets import size_limit
+from hgsolve.runtime.arrays import Complexes, Integers
 
 _FRAME = ("center", "scale", "wavenumber", "chirp", "phase")
-_ATTEMPT = ("t", "order", "rate", "excess", "energy", "repeated")
-_NO_STATE: Complexes = np.zeros((0, 0), complex)
 
 
-@dataclass
-class History:
-    """What outlasts one index set."""
+@dataclass(frozen=True)
+class Origin:
+    """The state at t_start, as it was projected then."""
 
-    initial: Complexes = field(default_factory=_NO_STATE.copy)  # (states, members)
-    initial_positions: Integers | None = None  # of those members in the present set; None if it is theirs
-    attempts: list[Attempt] = field(default_factory=list)
-    filtered_at: float | None = None  # when the highest energies were last taken out
-    quanta: Reals | None = None  # in the first row, and at their highest
-    warned_of_support: bool = False
-    moving_start: Callable[[Frame, IndexSet], Complexes] | None = None  # the start in any later basis
+    coefficients: Complexes  # (states, members)
+    order: int  # the most functions that it had on one axis
+    positions: Integers | None = None  # of its members in the present set; None if it is theirs
 
-    def note_growth(self, positions: Integers) -> None:
+    def after_growth(self, positions: Integers) -> "Origin":
         """The present set's functions have these positions in the next one."""
-        self.initial_positions = (
-            positions if self.initial_positions is None else positions[self.initial_positions]
-        )
-
-    def note_quanta(self, quanta: Reals) -> None:
-        first, highest = (quanta, quanta) if self.quanta is None else self.quanta
-        self.quanta = np.array([first, np.maximum(highest, quanta)])
+        return replace(self, positions=positions if self.positions is None else positions[self.positions])
 
 
-def encode(model: Model, index_set: IndexSet, history: History) -> dict[str, Any]:
-    problem, numerics = model.problem, model.numerics
-    assert history.quanta is not None
-    saved = {
-        "attempts": [[getattr(attempt, name) for name in _ATTEMPT] for attempt in history.attempts],
-        "filtered": history.filtered_at,
-        "size_limit": size_limit(problem, numerics),
-        "max_size": numerics.max_size,
-        "quanta": history.quanta.tolist(),
+def encode(model: Model, index_set: IndexSet, origin: Origin, filtered_at: float | None) -> dict[str, Any]:
+    """The entries that the functions below read."""
+    saved: dict[str, Any] = {
+        "filtered": filtered_at,
+        "first_order": origin.order,
         "start": [np.asarray(getattr(model.path.start, name)).tolist() for name in _FRAME],
         "left": index_set.left,
         "right": index_set.right,
@@ -59,10 +41,10 @@ def encode(model: Model, index_set: IndexSet, history: History) -> dict[str, Any
     if index_set.slots is not None:
         saved["slots"] = index_set.slots
     # In a given set, a state that is cheap to project again need not double the checkpoint.
-    if numerics.may_grow or problem.initial.type in ("eigenstate", "file"):
-        saved["initial"] = history.initial
-    if history.initial_positions is not None:
-        saved["initial_positions"] = history.initial_positions
+    if model.numerics.may_grow or model.problem.initial.type in ("eigenstate", "file"):
+        saved["initial"] = origin.coefficients
+    if origin.positions is not None:
+        saved["initial_positions"] = origin.positions
     return saved
 
 
@@ -75,19 +57,14 @@ def read_set(saved: Mapping[str, Any]) -> IndexSet:
     return IndexSet(saved["left"], saved["right"], saved["lengths"], saved.get("slots"))
 
 
-def read_history(saved: Mapping[str, Any], index_set: IndexSet, columns: Integers) -> History:
+def read_origin(
+    saved: Mapping[str, Any], initial: Complexes, index_set: IndexSet, columns: Integers
+) -> Origin:
     """`columns` are the file's functions. In the first release's files, those of the start come first."""
-    initial, positions = saved.get("initial", _NO_STATE), saved.get("initial_positions")
+    positions = saved.get("initial_positions")
     if saved.get("reordered"):
         positions = index_set.find(columns[: initial.shape[1]])
-    return History(
-        initial=initial,
-        initial_positions=positions,
-        attempts=[Attempt(**dict(zip(_ATTEMPT, attempt, strict=True))) for attempt in saved["attempts"]],
-        filtered_at=saved["filtered"] if "filtered" in saved else saved["counts"][2],
-        quanta=np.array(saved["quanta"]),
-        warned_of_support=any("support condition" in warning for warning in saved["warnings"]),
-    )
+    return Origin(initial, saved.get("first_order", max(index_set.sizes)), positions)
 
 
 def frame_distance(first: Frame, second: Frame, index_set: IndexSet) -> float:

@@ -1,56 +1,82 @@
 """The sparse space: coefficients on an index set, which grows where the residual is largest."""
 
-from collections.abc import Mapping
-from functools import cached_property
+import copy
+import math
+from collections.abc import Callable, Collection
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from hgsolve.model.initial import InitialState
 from hgsolve.model.initial.listed import ListedState
-from hgsolve.model.operators.adiabatic import adiabatic_populations
 from hgsolve.model.operators.model import Model
+from hgsolve.model.spec.problem import Operator
+from hgsolve.numerics.basis.frame import Frame
 from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.numerics.integrator import Integrator
 from hgsolve.numerics.lanczos import norm
 from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.arrays import Complexes, Integers
-from hgsolve.runtime.errors import FunctionError, InputError
-from hgsolve.spaces.space import CannotGrow, RecordedSpace, Refined, Sample, Shortage
-from hgsolve.spaces.sparse import advice, saved
-from hgsolve.spaces.sparse.dynamics import Dynamics
+from hgsolve.spaces.space import (
+    CannotGrow,
+    Expectation,
+    Moments,
+    Obstacle,
+    Part,
+    Proposal,
+    RecordedSpace,
+    Refined,
+    Sample,
+    Shortage,
+)
+from hgsolve.spaces.sparse import limits, saved
+from hgsolve.spaces.sparse.dynamics import FUNCTIONS, Dynamics
 from hgsolve.spaces.sparse.filtering import filtered
 from hgsolve.spaces.sparse.growth import larger_set
-from hgsolve.spaces.sparse.growth_limits import Attempt, why_too_stiff
 from hgsolve.spaces.sparse.observables import Observable
-from hgsolve.spaces.sparse.rows import measure, start_in_moving_frame
+from hgsolve.spaces.sparse.rows import moments_of, quanta_of, start_in_moving_frame
 from hgsolve.spaces.sparse.sets import size_limit
 from hgsolve.spaces.sparse.start import projected, start_warnings
 
 _LOST_SHARE = 0.05  # of the basis's rate of error
+_FAR = 25.0  # quanta of displacement on one axis
+_COMPACT = 0.25  # the quanta in a packet's shape, over those in its displacement
+_SPLIT = 4.0  # quanta that a packet gains about a moving basis
 
 
 class SparseSpace(RecordedSpace):
-    """`history` is shared with the spaces before and after this one. `start` is None in a resumed run."""
+    """`start` is None in a resumed run, and `origin` until the start is projected.
+
+    `filtered_at` is the time at which the highest energies were last taken out of the state.
+    """
+
+    parts = (FUNCTIONS,)
 
     def __init__(
-        self, model: Model, index_set: IndexSet, history: saved.History, start: InitialState | None
+        self,
+        model: Model,
+        index_set: IndexSet,
+        start: InitialState | None,
+        origin: saved.Origin | None = None,
+        filtered_at: float | None = None,
     ) -> None:
-        self._model, self._index_set, self._history, self._start = model, index_set, history, start
-        self._dynamics = Dynamics(model, index_set)
-        self.size, self.may_grow, self.timeline = (
-            index_set.size,
-            model.numerics.may_grow,
-            model.timeline_for(index_set.sizes),
-        )
+        self._model, self._index_set, self._start = model, index_set, start
+        self._origin, self._filtered_at = origin, filtered_at
+        self._dynamics, self._observables = Dynamics(model, index_set), dict[object, Observable]()
+        self.problem, self.numerics, self.size = model.problem, model.numerics, index_set.size
+        self.timeline = model.timeline_for(index_set.sizes)
+        self.limits = {FUNCTIONS: Obstacle("key", key)} if (key := self._fixing_key()) else {}
         if start:
             self.applied_norm, self.source_energy = start.applied_norm, start.source_energy
-        limit = size_limit(model.problem, model.numerics)
-        self._hints = advice.outgrowing(model.problem, model.numerics, self.size, limit)
-        self.warnings: list[str] = list(self._hints)
-        if not history.warned_of_support and self._dynamics.discretisation.warnings:
-            history.warned_of_support = True
-            self.warnings += self._dynamics.discretisation.warnings
+        self.warnings = self._dynamics.discretisation.warnings
+
+    def _fixing_key(self) -> str | None:
+        numerics, shape = self.numerics, self.numerics.index_set
+        if not numerics.may_grow:
+            return "K" if numerics.K is not None else "index_set"
+        is_full = shape and shape.caps and self.size == math.prod(cap + 1 for cap in shape.caps)
+        return "index_set.caps" if is_full else None
 
     @property
     def integrator(self) -> Integrator:
@@ -58,13 +84,9 @@ class SparseSpace(RecordedSpace):
 
     def project_start(self) -> tuple[Complexes, float]:
         assert self._start is not None
-        x, loss = projected(self._model.numerics, self._start, self._index_set)
-        self._history.initial, self._history.initial_positions = x.reshape(-1, self.size), None
-        self.warnings = [
-            *start_warnings(self._model.numerics, loss),
-            *self._dynamics.discretisation.warnings,
-            *self._hints,
-        ]
+        x, loss = projected(self.numerics, self._start, self._index_set)
+        self._origin = saved.Origin(x.reshape(-1, self.size), max(self._index_set.sizes))
+        self.warnings = [*start_warnings(self.numerics, loss), *self._dynamics.discretisation.warnings]
         return x, loss
 
     def sample(self, x: Complexes, t: float) -> Sample:
@@ -79,59 +101,80 @@ class SparseSpace(RecordedSpace):
     def noise_gain(self, sample: Sample) -> float:
         return self._dynamics.noise_gain(sample)
 
-    def least_step_error(self, sample: Sample) -> float:
+    def least_step_error(self, sample: Sample, lost: float) -> float:
         """A moving basis that has lost its packet swings wildly, and exact steps would never end."""
-        return _LOST_SHARE * sample.basis_rate if self._model.path.moving and self.may_grow else 0.0
+        return _LOST_SHARE * sample.basis_rate if self._model.path.moving and self.numerics.may_grow else 0.0
 
-    def refined(self, shortage: Shortage) -> Refined:
-        history, resumed = self._history, shortage.resumed
-        if (calmer := filtered(self._dynamics, shortage, history.filtered_at)) is not None:
-            history.filtered_at = resumed.sample.t
-            return Refined(self, calmer, norm(resumed.x - calmer), resumed.sample.tail)
-        old = self._index_set
-        history.attempts.append(Attempt.of(shortage, old))
-        try:
-            larger = larger_set(self._dynamics, shortage, history.attempts)
-            space = SparseSpace(self._model, larger, history, self._start)
-            if reason := why_too_stiff(self._dynamics, space._dynamics):
-                raise CannotGrow(reason)
-        except InputError as error:
-            if isinstance(error, FunctionError):
-                raise
-            raise CannotGrow(f"in a larger one, {error.key or 'the problem'}: {error.cause}") from error
-        history.note_growth(larger.positions_of(old))
+    def proposal(self, shortage: Shortage, barred: Collection[Part]) -> Proposal:
+        dynamics, (x, sample) = self._dynamics, shortage.worst
+        if (calmer := filtered(dynamics, shortage, self._filtered_at)) is not None:
+            return Proposal(self.parts, partial(self._calmed, calmer, shortage))
+        members, scores, total = dynamics.lacking(x, sample)
+        if not len(members) or limits.is_rounding(dynamics, sample.basis_rate):
+            obstacle = Obstacle("rounding" if len(members) else "rough")
+            return Proposal(self.parts, partial(_refuse, obstacle))
+        larger = larger_set(dynamics, shortage, members, scores, total)
+        return Proposal(
+            self.parts,
+            partial(self._on, larger, shortage),
+            size=larger.size if larger else size_limit(self.problem, self.numerics) + 1,
+            memory=0.0 if larger else math.inf,
+            resolution=limits.resolution_of(dynamics, members[0], shortage, self._projected.order),
+            reach=limits.reach_of(dynamics, members[:16], sample.t),
+        )
+
+    def _calmed(self, calmer: Complexes, shortage: Shortage) -> Refined:
+        (x, sample), space = shortage.resumed, copy.copy(self)
+        space._filtered_at = sample.t
+        return Refined(space, calmer, norm(x - calmer), sample.tail)
+
+    def _on(self, larger: IndexSet | None, shortage: Shortage) -> Refined:
+        assert larger is not None  # its size and memory are past the limits
+        (x, sample), old = shortage.resumed, self._index_set
+        origin = self._projected.after_growth(larger.positions_of(old))
+        space = SparseSpace(self._model, larger, self._start, origin, self._filtered_at)
+        if limits.is_too_stiff(self._dynamics, space._dynamics):
+            _refuse(Obstacle("stiff"))
+        if self.warnings:  # those of a larger set say the same with other figures
+            space.warnings = self.warnings
         # What is unresolved between walls stays the same part of the state.
-        return Refined(space, larger.embedded(resumed.x, old), carried=resumed.sample.tail)
+        return Refined(space, larger.embedded(x, old), carried=sample.tail)
 
-    def measure(self, x: Complexes, t: float, sample: Sample, is_own: bool) -> dict[str, Any]:
+    @property
+    def _projected(self) -> saved.Origin:
+        assert self._origin is not None
+        return self._origin
+
+    def moments(self, x: Complexes, t: float, sample: Sample, is_own: bool) -> Moments:
         sample = sample if is_own else self._dynamics.with_energy_of(x, t, sample)
-        values, occupations, quanta = measure(self._dynamics, x, t, sample)
-        for observable in self._observables:
-            values[observable.name], warning = observable.expectation(x, t, occupations)
-            if warning and warning not in self.warnings:
-                self.warnings.append(warning)
-        if self._model.problem.adiabatic:
-            values["adiabatic_populations"] = adiabatic_populations(
-                self._model.problem, self.snapshot(x, t), t
-            )
-        values["autocorrelation"] = self._autocorrelation(x, t)
-        self._history.note_quanta(quanta)
-        return values
+        return moments_of(self._dynamics, x, t, sample)
+
+    def expectation(self, operator: Operator, x: Complexes, t: float) -> Expectation:
+        if (key := tuple(operator.items())) not in self._observables:
+            self._observables[key] = Observable(self._model, operator, self._index_set)
+        return self._observables[key].expectation(x, t, partial(self._dynamics.moments.occupations, x))
+
+    def overlap_with_start(self, x: Complexes, t: float) -> complex:
+        if self._model.path.moving and t != self.problem.t_start:
+            return complex(np.vdot(self._moving_start(self._model.path.frame(t), self._index_set), x))
+        return complex(np.vdot(self._projected.coefficients, x.reshape(-1, self.size)[:, self._positions]))
+
+    @property
+    def _positions(self) -> Integers | slice:
+        return slice(None) if self._projected.positions is None else self._projected.positions
 
     @cached_property
-    def _observables(self) -> list[Observable]:
-        return [Observable(self._model, name, self._index_set) for name in self._model.problem.observables]
+    def _first_state(self) -> ListedState:
+        return ListedState(
+            self._model.path.start, self._multi_index[self._positions], self._projected.coefficients
+        )
 
-    def _autocorrelation(self, x: Complexes, t: float) -> complex:
-        model, history = self._model, self._history
-        initial, kept = history.initial, history.initial_positions
-        positions = slice(None) if kept is None else kept
-        if not model.path.moving or history.quanta is None:
-            return complex(np.vdot(initial, x.reshape(-1, self.size)[:, positions]))
-        if history.moving_start is None:
-            start = ListedState(model.path.start, self._multi_index[positions], initial)
-            history.moving_start = start_in_moving_frame(model.problem, model.numerics.tolerance, start)
-        return complex(np.vdot(history.moving_start(model.path.frame(t), self._index_set), x))
+    @cached_property
+    def _moving_start(self) -> Callable[[Frame, IndexSet], Complexes]:
+        return start_in_moving_frame(self.problem, self.numerics.tolerance, self._first_state)
+
+    def shape(self, t: float) -> dict[str, Any]:
+        return {"basis": self._model.path.frame(t)} if self._model.path.moving else {}
 
     def snapshot(self, x: Complexes, t: float) -> SparseWave:
         return SparseWave(self._model.path.frame(t), self._multi_index, x.reshape(-1, self.size))
@@ -140,18 +183,20 @@ class SparseSpace(RecordedSpace):
     def _multi_index(self) -> Integers:
         return self._index_set.multi_index
 
-    def encode(self, x: Complexes, t: float) -> dict[str, Any]:
-        return saved.encode(self._model, self._index_set, self._history)
+    def encode(self, x: Complexes) -> dict[str, Any]:
+        return saved.encode(self._model, self._index_set, self._projected, self._filtered_at)
 
-    def has_more_room(self, saved: Mapping[str, Any]) -> bool:
-        """A max_size that is new counts too, as it overrules the solver's own reasons to stop."""
-        problem, numerics = self._model.problem, self._model.numerics
-        insists = numerics.max_size is not None and saved.get("max_size") is None
-        return insists or size_limit(problem, numerics) > saved.get("size_limit", 0)
+    def better_basis(self, x: Complexes, t: float) -> str | None:
+        quanta = quanta_of(self._dynamics, x)
+        if self._model.path.moving:
+            first = self._first_state
+            gained = quanta - (abs(first.coefficients) ** 2).sum(axis=0) @ first.rows
+            return "fixed" if gained.max() > _SPLIT else None
+        displaced = (
+            np.square(self._dynamics.moments.means(x)).sum(axis=0) / 2 * self._model.path.start.endless
+        )
+        return "moving" if ((displaced > _FAR) & (quanta < (1 + _COMPACT) * displaced)).any() else None
 
-    def remedies(self) -> dict[str, str]:
-        return advice.remedies(self._model.problem, self._model.numerics)
 
-    def notes(self, errors: dict[str, float], stop_reason: str | None) -> list[str]:
-        assert self._history.quanta is not None
-        return advice.basis_notes(self._model.numerics, errors, self._history.quanta, stop_reason)
+def _refuse(obstacle: Obstacle) -> Refined:
+    raise CannotGrow(obstacle)

@@ -22,7 +22,7 @@ from hgsolve.spaces.space import Refined
 from hgsolve.spaces.tensor import growth, train
 from hgsolve.spaces.tensor.hamiltonian import refuse_what_no_train_takes, site_order
 from hgsolve.spaces.tensor.search import TrainSearch
-from hgsolve.spaces.tensor.space import History, TrainSpace
+from hgsolve.spaces.tensor.space import TrainSpace
 from hgsolve.spaces.tensor.start import Start, start_of
 
 _LEAST_RANK, _SPARE_FUNCTIONS = 3, 2  # with which a run that may grow begins
@@ -40,11 +40,10 @@ def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor
     shapes, cores = state["initial_shapes"], [np.array(core) for core in wave.cores]
     pieces = np.split(state["initial"], np.cumsum(np.prod(shapes, axis=1))[:-1])
     initial = [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
-    history = History(wave.order, None, initial, growth.Limits.of(problem, numerics, wave.order))
-    if state["stuck"] and state["limits"] == growth.room(numerics):  # else it may grow again
-        history.stuck, history.limits = state["stuck"][0], replace(history.limits, rank=state["stuck"][1])
     model = Model(problem, numerics, wave.frame)
-    return Refined(TrainSpace(model, history, train.ranks(cores), train.sizes(cores)), cores)
+    return Refined(
+        TrainSpace(model, wave.order, None, initial, train.ranks(cores), train.sizes(cores)), cores
+    )
 
 
 def search(
@@ -87,7 +86,7 @@ def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
             f"{names}; the operator has at most {max(space.operator.channels, default=0) + 2} bonds"
         )
     }
-    if space.may_grow:
+    if model.numerics.tolerance:
         choices |= {
             key: value for key, value in model.path.start.in_words().items() if getattr(numerics, key) is None
         }
@@ -120,7 +119,7 @@ def _first_space(model: Model, order: list[int], start: Start) -> TrainSpace:
     )
     least = min(_LEAST_RANK if is_free else math.inf, limits.rank)
     ranks = train.feasible([int(max(rank, least)) for rank in train.ranks(start.cores)], sizes)
-    space = TrainSpace(model, History(order, start, start.cores, limits), ranks, sizes)
+    space = TrainSpace(model, order, start, start.cores, ranks, sizes)
     channels = space.operator.channels
     what = (
         f"a train of rank {max(ranks, default=1)} under an operator with {max(channels, default=0) + 2} bonds"

@@ -66,11 +66,6 @@ def memory_needed(ranks: Sequence[int], sizes: Sequence[int], channels: Sequence
     return 16 * float(_STATES_HELD * cores.sum() + by_bond.sum() + work)
 
 
-def room(numerics: Numerics) -> list[int | None]:
-    """What limits a train's size. A resumed run that has other limits tries to grow again."""
-    return [memory_limit(), numerics.max_size]
-
-
 def why_too_large(
     ranks: Sequence[int], sizes: Sequence[int], channels: Sequence[int], max_size: int | None
 ) -> str | None:

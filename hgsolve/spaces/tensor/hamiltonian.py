@@ -10,7 +10,7 @@ from hgsolve.model.operators.assembly import Assembly
 from hgsolve.model.operators.defects import DefectNorm, defects_of, thinned
 from hgsolve.model.operators.model import Model, approximation_error
 from hgsolve.model.operators.terms import ELECTRONIC, group_norms
-from hgsolve.model.spec.problem import Problem
+from hgsolve.model.spec.problem import Operator, Problem
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.errors import blaming
 from hgsolve.spaces.tensor import train
@@ -69,6 +69,11 @@ class Terms:
         ]
         return cls(model.assemble(by_axis(capacity, order)), model, order, capacity)
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether no function in it is approximated."""
+        return not self._approximation
+
     def holds(self, sizes: Sequence[int]) -> bool:
         return all(size <= most for size, most in zip(sizes, self.capacity, strict=True))
 
@@ -89,8 +94,8 @@ class Terms:
 
 
 class Observable:
-    def __init__(self, model: Model, name: str, order: Sequence[int], sizes: Sequence[int]) -> None:
-        self.terms = Terms(model.observable_terms(name, by_axis(sizes, order)), model, order, sizes)
+    def __init__(self, model: Model, operator: Operator, order: Sequence[int], sizes: Sequence[int]) -> None:
+        self.terms = Terms(model.operator_terms(operator, by_axis(sizes, order)), model, order, sizes)
         self._sizes, self._workspace = sizes, Workspace()
 
     @cached_property

@@ -1,34 +1,32 @@
-"""The values of one row of the result, from a train."""
+"""The moments of a train."""
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from hgsolve.model.operators.terms import ELECTRONIC
 from hgsolve.numerics.basis.axes import Axis
 from hgsolve.numerics.basis.frame import Frame
-from hgsolve.runtime.arrays import Complexes
+from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.spaces.tensor import train
 
 
-def means(centres: Sequence[Complexes], order: Sequence[int], frame: Frame, hbar: float) -> dict[str, Any]:
-    """The norm, the populations, and the expectation values of x and p, not divided by the norm."""
+def means(
+    centres: Sequence[Complexes], order: Sequence[int], frame: Frame, hbar: float
+) -> tuple[Reals, Reals, Reals]:
+    """The populations, and the expectation values of x and p, not divided by the norm."""
     weight = float(train.occupations(centres[0]).sum())
     y, slopes = np.zeros((2, len(frame.axes)))
-    values: dict[str, Any] = {"norm": weight**0.5}
+    populations = np.array([weight])
     for axis, centre in zip(order, centres, strict=True):
         if axis == ELECTRONIC:
-            values["populations"] = train.occupations(centre)
+            populations = train.occupations(centre)
         else:
             image = _position_and_current(frame.axes[axis], centre.shape[1]) @ centre
             mean = np.vdot(centre, image)
             y[axis], slopes[axis] = mean.real, mean.imag
-    return values | {
-        "position": frame.center * weight + y / frame.scale,
-        "momentum": hbar * frame.scale * slopes,
-    }
+    return populations, frame.center * weight + y / frame.scale, hbar * frame.scale * slopes
 
 
 @lru_cache(maxsize=256)

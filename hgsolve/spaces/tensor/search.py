@@ -70,5 +70,7 @@ class TrainSearch:
     def matrix(self, observable: str) -> Array:
         found = self._found
         assert found is not None
-        operator = Observable(self._model, observable, self._order, train.sizes(found.cores(0)))
+        operator = Observable(
+            self._model, self._model.problem.observables[observable], self._order, train.sizes(found.cores(0))
+        )
         return operator.matrix(found.firsts[: self._count], found.rest, self._model.problem.t_start)

@@ -1,22 +1,33 @@
 """The tensor train as a space for the stepping loop. Its states are lists of right-orthogonal cores."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from hgsolve.model.accuracy import DEFAULT_TOLERANCE, WORTHLESS
-from hgsolve.model.operators.adiabatic import adiabatic_populations
 from hgsolve.model.operators.model import Model
+from hgsolve.model.spec.problem import Operator
 from hgsolve.model.timeline import between
 from hgsolve.results.wavefunctions import cores as algebra
 from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Complexes
-from hgsolve.runtime.errors import FunctionError, InputError, RunError
-from hgsolve.spaces.space import CannotGrow, RecordedSpace, Refined, Sample, Shortage
+from hgsolve.runtime.errors import RunError
+from hgsolve.spaces.space import (
+    Cost,
+    Expectation,
+    Moments,
+    Obstacle,
+    Part,
+    Proposal,
+    RecordedSpace,
+    Refined,
+    Sample,
+    Shortage,
+)
 from hgsolve.spaces.tensor import growth, rows, train
 from hgsolve.spaces.tensor.hamiltonian import Observable, Terms, by_axis
 from hgsolve.spaces.tensor.operator import TrainOperator
@@ -29,51 +40,54 @@ _ORDERS = {"magnus2": 2, "magnus4": 4, "cf4": 4, "cf6": 6}
 _FOURTH_ORDER_FROM, _SIXTH_ORDER_FROM = 1e-5, 1e-9  # tolerances, below which longer steps outweigh their cost
 _OSCILLATOR_TURN, _PHASE_TURN = 0.7, 2.0  # radians between two samples
 _STEPS_SHARE = 0.05  # of the residual: the steps need be no better, and at small Schmidt values cannot be
-_CHECK = (
-    "Expectation values are often far better than this bound on the whole state. To check them, run again "
-    "with half or twice the rank, and give both results to `hgsolve compare`"
-)
-
-
-@dataclass
-class History:
-    """What outlasts one set of ranks and sizes."""
-
-    order: Sequence[int]
-    start: Start | None  # None in a resumed run
-    initial: Sequence[Complexes]
-    limits: growth.Limits
-    stuck: str | None = None  # why the ranks can grow no more, if not by max_rank
+_RANK, _FUNCTIONS = Part("rank"), Part("functions")
 
 
 class TrainSpace(RecordedSpace):
-    """`cores` are any train of its ranks and sizes.
+    """The trains of these ranks and sizes, with their sites in `order`.
 
-    `like` is the space before, whose terms may still serve.
+    `start` is None in a resumed run, and `initial` has its cores. `like` is the space before, whose terms
+    may still serve.
     """
+
+    parts = _RANK, _FUNCTIONS
 
     def __init__(
         self,
         model: Model,
-        history: History,
+        order: Sequence[int],
+        start: Start | None,
+        initial: Sequence[Complexes],
         ranks: list[int],
         sizes: list[int],
         like: "TrainSpace | None" = None,
     ) -> None:
-        self._model, self._history, self.ranks, self.sizes = model, history, ranks, sizes
+        self._model, self._order, self._start, self._initial = model, order, start, initial
+        self.problem, self.numerics, self.ranks, self.sizes = model.problem, model.numerics, ranks, sizes
         if like is not None and like._terms.holds(sizes):
             self._terms: Terms = like._terms
             self.operator: TrainOperator = like.operator.resized(sizes)
         else:
-            self._terms = Terms.of_hamiltonian(model, history.order, sizes)
+            self._terms = Terms.of_hamiltonian(model, order, sizes)
             self.operator = TrainOperator.of(self._terms.sites, sizes)
-        self._like = like and like.sizes == sizes and like.__dict__.get("_observables")
-        self.size = int(np.array([1, *ranks]) * sizes @ [*ranks, 1])
-        self.may_grow = model.numerics.tolerance is not None
-        self.timeline = model.timeline_for(by_axis(sizes, history.order))
-        self.warnings: list[str] = []
-        if history.start:
-            self.applied_norm, self.source_energy = history.start.applied_norm, history.start.source_energy
+        self._observables: dict[object, Observable] = (
+            like._observables if like and like.sizes == sizes else {}
+        )
+        self.size, self.timeline = _entries(ranks, sizes), model.timeline_for(by_axis(sizes, order))
+        self._most = growth.Limits.of(self.problem, self.numerics, order)
+        self.limits = self._limits()
+        if start:
+            self.applied_norm, self.source_energy = start.applied_norm, start.source_energy
+
+    def _limits(self) -> dict[Part, Obstacle]:
+        """A part is held once all that could be wider is as wide as the spec allows."""
+        numerics, most, limits = self.numerics, self._most, {}
+        if numerics.tolerance is None or all(np.greater_equal(self.sizes, most.sizes)):
+            limits[_FUNCTIONS] = Obstacle("key", "index_set.caps" if numerics.index_set else "K")
+        widest = numerics.max_rank and train.feasible([numerics.max_rank] * len(self.ranks), most.sizes)
+        if numerics.tolerance is None or self.ranks == widest:
+            limits[_RANK] = Obstacle("key", "max_rank")
+        return limits
 
     @cached_property
     def integrator(self) -> Sweeps:
@@ -102,7 +116,7 @@ class TrainSpace(RecordedSpace):
         """Its bonds are widened a doubling at a time, so that each doubling sees the directions
         of the last.
         """
-        start = self._history.start
+        start = self._start
         assert start is not None
         cores = train.with_sizes(start.cores, self.sizes)
         while (ranks := train.ranks(cores)) != self.ranks:
@@ -116,6 +130,7 @@ class TrainSpace(RecordedSpace):
         if not math.isfinite(found.energy.real):
             raise RunError(f"the energy is not a finite number at t = {t:.6g}")
         left_out, approximation = self._terms.defects(found.centres, weights)
+        functions = math.sqrt(sum(float(part.sum()) for part in found.functions)) + left_out
         return Sample(
             t,
             found.energy.real,
@@ -123,6 +138,7 @@ class TrainSpace(RecordedSpace):
             (found.norm + left_out) / hbar,
             approximation / hbar,
             0.0,
+            {_RANK: Cost(math.sqrt(found.ranks.sum()) / hbar, 0.0), _FUNCTIONS: Cost(functions / hbar, 0.0)},
             found,
         )
 
@@ -138,122 +154,68 @@ class TrainSpace(RecordedSpace):
             else self.timeline.peak_time(self._terms.weights, self._terms.norms, first, last)
         )
 
-    def least_step_error(self, sample: Sample) -> float:
+    def least_step_error(self, sample: Sample, lost: float) -> float:
         return _STEPS_SHARE * sample.basis_rate
 
-    def refined(self, shortage: Shortage) -> Refined | None:
-        (worst, sample), history, model = shortage.worst, self._history, self._model
+    def proposal(self, shortage: Shortage, barred: Collection[Part]) -> Proposal | None:
+        (worst, sample), most = shortage.worst, self._most
         if shortage.left < -WORTHLESS:
-            history.limits = history.limits.once_lost(model.numerics)
-        found = sample.details or self.sample(worst, sample.t).details
-        found = located(found, self.operator, self._terms.at(sample.t))
-        while True:
-            ranks, sizes = growth.grown(
-                worst, found, shortage.allowed_rate * model.problem.hbar, history.limits
-            )
-            if (ranks, sizes) == (self.ranks, self.sizes):
-                return None
-            if not (
-                reason := growth.why_too_large(ranks, sizes, self.operator.channels, model.numerics.max_size)
-            ):
-                break
-            if history.stuck and history.limits.rank <= min(
-                r for r, old in zip([*ranks, 1], [*self.ranks, 0], strict=True) if r > old
-            ):
-                raise CannotGrow(reason)
-            # The widest bonds stay as they are, and narrower ones may still catch up.
-            history.stuck = reason
-            history.limits = replace(
-                history.limits, rank=min(max(self.ranks, default=1), history.limits.rank - 1)
-            )
-        try:
-            space = TrainSpace(model, history, ranks, sizes, self)
-        except InputError as error:
-            if isinstance(error, FunctionError):
-                raise
-            raise CannotGrow(f"in a larger one, {error.key or 'the problem'}: {error.cause}") from error
+            most = most.once_lost(self.numerics)
+        if _RANK in barred:  # narrower bonds may not catch up either
+            most = replace(most, rank=0)
+        if _FUNCTIONS in barred:
+            most = replace(most, sizes=self.sizes)
+        found = located(
+            sample.details or self.sample(worst, sample.t).details, self.operator, self._terms.at(sample.t)
+        )
+        ranks, sizes = growth.grown(worst, found, shortage.allowed_rate * self.problem.hbar, most)
+        if not (parts := [_RANK] * (ranks != self.ranks) + [_FUNCTIONS] * (sizes != self.sizes)):
+            return None
+        memory = growth.memory_needed(ranks, sizes, self.operator.channels)
+        return Proposal(parts, partial(self._refined, ranks, sizes, shortage), _entries(ranks, sizes), memory)
+
+    def _refined(self, ranks: list[int], sizes: list[int], shortage: Shortage) -> Refined:
+        space = TrainSpace(self._model, self._order, self._start, self._initial, ranks, sizes, self)
         cores = train.with_sizes(shortage.resumed.x, sizes)
         if ranks != self.ranks:
-            cores = widened(cores, space.operator, space._terms.at(sample.t), ranks)
+            cores = widened(cores, space.operator, space._terms.at(shortage.worst.sample.t), ranks)
         return Refined(space, cores)
 
     def describe(self) -> str:
         return f"rank {max(self.ranks, default=1)} with up to {max(self.sizes)} functions"
 
-    def measure(self, x: train.Train, t: float, sample: Sample, is_own: bool) -> dict[str, Any]:
-        model, history = self._model, self._history
+    def moments(self, x: train.Train, t: float, sample: Sample, is_own: bool) -> Moments:
+        hbar = self.problem.hbar
         found: Residual = (is_own and sample.details) or residual(
             x, self.operator, self._terms.at(t), with_ranks=False
         )
-        spread = sample.spread if is_own else math.hypot(found.spread, sample.basis_rate * model.problem.hbar)
-        values: dict[str, Any] = {
-            "energy": sample.energy if is_own else found.energy.real,
-            "energy_spread": spread,
-        }
-        values |= rows.means(found.centres, history.order, model.path.start, model.problem.hbar)
-        for name, observable in self._observables.items():
-            values[name] = float(observable.matrix(x[0][None], x[1:], t)[0, 0].real)
-            error = observable.terms.defects(found.centres, observable.terms.at(t))[1]
-            warning = (
-                f"the observable `{name}` is not smooth enough to be interpolated well, and may be "
-                "less accurate than ψ"
-            )
-            if (
-                error > (model.numerics.tolerance or 1e-6) * max(abs(values[name]), 1.0)
-                and warning not in self.warnings
-            ):
-                self.warnings.append(warning)
-        if model.problem.adiabatic:
-            values["adiabatic_populations"] = adiabatic_populations(model.problem, self.snapshot(x, t), t)
-        shared = [core[:, : first.shape[1]] for core, first in zip(x, history.initial, strict=True)]
-        return values | {
-            "autocorrelation": algebra.inner(history.initial, shared),
-            "rank": np.array(self.ranks or [1]),
-        }
+        spread = sample.spread if is_own else math.hypot(found.spread, sample.basis_rate * hbar)
+        means = rows.means(found.centres, self._order, self._model.path.start, hbar)
+        return Moments(sample.energy if is_own else found.energy.real, spread, *means)
 
-    @cached_property
-    def _observables(self) -> dict[str, Observable]:
-        names, order = self._model.problem.observables, self._history.order
-        return self._like or {name: Observable(self._model, name, order, self.sizes) for name in names}
+    def expectation(self, operator: Operator, x: train.Train, t: float) -> Expectation:
+        if (key := tuple(operator.items())) not in self._observables:
+            self._observables[key] = Observable(self._model, operator, self._order, self.sizes)
+        observable, terms = self._observables[key], self._observables[key].terms
+        doubt = 0.0 if terms.is_exact else terms.defects(train.centres(x), terms.at(t))[1]
+        return Expectation(float(observable.matrix(x[0][None], x[1:], t)[0, 0].real), doubt)
+
+    def overlap_with_start(self, x: train.Train, t: float) -> complex:
+        shared = [core[:, : first.shape[1]] for core, first in zip(x, self._initial, strict=True)]
+        return algebra.inner(self._initial, shared)
+
+    def shape(self, t: float) -> dict[str, Any]:
+        return {"rank": np.array(self.ranks or [1])}
 
     def snapshot(self, x: train.Train, t: float) -> TrainWave:
-        return TrainWave(self._model.path.start, self._history.order, x)
+        return TrainWave(self._model.path.start, self._order, x)
 
-    def encode(self, x: train.Train, t: float) -> dict[str, Any]:
-        history = self._history
+    def encode(self, x: train.Train) -> dict[str, Any]:
         return {
-            "initial": np.concatenate([core.ravel() for core in history.initial]),
-            "initial_shapes": [list(core.shape) for core in history.initial],
-            "stuck": history.stuck and [history.stuck, history.limits.rank],
-            "limits": growth.room(self._model.numerics),
+            "initial": np.concatenate([core.ravel() for core in self._initial]),
+            "initial_shapes": [list(core.shape) for core in self._initial],
         }
 
-    def has_more_room(self, saved: Mapping[str, Any]) -> bool:
-        return bool(saved["limits"] != growth.room(self._model.numerics))
 
-    def remedies(self) -> dict[str, str]:
-        limits, causes = self._history.limits, []
-        if max(self.ranks, default=0) >= limits.rank:
-            causes.append(
-                f"the ranks stopped growing, because {self._history.stuck}"
-                if self._history.stuck
-                else "a larger max_rank shrinks it"
-            )
-        if any(
-            size >= most
-            for size, most in zip(
-                by_axis(self.sizes, self._history.order),
-                by_axis(limits.sizes, self._history.order),
-                strict=True,
-            )
-        ):
-            causes.append(
-                f"a K above {max(self.sizes) - 1} may shrink it"
-                if causes
-                else "a larger K shrinks it, or larger index_set.caps"
-            )
-        clauses = {"error_initial": "a larger K or max_rank shrinks it"} if causes else {}
-        if (start := self._history.start) and start.obstacle:
-            stopped = f"the initial eigenstate stopped growing, because {start.obstacle}"
-            clauses = dict.fromkeys(("error_initial", "error_basis"), stopped)
-        return clauses | ({"error_basis": f"{', and '.join(causes)}. {_CHECK}"} if causes else {})
+def _entries(ranks: list[int], sizes: list[int]) -> int:
+    return int(np.array([1, *ranks]) * sizes @ [*ranks, 1])

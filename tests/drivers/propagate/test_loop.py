@@ -1,5 +1,8 @@
 """The stepping loop on a toy space: the first components of a vector under a dense matrix."""
 
+from dataclasses import replace
+from types import MappingProxyType
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -10,7 +13,7 @@ from hgsolve.drivers.propagate.schedule import Schedule
 from hgsolve.model.spec import load_spec
 from hgsolve.model.timeline import Timeline
 from hgsolve.numerics.integrator import Advance, Forecast
-from hgsolve.spaces.space import CannotGrow, Refined, Sample, Space
+from hgsolve.spaces.space import Part, Proposal, Refined, Sample, Space
 
 WHOLE, END = 60, 3.0
 HOPPING = np.eye(WHOLE, k=1) + np.eye(WHOLE, k=-1)
@@ -33,13 +36,12 @@ class Midpoint:
 
 
 class Toy(Space):
-    integrator, may_grow = Midpoint(), True
-    timeline = Timeline(
-        load_spec({"dimension": 1, "potential": 0, "K": 0, "t_end": 100}).problem
-    )  # nothing happens
+    spec = load_spec({"dimension": 1, "potential": 0, "K": 0, "t_end": 100})  # nothing happens in it
+    problem, timeline, integrator = spec.problem, Timeline(spec.problem), Midpoint()
+    parts, limits = [Part("length")], MappingProxyType({})
 
     def __init__(self, size, most):
-        self.size, self.most = size, most
+        self.size, self.numerics = size, replace(self.spec.numerics, max_size=most)
 
     def project_start(self):
         return np.eye(1, self.size, dtype=complex)[0], 0.0
@@ -50,10 +52,9 @@ class Toy(Space):
     def sampling_interval(self, sample):
         return 0.2
 
-    def refined(self, shortage):
-        if self.size >= self.most:
-            raise CannotGrow("the toy is full")
-        return Refined(Toy(self.size + 2, self.most), np.pad(shortage.resumed.x, (0, 2)))
+    def proposal(self, shortage, barred):
+        larger = Toy(self.size + 2, self.numerics.max_size)
+        return Proposal(self.parts, lambda: Refined(larger, np.pad(shortage.resumed.x, (0, 2))), larger.size)
 
 
 def run(accuracy, most=WHOLE):
@@ -81,7 +82,8 @@ def test_the_space_grows_as_far_as_the_tolerance_needs(tolerance):
 
 def test_a_space_that_cannot_grow_goes_on_and_confesses():
     propagator = run(Accuracy(1e-4), most=5)
-    assert (propagator.stop_reason, propagator.state.estimate > 0.1) == ("the toy is full", True)
+    assert propagator.state.growth.barred == {Part("length"): ("max_size", "5")}
+    assert propagator.state.estimate > 0.1
 
 
 def test_fixed_steps_are_kept():

@@ -86,7 +86,9 @@ class SparseSearch:
 
     def matrix(self, observable: str) -> Array:
         assert self._final is not None
-        product, _ = observable_on(self._solver.model, observable, self._final.index_set)
+        product, _ = observable_on(
+            self._solver.model, self._solver.problem.observables[observable], self._final.index_set
+        )
         apply = product.bind(product.weights(np.array([self._solver.problem.t_start]))[0])
         vectors = self._final.vectors[: self._count]
         operator = Hermitian(apply, np.zeros(product.size), product.real and np.isrealobj(vectors))

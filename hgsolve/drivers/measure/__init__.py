@@ -1,0 +1,1 @@
+"""What is measured on a state, in any space: the values of a row."""

@@ -1,0 +1,167 @@
+"""Expectation values of a matrix of functions that may be rough, from the density of the axes that it has."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from hgsolve.model.expression.features import has_edges, narrow_features
+from hgsolve.model.expression.singularities import find_singularity
+from hgsolve.model.expression.tree import Expr
+from hgsolve.numerics.cubature import NODES, Cubature, Rule, affordable_depths
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.functions import AxisFunctions, AxisMap, along
+from hgsolve.results.wavefunctions.mixture import pure_parts
+from hgsolve.runtime.arrays import Array, Reals
+from hgsolve.runtime.errors import InputError
+
+_EVALUATIONS = 1e8  # of a function's components, for one set of weights: some seconds
+_MOST_NODES = 1 << 22  # at which a density is held
+_MOST_REDUCED = 160  # functions on an axis, up to which it pays to find the fewest nodes
+_BULK = 0.8  # of a basis's highest wavenumber: what lies above it is as small as the state's error
+_SHARE = 0.03  # of the accuracy, for the weights
+_SEEN = 3.0  # a feature that is this much narrower than the nodes' spacing still shows at one of them
+_CHORDS = 1e-4  # about the weight of the chords that fall between two nodes
+_COARSER = 0.75  # times the nodes, in the rule that checks a plain one
+
+# From the coordinates and the time to (…, quantity, row, column). A 1 × 1 matrix acts on every state.
+Matrices = Callable[[dict[int, Reals], float], Array]
+
+
+class _Weights(NamedTuple):
+    maps: list[AxisMap]  # from coefficients to values at the nodes
+    values: Array  # (nodes, quantity, row, column)
+
+
+class Integrals:
+    """⟨ψ|F|ψ⟩ for each quantity F of `matrices`, which is made of `functions`."""
+
+    def __init__(self, matrices: Matrices, functions: Sequence[Expr], accuracy: float) -> None:
+        self._matrices, self._functions, self._accuracy = matrices, functions, accuracy
+        self._axes = sorted(set[int]().union(*(f.axes for f in functions))) or [0]
+        self._is_timed = any(f.timed for f in functions)
+        self._bases: Sequence[AxisFunctions] = ()
+        self._weights: list[_Weights] = []
+        self._error = 0.0
+
+    def of(self, wave: Wavefunction, t: float) -> tuple[Reals, float]:
+        """The values, and the error that they may have beside that of ψ."""
+        bases = [wave.bases[axis] for axis in self._axes]
+        pairs = zip(bases, self._bases, strict=False)
+        if (
+            self._is_timed
+            or not self._bases
+            or not all(a.size == b.size and a.shares_functions(b) for a, b in pairs)
+        ):
+            self._bases, (self._weights, self._error) = bases, self._weighed(bases, t)
+        values, *checks = (self._summed(wave, weights) for weights in self._weights)
+        return values, max(
+            [self._error * abs(values).max(), *(abs(check - values).max() for check in checks)]
+        )
+
+    def _summed(self, wave: Wavefunction, weights: _Weights) -> Reals:
+        (nodes, _, rows, _), total = weights.values.shape, 0.0
+        for block in pure_parts(wave, self._axes, max(_MOST_NODES // nodes, 1)):
+            for position, to_nodes in enumerate(weights.maps, 2):
+                block = along(block, position, to_nodes)
+            values = block.reshape(rows, -1, nodes)
+            total = total + np.einsum("agp,bgp->pab", values.conj(), values)
+        return np.einsum("pqab,pab->q", weights.values, total).real
+
+    def _weighed(self, bases: Sequence[AxisFunctions], t: float) -> tuple[list[_Weights], float]:
+        """One set of weights with its relative error. On many axes, two plain rules check each other."""
+        shape = self._at([np.array(basis.support[:1]) for basis in bases], t).shape[-3:]
+        rules = self._rules(bases, t)
+        if (depths := affordable_depths(rules, _EVALUATIONS / math.prod(shape))) is None:
+            if (size := math.prod(basis.size for basis in bases)) > _MOST_NODES:
+                cause = f"it depends on {len(bases)} axes, whose functions are too many for a quadrature"
+                raise InputError(cause, "Leave it out.")
+            factor = min((_MOST_NODES / size / math.prod(shape)) ** (1 / len(bases)), NODES)
+            return [self._plain(bases, max(factor, 1.0) * share, t) for share in (1, _COARSER)], 0.0
+
+        def f(x: Sequence[Reals]) -> Array:
+            envelope = math.prod(_envelope(basis, each) for basis, each in zip(bases, x, strict=True))
+            with np.errstate(invalid="ignore"):
+                values = self._at(x, t) * np.asarray(envelope)[..., None, None, None]
+            return values.reshape(*values.shape[:-3], -1)
+
+        reduced = [_reduced(basis, rule) for basis, rule in zip(bases, rules, strict=True)]
+        cubature = Cubature(f, [rule for rule, _ in reduced], _SHARE * self._accuracy, depths)
+        maps = [
+            _evaluation(basis, x, basis.volume(x) / _envelope(basis, x))
+            for basis, (_, x) in zip(bases, reduced, strict=True)
+        ]
+        return [_Weights(maps, cubature.weights.reshape(-1, *shape))], cubature.error
+
+    def _at(self, x: Sequence[Reals], t: float) -> Array:
+        return self._matrices(dict(zip(self._axes, x, strict=True)), t)
+
+    def _rules(self, bases: Sequence[AxisFunctions], t: float) -> list[Rule]:
+        """Cells in which a polynomial holds the density, split as far as the narrowest feature needs."""
+        turn = (self._accuracy * math.factorial(NODES)) ** (1 / NODES) / _BULK  # of ψ's phase in half a cell
+        rules = []
+        for basis in bases:
+            low, high = _range(basis, self._accuracy)
+            shrink = (high - low) / (basis.support[1] - basis.support[0])  # the wavenumbers shrink alike
+            rules.append(Rule(low, high, math.ceil(basis.degree * shrink**2 / turn)))
+        for function in (function for function in self._functions if function.axes):
+            own = [self._axes.index(axis) for axis in sorted(function.axes)]
+            low, high, cells = np.array([rules[n][:3] for n in own]).T
+            spacing = (high - low) / cells / NODES
+            box = dict(zip(sorted(function.axes), zip(low, high, strict=True), strict=True))
+            splits = np.ones(len(own))
+            if has_edges(function):  # bisection finds a jump or a pole, but not a short chord of a curve
+                splits[-1] = (_CHORDS / self._accuracy) ** (1 / 3) if len(own) == 2 else 1
+            elif find_singularity(function, box, t) is None:
+                found = narrow_features(function, low, high, spacing, t, self._accuracy**0.5)
+                splits = spacing / found.widths.min(axis=0, initial=np.inf).clip(spacing / NODES**2) / _SEEN
+            for n, count in zip(own, np.ceil(splits).astype(int).tolist(), strict=True):
+                rules[n] = rules[n]._replace(splits=max(rules[n].splits, count))
+        return rules
+
+    def _plain(self, bases: Sequence[AxisFunctions], factor: float, t: float) -> _Weights:
+        rules = [basis.gauss(math.ceil(factor * basis.size)) for basis in bases]
+        values = np.nan_to_num(self._at(np.ix_(*(x for x, _ in rules)), t), posinf=0.0, neginf=0.0)
+        values = np.broadcast_to(values, (*(len(x) for x, _ in rules), *values.shape[-3:]))
+        maps = [_evaluation(basis, *rule) for basis, rule in zip(bases, rules, strict=True)]
+        return _Weights(maps, values.reshape(-1, *values.shape[-3:]))
+
+
+def _range(basis: AxisFunctions, accuracy: float) -> tuple[float, float]:
+    """The part of a line outside which no density of these functions has weight."""
+    if basis.kind != "line" or basis.size > _MOST_REDUCED:
+        return basis.support
+    x = np.linspace(*basis.support, 4 * basis.size + 100)
+    heights = (abs(basis.values(x)) ** 2).max(axis=0)
+    inside = x[heights >= _SHARE * accuracy * heights.max()]
+    return float(inside[0]), float(inside[-1])
+
+
+def _envelope(basis: AxisFunctions, x: Reals) -> Reals:
+    """A factor that every density has, with the volume element. Taken into f, it tames a pole on a wall."""
+    low, high = basis.support
+    return (4 * (x - low) * (high - x) / (high - low) ** 2) ** 2 if basis.kind == "walls" else basis.volume(x)
+
+
+def _evaluation(basis: AxisFunctions, x: Reals, weights: Reals) -> AxisMap:
+    """From coefficients to the values at x, times the roots of the weights."""
+    roots = np.sqrt(weights)[:, None]
+    if basis.size <= _MOST_REDUCED:
+        return (roots * basis.values(x).T).__matmul__
+    evaluate = basis.evaluation(x)
+    return lambda block: roots * evaluate(block)
+
+
+def _reduced(basis: AxisFunctions, rule: Rule) -> tuple[Rule, Reals]:
+    """The densities of n functions span about 2n, so that many of the nodes fix them. Also those nodes."""
+    x = rule.nodes
+    if basis.size > _MOST_REDUCED:
+        return rule, x
+    states = np.random.default_rng(0).standard_normal((basis.size, 6 * basis.size + 16)).view(complex)
+    densities = abs(_evaluation(basis, x, basis.volume(x) / _envelope(basis, x))(states).T) ** 2
+    triangle, order = scipy.linalg.qr(densities, mode="r", pivoting=True)
+    rank = int(np.count_nonzero(abs(triangle.diagonal()) > 1e-12 * abs(triangle[0, 0])))
+    reduction = scipy.linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank]).T[np.argsort(order)]
+    return rule._replace(reduction=reduction), x[order[:rank]]

@@ -1,0 +1,73 @@
+"""The values of one row of a result."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hgsolve.drivers.measure.integrals import Integrals
+from hgsolve.drivers.measure.observables import Observable
+from hgsolve.drivers.propagate.run_state import RunState
+from hgsolve.model.operators.adiabatic import mixing, projectors
+from hgsolve.model.spec.problem import Problem
+from hgsolve.runtime.errors import blaming
+from hgsolve.spaces.space import RecordedSpace
+
+
+class Meter:
+    """Measures the states of one run, to about the `accuracy` that they have themselves.
+
+    `doubts` has the largest error that the measuring itself may have made, by dataset.
+    """
+
+    def __init__(self, problem: Problem, accuracy: float) -> None:
+        self._problem, self._accuracy = problem, accuracy
+        self._observables = {
+            name: Observable(operator, problem.states, accuracy)
+            for name, operator in problem.observables.items()
+        }
+        if problem.adiabatic:
+            entries = mixing(problem)
+            self._surfaces = Integrals(
+                partial(projectors, entries, problem.states), [*entries.values()], accuracy
+            )
+        self.doubts: dict[str, float] = {}
+        self.warnings: list[str] = []
+
+    def row(self, space: RecordedSpace, state: RunState) -> dict[str, Any]:
+        """By dataset."""
+        problem, x, t = self._problem, state.x, state.t
+        moments = space.moments(x, t, state.sample, not state.unsampled_steps)
+        values: dict[str, Any] = {
+            "time": t,
+            "basis_size": space.size,
+            "norm": moments.populations.sum() ** 0.5,
+            "energy": moments.energy,
+            "energy_spread": moments.spread,
+            "position": moments.position,
+            "momentum": moments.momentum,
+            "autocorrelation": space.overlap_with_start(x, t),
+        }
+        if problem.states > 1:
+            values["populations"] = moments.populations
+        if problem.absorbers:
+            absorbed = state.absorbed + np.zeros((len(problem.absorbers), problem.states))
+            values["absorbed"] = absorbed if problem.states > 1 else absorbed[:, 0]
+        if problem.adiabatic:
+            with blaming("output.adiabatic"):
+                values["adiabatic_populations"], doubt = self._surfaces.of(space.snapshot(x, t), t)
+            self._note("adiabatic_populations", doubt, doubt <= self._accuracy)
+        for name, observable in self._observables.items():
+            with blaming(f"observables.{name}"):
+                found = observable.expectation(space, x, t)
+            values[name] = found.value
+            self._note(name, found.doubt, observable.is_good(found))
+        return values | space.shape(t) | {"error_estimate": state.estimate} | state.errors
+
+    def _note(self, name: str, doubt: float, is_good: bool) -> None:
+        if not is_good and not any(f"`{name}`" in warning for warning in self.warnings):
+            size = f"about {doubt:.0e}" if doubt < np.inf else "unknown"
+            self.warnings.append(
+                f"`{name}` is too rough, on too many axes, to be as accurate as ψ; its own error is {size}"
+            )
+        self.doubts[name] = max(self.doubts.get(name, 0.0), doubt)

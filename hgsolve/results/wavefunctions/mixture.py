@@ -1,0 +1,55 @@
+"""The state of some axes and the electronic states, as a mixture of pure ones."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from hgsolve.results.wavefunctions import cores as train
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.members import numbered
+from hgsolve.results.wavefunctions.sparse import SparseWave
+from hgsolve.results.wavefunctions.train import ELECTRONIC, TrainWave
+from hgsolve.runtime.arrays import Array
+
+
+def pure_parts(wave: Wavefunction, axes: Sequence[int], most: int) -> Iterator[Array]:
+    """Coefficients (states, parts, *these axes), whose Σ |part⟩⟨part| is the reduced density matrix.
+
+    They come in blocks of at `most` so many parts.
+    """
+    if isinstance(wave, SparseWave):
+        yield from _of_members(wave, axes, most)
+        return
+    for block in _of_train(wave, axes) if isinstance(wave, TrainWave) else [_of_array(wave, axes)]:
+        yield from (block[:, first : first + most] for first in range(0, block.shape[1], most))
+
+
+def _of_array(wave: Wavefunction, axes: Sequence[int]) -> Array:
+    full = np.moveaxis(wave.mapped(wave.projections(wave.bases)), np.add(axes, 1), range(-len(axes), 0))
+    return full.reshape(wave.states, -1, *full.shape[-len(axes) :])
+
+
+def _of_members(wave: SparseWave, axes: Sequence[int], most: int) -> Iterator[Array]:
+    groups, sizes = numbered(np.delete(wave.multi_index, axes, axis=1)), [wave.bases[a].size for a in axes]
+    for first in range(0, groups.max() + 1, most):
+        chosen = (groups >= first) & (groups < first + most)
+        block = np.zeros((wave.states, groups[chosen].max() + 1 - first, *sizes), complex)
+        places: list[Any] = [slice(None), groups[chosen] - first, *wave.multi_index[chosen][:, axes].T]
+        block[tuple(places)] = wave.coefficients[:, chosen]
+        yield block
+
+
+def _of_train(wave: TrainWave, axes: Sequence[int]) -> Iterator[Array]:
+    """The kept sites are brought together. With all others orthogonal, their two bonds count the parts."""
+    kept = [axis for axis in wave.order if axis in axes or axis == ELECTRONIC]
+    first, rest = wave.order.index(kept[0]), [axis for axis in wave.order if axis not in kept]
+    cores = train.reordered(wave.cores, wave.order, [*rest[:first], *kept, *rest[first:]])
+    cores[first:] = train.right_orthogonal(cores[first:])
+    cores[first] = train.right_orthogonal([core.T for core in cores[first::-1]])[0].T
+    order = [kept.index(axis) for axis in (*[ELECTRONIC] * (ELECTRONIC in kept), *axes)]
+    for block in cores[first]:
+        for core in cores[first + 1 : first + len(kept)]:
+            block = np.tensordot(block, core, 1)
+        block = block.transpose(-1, *order)
+        yield block.swapaxes(0, 1) if ELECTRONIC in kept else block[None]
