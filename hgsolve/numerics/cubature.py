@@ -50,30 +50,29 @@ class Cubature:
         self._f, self._rules, self._depths = f, rules, depths
         probes = np.ix_(*(rule.nodes[:: max(len(rules) - 1, 1) ** 3] for rule in rules))
         values = abs(_finite(f(probes)))
-        self._components, self._accuracy = values.shape[-1], accuracy
+        self._components = values.shape[-1]
         self._scale = float(np.median(values[values > 0])) if values.any() else 1.0
-        weights, _, errors = self._lines(np.zeros((1, 0)))
+        weights, _, errors = self._lines(np.zeros((1, 0)), self._scale * accuracy)
         self.weights, self.error = weights[0], float(errors[0])
 
-    def _lines(self, outer: Reals) -> tuple[Array, Array, Reals]:
+    def _lines(self, outer: Reals, least: float) -> tuple[Array, Array, Reals]:
         """At these points of the outer axes: the others' weights, a test integral, and its error."""
         axis, rule = outer.shape[1], self._rules[outer.shape[1]]
         panels = rule.cells * rule.splits
         inner = math.prod(each.cells * each.splits * NODES for each in self._rules[axis + 1 :])
         if len(outer) > (step := max(_AT_ONCE // (panels * NODES * inner * self._components), 1)):
-            parts = [self._lines(outer[first : first + step]) for first in range(0, len(outer), step)]
+            parts = [self._lines(outer[first : first + step], least) for first in range(0, len(outer), step)]
             weights, tests, errors = map(np.concatenate, zip(*parts, strict=True))
             return weights, tests, errors
         line, left = np.divmod(np.arange(len(outer) * panels), panels)
         start, width = left / rule.splits, 1 / rule.splits  # in cells
         y, quadrature, tail = _lobatto()
-        least = self._scale * self._accuracy * _INNER**axis
         sums: Array | None = None
         tests, errors = np.zeros((len(outer), self._components), complex), np.zeros(len(outer))
         for depth in range(self._depths[axis] + 1):
             places = start[:, None] + width * y
             values, tested, doubts = self._at(
-                outer[line], rule.low + (rule.high - rule.low) / rule.cells * places
+                outer[line], rule.low + (rule.high - rule.low) / rule.cells * places, _INNER * least / width
             )
             misfit = width * abs(tail @ tested).max(axis=(1, 2))
             noise = _ROUNDING * width * abs(tested).max(axis=(1, 2))
@@ -99,13 +98,13 @@ class Cubature:
             weights = rule.reduction.T @ weights
         return weights.reshape(*weights.shape[:2], *values.shape[2:]), tests / rule.cells, errors / rule.cells
 
-    def _at(self, outer: Reals, x: Reals) -> tuple[Array, Array, Reals]:
+    def _at(self, outer: Reals, x: Reals, least: float) -> tuple[Array, Array, Reals]:
         """One axis's integrand at (panels, nodes), the values on which it is judged, and their errors."""
         if outer.shape[1] + 1 == len(self._rules):
             values = _finite(self._f([*outer.T[..., None], x]))
             values = np.broadcast_to(values, (*x.shape, self._components))
             return values, values, np.zeros(x.shape)
-        found = self._lines(np.column_stack([np.repeat(outer, NODES, axis=0), x.ravel()]))
+        found = self._lines(np.column_stack([np.repeat(outer, NODES, axis=0), x.ravel()]), least)
         weights, tests, errors = (each.reshape(*x.shape, *each.shape[1:]) for each in found)
         return weights, tests, errors
 

@@ -89,11 +89,13 @@ class Integrals:
 
         reduced = [_reduced(basis, rule) for basis, rule in zip(bases, rules, strict=True)]
         cubature = Cubature(f, [rule for rule, _ in reduced], _SHARE * self._accuracy, depths)
+        has_chords = any(len(function.axes) > 1 and has_edges(function) for function in self._functions)
+        unseen = has_chords * _CHORDS / rules[-1].splits ** 3
         maps = [
             _evaluation(basis, x, basis.volume(x) / _envelope(basis, x))
             for basis, (_, x) in zip(bases, reduced, strict=True)
         ]
-        return [_Weights(maps, cubature.weights.reshape(-1, *shape))], cubature.error
+        return [_Weights(maps, cubature.weights.reshape(-1, *shape))], cubature.error + unseen
 
     def _at(self, x: Sequence[Reals], t: float) -> Array:
         return self._matrices(dict(zip(self._axes, x, strict=True)), t)
@@ -115,8 +117,9 @@ class Integrals:
             if has_edges(function):  # bisection finds a jump or a pole, but not a short chord of a curve
                 splits[-1] = (_CHORDS / self._accuracy) ** (1 / 3) if len(own) == 2 else 1
             elif find_singularity(function, box, t) is None:
-                found = narrow_features(function, low, high, spacing, t, self._accuracy**0.5)
-                splits = spacing / found.widths.min(axis=0, initial=np.inf).clip(spacing / NODES**2) / _SEEN
+                found = narrow_features(function, low, high, spacing, t, self._accuracy)
+                splits = spacing / found.widths.min(axis=0, initial=np.inf).clip(1e-300) / _SEEN
+                splits = np.where(splits > NODES**2, 1, splits)  # a cusp has features of every width
             for n, count in zip(own, np.ceil(splits).astype(int).tolist(), strict=True):
                 rules[n] = rules[n]._replace(splits=max(rules[n].splits, count))
         return rules

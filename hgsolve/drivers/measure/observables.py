@@ -61,7 +61,7 @@ class Observable:
 
     def is_good(self, found: Expectation) -> bool:
         """Whether a value is as accurate as ψ, or its doubt is no more than rounding."""
-        return found.doubt <= self._accuracy * max(abs(found.value), 1e-2) + _ROUNDING
+        return found.doubt <= self._accuracy * abs(found.value) + _ROUNDING
 
 
 def _by_axes(operator: Operator, problem: Problem) -> list[Operator]:
