@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hgsolve.drivers.levels import Levels, Search
 from hgsolve.jobs.outputs import earlier_work, header_of
 from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import EigenReport, Level
@@ -17,14 +18,11 @@ from hgsolve.results.storage.levels import write_levels
 from hgsolve.results.storage.lock import claim
 from hgsolve.results.storage.manifest import Summary
 from hgsolve.results.storage.result import load
-from hgsolve.results.wavefunctions.base import Wavefunction
-from hgsolve.results.wavefunctions.sparse import SparseWave
-from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import numerical_work
 from hgsolve.spaces.choice import choose, in_basis
-from hgsolve.spaces.level_search import Levels, SavedSearch
+from hgsolve.spaces.level_search import SavedSearch, Wanted
 from hgsolve.spaces.registry import SPACES, space_module
 
 _LEADING, _LEAST_WEIGHT = 3, 0.05  # the functions that a report names: how many, and from which weight
@@ -85,15 +83,16 @@ class _Job:
             else choose(spec.problem, spec.numerics, levels=True).numerics
         )
         self._space = SPACES[numerics.basis]
-        self._search = space_module(numerics.basis).search(
-            spec.problem, numerics, count, saved, self._recorder
-        )
+        wanted = Wanted(count, numerics.energy_tolerance)
+        space = space_module(numerics.basis).levels(spec.problem, numerics, wanted, saved)
+        self._search = Search(space, saved.state if saved else None)
 
     def run(self) -> None:
         try:
             self._search.run(self._pause)
         except _Stopped:
             return
+        self._recorder.warn_all(self._search.warnings)
         self._save("complete")
 
     def _pause(self, detail: str) -> None:
@@ -111,13 +110,14 @@ class _Job:
             return False
         values = {name: getattr(levels, name) for name in ("energies", "residuals", "errors", "spurious")}
         state: dict[str, Any] = {"levels": self._count, "space": self._space}
+        state["distances"] = levels.distances.tolist()  # which a run that starts from a level inherits
         tolerance = spec.numerics.energy_tolerance
         if complete := status == "complete":
             values |= {name: search.matrix(name) for name in spec.problem.observables}
         else:
             state |= search.encode()
         summary: Summary = {
-            "products": self._earlier_products + search.products,
+            "products": self._earlier_products + search.space.products,
             "seconds": recorder.seconds,
             "warnings": "\n".join(recorder.warnings),
             "shortfall": _shortfall(levels, tolerance) if complete else "",
@@ -150,26 +150,9 @@ def _report(path: Path, count: int) -> EigenReport:
             energy, residual, error = (
                 float(result[key][level]) for key in ("energies", "residuals", "errors")
             )
-            levels.append(Level(energy, residual, error, _leading(wave), bool(result.spurious[level])))
+            leading = wave.leading_functions(_LEADING, _LEAST_WEIGHT)
+            levels.append(Level(energy, residual, error, leading, bool(result.spurious[level])))
             size = max(size, wave.size)
     facts = result.attributes
     work, warnings = (facts["products"], facts["seconds"]), facts["warnings"].splitlines()
     return EigenReport(path, result.status, size, *work, levels, facts["shortfall"] or None, warnings)
-
-
-def _leading(wave: Wavefunction) -> list[tuple[float, int, tuple[int, ...]]]:
-    """The heaviest basis functions. A grid has none; a train has that of each axis's likeliest quantum."""
-    if isinstance(wave, SparseWave):
-        members, coefficients = wave.multi_index, wave.coefficients
-    elif isinstance(wave, TrainWave):
-        members = np.array([[np.argmax(wave.occupations(axis)) for axis in range(wave.dimension)]])
-        coefficients = wave.coefficients_in(wave.frame, members)
-    else:
-        return []
-    weights = abs(coefficients.ravel()) ** 2
-    heavy = np.flatnonzero(weights >= min(_LEAST_WEIGHT, 0.999 * weights.max()))
-    heavy = heavy[np.argsort(-weights[heavy].round(9), kind="stable")[:_LEADING]]
-    return [
-        (float(weights[n]), int(n) // len(members) + 1, tuple(members[n % len(members)].tolist()))
-        for n in heavy
-    ]

@@ -5,16 +5,17 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from hgsolve.drivers.start import computed_start
 from hgsolve.model.operators.model import Model
 from hgsolve.model.placement.frames import choose_frame
 from hgsolve.model.spec import Spec
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.monitor import Monitor
+from hgsolve.spaces.choice import in_basis
 from hgsolve.spaces.sparse.discretisation import Discretisation
-from hgsolve.spaces.sparse.entry import start_in
 from hgsolve.spaces.sparse.insertion import insertion_family
 from hgsolve.spaces.sparse.sets import given_set
-from hgsolve.spaces.sparse.start import starting_set
+from hgsolve.spaces.sparse.start import start_in, starting_set
 
 
 class Hamiltonian(LinearOperator):
@@ -32,7 +33,14 @@ class Hamiltonian(LinearOperator):
             choose_frame(spec.problem, spec.numerics),
         )
         self._index_set = index_set = given_set(spec.problem, spec.numerics) or starting_set(
-            spec.problem, spec.numerics, start_in(spec.problem, spec.numerics, frame, Monitor())
+            spec.problem,
+            spec.numerics,
+            start_in(
+                spec.problem,
+                spec.numerics,
+                frame,
+                computed_start(spec.problem, in_basis(spec.numerics, "fixed"), Monitor()),
+            ),
         )
         self._hermitian = spec.numerics.product == "galerkin"
         family = (

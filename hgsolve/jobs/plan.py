@@ -1,9 +1,11 @@
 """`hgsolve check`: what a run would start with, and what it would cost."""
 
+from hgsolve.drivers.start import computed_start
 from hgsolve.jobs.outputs import stored_spec
 from hgsolve.jobs.reports import Plan
 from hgsolve.jobs.run import schedule_of
 from hgsolve.model.spec import Spec
+from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import numerical_work
 from hgsolve.spaces.choice import choose
 from hgsolve.spaces.registry import space_module
@@ -22,7 +24,10 @@ def plan(spec: Spec) -> Plan:
     with numerical_work(), spec.locating():
         schedule = schedule_of(spec)
         numerics, reason = choose(problem, numerics, levels=numerics.tolerance is None)
-        space = space_module(numerics.basis).plan(problem, numerics)
+        runs = numerics.tolerance is not None or numerics.energy_tolerance is None or not numerics.may_grow
+        is_cheap = runs and problem.initial.type != "eigenstate"
+        computed = computed_start(problem, numerics, Monitor()) if is_cheap else None
+        space = space_module(numerics.basis).plan(problem, numerics, computed)
     choices = {"basis": f"{numerics.basis}, because {reason}"} if reason else {}
     columns = 2 * problem.dimension + problem.states + len(problem.observables) + _SCALARS_IN_A_ROW
     file_bytes = max(schedule.snapshots, 1) * space.snapshot_bytes + space.index_bytes

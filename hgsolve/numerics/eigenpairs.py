@@ -79,6 +79,7 @@ def lowest_eigenpairs(
     tolerances: Callable[[Reals], Reals],
     precondition: Preconditioner | None = None,
     report: Report = lambda unsettled, pairs: None,
+    most_iterations: float = np.inf,
 ) -> Eigenpairs:
     """`count` pairs, each with a residual within `tolerances(values)`, from some starts for each sector.
 
@@ -87,14 +88,14 @@ def lowest_eigenpairs(
     """
     davidson = _Davidson(operator, count, starts, tolerances)
     precondition = precondition or diagonal_preconditioner(operator)
-    best, lowest, waited = np.inf, np.inf, 0
+    best, lowest, waited, iterations = np.inf, np.inf, 0, 0
     while residuals := davidson.unsettled_residuals():
         values, progress = davidson.values, davidson.log_excess()
         if progress < best - _LEAST_PROGRESS or values.sum() < lowest - _LEAST_FALL * np.ptp(values):
             best, lowest, waited = progress, values.sum(), 0
-        waited += 1
+        waited, iterations = waited + 1, iterations + 1
         report(min(sum(map(len, residuals)), count), davidson.pairs)
-        if waited > _PATIENCE or not davidson.correct(residuals, precondition):
+        if waited > _PATIENCE or iterations > most_iterations or not davidson.correct(residuals, precondition):
             davidson.unsettled_residuals(of_all=True)
             break
         del residuals

@@ -1,14 +1,15 @@
 """The ways to hold the state. Each has a module `entry`, which joins its parts for the jobs."""
 
+from collections.abc import Callable
 from importlib import import_module
-from typing import Protocol, cast
+from typing import Any, Protocol, cast
 
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.results.storage.checkpoint import Checkpoint
-from hgsolve.runtime.monitor import Monitor
-from hgsolve.spaces.level_search import LevelSearch, SavedSearch
+from hgsolve.spaces.level_search import LevelSpace, SavedSearch, Wanted
 from hgsolve.spaces.plan import SpacePlan
 from hgsolve.spaces.space import RecordedSpace, Refined
+from hgsolve.spaces.starter import Computed, Starter
 
 # By the value of `basis`, the module that serves it.
 SPACES = {
@@ -22,21 +23,28 @@ SPACES = {
 class SpaceModule(Protocol):
     """The functions of each `entry`."""
 
-    def start(self, problem: Problem, numerics: Numerics, monitor: Monitor) -> RecordedSpace:
-        """The first space of a run."""
+    def starter(self, problem: Problem, numerics: Numerics) -> Starter:
+        """For a start that has to be computed."""
+
+    def start(self, problem: Problem, numerics: Numerics, computed: Computed | None) -> RecordedSpace:
+        """The first space of a run, for what the start driver has computed or else for a closed form."""
 
     def resume(
-        self, problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor: Monitor
+        self,
+        problem: Problem,
+        numerics: Numerics,
+        checkpoint: Checkpoint,
+        compute: Callable[[], Computed | None],
     ) -> Refined:
-        """The checkpoint's space, and its state there."""
+        """The checkpoint's space, and its state there. `compute` gives the start, if the checkpoint lacks it."""
 
-    def search(
-        self, problem: Problem, numerics: Numerics, count: int, earlier: SavedSearch | None, monitor: Monitor
-    ) -> LevelSearch:
-        """For the lowest `count` levels, in `hgsolve eigen`."""
+    def levels(
+        self, problem: Problem, numerics: Numerics, wanted: Wanted, earlier: SavedSearch | None
+    ) -> LevelSpace[Any]:
+        """For the level search."""
 
-    def plan(self, problem: Problem, numerics: Numerics) -> SpacePlan:
-        """For `hgsolve check`."""
+    def plan(self, problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:
+        """For `hgsolve check`, which computes no eigenstate."""
 
 
 def space_module(basis: str) -> SpaceModule:

@@ -1,4 +1,4 @@
-"""`apply` on a listed state: let an operator act on it, and normalise."""
+"""`apply` on a listed state: what an operator makes of it."""
 
 import math
 from dataclasses import replace
@@ -21,20 +21,17 @@ _STEEPENING = 30.0  # by about this much a momentum magnifies what the step befo
 
 
 def applied(state: ListedState, operator: Operator, hbar: float, accuracy: float) -> ListedState:
-    image = _acted_on(replace(state, error=0.0), operator, hbar, accuracy)
-    norm = image.norm
-    if norm <= 10 * image.error or norm == 0:
-        cause = "`apply` leaves a state that is zero, or that cannot be normalised"
-        raise InputError(cause, "It must be finite, and not zero, where the state lives.")
-    inherited = 0.0
-    if state.error:
-        # The error of a computed state lies where its last coefficients do, and is magnified as they are.
-        weights = state.weights
-        order = np.argsort(weights)
-        last = order[: np.searchsorted(np.cumsum(weights[order]), max(state.error, 1e-10) ** 2) + 1]
-        probe = ListedState(state.frame, state.rows[last], state.coefficients[:, last])
-        inherited = state.error * max(_acted_on(probe, operator, hbar, 1e-3).norm / probe.norm, norm)
-    return replace(image, error=image.error + inherited, applied_norm=norm / state.norm).times(1 / norm)
+    """The image of a state that is taken to be exact. It is not normalised."""
+    return _acted_on(replace(state, error=0.0), operator, hbar, accuracy)
+
+
+def gain_on_error(state: ListedState, operator: Operator, hbar: float, error: float) -> float:
+    """The error of a computed state lies where its last coefficients do, and is magnified as they are."""
+    weights = state.weights
+    order = np.argsort(weights)
+    last = order[: np.searchsorted(np.cumsum(weights[order]), max(error, 1e-10) ** 2) + 1]
+    probe = ListedState(state.frame, state.rows[last], state.coefficients[:, last])
+    return _acted_on(probe, operator, hbar, 1e-3).norm / probe.norm
 
 
 def _acted_on(state: ListedState, operator: Operator, hbar: float, accuracy: float) -> ListedState:

@@ -7,11 +7,11 @@ import numpy as np
 
 from hgsolve.model.expression.evaluate import evaluate
 from hgsolve.model.expression.tree import Expr
-from hgsolve.model.initial import tensors
 from hgsolve.model.initial.axis_function import AxisFunction, not_normalisable, scan_of
 from hgsolve.model.initial.profile import Profile, Spread
 from hgsolve.model.initial.structure import log_magnitude, summit
 from hgsolve.model.initial.walls import NEGLIGIBLE_AT_WALL, Intervals, fitted_frame, wall_error
+from hgsolve.numerics import trains
 from hgsolve.numerics.basis.axes import Axis
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.runtime.arrays import Array, Complexes, Reals
@@ -90,7 +90,7 @@ def coupled_factor(expr: Expr, kinds: Sequence[Axis], intervals: Intervals, accu
         refusal = not_normalisable(f"every direction in {names}")
         cause = f"{refusal.cause}, or is too rough for {len(tensor)} points on each of these axes"
         raise InputError(cause, refusal.remedy)
-    train = tensors.from_tensor(tensor, axes, max(error / 100, tensors.ROUNDING))
+    train = dict(zip(axes, trains.from_tensor(tensor, max(error / 100, trains.ROUNDING)), strict=True))
     profiles = {axis: Profile.of_basis(frame, index, len(tensor)) for index, axis in enumerate(axes)}
     return AxisFunction(profiles, train, log_norm, error)
 

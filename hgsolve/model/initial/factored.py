@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hgsolve.model.initial.state import InitialState
-from hgsolve.model.initial.tensors import Train, reductions, triangle
+from hgsolve.model.initial.tensors import Train, reductions
 from hgsolve.numerics.basis.index_set import IndexSet
+from hgsolve.numerics.trains import triangle
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 
 _BLOCK = 1 << 20  # rows handled at a time, which bounds the temporaries

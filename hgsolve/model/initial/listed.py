@@ -9,10 +9,10 @@ import numpy as np
 
 from hgsolve.model.initial.profile import Profile
 from hgsolve.model.initial.state import InitialState
-from hgsolve.model.initial.tensors import triangle
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.numerics.basis.lookup import Lookup
+from hgsolve.numerics.trains import triangle
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 
 _BLOCK = 1 << 21  # numbers in a temporary

@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from hgsolve.model.initial.tensors import triangle
 from hgsolve.numerics.basis.frame import Frame
+from hgsolve.numerics.trains import triangle
 from hgsolve.results.wavefunctions.expansion import bulk
 from hgsolve.results.wavefunctions.grid_axes import GridAxis
 from hgsolve.runtime.arrays import Array, Complexes, Reals

@@ -11,8 +11,9 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from hgsolve.model.expression.features import is_polynomial
-from hgsolve.model.initial.kinds import spreads, stored_state
+from hgsolve.model.initial.kinds import spreads
 from hgsolve.model.initial.profile import Spread
+from hgsolve.model.initial.stored import listed, stored_wave
 from hgsolve.model.initial.walls import fitted_frame
 from hgsolve.model.placement.cuts import Box, Cuts
 from hgsolve.model.placement.wells import landscape
@@ -35,7 +36,7 @@ def choose_frame(problem: Problem, numerics: Numerics) -> Frame:
     if kind == "eigenstate":
         return _for_eigenstate(problem, numerics)
     kept = (
-        stored_state(problem).frame
+        listed(stored_wave(problem)).frame
         if kind == "file"
         else _standard(problem)
         if problem.normal_modes
@@ -130,12 +131,15 @@ def _of_surface(problem: Problem, numerics: Numerics) -> tuple[Frame, list[Sprea
 def boxes_of_levels(problem: Problem, levels: int, depth: float) -> dict[int, Box | None]:
     """For each axis that is a line, where the lowest levels live, out to `depth` e-folds."""
     terrain = landscape(problem)
-    ceiling = min(well.highest(levels) for well in terrain.wells)
-    wells = [well for well in terrain.wells if well.lowest <= ceiling]
+    wells = terrain.holding(levels)
     quanta = levels ** (1 / problem.dimension) - 0.5
     boxes: dict[int, Box | None] = {}
     for axis in _open_axes(problem):
-        found = [box for well in wells if (box := well.cuts.of_levels(axis, quanta, depth, terrain.periodic))]
+        found = [
+            replace(box, wavenumber=box.wavenumber + abs(well.wavenumbers[axis]))
+            for well in wells
+            if (box := well.cuts.of_levels(axis, quanta, depth, terrain.periodic))
+        ]
         boxes[axis] = reduce(Box.joined, found) if found else None
     return boxes
 

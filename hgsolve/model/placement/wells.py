@@ -1,37 +1,66 @@
-"""The wells of the potential at t_start. Nothing in one well's levels betrays another behind a barrier."""
+"""The wells of H at t_start. Nothing in one well's levels betrays another behind a barrier.
 
+A well is a local minimum of the classical energy H(x, p), on one electronic state or on the lowest
+eigenvalue over all of them. So a coupling can make one, and so can a flux, at a momentum that is not 0.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hgsolve.model.expression.evaluate import evaluate
+from hgsolve.model.expression.evaluate import evaluate, is_available
+from hgsolve.model.expression.features import is_polynomial
+from hgsolve.model.expression.singularities import find_singularity
 from hgsolve.model.expression.tree import ZERO, Constant, Coordinate, add, multiply, power
+from hgsolve.model.placement.classical import ADIABATIC, ClassicalEnergy
 from hgsolve.model.placement.cuts import Cuts
 from hgsolve.model.spec.problem import Problem
-from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.arrays import Array, Integers, Reals
+from hgsolve.runtime.errors import InputError
 
 ESCAPES = "the packet escapes, down a potential that is unbounded below, and no basis can follow it"
 
 _STARTS = 192
 _FURTHEST = 2000.0  # of a start, in widths of the first well
+_KICKS = np.array([-100.0, -6.0, 6.0, 100.0])  # from a well along one axis, in the same units
+_ROUNDS, _KICKED = 4, 4  # of such kicks, and the wells that each round starts from
 _WALL_POINTS, _WALL_DEPTH = 4096, 25.0  # the e-folds by which ψ falls on the way to a wall
-_FAR = np.geomspace(30, 3e4, 60)  # in the same units: where the potential is taken to end
-_STEPS = 120
-_MOST_WELLS = 16
-_MOST_AXES = 40
+_FAR = np.geomspace(30, 3e4, 60)  # in widths: where the potential is taken to end
+_MOST_WELLS = 64
+_SPHERICAL_ATOM = (
+    "Smooth it there, as in -1/sqrt(r^2 + 0.01), or put the pole on a wall. In spherical coordinates, with "
+    "x1 = r and ψ times r, hydrogen with m = 0 is\n"
+    "  dimension: 2\n  walls: {x1: [0, 60]}\n  polar: [x2]\n"
+    "  kinetic: p1^2/2 + p2^2/(2*x1^2)\n  potential: -1/x1"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Well:
-    cuts: Cuts  # through its bottom
-    widths: Reals  # of its ground state; NaN where the potential does not confine an axis
-    bottom: float
-    quanta: Reals
+    """A local minimum of the classical energy, and the oscillator that resembles it."""
 
-    @property
-    def rounded_place(self) -> Reals:
-        return np.where(abs(self.cuts.point) < 0.01 * self.widths, 0.0, self.cuts.point)
+    problem: Problem  # whose potential is the surface that the well lies on
+    position: Reals
+    wavenumbers: Reals
+    amplitudes: Array  # of the electronic states
+    bottom: float
+
+    @cached_property
+    def cuts(self) -> Cuts:
+        """Those through its bottom."""
+        return Cuts(self.problem, self.position)
+
+    @cached_property
+    def widths(self) -> Reals:
+        """Of its ground state; NaN where the potential does not confine an axis."""
+        return np.array([self.cuts.width(axis) for axis in range(len(self.position))], dtype=float)
+
+    @cached_property
+    def quanta(self) -> Reals:
+        """The first excitation of each axis, or 0."""
+        return np.nan_to_num(2 * self.problem.kinetic / self.widths**2)
 
     @property
     def lowest(self) -> float:
@@ -46,46 +75,188 @@ class Well:
             ladder = np.sort(np.add.outer(ladder[:1000], rungs).ravel())[:levels]
         return self.bottom + 0.65 * float(self.quanta.sum()) + ladder[-1]
 
+    def in_words(self) -> str:
+        """Its place, for a message."""
+        position = np.where(abs(self.position) < 0.01 * self.widths, 0.0, self.position)
+        parts = {"x": position, "p": self.problem.hbar * self.wavenumbers}
+        return ", ".join(
+            f"{name} = ({', '.join(f'{value:.5g}' for value in values)})"
+            for name, values in parts.items()
+            if name == "x" or values.any()
+        )
+
 
 @dataclass(frozen=True)
 class Landscape:
+    """The wells that were found."""
+
     wells: list[Well]  # the deepest first
     periodic: bool  # equally deep wells go on for ever, and only the nearest is listed
+
+    def below(self, energy: float) -> Iterator[Well]:
+        """The wells that may hold a level below this energy. One that is open where the deepest is not is none."""
+        open_axes = np.isnan(self.wells[0].widths).sum()
+        for well in self.wells:
+            if well.bottom <= energy and well.lowest <= energy and np.isnan(well.widths).sum() <= open_axes:
+                yield well
+
+    def holding(self, levels: int) -> list[Well]:
+        """The wells in which the lowest so many levels may lie."""
+        ceiling = self.wells[0].highest(levels)
+        return list(self.below(min(well.highest(levels) for well in self.below(ceiling))))
 
 
 @lru_cache(maxsize=1)  # placing the basis and growing it ask for the same one
 def landscape(problem: Problem) -> Landscape:
-    """A force field is an expansion about one well, and its other minima mean nothing."""
-    problem = _with_soft_walls(problem)
-    first = _well(problem, Cuts.at_minimum(problem))
-    if problem.from_force_field or problem.dimension > _MOST_AXES:
+    """The wells, by descents from many starts.
+
+    A force field is an expansion about one well, and its other minima mean nothing.
+    """
+    problem, dimension = _with_soft_walls(problem), problem.dimension
+    energy, position = ClassicalEnergy(problem), Cuts.at_minimum(problem).point
+    origin = np.concatenate([position, np.zeros(dimension)])
+    amplitudes = energy.amplitudes(origin[None], np.array([ADIABATIC]))[0]
+    first = Well(problem, position, origin[dimension:], amplitudes, float(energy.lowest(origin)))
+    _refuse_pole(first)
+    if problem.from_force_field:
         return Landscape([first], False)
-    units = np.where(np.isnan(first.widths), 1.0, first.widths)
-    points = np.vstack(
-        [_descended(problem, state, first.cuts.point, units) for state in range(problem.states)]
-    )
-    offsets = np.where(np.isnan(first.widths), 0.0, points - first.cuts.point)
-    on_lines = offsets * [axis.endless for axis in problem.axes]  # a ring's wells come to an end
-    distances = np.linalg.norm(offsets / units, axis=1)
+    widths = np.where(np.isnan(first.widths), 1.0, first.widths)
+    search = _WellSearch(problem, energy, first, np.concatenate([widths, 1 / widths]))
+    return search.run()
 
-    def depths(places: Reals) -> Reals:
+
+class _WellSearch:
+    """Descends from scattered starts, and then from kicks along each axis out of the deepest wells."""
+
+    def __init__(self, problem: Problem, energy: ClassicalEnergy, first: Well, units: Reals) -> None:
+        self._problem, self._energy, self._first, self._units = problem, energy, first, units
+        self._origin = np.concatenate([first.position, first.wavenumbers])
+        self._is_free = np.isin(np.arange(len(units)), energy.free)
+        self._points, self._amplitudes = self._origin[None], first.amplitudes[None]
+        self._heights = np.array([first.bottom])
+        self._adiabatic = ADIABATIC if problem.states > 1 else 0
+
+    def run(self) -> Landscape:
+        starts, states = self._scattered()
+        kicked: list[int] = []
+        for _ in range(_ROUNDS):
+            fresh = (
+                [n for n in self._order()[:_KICKED] if n not in kicked] if self._problem.dimension > 1 else []
+            )
+            kicks = _KICKS[:, None, None] * np.diag(self._units)[self._is_free]
+            kicks = (self._points[fresh, None, None] + kicks).reshape(-1, len(self._units))
+            if not len(starts := np.vstack([starts, kicks])):
+                break
+            self._add(
+                *self._energy.descended(
+                    starts, np.r_[states, [self._adiabatic] * len(kicks)].astype(int), self._units
+                )
+            )
+            starts, states, kicked = starts[:0], states[:0], kicked + fresh
+            if self._is_periodic():
+                return Landscape([self._well(self._order()[0])], True)
+        wells = map(self._well, self._order()[:_MOST_WELLS])
+        return Landscape(sorted(wells, key=lambda well: well.bottom), False)
+
+    def _scattered(self) -> tuple[Reals, Integers]:
+        """Starts at all distances, and their electronic states."""
+        problem, generator = self._problem, np.random.default_rng(0)
+        states = np.full(_STARTS, self._adiabatic)
+        if problem.states > 1:
+            states = np.r_[states, np.arange(max(_STARTS, 16 * problem.states)) % problem.states]
+        directions = generator.uniform(-1, 1, (len(states), len(self._units)))
+        # Among many axes, chance never finds the well that all of them reach together.
+        together = generator.random(len(states)) < 0.25
+        patterns = generator.choice([1, 1, -1], (together.sum(), 1)) ** np.arange(len(self._units))
+        directions[together] = directions[together, :1] * patterns
+        radii = _FURTHEST ** generator.random((len(states), 1))
+        points = radii * directions * self._units * self._is_free
+        points[generator.random(len(states)) < 0.5] += self._origin
+        for axis, (low, high) in problem.intervals.items():
+            points[:, axis] = low + (high - low) * (directions[:, axis] + 1) / 2
+        return points, states
+
+    def _add(self, points: Reals, amplitudes: Array) -> None:
+        """Keep those that are new. One that is deeper than a known one at the same place only lowers that."""
+        reach = np.minimum(abs(points - self._origin), abs(points)) / self._units
+        heights = self._energy.heights(points, amplitudes)
+        for n in np.lexsort((self._distances(points, self._origin), self._depths(heights))):
+            if reach[n].max() > 10 * _FURTHEST:
+                continue
+            same = (self._distances(self._points, points[n]) < 1) & (
+                abs(self._amplitudes @ amplitudes[n].conj()) ** 2 > 0.3
+            )
+            if same.any():
+                self._heights[np.argmax(same)] = min(self._heights[np.argmax(same)], heights[n])
+            else:
+                self._points = np.vstack([self._points, points[n]])
+                self._amplitudes = np.vstack([self._amplitudes, amplitudes[n]])
+                self._heights = np.append(self._heights, heights[n])
+
+    def _offsets(self, points: Reals, other: Reals) -> Reals:
+        """Without the axes that nothing confines, and the shorter way round each ring."""
+        offsets, problem = points - other, self._problem
+        for axis, kind in enumerate(problem.axes):
+            if kind.periodic:
+                length = problem.intervals[axis][1] - problem.intervals[axis][0]
+                offsets[:, axis] = (offsets[:, axis] + length / 2) % length - length / 2
+        offsets[:, np.flatnonzero(np.isnan(self._first.widths))] = 0
+        return offsets
+
+    def _distances(self, points: Reals, other: Reals) -> Reals:
+        return np.linalg.norm(self._offsets(points, other) / self._units, axis=1)
+
+    def _depths(self, heights: Reals) -> Reals:
         """Rounded, so that of wells which are about equally deep the nearest goes first."""
-        return np.round((lowest_surface(problem, places) - first.bottom) / (0.01 * first.quanta.sum() or 1.0))
+        return np.round((heights - self._first.bottom) / (0.01 * self._first.quanta.sum() or 1e-9))
 
-    repeated = (
-        first.cuts.point
-        + np.array([1, 2, 3, -5])[:, None, None] * on_lines[np.linalg.norm(on_lines / units, axis=1) > 1]
-    )
-    if first.quanta.any() and depths(points).min() == 0 and (depths(repeated) == 0).all(axis=0).any():
-        return Landscape([first], True)
-    distinct = [first.cuts.point]
-    for index in np.lexsort((distances, depths(points))):
-        if np.linalg.norm((points[index] - distinct) / units, axis=1).min() > 1:
-            distinct.append(points[index])
-    others = [_well(problem, Cuts(problem, point)) for point in distinct[1:_MOST_WELLS]]
-    confined = [well for well in others if np.isnan(well.widths).sum() <= np.isnan(first.widths).sum()]
-    wells = [first, *(well for well in confined if well.quanta.any())]
-    return Landscape(sorted(wells, key=lambda well: well.bottom), False)
+    def _order(self) -> list[int]:
+        return np.lexsort((self._distances(self._points, self._origin), self._depths(self._heights))).tolist()
+
+    def _is_periodic(self) -> bool:
+        """Whether the step from the deepest well to another can be taken again and again at no cost."""
+        deepest = self._order()[0]
+        endless = np.tile([kind.endless for kind in self._problem.axes], 2)  # a ring's wells come to an end
+        steps = self._offsets(self._points, self._points[deepest]) * endless
+        steps = steps[np.linalg.norm(steps / self._units, axis=1) > 1]
+        heights = self._energy.lowest(self._points[deepest] + np.array([1, 2, 3, -5])[:, None, None] * steps)
+        level = self._depths(heights - self._heights[deepest] + self._first.bottom) == 0
+        return bool(self._first.quanta.any() and level.all(axis=0).any())
+
+    def _well(self, number: int) -> Well:
+        point, amplitudes, bottom = (
+            self._points[number],
+            self._amplitudes[number],
+            float(self._heights[number]),
+        )
+        if not number:
+            return replace(self._first, bottom=bottom)
+        surface = replace(
+            self._problem, states=1, potential={(0, 0): self._energy.surface(point, amplitudes)}
+        )
+        position, wavenumbers = np.split(point, 2)
+        is_moving = abs(wavenumbers) > 0.01 * self._units[len(position) :]
+        return Well(surface, position, wavenumbers * is_moving, amplitudes, bottom)
+
+
+def _refuse_pole(well: Well) -> None:
+    """No basis can be placed in a well that has no bottom."""
+    problem, box = well.problem, {}
+    for axis, (x, width) in enumerate(zip(well.position, np.nan_to_num(well.widths), strict=True)):
+        low, high = problem.intervals.get(axis, (-np.inf, np.inf))
+        reach = max(0.1 * width, 1e-9 * max(abs(x), 1e-9))
+        if problem.axes[axis].hard_ends and not low < x - reach < x + reach < high:
+            return
+        box[axis] = x - reach, x + reach
+    for function in problem.potential.values():
+        if is_polynomial(function) or not is_available(function):
+            continue
+        point = find_singularity(function, {axis: box[axis] for axis in function.axes}, problem.t_start)
+        if point is not None and not evaluate(function, point, problem.t_start).real > 1e3 * abs(well.bottom):
+            where = ", ".join(f"x{axis + 1} = {round(x, 6) + 0:.6g}" for axis, x in sorted(point.items()))
+            raise InputError(
+                f"it is not finite at {where}, where the levels live", _SPHERICAL_ATOM, key="potential"
+            )
 
 
 def _with_soft_walls(problem: Problem) -> Problem:
@@ -103,11 +274,8 @@ def _with_soft_walls(problem: Problem) -> Problem:
 
 
 def lowest_surface(problem: Problem, points: Reals) -> Reals:
-    """The lowest eigenvalue of V(t_start) at (…, dimension) points."""
-    matrix = np.zeros((*points.shape[:-1], problem.states, problem.states))
-    for a, b in problem.potential:
-        matrix[..., b, a] = _entry(problem, (a, b), points)
-    return np.linalg.eigvalsh(matrix)[..., 0]
+    """The lowest eigenvalue of H(t_start) at rest, at (…, dimension) points."""
+    return ClassicalEnergy(problem).lowest(np.concatenate([points, np.zeros_like(points)], axis=-1))
 
 
 def tamer_walls(problem: Problem, center: Reals) -> str | None:
@@ -149,55 +317,3 @@ def falls_away(problem: Problem, center: Reals, reach: Reals, energy: float, t: 
         if (steep & (2 * flight < abs(problem.t_end - t))).any():
             return True
     return False
-
-
-def _entry(problem: Problem, entry: tuple[int, int], points: Reals) -> Reals:
-    """It is high where it is undefined."""
-    x = {axis: points[..., axis] for axis in range(problem.dimension)}
-    values = evaluate(problem.potential[entry], x, problem.t_start).real
-    return np.broadcast_to(np.clip(np.nan_to_num(values, nan=1e150), -1e150, 1e150), points.shape[:-1])
-
-
-def _well(problem: Problem, cuts: Cuts) -> Well:
-    widths = np.array([cuts.width(axis) for axis in range(problem.dimension)], dtype=float)
-    quanta = np.nan_to_num(2 * problem.kinetic / widths**2)
-    return Well(cuts, widths, float(lowest_surface(problem, cuts.point)), quanta)
-
-
-def _descended(problem: Problem, state: int, around: Reals, units: Reals) -> Reals:
-    """The minima of one diabatic surface that are reached from scattered starts.
-
-    Each axis has its own step, which grows while the slope keeps its sign: so no scale of V matters.
-    """
-    generator, dimension = np.random.default_rng(0), problem.dimension
-    radii = np.geomspace(1, _FURTHEST, _STARTS)[:, None] * units
-    points = radii * generator.uniform(-1, 1, (_STARTS, dimension))
-    points[::2] += around
-    low, high = np.array([problem.intervals.get(axis, (-np.inf, np.inf)) for axis in range(dimension)]).T
-    for axis, ends in problem.intervals.items():
-        points[:, axis] = generator.uniform(*ends, _STARTS)
-    steps, signs = np.tile(units / 2, (_STARTS, 1)), np.zeros((_STARTS, dimension))
-    probes = 1e-4 * np.diag(units)
-    going = np.arange(_STARTS)
-    for _ in range(_STEPS):
-        ahead, behind = _entry(
-            problem, (state, state), points[going, None] + np.array([probes, -probes])[:, None]
-        )
-        downhill = np.sign(behind - ahead)
-        agreement = downhill * signs[going]
-        steps[going] *= np.where(agreement > 0, 1.3, np.where(agreement < 0, 0.5, 1.0))
-        signs[going] = np.where(agreement < 0, 0.0, downhill)
-        moved = np.clip(points[going] + downhill * steps[going], low, high)
-        resting = (abs(moved - points[going]) < 1e-3 * units).all(axis=1)
-        points[going], going = moved, going[~resting]
-        if not going.size:
-            break
-    settled = steps * abs(signs) < 0.3 * units
-    near = (abs(points - around) < 10 * _FURTHEST * units) | (abs(points) < 10 * _FURTHEST * units)
-    heights = _entry(problem, (state, state), points)
-    nearby = points[:, None] + 3e3 * np.array([probes, -probes])[:, None]
-    rises = (_entry(problem, (state, state), nearby) - heights[:, None]) / (abs(heights[:, None]) + 1e-300)
-    # A plateau is no well, whatever rounding makes of it.
-    rising, flat = (rises[0] > 1e-13) & (rises[1] > 1e-13), (rises[0] == 0) & (rises[1] == 0)
-    hollow = (rising | flat).all(axis=1) & rising.any(axis=1)
-    return np.vstack([around, points[(settled & near).all(axis=1) & hollow & (abs(heights) < 1e100)]])

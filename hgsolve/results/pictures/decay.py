@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from hgsolve.numerics.trains import schmidt_values
 from hgsolve.results.pictures import canvas
 from hgsolve.results.pictures.selection import select
 from hgsolve.results.storage.result import Result
-from hgsolve.results.wavefunctions.cores import schmidt_values
 from hgsolve.results.wavefunctions.train import TrainWave
 
 _ROUNDING = 1e-17

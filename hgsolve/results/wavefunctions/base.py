@@ -16,6 +16,8 @@ _ROUNDING_OF_SQUARES = 1e-13
 _SMALL_DISTANCE = 1e-5  # below it, that noise matters
 _MOST_NODES = 1 << 23  # of a quadrature that measures such a distance directly: 130 MB for each array
 
+LeadingFunction = tuple[float, int, tuple[int, ...]]  # its weight, its electronic state from 1, its quanta
+
 
 class Wavefunction(ABC):
     """ψ_s(x) = Σ_k C[s, k] Π_l f_{l, k_l}(x_l), with orthonormal functions f_l on each axis.
@@ -74,6 +76,14 @@ class Wavefunction(ABC):
     @abstractmethod
     def entries(self, maps: Sequence[AxisMap], multi_index: Integers) -> Complexes:
         """Only these entries of `mapped`, as (states, members)."""
+
+    @abstractmethod
+    def peak(self) -> Reals:
+        """A point at which |ψ| is highest, or nearly."""
+
+    def leading_functions(self, most: int, least: float) -> list[LeadingFunction]:
+        """Up to `most` of the heaviest basis functions: the first, and those of at least this weight."""
+        return []
 
     @abstractmethod
     def times(self, factor: complex) -> "Wavefunction": ...
@@ -154,6 +164,22 @@ def _common_rule(first: AxisFunctions, second: AxisFunctions) -> tuple[Reals, Re
 
 def frame_bases(frame: Frame, sizes: Sequence[int] | Integers) -> tuple[AxisFunctions, ...]:
     return tuple(FrameFunctions(frame, axis, int(size)) for axis, size in enumerate(sizes))
+
+
+def heaviest(members: Integers, coefficients: Array, most: int, least: float) -> list[LeadingFunction]:
+    """The answer of `leading_functions`, from coefficients (states, members)."""
+    weights = abs(coefficients.ravel()) ** 2
+    heavy = np.flatnonzero(weights >= min(least, 0.999 * weights.max()))
+    heavy = heavy[np.argsort(-weights[heavy].round(9), kind="stable")[:most]]
+    return [
+        (float(weights[n]), int(n) // len(members) + 1, tuple(members[n % len(members)].tolist()))
+        for n in heavy
+    ]
+
+
+def scan(basis: AxisFunctions) -> Reals:
+    """Points that show where a combination of these functions peaks."""
+    return np.linspace(*basis.support, min(4 * basis.size + 61, 801))
 
 
 def compared(own: Complexes, projected: Complexes) -> tuple[complex, float, float]:

@@ -95,6 +95,10 @@ class GridWave(Wavefunction):
     def entries(self, maps: Sequence[AxisMap], multi_index: Integers) -> Complexes:
         return self.mapped(maps)[(slice(None), *multi_index.T)]
 
+    def peak(self) -> Reals:
+        place = np.unravel_index(np.argmax(abs(self.values)), self.values.shape)[1:]
+        return np.array([axis.points[n] for axis, n in zip(self.axes, place, strict=True)])
+
     def times(self, factor: complex) -> "GridWave":
         return replace(self, values=factor * self.values)
 

@@ -7,7 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from hgsolve.numerics.basis.frame import Frame
-from hgsolve.results.wavefunctions.base import Wavefunction, compared, frame_bases
+from hgsolve.results.wavefunctions.base import (
+    LeadingFunction,
+    Wavefunction,
+    compared,
+    frame_bases,
+    heaviest,
+    scan,
+)
 from hgsolve.results.wavefunctions.density import density_of_members, orbitals_of_members
 from hgsolve.results.wavefunctions.functions import AxisFunctions, AxisMap
 from hgsolve.results.wavefunctions.members import evaluate_state, numbered, transformed
@@ -15,6 +22,7 @@ from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals, totals
 
 # Bounds the memory of a change of basis, which keeps a table of their beginnings by the members' ends.
 _ENTRIES_AT_ONCE = 1 << 12
+_ENOUGH_FOR_A_PEAK = 1000  # coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +96,25 @@ class SparseWave(Wavefunction):
             return super().coefficients_in(frame, multi_index)
         own, wanted = self._places(multi_index)
         return self._scattered(own, max(own.max(), wanted.max()) + 1)[:, wanted] * np.exp(-1j * frame.phase)
+
+    def peak(self) -> Reals:
+        """Each axis in turn goes to the peak of its density, given the axes before it."""
+        vector = self.coefficients.ravel()
+        kept = np.argpartition(-abs(vector), min(_ENOUGH_FOR_A_PEAK, len(vector) - 1))[:_ENOUGH_FOR_A_PEAK]
+        state, member = np.divmod(kept, self.size)
+        rows, values, place = np.column_stack([self.multi_index[member], state]), vector[kept], []
+        for basis in self.bases:
+            x, groups = scan(basis), numbered(rows[:, 1:])
+            fibres = np.zeros((groups.max() + 1, basis.size), complex)
+            fibres[groups, rows[:, 0]] = values
+            profiles = fibres @ basis.values(x)
+            best = int(np.argmax((abs(profiles) ** 2).sum(axis=0)))
+            rows, values = rows[np.unique(groups, return_index=True)[1], 1:], profiles[:, best]
+            place.append(x[best])
+        return np.array(place)
+
+    def leading_functions(self, most: int, least: float) -> list[LeadingFunction]:
+        return heaviest(self.multi_index, self.coefficients, most, least)
 
     def times(self, factor: complex) -> "SparseWave":
         return replace(self, coefficients=factor * self.coefficients)

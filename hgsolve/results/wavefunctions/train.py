@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from hgsolve.numerics import trains as train
 from hgsolve.numerics.basis.frame import Frame
-from hgsolve.results.wavefunctions import cores as train
-from hgsolve.results.wavefunctions.base import Wavefunction, frame_bases
+from hgsolve.results.wavefunctions.base import LeadingFunction, Wavefunction, frame_bases, heaviest, scan
 from hgsolve.results.wavefunctions.functions import VALUES_AT_ONCE, AxisFunctions, AxisMap, along
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 
@@ -92,6 +92,22 @@ class TrainWave(Wavefunction):
 
     def occupations(self, axis: int) -> Reals:
         return train.marginal(self.cores, [self.order.index(axis)])
+
+    def peak(self) -> Reals:
+        """Each site in turn goes to the peak of its density, given the sites before it."""
+        carried, place = np.ones(1), np.zeros(self.dimension + 1)
+        for axis, core in zip(self.order, train.right_orthogonal(self.cores), strict=True):
+            rows = np.tensordot(carried, core, 1)
+            x = np.arange(len(rows)) if axis == ELECTRONIC else scan(self.bases[axis])
+            rows = rows if axis == ELECTRONIC else self.bases[axis].evaluation(x)(rows)
+            best = int(np.argmax(np.linalg.norm(rows, axis=1)))
+            carried, place[axis] = rows[best] / np.linalg.norm(rows[best]), x[best]
+        return place[:ELECTRONIC]
+
+    def leading_functions(self, most: int, least: float) -> list[LeadingFunction]:
+        """That of each axis's likeliest quantum number."""
+        members = np.array([[np.argmax(self.occupations(axis)) for axis in range(self.dimension)]])
+        return heaviest(members, self.coefficients_in(self.frame, members), most, least)
 
     def times(self, factor: complex) -> "TrainWave":
         return replace(self, cores=[factor * self.cores[0], *self.cores[1:]])

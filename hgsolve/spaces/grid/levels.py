@@ -1,148 +1,283 @@
-"""The lowest levels of H(t_start) on a grid, which grows until their errors meet a tolerance."""
+"""The levels of H(t_start) on a grid, which grows where their errors come from."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hgsolve.model.placement.frames import boxes_of_levels
-from hgsolve.model.placement.wells import escape_energy, landscape
+from hgsolve.model.placement.packets import packet_of
+from hgsolve.model.placement.wells import Well, landscape
 from hgsolve.model.spec.problem import Numerics, Problem, Slot
 from hgsolve.model.timeline import Timeline
 from hgsolve.numerics.eigenpairs import Eigenpairs, all_eigenpairs, lowest_eigenpairs, working_vectors
 from hgsolve.numerics.hermitian import Hermitian
+from hgsolve.numerics.subspace import norms
 from hgsolve.results.wavefunctions.expansion import Extents
-from hgsolve.runtime.arrays import Array, Complexes, Reals
+from hgsolve.results.wavefunctions.grid import GridWave
+from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals, leading_position
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import program_memory, require_memory
-from hgsolve.spaces.grid import growth
+from hgsolve.spaces.grid import growth, saved
 from hgsolve.spaces.grid.fields import Roughness
 from hgsolve.spaces.grid.grid import Grid
 from hgsolve.spaces.grid.operators import GridHamiltonian
 from hgsolve.spaces.grid.residual import Part, Residual
+from hgsolve.spaces.grid.rows import Observable
+from hgsolve.spaces.level_search import AT_FLOOR, Demand, LevelSpace, SavedSearch, Solution, Wanted
+from hgsolve.spaces.space import CannotGrow
 
 _DENSE = 400  # coefficients up to which the whole matrix is quickest
 _DEPTH = 4.0  # e-folds of the levels' tails that the first grid holds
-_GUARDS = 3  # levels above those asked for, so that the last converges as fast as the others
 _NOISE = 1e-3  # the random part of a start, through which no well and no symmetry class is missed
 _ROUNDING = 4e-15  # of an energy, relative to the highest on the grid
 _SOLVER_SHARE = 0.01  # of the tolerance
 _UNSEEN = 1e-4  # of the tolerance: a narrow feature of V that is lower does not count
 _FIRST_POINTS, _ENDLESS = 1 << 12, 20.0  # a first box that is this many times larger is cut to so many points
-_LONG_AXIS = 2048  # points, from which a level that still reaches the ends is taken to be unbound
+_LONG_AXIS = 2048  # points
+_REACH = 3.0  # of a well's packet, in its widths
+_LEAK = 0.01  # of the gap: a smaller error rules out a spurious level
+_SAFETY = (
+    2.0  # where a vector's error falls only as a power of the spacing, it is about as large as its change
+)
+_GAIN_SAFETY, _MOST_GAIN = 1.5, 10.0
+_LOBE = 0.4  # of the largest value of an eigenfunction
 
 
-@dataclass(frozen=True, eq=False)
-class GridLevels:
-    """Those asked for, and the guards."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GridSolution(Solution):
+    """A vector is a flat state of the grid."""
 
     grid: Grid
-    energies: Reals
-    vectors: Array  # (levels, states, n1, …, nN)
-    residuals: Reals
-    parts: list[dict[Part, float]]  # of each level's error
-    floors: Reals  # what no larger grid would remove from it
+    parts: list[dict[Part, float]]  # of each level's truncation error
+    gains: Reals  # by which those of the spacing are to be multiplied, as the last refinement has shown
 
     @property
-    def errors(self) -> Reals:
-        """They allow for a level from further up that may end in this one's place."""
-        own = np.array([sum(parts.values()) for parts in self.parts])
-        order = np.argsort(self.energies - own, kind="stable")
-        return np.maximum(own, self.energies - self.energies[order] + own[order]) + self.floors
+    def size(self) -> int:
+        return self.grid.size
+
+    @property
+    def is_long(self) -> bool:
+        return bool(max(self.grid.shape) > _LONG_AXIS ** min(1, 1.3 / len(self.grid.axes)))
+
+    def describe(self) -> str:
+        return f"{self.size:,} points"
+
+    def state(self, level: int) -> Complexes:
+        """A vector as (electronic states, n1, …, nN)."""
+        return self.vectors[level].reshape(-1, *self.grid.shape).astype(complex)
+
+    def wave(self, level: int) -> GridWave:
+        return self.grid.wave(self.vectors[level].reshape(-1, *self.grid.shape))
+
+    def labels(self, levels: Integers) -> Array:
+        """A sum of the squared distances from the anchor."""
+        grid = self.grid
+        squares = sum(np.log(n + 2 + np.pi) * (x - grid.anchor[n]) ** 2 for n, x in grid.coordinates.items())
+        labels = np.multiply.outer(1 + np.pi * np.arange(self.vectors.shape[1] // self.size), squares).ravel()
+        return (self.vectors[levels].conj() * labels) @ self.vectors[levels].T
+
+    def leading(self, level: int) -> complex:
+        """The last lobe is to be positive, as that of a Hermite function is."""
+        peak = self.vectors[level, leading_position(self.vectors[level])]
+        heights = (self.vectors[level] / peak).real
+        return complex(peak * np.sign(heights[abs(heights) > _LOBE][-1]))
 
 
-class GridSolver:
-    """`pause` is called between the pieces of the work."""
+def _block(levels: int) -> int:
+    """With guards above those asked for, so that the last converges as fast as the others."""
+    return levels + max(3, levels // 8)
+
+
+def grid_for_levels(problem: Problem, numerics: Numerics, wanted: Wanted) -> Grid:
+    """The first grid of a search."""
+    per_axis = _block(wanted.levels) ** (1 / problem.dimension)
+    boxes, rows = boxes_of_levels(problem, wanted.levels, _DEPTH), []
+    for axis in range(problem.dimension):
+        box = boxes.get(axis)
+        low, high = (box.low, box.high) if box else problem.intervals.get(axis, (-_DEPTH, _DEPTH))
+        wavenumber = max(box.wavenumber if box else 0.0, 2 * np.pi * per_axis / (high - low))
+        # Where nothing binds the levels, their box has no end. It grows from here if that helps.
+        reach = np.pi / wavenumber * min(_LONG_AXIS / 2, _FIRST_POINTS ** (1 / problem.dimension) + 32) / 2
+        if box and high - low > _ENDLESS * reach:
+            middle = float(np.clip(landscape(problem).wells[0].position[axis], low, high))
+            low, high = max(low, middle - reach), min(high, middle + reach)
+        rows.append((low, high, wavenumber))
+    extents = Extents(*np.array(rows).T)
+    return growth.covering(
+        extents, (extents.low + extents.high) / 2, problem, numerics, bool(wanted.as_energy(1.0))
+    )
+
+
+class GridLevels(LevelSpace[GridSolution]):
+    """The `LevelSpace` of `basis: grid`. It resumes by solving its last grid again."""
 
     def __init__(
-        self, problem: Problem, numerics: Numerics, count: int, pause: Callable[[str], None]
+        self, problem: Problem, numerics: Numerics, wanted: Wanted, earlier: SavedSearch | None
     ) -> None:
-        self._problem = replace(problem, absorbers={}, t_end=problem.t_start)
-        self._numerics, self._count, self.pause = numerics, count, pause
-        self._block, self.products = count + max(_GUARDS, count // 8), 0
-        self.obstacle: str | None = None
-
-    def first_grid(self) -> Grid:
-        problem, per_axis = self._problem, self._block ** (1 / self._problem.dimension)
-        boxes, rows = boxes_of_levels(problem, self._count, _DEPTH), []
-        for axis in range(problem.dimension):
-            box = boxes.get(axis)
-            low, high = (box.low, box.high) if box else problem.intervals.get(axis, (-_DEPTH, _DEPTH))
-            wavenumber = max(box.wavenumber if box else 0.0, 2 * np.pi * per_axis / (high - low))
-            # Where nothing binds the levels, their box has no end. It grows from here if that helps.
-            reach = (
-                np.pi / wavenumber * min(_LONG_AXIS / 2, _FIRST_POINTS ** (1 / problem.dimension) + 32) / 2
-            )
-            if box and high - low > _ENDLESS * reach:
-                middle = float(np.clip(landscape(problem).wells[0].cuts.point[axis], low, high))
-                low, high = max(low, middle - reach), min(high, middle + reach)
-            rows.append((low, high, wavenumber))
-        extents = Extents(*np.array(rows).T)
-        return growth.covering(
-            extents, (extents.low + extents.high) / 2, problem, self._numerics, self.adaptive
+        self.problem, self.wanted, self.may_grow = problem, wanted, bool(wanted.as_energy(1.0))
+        self._still, self._numerics = replace(problem, absorbers={}, t_end=problem.t_start), numerics
+        grid = (
+            saved.read_grid(earlier.state, problem) if earlier else grid_for_levels(problem, numerics, wanted)
         )
+        self._first, self.center = grid, np.array(grid.anchor)
+        self._place(grid, 0.0)
+
+    def _place(self, grid: Grid, spacing: float) -> None:
+        """`spacing` is the mean one of the levels."""
+        lengths = np.array([axis.length for axis in grid.axes])
+        self.widths = lengths / 30
+        self.gap = max(spacing, float((self.problem.kinetic * (np.pi / lengths) ** 2).min()))
+
+    def first(self) -> GridSolution:
+        return self._solved(self._first, None)
+
+    def enlarged(self, solution: GridSolution, demand: Demand) -> GridSolution:
+        grid = solution.grid
+        for well in demand.wells:
+            while parts := self._free(_lacking(grid, well)):
+                grid = self._larger(grid, parts)
+        if grid is not solution.grid or (demand.wells and demand.excess[: self.wanted.levels].max() <= 1):
+            return self._solved(grid, solution, demand.wells)
+        return self._solved(self._larger(grid, self._worst_parts(solution, demand)), solution, demand.wells)
+
+    def challenged(self, solution: GridSolution) -> GridSolution | None:
+        """With more points and a wider box on every axis. The guards start afresh."""
+        if not self.may_grow or not (parts := self._free(self._everything)):
+            return None
+        try:
+            return self._solved(self._larger(solution.grid, parts), solution, kept=self.wanted.levels)
+        except CannotGrow:
+            # The levels above one that has the shortest waves of an axis may need shorter ones.
+            waves = (solution.wave(level) for level in range(self.wanted.levels))
+            if any(w.occupations(n)[-3:].sum() > 0.01 for w in waves for n in range(w.dimension)):
+                raise
+            return None
+
+    def loss(self, solution: GridSolution, well: Well) -> float:
+        return float(np.sqrt(max(1 - np.linalg.norm(_packet_on(solution.grid, well)) ** 2, 0.0)))
+
+    def matrix(self, solution: GridSolution, observable: str) -> Array:
+        problem = self.problem
+        operator = Observable(
+            problem.observables[observable], problem.hbar, solution.grid, np.array([problem.t_start])
+        )
+        vectors = [operator.refined(solution.state(level)) for level in range(self.wanted.levels)]
+        images = (operator.apply(vector, problem.t_start) for vector in vectors)
+        matrix = np.array([[np.vdot(bra, image) for bra in vectors] for image in images]).T
+        return matrix.real if abs(matrix.imag).max() <= 1e-12 * abs(matrix).max() else matrix
+
+    def encode(self, solution: GridSolution) -> dict[str, Any]:
+        return saved.encode_grid(solution.grid)
 
     @property
-    def adaptive(self) -> bool:
-        return self._numerics.energy_tolerance is not None
+    def _everything(self) -> list[Part]:
+        ends = [
+            Part(end, n)
+            for n, kind in enumerate(self.problem.axes)
+            if kind.endless
+            for end in ("lower", "upper")
+        ]
+        return [*(Part("spacing", axis) for axis in range(self.problem.dimension)), *ends]
 
-    def refinements(self, grid: Grid, tolerance: float | None) -> Iterator[GridLevels]:
-        """The levels on ever larger grids.
+    def _free(self, parts: Iterable[Part]) -> list[Part]:
+        """Given points are spread thinner by a wider box, so that is no gain in itself."""
+        return [part for part in parts if growth.is_free(part, self._numerics) and not self._numerics.points]
 
-        If the last one does not meet the tolerance, `obstacle` says why.
-        """
-        levels = None
-        while True:
-            levels = self.solved(grid, levels, _SOLVER_SHARE * (tolerance or 0.0))
-            yield levels
-            if tolerance is None or levels.errors[: self._count].max() <= tolerance:
-                return
-            if (larger := self._next_grid(levels, tolerance)) is None:
-                return
-            grid = larger
+    def _larger(self, grid: Grid, parts: Sequence[Part]) -> Grid:
+        larger = growth.enlarged(grid, parts, self._still, self._numerics)
+        vectors = working_vectors(_block(self.wanted.levels))
+        if reason := growth.why_too_costly(larger, self._still, self._numerics, vectors):
+            raise CannotGrow(reason)
+        return larger
 
-    def solved(
-        self, grid: Grid, earlier: GridLevels | None, energy: float, angle: float = math.inf
-    ) -> GridLevels:
-        """With the eigensolver's own errors within an `energy`, and an `angle` for the vectors."""
-        problem, t = self._problem, self._problem.t_start
+    def _worst_parts(self, solution: GridSolution, demand: Demand) -> list[Part]:
+        urgency, problem = demand.urgency(self.wanted.levels), self._still
+        if (solution.truncation < solution.floors)[urgency > 0].all():
+            # The parts are noise, and only a vector's change from grid to grid can still tell its error.
+            if self.wanted.distance and (parts := self._free(self._everything)):
+                return parts
+            raise CannotGrow(AT_FLOOR)
+        weights = urgency / np.maximum(solution.truncation, solution.floors)
+        costs = {
+            part: float(max(weights * [own[part] for own in solution.parts])) for part in solution.parts[0]
+        }
+        free = {part: cost for part, cost in costs.items() if growth.is_free(part, self._numerics)}
+        fixed = max((part for part in costs if part not in free), key=costs.__getitem__, default=None)
+        if fixed and sum(free.values()) < 0.3 * costs[fixed]:
+            raise CannotGrow(growth.remedy(fixed))
+        parts = growth.worst_parts(free)
+        if Part("ceiling") in parts:
+            lower, upper = np.array([axis.support for axis in solution.grid.axes]).T
+            low, high, _ = Extents.of(solution.wave(0), 1e-3)
+            growth.refuse_singularities(
+                problem, np.maximum(low, lower), np.minimum(high, upper), problem.t_start
+            )
+        return parts
+
+    def _solved(
+        self, grid: Grid, earlier: GridSolution | None, wells: Sequence[Well] = (), kept: int | None = None
+    ) -> GridSolution:
+        """From packets in the `wells`, and from the first `kept` vectors of an earlier solution or all."""
+        problem, t, count = self._still, self.problem.t_start, self.wanted.levels
         size = grid.size * problem.states
-        if size < self._count:
-            cause = f"{self._count:,} levels are asked for, and this grid has only {size:,} values"
+        if size < count:
+            cause = f"{self.wanted.in_words()} asked for, and this grid has only {size:,} values"
             raise InputError(cause, "Raise points, or ask for less.", key="points")
-        needed = growth.memory_needed(problem, grid.size) + 16 * size * working_vectors(self._block)
-        what, remedy = (
-            f"a search for {self._count:,} levels on {grid.size:,} points",
-            "Lower points, or ask for less.",
-        )
-        require_memory(needed + program_memory(), what, remedy, "points")
-        scale = grid.highest_energy(problem.kinetic)
+        needed = growth.memory_needed(problem, grid.size) + 16 * size * working_vectors(_block(count))
+        what = f"a search for {count:,} levels on {grid.size:,} points"
+        require_memory(needed + program_memory(), what, "Lower points, or ask for less.", "points")
+        scale, energy = grid.highest_energy(problem.kinetic), _SOLVER_SHARE * self.wanted.as_energy(self.gap)
         roughness = Roughness(grid, np.array([t]), _UNSEEN * max(energy, 1e-9 * scale))
         hamiltonian = GridHamiltonian(problem, grid, roughness)
-        pairs = self._pairs(hamiltonian, earlier, energy, angle)
-        self.products += pairs.products
-        vectors, residual = (
-            pairs.vectors.reshape(-1, *hamiltonian.shape),
-            Residual(hamiltonian, roughness, Timeline(problem)),
+        carried = np.array(
+            [earlier.grid.carried(earlier.state(n), grid)[0].ravel() for n in range(len(earlier.vectors))]
+            if earlier
+            else np.zeros((0, size))
         )
-        parts = []
-        for vector in vectors:
+        packets = [_packet_on(grid, well).ravel() for well in wells]
+        pairs = self._pairs(hamiltonian, [*carried[:kept], *packets], energy)
+        self.products += pairs.products
+        self._place(grid, float(np.ptp(pairs.values)) / len(pairs.values))
+        residual, parts = Residual(hamiltonian, roughness, Timeline(problem)), []
+        for vector in pairs.vectors:
             self.pause(f"{grid.size:,} points, estimating errors")
-            parts.append(residual.level_errors(vector.astype(complex), t))
-        headroom = np.maximum(pairs.values[-1] - pairs.values, pairs.residuals) + 1e-300
-        floors = pairs.residuals**2 / headroom + _ROUNDING * (scale + abs(pairs.values))
-        return GridLevels(grid, pairs.values, vectors, pairs.residuals, parts, floors)
+            parts.append(residual.level_errors(vector.reshape(hamiltonian.shape).astype(complex), t))
+        headroom = np.maximum(pairs.values[-1] - pairs.values, self.gap)
+        floors = _ROUNDING * (scale + abs(pairs.values))
+        gains = _gains(earlier, pairs.values + floors, parts)
+        truncation = np.array([sum(own.values()) for own in parts]) + (gains - 1) * _of_spacing(parts)
+        angles = np.sqrt(truncation / headroom)
+        if earlier and grid is not earlier.grid:
+            # Where the grid has grown, a vector's change shows its error far more sharply than its energy's.
+            unseen = [
+                sum(own[part] for part in own if not _differ(earlier.grid, grid, part)) for own in parts
+            ]
+            turns = norms(pairs.vectors - pairs.vectors @ carried.conj().T @ carried)
+            angles = np.minimum(angles, np.hypot(_SAFETY * turns, np.sqrt(unseen / headroom)))
+        unsettled = np.minimum(pairs.residuals, pairs.residuals**2 / headroom)
+        return GridSolution(
+            grid=grid,
+            parts=parts,
+            gains=gains,
+            energies=pairs.values,
+            vectors=pairs.vectors,
+            residuals=pairs.residuals,
+            truncation=truncation,
+            floors=unsettled + floors,
+            angles=angles + pairs.residuals / headroom,
+            spurious=truncation > _LEAK * self.gap,
+        )
 
-    def _pairs(
-        self, hamiltonian: GridHamiltonian, earlier: GridLevels | None, energy: float, angle: float
-    ) -> Eigenpairs:
-        grid, shape, count = hamiltonian.grid, hamiltonian.shape, self._count
-        values = hamiltonian.values(self._problem.t_start)
+    def _pairs(self, hamiltonian: GridHamiltonian, known: Sequence[Complexes], energy: float) -> Eigenpairs:
+        """With the eigensolver's own errors within an `energy`, and within a share of the wanted distance."""
+        grid, shape, count = hamiltonian.grid, hamiltonian.shape, self.wanted.levels
+        values = hamiltonian.values(self.problem.t_start)
         surfaces = np.array([np.broadcast_to(values[Slot(a, a)].real, grid.shape) for a in range(shape[0])])
         product, is_real = hamiltonian.bind(values), hamiltonian.is_real
         operator = Hermitian(product, surfaces.ravel() + hamiltonian.kinetic.mean(), is_real)
-        block = min(self._block, operator.size)
+        block = min(max(_block(count), len(known)), operator.size)
         if operator.size <= max(_DENSE, 4 * block):
             return all_eigenpairs(operator, block)
 
@@ -158,74 +293,69 @@ class GridSolver:
             return residuals
 
         def tolerances(energies: Reals) -> Reals:
-            span = energies[-1] - energies[0]
-            headroom, gaps = energies[-1] - energies, np.diff(energies, prepend=-np.inf, append=np.inf)
-            nearest = np.maximum(np.minimum(gaps[1:], gaps[:-1]), 1e-6 * span)
-            wanted = np.maximum(np.minimum(np.sqrt(energy * headroom), angle * nearest), 1e-12 * span)
-            return np.maximum(wanted, 0.03 * (energies - energies[count - 1]))
+            span = max(energies[-1] - energies[0], self.gap)
+            wanted = np.sqrt(energy * np.maximum(energies[-1] - energies, self.gap))
+            if distance := self.wanted.distance:
+                gaps = np.diff(energies, prepend=-np.inf, append=np.inf)
+                nearest = np.maximum(np.minimum(gaps[1:], gaps[:-1]), 1e-3 * span)
+                wanted = np.minimum(wanted, _SOLVER_SHARE * distance * nearest)
+            return np.maximum(np.maximum(wanted, 1e-12 * span), 0.03 * (energies - energies[count - 1]))
 
-        noise: Array = np.random.default_rng(0).standard_normal((block, operator.size)).astype(operator.dtype)
+        generator = np.random.default_rng(grid.size)
+        noise: Array = generator.standard_normal((block, operator.size)).astype(operator.dtype)
         low = np.full(block, np.quantile(surfaces, min(4 * block / operator.size, 1.0)))
         for _ in range(2):
             noise = precondition(0, noise, low, np.full(block, 1e-3 * hamiltonian.kinetic.max()))
         starts = noise / np.linalg.norm(noise, axis=1, keepdims=True)
-        for start, vector in zip(starts, earlier.vectors if earlier else (), strict=False):
-            moved: Complexes = earlier.grid.carried(vector.astype(complex), grid)[0].ravel()  # type: ignore[union-attr]
-            start[:] = _NOISE * start + (moved.real if is_real else moved)
+        for start, vector in zip(starts, known, strict=False):
+            start[:] = _NOISE * start + (vector.real + vector.imag if is_real else vector)
 
         def report(unsettled: int, pairs: object) -> None:
             self.pause(f"{grid.size:,} points, {unsettled} of {block} levels unsettled")
 
         return lowest_eigenpairs(operator, block, [starts], tolerances, precondition, report)
 
-    def _next_grid(self, levels: GridLevels, tolerance: float) -> Grid | None:
-        problem, grid, count = self._problem, levels.grid, self._count
-        # A guard matters as far as it might end among the levels asked for.
-        allowed = tolerance + np.maximum(levels.energies - levels.energies[count - 1], 0)
-        costs = {
-            p: max(own[p] / most for own, most in zip(levels.parts, allowed, strict=True))
-            for p in levels.parts[0]
-        }
-        free = {part: cost for part, cost in costs.items() if growth.is_free(part, self._numerics)}
-        fixed = max((part for part in costs if part not in free), key=costs.__getitem__, default=None)
-        if sum(free.values()) < 0.3 * max(
-            costs[fixed] if fixed else 0.0, levels.floors[:count].max() / tolerance
-        ):
-            by_floor = fixed is None or costs[fixed] < levels.floors[:count].max() / tolerance
-            self.obstacle = (
-                "what is left comes from rounding" if by_floor or not fixed else growth.remedy(fixed)
-            )
-            return None
-        parts = growth.worst_parts(free)
-        lower, upper = np.array([axis.support for axis in grid.axes]).T
-        if Part("ceiling") in parts:
-            low, high, _ = Extents.of(grid.wave(levels.vectors[0]), 1e-3)
-            growth.refuse_singularities(
-                problem, np.maximum(low, lower), np.minimum(high, upper), problem.t_start
-            )
-        larger = growth.enlarged(grid, parts, problem, self._numerics)
-        self.obstacle = growth.why_too_costly(larger, problem, self._numerics, working_vectors(self._block))
-        is_long = max(larger.shape) ** len(grid.axes) > _LONG_AXIS ** min(len(grid.axes), 1.3)
-        if is_long and any(part.name in ("lower", "upper") for part in parts):
-            escape = escape_energy(problem, np.array(grid.anchor), (upper - lower) / 30)
-            if (bound := int(np.searchsorted(levels.energies, escape - tolerance))) < count:
-                self.obstacle = f"level {bound} seems unbound, as the potential ends below it; add walls"
-                return self._next_for_bound(levels, bound, tolerance)
-        return None if self.obstacle else larger
 
-    def _next_for_bound(self, levels: GridLevels, bound: int, tolerance: float) -> Grid | None:
-        """The grid that the lowest `bound` levels need, if they need another."""
-        parts, problem, numerics = levels.parts[:bound], self._problem, self._numerics
-        costs = {
-            part: max((own[part] for own in parts), default=0.0) / tolerance
-            for part in levels.parts[0]
-            if growth.is_free(part, numerics) and part.name not in ("lower", "upper")
-        }
-        if sum(costs.values()) < 0.5:
-            return None
-        larger = growth.enlarged(levels.grid, growth.worst_parts(costs), problem, numerics)
-        too_costly = growth.why_too_costly(larger, problem, numerics, working_vectors(self._block))
-        return None if too_costly else larger
+def _of_spacing(parts: Sequence[dict[Part, float]]) -> Reals:
+    return np.array([sum(cost for part, cost in own.items() if part.name == "spacing") for own in parts])
+
+
+def _gains(earlier: GridSolution | None, energies: Reals, parts: Sequence[dict[Part, float]]) -> Reals:
+    """Beside a pole the waves fall off slowly, and those past the finer grid matter most."""
+    if earlier is None or len(earlier.energies) != len(energies):
+        return np.ones(len(energies))
+    before, now = _of_spacing(earlier.parts), _of_spacing(parts)
+    is_telling = (now < 0.95 * before) & (earlier.truncation < 1.1 * earlier.gains * before)
+    observed = _GAIN_SAFETY * (earlier.energies - energies) / np.maximum(before - now, 1e-300)
+    return np.where(is_telling, np.clip(observed, 1, _MOST_GAIN), earlier.gains)
+
+
+def _packet_on(grid: Grid, well: Well) -> Complexes:
+    packet = packet_of(well)
+    return packet.mapped(packet.projections(grid.axes))
+
+
+def _lacking(grid: Grid, well: Well) -> list[Part]:
+    """The parts that keep a grid from holding a well's packet."""
+    parts = []
+    for number, axis in enumerate(grid.axes):
+        width = np.nan_to_num(well.widths[number], nan=axis.length)
+        if abs(well.wavenumbers[number]) + _REACH / width > np.pi / axis.spacing:
+            parts.append(Part("spacing", number))
+        if axis.kind == "line" and not np.isnan(well.widths[number]):
+            rooms = {"lower": well.position[number] - axis.lower, "upper": axis.upper - well.position[number]}
+            parts += [Part(end, number) for end, room in rooms.items() if room < _REACH * width]
+    return parts
+
+
+def _differ(small: Grid, large: Grid, part: Part) -> bool:
+    """Whether the step between two grids has enlarged this part."""
+    if part.name == "ceiling":
+        return large.ceiling > small.ceiling
+    first, second = small.axes[part.axis], large.axes[part.axis]
+    if part.name == "spacing":
+        return second.spacing < 0.99 * first.spacing
+    return bool(getattr(first, part.name) != getattr(second, part.name))
 
 
 def _mean_well_depth(surfaces: Reals, level: float) -> float:

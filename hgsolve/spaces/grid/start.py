@@ -4,34 +4,41 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hgsolve.model.accuracy import INITIAL_SHARE
 from hgsolve.model.initial import kinds, tensors
 from hgsolve.model.initial.formula import Formula
-from hgsolve.model.initial.listed import ListedState
 from hgsolve.model.initial.profile import Profile
+from hgsolve.model.initial.stored import listed
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.numerics.basis.frame import Frame
+from hgsolve.numerics.lanczos import norm
+from hgsolve.numerics.trains import contracted
 from hgsolve.results.wavefunctions.base import Wavefunction
-from hgsolve.results.wavefunctions.cores import contracted
 from hgsolve.results.wavefunctions.expansion import Extents
 from hgsolve.results.wavefunctions.grid import GridWave
 from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import InputError
-from hgsolve.runtime.monitor import Monitor
 from hgsolve.spaces.grid import growth
-from hgsolve.spaces.grid.eigenstate import converged, eigenstate
 from hgsolve.spaces.grid.grid import Grid
 from hgsolve.spaces.grid.residual import Part
+from hgsolve.spaces.grid.rows import Observable
+from hgsolve.spaces.level_search import LevelSpace, Wanted
+from hgsolve.spaces.starter import Computed, Image, Starter
 
-_WITHOUT_TOLERANCE = 1e-8  # the accuracy of a computed start
+_WITHOUT_TOLERANCE = 1e-8  # the accuracy of the start
 _REFUSED_LOSS = 1e-3  # of a given box or given points, without a tolerance
 _TAILS = 0.1  # of the start's share may lie past each end of the first box
 _ROUGH_SHARE = 0.3  # of the tolerance, for a start whose waves fall off only as a power
 _TRIES_FOR_A_LAW, _STEEP = 4, 3.0  # grids that show that power, and one that is no power but an exponential
+_SAFETY = 2.0  # where an error falls only as a power of the spacing, it is about as large as its change
+_PATIENCE = 3  # finer grids on which `apply` gains little
+_VANISHING = 3e-5  # of the state's norm may lie where `apply` is undefined
+_ABOVE_NOISE, _HIGHEST_NOISE = (3.0, 10.0), 1e-6  # the latter of the state's largest value
 _ROUGH = "the start has a jump or a kink, so its error falls too slowly with the points; smooth it"
 
 
@@ -44,51 +51,118 @@ class Start:
     source_energy: float | None = None
 
 
-def start_of(problem: Problem, numerics: Numerics, monitor: Monitor) -> Start:
-    initial, tolerance = problem.initial, numerics.tolerance
-    accuracy = INITIAL_SHARE * tolerance if tolerance else _WITHOUT_TOLERANCE
-    if initial.type == "eigenstate":
-        computed = eigenstate(problem, numerics, accuracy, monitor)
-    else:
-        start = _without_operator(problem, tolerance)
-        if initial.apply is None or start.applied_norm is not None:
-            return start
-        grid = first_grid(start, problem, replace(numerics, points=None, tolerance=accuracy))[0]
-        computed = converged(lambda grid: (start.on(grid)[0], start.error), grid, problem, numerics, accuracy)
-    return replace(
-        _of_wave(computed.grid.wave(computed.x), computed.error),
-        applied_norm=computed.applied_norm,
-        source_energy=computed.energy,
+class GridStarter(Starter):
+    """The `Starter` of `basis: grid`. It computes on grids of its own, whatever `points` the run has."""
+
+    def __init__(self, problem: Problem, numerics: Numerics) -> None:
+        self._problem, self._numerics = problem, replace(numerics, points=None)
+
+    @property
+    def takes_apply(self) -> bool:
+        return kinds.is_formula(self._problem)
+
+    def levels(self, wanted: Wanted) -> LevelSpace[Any]:
+        from hgsolve.spaces.grid.levels import GridLevels  # few runs need the level search
+
+        return GridLevels(self._problem.initial.surface or self._problem, self._numerics, wanted, None)
+
+    def closed_form(self, accuracy: float) -> Computed:
+        return self._sampled(_closed_form(kinds.without_apply(self._problem), accuracy), accuracy)
+
+    def held(self, wave: Wavefunction, accuracy: float) -> Computed:
+        """A wavefunction of another space stays as it is, since any grid can take its values."""
+        problem = self._problem
+        if isinstance(wave, GridWave):
+            if wave.states < problem.states:
+                wave = replace(wave, values=np.multiply.outer(problem.initial.amplitudes, wave.values[0]))
+            return Computed(wave, 0.0)
+        state = listed(wave)
+        values = state.coefficients
+        if wave.states < problem.states:
+            values = np.outer(problem.initial.amplitudes, values)
+        return Computed(SparseWave(state.frame, state.rows, values), state.error)
+
+    def applied(self, state: Computed, accuracy: float) -> Image:
+        """On ever finer grids, until two agree: the operator may hold waves that the state has not."""
+        problem, numerics = self._problem, self._numerics
+        wave, loss = state.wave, 0.0
+        if not isinstance(wave, GridWave) or [a.kind for a in wave.axes] != [a.name for a in problem.axes]:
+            wave, loss, *_ = self._sampled(_of_computed(state._replace(error=0.0)), accuracy / 10)
+        grid, x = Grid(wave.axes, tuple(sum(axis.support) / 2 for axis in wave.axes)), wave.coefficients
+        parts = [Part("spacing", axis) for axis in range(problem.dimension)]
+        last, change, waited = _image_on(grid, x, problem), math.inf, 0
+        while last.norm and change > accuracy and waited < _PATIENCE:
+            finer = growth.enlarged(grid, parts, problem, numerics)
+            if change < math.inf and growth.why_too_costly(finer, problem, numerics):
+                break
+            x, earlier = grid.carried(x, finer)[0], grid.carried(last.wave.coefficients, finer)[0]
+            grid, last = finer, _image_on(finer, x, problem)
+            before, change = change, _SAFETY * norm(last.wave.coefficients - earlier)
+            waited += change > 0.8 * before and change < 0.1
+        return last._replace(error=last.error + last.gain * loss + change)
+
+    def _sampled(self, start: Start, accuracy: float) -> Computed:
+        grid = first_grid(start, self._problem, replace(self._numerics, tolerance=accuracy))[0]
+        x, error = start.on(grid)
+        return Computed(grid.wave(x), error)
+
+
+def _image_on(grid: Grid, x: Complexes, problem: Problem) -> Image:
+    operator = Observable(problem.initial.apply or {}, problem.hbar, grid, np.array([problem.t_start]))
+    refined, t = operator.refined(x), problem.t_start
+    # A steep function would magnify the noise in the tails, so they are cut, at two heights.
+    noise = _tail_height(refined, problem)
+    image, doubtful = (
+        operator.apply(np.where(abs(refined) > f * noise, refined, 0), t) for f in _ABOVE_NOISE
     )
+    if not (length := norm(image)) > 0 or operator.undefined_part(refined, t) > _VANISHING:
+        return Image(grid.wave(x), 0.0, 0.0, 1.0)
+    held = grid.from_waves(grid.cropped(operator.grid.to_waves(image), operator.grid))
+    # The state's own error is taken to lie further out than the state, as the root of its amplitude does.
+    probe = np.where(abs(refined) > _ABOVE_NOISE[1] * noise, np.sqrt(abs(refined)), 0) + 0j
+    gain = max(norm(operator.apply(probe, t)) / norm(probe) / length, 1.0)
+    return Image(grid.wave(held / length), norm(image - doubtful) / length, length / norm(x), gain)
 
 
-def _without_operator(problem: Problem, tolerance: float | None) -> Start:
+def _tail_height(x: Complexes, problem: Problem) -> float:
+    """The largest value near an end of a line's box."""
+    heights = [0.0]
+    for number in (n for n, axis in enumerate(problem.axes) if axis.endless):
+        layer = max(x.shape[number + 1] // 20, 2)
+        heights.append(abs(x.take(range(-layer, layer), number + 1)).max())
+    return min(max(heights), _HIGHEST_NOISE * abs(x).max())
+
+
+def start_of(problem: Problem, numerics: Numerics, computed: Computed | None) -> Start:
+    """The state at t_start, for any grid."""
+    return _of_computed(computed) if computed else _closed_form(problem, numerics.tolerance)
+
+
+def _closed_form(problem: Problem, tolerance: float | None) -> Start:
     """A formula takes a function in `apply` along."""
     initial, axes = problem.initial, range(problem.dimension)
     if initial.type in ("gaussian", "expression"):
         formula, applied_norm = kinds.formula_of(problem, tolerance)
         extents = partial(_extents, [formula.marginal(axis) for axis in axes])
         return Start(partial(_formula_on, formula, initial.amplitudes), extents, formula.error, applied_norm)
-    if initial.type == "file" and isinstance(wave := kinds.stored_wave(problem)[0], GridWave):
-        if wave.states < problem.states:
-            wave = replace(wave, values=np.multiply.outer(initial.amplitudes, wave.values[0]))
-        return _of_wave(wave, 0.0)
     if initial.type == "decay":
         raise InputError(
             "`decay` gives coefficients of the sparse basis", "Use basis: fixed.", key="initial.type"
         )
-    if initial.type == "file":
-        state = kinds.stored_state(problem)
+    ends = np.array([problem.intervals.get(axis, (-1.0, 1.0)) for axis in axes])
+    frame = Frame.at_rest(problem.axes, ends.mean(axis=1), 2 / np.ptp(ends, axis=1))
+    return _of_computed(Computed(SparseWave(frame, np.array([initial.k]), initial.amplitudes[:, None]), 0.0))
+
+
+def _of_computed(state: Computed) -> Start:
+    wave = state.wave
+    if isinstance(wave, GridWave):
+        extents = partial(Extents.of, wave)
     else:
-        ends = np.array([problem.intervals.get(axis, (-1.0, 1.0)) for axis in axes])
-        frame = Frame.at_rest(problem.axes, ends.mean(axis=1), 2 / np.ptp(ends, axis=1))
-        state = ListedState(frame, np.array([initial.k]), initial.amplitudes[:, None])
-    on = partial(_wave_on, SparseWave(state.frame, state.rows, state.coefficients), state.error)
-    return Start(on, partial(_extents, [state.marginal(axis) for axis in axes]), state.error)
-
-
-def _of_wave(wave: GridWave, error: float) -> Start:
-    return Start(partial(_wave_on, wave, error), partial(Extents.of, wave), error)
+        extents = partial(_extents, [listed(wave).marginal(axis) for axis in range(wave.dimension)])
+    return Start(
+        partial(_wave_on, wave, state.error), extents, state.error, state.applied_norm, state.source_energy
+    )
 
 
 def _wave_on(wave: Wavefunction, error: float, grid: Grid) -> tuple[Complexes, float]:

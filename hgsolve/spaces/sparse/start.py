@@ -1,16 +1,95 @@
-"""The index set that a run begins with, and the state on it."""
+"""The state at t_start in a frame's functions, and the index set that a run begins with."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 from hgsolve.model.accuracy import INITIAL_SHARE
-from hgsolve.model.initial import InitialState
+from hgsolve.model.initial import InitialState, initial_state
+from hgsolve.model.initial.applied import applied, gain_on_error
+from hgsolve.model.initial.kinds import is_formula, without_apply
+from hgsolve.model.initial.listed import ListedState
+from hgsolve.model.initial.stored import listed, listed_on_states
+from hgsolve.model.initial.walls import check_walls
+from hgsolve.model.placement.frames import choose_frame
 from hgsolve.model.spec.problem import Numerics, Problem
+from hgsolve.numerics.basis.frame import Frame
 from hgsolve.numerics.basis.index_set import IndexSet
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import InputError
-from hgsolve.spaces.sparse.sets import named_set_above, size_limit
+from hgsolve.spaces.level_search import LevelSpace, Wanted
+from hgsolve.spaces.sparse.sets import given_set, named_set_above, size_limit
+from hgsolve.spaces.starter import Computed, Image, Starter
 
 _WARNING_LOSS, _REFUSED_LOSS = 1e-3, 0.5
+_MOST_LISTED = 1 << 18  # coefficients of a state that an operator is to act on
+
+
+class SparseStarter(Starter):
+    """The `Starter` of `basis: fixed` and `basis: moving`. Its wavefunctions stand in the run's first frame."""
+
+    def __init__(self, problem: Problem, numerics: Numerics) -> None:
+        self._problem, self._numerics, self._frame = problem, numerics, choose_frame(problem, numerics)
+
+    @property
+    def takes_apply(self) -> bool:
+        return is_formula(self._problem)
+
+    def levels(self, wanted: Wanted) -> LevelSpace[Any]:
+        from hgsolve.spaces.sparse.levels.space import SparseLevels  # few runs need the level search
+
+        still = Frame.at_rest(self._frame.axes, self._frame.center, self._frame.scale)
+        return SparseLevels(
+            self._problem.initial.surface or self._problem, self._numerics, still, wanted, None
+        )
+
+    def closed_form(self, accuracy: float) -> Computed:
+        state = start_in(without_apply(self._problem), self._numerics, self._frame, None)
+        if not isinstance(state, ListedState):
+            index_set = IndexSet.from_members(state.members(accuracy / 10, _MOST_LISTED))
+            state = ListedState(self._frame, index_set.multi_index, *state.project(index_set))
+        return _computed(state)
+
+    def held(self, wave: Wavefunction, accuracy: float) -> Computed:
+        problem, frame, state = self._problem, self._frame, listed(wave)
+        for axis, walls in problem.intervals.items():
+            place = (state.frame.walled[axis], state.frame.center[axis], state.frame.scale[axis])
+            if problem.axes[axis].hard_ends and place != (True, frame.center[axis], frame.scale[axis]):
+                check_walls(state.marginal(axis), axis, walls)
+        if wave.states < problem.states:
+            shared = listed_on_states(problem, state.frame, state.rows, state.coefficients[0])
+            state = replace(shared, error=state.error)
+        return _computed(state.carried_to(frame, accuracy))
+
+    def applied(self, state: Computed, accuracy: float) -> Image:
+        source, operator, hbar = _listed(state), self._problem.initial.apply or {}, self._problem.hbar
+        image = applied(source, operator, hbar, accuracy / 10)
+        if (norm := image.norm) <= 10 * image.error or norm == 0:
+            return Image(state.wave, 0.0, 0.0, 1.0)
+        error = state.error + state.inherited
+        gain = max(gain_on_error(source, operator, hbar, error) / norm, 1.0) if error else 1.0
+        return Image(*_computed(image.times(1 / norm))[:2], norm / source.norm, gain)
+
+
+def _computed(state: ListedState) -> Computed:
+    return Computed(SparseWave(state.frame, state.rows, state.coefficients), state.error)
+
+
+def _listed(state: Computed) -> ListedState:
+    wave = state.wave
+    return ListedState(
+        wave.frame, wave.multi_index, wave.coefficients, state.error, state.applied_norm, state.source_energy
+    )
+
+
+def start_in(problem: Problem, numerics: Numerics, frame: Frame, computed: Computed | None) -> InitialState:
+    """The state at t_start, in the functions of `frame`."""
+    if computed:
+        return _listed(computed).carried_to(frame, (numerics.tolerance or 1e-11) / 1000)
+    given = given_set(problem, numerics) if problem.initial.type == "decay" else None
+    return initial_state(problem, numerics.tolerance, frame, given)
 
 
 def starting_set(problem: Problem, numerics: Numerics, state: InitialState) -> IndexSet:

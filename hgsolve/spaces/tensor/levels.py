@@ -1,79 +1,182 @@
-"""The lowest levels as one train, whose centre has an index for the level (block DMRG).
+"""The levels of H(t_start) as one train.
 
-Each sweep solves for all levels on one site after another. Between sweeps, the residual widens the bonds and
-adds functions, and it gives the errors by second-order perturbation theory.
+Between sweeps, the residual widens the bonds and adds functions, and it gives the errors by second-order
+perturbation theory.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from hgsolve.model.accuracy import POTENTIAL_SHARE
 from hgsolve.model.operators.model import Model
 from hgsolve.model.operators.terms import ELECTRONIC
-from hgsolve.numerics.eigenpairs import all_eigenpairs, lowest_eigenpairs
-from hgsolve.numerics.hermitian import Hermitian
-from hgsolve.runtime.arrays import Array, Complexes, Reals
+from hgsolve.model.placement.packets import packet_of
+from hgsolve.model.placement.wells import Well
+from hgsolve.numerics import trains
+from hgsolve.numerics.basis.frame import Frame
+from hgsolve.results.wavefunctions.train import TrainWave
+from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals, leading_position
 from hgsolve.runtime.errors import InputError
+from hgsolve.spaces.level_search import TOO_SLOW, Demand, LevelSpace, SavedSearch, Solution, Wanted
+from hgsolve.spaces.space import CannotGrow
 from hgsolve.spaces.tensor import growth, train
-from hgsolve.spaces.tensor.hamiltonian import Terms
-from hgsolve.spaces.tensor.local import EDGE, Local, Workspace
-from hgsolve.spaces.tensor.operator import SiteOperator, TrainOperator
+from hgsolve.spaces.tensor.dmrg import Sweeper
+from hgsolve.spaces.tensor.hamiltonian import Observable, Terms
+from hgsolve.spaces.tensor.operator import TrainOperator
 from hgsolve.spaces.tensor.residual import Residual, residual
 from hgsolve.spaces.tensor.widening import widened
 
 _GUARDS = 2  # levels above those asked for, which show the gap
-_DENSE = 48  # numbers in a core up to which the whole matrix is quickest
 _FIRST_SIZE = 4  # functions on each axis
+_FIRST_AIM = 0.1  # of the gap, for the residual
 _SAFETY, _REMAINDER = 3.0, 0.3  # on the second order; and the share of a level's last fall that may be left
-_SHARE = 0.05  # of the residual that is aimed at, for the local eigensolver and for each sweep's cuts
-_MOST_ROUNDS, _PATIENCE = 200, 6  # in all, and in a row without a gain
+_PATIENCE = 6  # rounds in a row without a gain
+_RELAXING = 3  # rounds in which a well's packet settles by itself
+_CROWDED = 0.01  # of a level's weight, in the last two functions of an axis
 _ROUNDING = 1e-14
+_LONG_AXIS = 200
+
+Block = tuple[Complexes, list[Complexes]]  # the first core of each level, and the cores that they share
 
 
-@dataclass(frozen=True, eq=False)
-class TrainLevels:
-    """Those asked for, and the guards. Level j is the right-orthogonal train [firsts[j], *rest]."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrainSolution(Solution):
+    """A vector is the first core of a right-orthogonal train. All levels share the `rest`."""
 
-    energies: Reals
-    firsts: Complexes
+    frame: Frame
+    order: Sequence[int]
     rest: list[Complexes]
-    residuals: Reals  # within the tangent space
-    errors: Reals
-    angles: Reals  # to the span of the exact ones
-
-    def cores(self, level: int) -> list[Complexes]:
-        return [self.firsts[level], *self.rest]
-
-
-class TrainSolver:
-    """`pause` is called after each site."""
-
-    def __init__(self, model: Model, order: Sequence[int], count: int, pause: Callable[[str], None]) -> None:
-        self._model, self._order, self._count, self.pause = model, order, count, pause
-        self._limits = growth.Limits.of(model.problem, model.numerics, order)
-        self._workspace, self._gap = Workspace(), float(model.quanta.min())
-        self.obstacle: str | None = None
+    found: list[Residual]
 
     @property
-    def products(self) -> int:
-        return self._workspace.products // len(self._order)
+    def firsts(self) -> Complexes:
+        """The vectors as cores."""
+        return self.vectors.reshape(len(self.vectors), 1, -1, len(self.rest[0]) if self.rest else 1)
 
-    def first_guess(self) -> tuple[Complexes, list[Complexes]]:
+    def cores(self, level: int) -> list[Complexes]:
+        """The whole train of one level."""
+        return [self.firsts[level], *self.rest]
+
+    @property
+    def size(self) -> int:
+        return sum(core.size for core in self.cores(0))
+
+    @property
+    def is_long(self) -> bool:
+        return max(train.sizes(self.cores(0))) > _LONG_AXIS
+
+    def describe(self) -> str:
+        return f"rank {max(train.ranks(self.cores(0)), default=1)}"
+
+    def wave(self, level: int) -> TrainWave:
+        return TrainWave(self.frame, self.order, self.cores(level))
+
+    def labels(self, levels: Integers) -> Array:
+        """A sum of the quantum numbers."""
+        labels = np.zeros((1, 1))
+        cores = [self.firsts[levels, 0], *self.rest]
+        for axis, core in zip(self.order[::-1], cores[::-1], strict=True):
+            quanta = np.log(axis + 2 + np.pi) * np.arange(core.shape[1])[:, None]
+            labels = np.tensordot(core.conj(), core @ labels.T + quanta * core, ((1, 2), (1, 2)))
+        return labels
+
+    def leading(self, level: int) -> complex:
+        """That of the likeliest function, site by site."""
+        carried = np.ones(1, complex)
+        for core in self.cores(level):
+            rows = np.tensordot(carried, core, 1)
+            sizes = np.linalg.norm(rows, axis=1)
+            carried = rows[leading_position(sizes)] / sizes.max()
+        return complex(carried[0])
+
+
+class TrainLevels(LevelSpace[TrainSolution]):
+    """The `LevelSpace` of `basis: tensor`. It always iterates, if only within `max_rank` and `K`."""
+
+    may_grow = True
+
+    def __init__(self, model: Model, order: Sequence[int], wanted: Wanted, saved: SavedSearch | None) -> None:
+        self._model, self._order, self.problem, self.wanted = model, order, model.problem, wanted
+        self._frame, self._block = model.path.start, wanted.levels + _GUARDS
+        self.center, self.widths, self.gap = (
+            self._frame.center,
+            1 / self._frame.scale,
+            float(model.quanta.min()),
+        )
+        self._limits = growth.Limits.of(model.problem, model.numerics, order)
+        self._sweeper = Sweeper(self.gap, self._limits.rank, lambda detail: self.pause(detail))
+        self._start = (
+            (saved.state["firsts"], list(saved.waves[0].cores[1:])) if saved else self._first_guess()
+        )
+        self._terms: Terms | None = None
+        self._aim, self._refusal = _FIRST_AIM * self.gap, ""
+        self._best, self._waited = np.full(2, np.inf), 0
+
+    def first(self) -> TrainSolution:
+        return self._solved(self._start, None, self._block, self._aim)
+
+    def enlarged(self, solution: TrainSolution, demand: Demand) -> TrainSolution:
+        count = self.wanted.levels
+        if demand.wells:
+            self._best, self._waited = np.full(2, np.inf), 0
+            blocks = [(solution.firsts, solution.rest), *map(self._relaxed, demand.wells)]
+            return self._solved(self._joined(blocks), solution, self._block, self._aim)
+        # While two close levels approach each other, the excess rises although the vectors improve.
+        now = np.array([factor := demand.excess[:count].max(), solution.angles[:count].max()])
+        has_gained = (now < 0.8 * self._best).any()
+        self._best, self._waited = (
+            (np.minimum(self._best, now), 0) if has_gained else (self._best, self._waited + 1)
+        )
+        if self._waited >= _PATIENCE:
+            raise CannotGrow(self._refusal or self._why_stuck(solution))
+        urgent = np.flatnonzero((demand.urgency(count) > 0) | (np.arange(len(solution.energies)) < count))
+        spread = max(solution.found[level].spread for level in urgent if demand.excess[level])
+        self._aim = min(self._aim, max(spread / min(math.sqrt(factor), 10), _ROUNDING * self.gap))
+        return self._solved(self._widened(solution, urgent, self._aim), solution, self._block, self._aim)
+
+    def challenged(self, solution: TrainSolution) -> TrainSolution:
+        """With more functions on each axis whose last ones a level has, and a fresh level on every site."""
+        self._best, self._waited = np.full(2, np.inf), 0
+        tops = [
+            [train.occupations(np.ascontiguousarray(centre))[-2:].sum() for centre in found.centres]
+            for found in solution.found[: self.wanted.levels]
+        ]
+        sizes = np.array(train.sizes(solution.cores(0)))
+        wider = np.minimum(sizes + (2 + sizes // 4) * (np.max(tops, axis=0) > _CROWDED), self._limits.sizes)
+        block = _resized((solution.firsts, solution.rest), np.maximum(wider, sizes).tolist())
+        return self._solved(block, solution, self._block, self._aim, fresh=True)
+
+    def loss(self, solution: TrainSolution, well: Well) -> float:
+        packet, sizes = self._packet(well), train.sizes(solution.cores(0))
+        return math.sqrt(max(1 - trains.norm(train.with_sizes(packet, sizes)) ** 2, 0.0))
+
+    def matrix(self, solution: TrainSolution, observable: str) -> Array:
+        operator = Observable(self._model, observable, self._order, train.sizes(solution.cores(0)))
+        return operator.matrix(solution.firsts[: self.wanted.levels], solution.rest, self.problem.t_start)
+
+    def encode(self, solution: TrainSolution) -> dict[str, Any]:
+        return {"firsts": solution.firsts}
+
+    def _first_guess(self) -> Block:
         """Random, and mostly in the lowest functions, so that no symmetry class is missing."""
-        block, generator = self._count + _GUARDS, np.random.default_rng(0)
-        problem = self._model.problem
+        block, generator = self._block, np.random.default_rng(0)
+        problem = self.problem
         least = max(_FIRST_SIZE, math.ceil((2 * block / problem.states) ** (1 / problem.dimension)))
+        # Without a tolerance, K is the basis and not only its limit.
+        is_given = self._model.numerics.K is not None and not self.wanted.as_energy(self.gap)
         sizes = [
-            most if axis == ELECTRONIC else min(least, most)
+            most if axis == ELECTRONIC or is_given else min(least, most)
             for axis, most in zip(self._order, self._limits.sizes, strict=True)
         ]
         # The first site carries the levels too, so its bond may be wider than its functions.
         heights = [block * sizes[0], *sizes[1:]]
         ranks = [1, *train.feasible([int(min(block, self._limits.rank))] * (len(sizes) - 1), heights), 1]
-        if (room := sizes[0] * ranks[1]) < self._count:
-            cause = f"{self._count:,} levels are asked for, and this train has room for {room:,}"
+        if (room := sizes[0] * ranks[1]) < self.wanted.levels:
+            cause = f"{self.wanted.in_words()} asked for, and this train has room for {room:,}"
             raise InputError(cause, "Raise max_rank and K, or ask for less.", key="max_rank")
         cores = [
             generator.standard_normal((left, size, right)) * 0.3 ** np.minimum(np.arange(size), 8)[:, None]
@@ -83,136 +186,98 @@ class TrainSolver:
         first, *rest = train.compressed(scaled, 0.0)[0]
         return generator.standard_normal((min(block, room), 1, sizes[0], first.shape[2])) + 0j, rest
 
-    def rounds(
-        self, firsts: Complexes, rest: list[Complexes], excess: Callable[[TrainLevels], float]
-    ) -> Iterator[TrainLevels]:
-        """The levels after each pair of sweeps, until `excess`, the factor that their errors have yet to
-        fall, is 1.
-        """
-        problem, sizes = self._model.problem, train.sizes([firsts[0], *rest])
-        terms = Terms.of_hamiltonian(self._model, self._order, sizes)
-        operator, weights = TrainOperator.of(terms.sites, sizes), terms.at(problem.t_start)
-        earlier, aim, best, waited = None, 0.1 * self._gap, np.full(2, np.inf), 0
-        for _ in range(_MOST_ROUNDS):
-            energies, firsts, rest = self._swept(firsts, rest, operator, weights, aim)
-            found = [residual([first, *rest], operator, weights) for first in firsts]
-            levels = earlier = self._with_errors(energies, firsts, rest, found, terms, earlier)
-            yield levels
-            if (factor := excess(levels)) <= 1:
-                return
-            # While two close levels approach each other, the factor rises although the vectors improve.
-            now = np.array([factor, levels.angles[: self._count].max()])
-            best, waited = (np.minimum(best, now), 0) if (now < 0.8 * best).any() else (best, waited + 1)
-            worst = max(found[: self._count], key=lambda each: each.spread)
-            if waited >= _PATIENCE:
-                self.obstacle = self.obstacle or self._why_stuck(levels)
-                return
-            aim = min(aim, max(worst.spread / min(math.sqrt(factor), 10), _ROUNDING * self._gap))
-            ranks, sizes = growth.grown(
-                levels.cores(0), Residual.largest(found[: self._count]), aim, self._limits
-            )
-            # Levels that share a bond need more of it than one train could use.
-            ranks = np.maximum(ranks, train.ranks(levels.cores(0))).tolist()
-            if reason := growth.why_too_large(ranks, sizes, operator.channels, self._model.numerics.max_size):
-                self.obstacle = reason
-                continue
-            if not terms.holds(sizes):
-                terms = Terms.of_hamiltonian(self._model, self._order, sizes)
-            operator, weights = TrainOperator.of(terms.sites, sizes), terms.at(problem.t_start)
-            mixture = np.tensordot(
-                np.random.default_rng(0).choice([-1, 1], len(firsts))[: self._count], firsts[: self._count], 1
-            )
-            cores = widened(train.with_sizes([mixture, *rest], sizes), operator, weights, ranks)
-            firsts, rest = np.array([train.padded(first, cores[0].shape) for first in firsts]), cores[1:]
-        self.obstacle = self.obstacle or self._why_stuck(levels)
+    def _packet(self, well: Well) -> list[Complexes]:
+        packet = packet_of(well, self._frame)
+        return trains.reordered(packet.cores, packet.order, self._order)
 
-    def _why_stuck(self, levels: TrainLevels) -> str:
-        cores = levels.cores(0)
-        if max(train.ranks(cores), default=0) >= self._limits.rank:
-            return f"max_rank is {self._limits.rank}"
-        return (
-            "the sweeps gain no more: raise K if it is given, or look whether the potential is bounded below"
+    def _relaxed(self, well: Well) -> Block:
+        """A well's own lowest level, roughly. Its packet alone may lie above levels that this is below."""
+        packet, aim = self._packet(well), _FIRST_AIM * self.gap
+        sizes = np.minimum(np.add(train.sizes(packet), 1), self._limits.sizes).tolist()
+        first, *rest = train.compressed([core + 1e-100 for core in train.with_sizes(packet, sizes)], 0.0)[0]
+        block = first[None], rest
+        for _ in range(_RELAXING):
+            solution = self._solved(block, None, 1, aim)
+            block = self._widened(solution, np.zeros(1, int), aim)
+        return solution.firsts, solution.rest
+
+    def _joined(self, blocks: Sequence[Block]) -> Block:
+        """All their levels in one train."""
+        sizes = np.max([train.sizes([firsts[0], *rest]) for firsts, rest in blocks], axis=0).tolist()
+        resized = [_resized(block, sizes) for block in blocks]
+        first, *rest = trains.stacked([[firsts[:, 0], *rest] for firsts, rest in resized])
+        folded = [first.reshape(1, -1, first.shape[2]), *rest]
+        first, *rest = train.compressed(folded, _ROUNDING, self._model.numerics.max_rank)[0]
+        return first.reshape(-1, 1, sizes[0], first.shape[2]), rest
+
+    def _widened(self, solution: TrainSolution, urgent: Integers, aim: float) -> Block:
+        """With the ranks and the functions that the urgent levels lack, as far as the limits allow."""
+        cores, largest = solution.cores(0), Residual.largest([solution.found[level] for level in urgent])
+        ranks, sizes = growth.grown(cores, largest, aim, self._limits)
+        # Levels that share a bond need more of it than one train could use.
+        ranks = np.maximum(ranks, train.ranks(cores)).tolist()
+        channels = self._operator(train.sizes(cores))[0].channels
+        if reason := growth.why_too_large(ranks, sizes, channels, self._model.numerics.max_size):
+            self._refusal = reason
+            return solution.firsts, solution.rest
+        signs = np.random.default_rng(0).choice([-1, 1], len(urgent))
+        mixture = np.tensordot(signs, solution.firsts[urgent], 1)
+        first, *rest = widened(
+            train.with_sizes([mixture, *solution.rest], sizes), *self._operator(sizes), ranks
         )
+        return np.array([train.padded(each, first.shape) for each in solution.firsts]), rest
 
-    def _swept(
-        self, firsts: Complexes, rest: list[Complexes], operator: TrainOperator, weights: Reals, aim: float
-    ) -> tuple[Reals, Complexes, list[Complexes]]:
-        rights = self._workspace.environments([firsts[0], *rest], operator.backward, weights)
-        for sites in (operator.forward, operator.backward):
-            lefts, done, centres = [EDGE], [], firsts
-            for number, (site, right) in enumerate(zip(sites, reversed(rights), strict=True)):
-                self.pause(f"rank {max(train.ranks([firsts[0], *rest]), default=1)}, site {number + 1}")
-                energies, centres = self._solved(centres, site, lefts[-1], right, weights, _SHARE * aim)
-                if number < len(rest):
-                    core, centres = self._moved(
-                        centres, rest[number], _SHARE * aim / self._gap / math.sqrt(len(sites))
-                    )
-                    lefts.append(self._workspace.extended(lefts[-1], core, site.table.at(weights)))
-                    done.append(np.ascontiguousarray(core.T))
-            firsts, rest, rights = np.ascontiguousarray(centres.transpose(0, 3, 2, 1)), done[::-1], lefts
-        return energies, firsts, rest
+    def _why_stuck(self, solution: TrainSolution) -> str:
+        if max(train.ranks(solution.cores(0)), default=0) >= self._limits.rank:
+            return f"max_rank is {self._limits.rank}"
+        if self._model.numerics.K is not None:
+            return "the sweeps gain no more; a larger K may help"
+        return TOO_SLOW
+
+    def _operator(self, sizes: Sequence[int]) -> tuple[TrainOperator, Reals]:
+        """H on so many functions of each site, and its weights."""
+        accuracy = POTENTIAL_SHARE * self.wanted.as_energy(self.gap)
+        if self._terms is None or not self._terms.holds(sizes) or accuracy != self._model.accuracy:
+            self._model.accuracy = accuracy
+            self._terms = Terms.of_hamiltonian(self._model, self._order, sizes)
+        return TrainOperator.of(self._terms.sites, sizes), self._terms.at(self.problem.t_start)
 
     def _solved(
-        self,
-        centres: Complexes,
-        site: SiteOperator,
-        left: Complexes,
-        right: Complexes,
-        weights: Reals,
-        accuracy: float,
-    ) -> tuple[Reals, Complexes]:
-        shape = centres.shape[1:]
-        local = Local.of_site(shape, left, right, site.table.at(weights))
-        operator = Hermitian(
-            lambda x, y: self._workspace.apply(local, x, y),
-            site.diagonal(left, right, weights).ravel(),
-            real=False,
-        )
-        block = min(self._count + _GUARDS, operator.size)
-        if operator.size <= max(_DENSE, 3 * block):
-            pairs = all_eigenpairs(operator, block)
-        else:
-            pairs = lowest_eigenpairs(
-                operator,
-                block,
-                [centres.reshape(len(centres), -1)],
-                lambda values: np.full(len(values), accuracy),
-            )
-        return pairs.values, pairs.vectors.reshape(-1, *shape)
+        self, start: Block, earlier: TrainSolution | None, block: int, aim: float, fresh: bool = False
+    ) -> TrainSolution:
+        """After a pair of sweeps.
 
-    def _moved(self, centres: Complexes, following: Complexes, loss: float) -> tuple[Complexes, Complexes]:
-        """The core with orthonormal columns that all levels share, and the centres on the next site."""
-        count, rank, size, columns = centres.shape
-        vectors, values, rows = np.linalg.svd(
-            centres.transpose(1, 2, 0, 3).reshape(rank * size, -1), full_matrices=False
-        )
-        kept = int(min(train.kept_count(values**2, loss), self._limits.rank))
-        bonds: Array = (values[:kept, None] * rows[:kept]).reshape(kept, count, columns).transpose(1, 0, 2)
-        return vectors[:, :kept].reshape(rank, size, kept), np.tensordot(bonds, following, 1)
-
-    def _with_errors(
-        self,
-        energies: Reals,
-        firsts: Complexes,
-        rest: list[Complexes],
-        found: list[Residual],
-        terms: Terms,
-        earlier: TrainLevels | None,
-    ) -> TrainLevels:
-        """What a train lacks is a local excitation.
-
-        What the sweeps have yet to do may be as soft as the guards.
+        What a train lacks is a local excitation. What the sweeps have yet to do may be as soft as the guards.
         """
-        weights = terms.at(self._model.problem.t_start)
-        left_out, approximation = np.array([terms.defects(each.centres, weights) for each in found]).T
+        operator, weights = self._operator(train.sizes([start[0][0], *start[1]]))
+        energies, firsts, rest = self._sweeper.swept(*start, operator, weights, aim, block, fresh)
+        self.products = self._sweeper.workspace.products // len(self._order)
+        found = [residual([first, *rest], operator, weights) for first in firsts]
+        assert self._terms is not None
+        left_out, approximation = np.array([self._terms.defects(each.centres, weights) for each in found]).T
         outside = np.array([each.norm for each in found]) + left_out
         inside = np.sqrt([each.tangent.sum() for each in found])
-        headroom = np.maximum(energies[-1] - energies, inside) + 1e-300
-        falls = (
-            abs(earlier.energies - energies) if earlier and len(earlier.energies) == len(energies) else np.inf
+        rounding = _ROUNDING * (abs(energies) + len(self._order) * self.gap)
+        headroom = np.maximum(energies[-1] - energies, np.maximum(inside, _FIRST_AIM * self.gap))
+        is_followed = earlier is not None and len(earlier.energies) == len(energies)
+        falls = abs(earlier.energies - energies) if earlier and is_followed else np.ptp(energies) + self.gap
+        second_order = _SAFETY * (outside**2 / self.gap + inside**2 / headroom)
+        return TrainSolution(
+            frame=self._frame,
+            order=self._order,
+            rest=rest,
+            found=found,
+            energies=energies,
+            vectors=firsts.reshape(len(firsts), -1),
+            residuals=inside,
+            truncation=second_order + _REMAINDER * np.maximum(falls - rounding, 0),
+            floors=approximation + rounding,
+            angles=np.hypot(2 * outside / self.gap, inside / headroom),
+            spurious=outside > _FIRST_AIM * self.gap,
         )
-        errors = _SAFETY * (outside**2 / self._gap + inside**2 / headroom) + _REMAINDER * falls
-        errors += approximation + _ROUNDING * (abs(energies) + len(self._order) * self._gap)
-        return TrainLevels(
-            energies, firsts, rest, inside, errors, np.hypot(2 * outside / self._gap, inside / headroom)
-        )
+
+
+def _resized(block: Block, sizes: Sequence[int]) -> Block:
+    firsts, rest = block
+    shape = len(firsts), 1, sizes[0], firsts.shape[3]
+    return train.padded(firsts, shape), train.with_sizes(rest, sizes[1:])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,26 +12,28 @@ from hgsolve.model.expression.complex_parts import from_parts, real_and_imaginar
 from hgsolve.model.initial import initial_state, kinds
 from hgsolve.model.initial.factored import FactoredState
 from hgsolve.model.initial.listed import ListedState
+from hgsolve.model.initial.stored import listed
 from hgsolve.model.operators.model import Model
 from hgsolve.model.operators.terms import ELECTRONIC
+from hgsolve.model.spec.problem import Problem
+from hgsolve.numerics import trains as algebra
 from hgsolve.numerics.basis.frame import Frame
-from hgsolve.results.wavefunctions import cores as algebra
-from hgsolve.results.wavefunctions.base import frame_bases
+from hgsolve.results.wavefunctions.base import Wavefunction, frame_bases
 from hgsolve.results.wavefunctions.members import numbered
 from hgsolve.results.wavefunctions.train import TrainWave
-from hgsolve.runtime.arrays import Array, Complexes, leading_position
-from hgsolve.runtime.errors import InputError, blaming
-from hgsolve.runtime.monitor import Monitor
+from hgsolve.runtime.arrays import Array, Complexes
+from hgsolve.runtime.errors import InputError
+from hgsolve.spaces.level_search import LevelSpace, Wanted
+from hgsolve.spaces.starter import Computed, Image, Starter
 from hgsolve.spaces.tensor import train
 from hgsolve.spaces.tensor.growth import Limits
 from hgsolve.spaces.tensor.hamiltonian import Terms, by_axis, site_order
-from hgsolve.spaces.tensor.levels import TrainLevels, TrainSolver
 from hgsolve.spaces.tensor.operator import SiteOperator
 
 _WITHOUT_TOLERANCE = 1e-9
 _REFUSED_LOSS = 0.5
-_MAGNIFIED = 30.0  # by about this much `apply` may magnify an error, so its source is made that much better
-_BEST_SOURCE, _TINY = 1e-12, 1e-100
+_TINY = 1e-100
+_WIDENINGS = 4  # of the functions that hold the image under `apply`
 _VANISHING = 1e14  # the operator's norm over the image's, from which the image is only rounding
 _MOST_ORDERS = 4096
 
@@ -44,13 +46,97 @@ class Start(NamedTuple):
     obstacle: str | None = None  # why the search for an eigenstate stopped early
 
 
-def start_of(model: Model, order: Sequence[int], monitor: Monitor) -> Start:
+class TrainStarter(Starter):
+    """The `Starter` of `basis: tensor`. Its wavefunctions have the run's frame and order of sites."""
+
+    def __init__(self, model: Model, order: Sequence[int]) -> None:
+        self._model, self._order, self._problem, self._frame = model, order, model.problem, model.path.start
+
+    @property
+    def takes_apply(self) -> bool:
+        """A function that is a sum over many axes would make a formula long, and an operator keeps it short."""
+        function = kinds.multiplier(self._problem)
+        return kinds.is_formula(self._problem) and function is not None and len(function.axes) == 1
+
+    def levels(self, wanted: Wanted) -> LevelSpace[Any]:
+        from hgsolve.spaces.tensor.levels import TrainLevels  # few runs need the level search
+
+        surface = self._problem.initial.surface
+        own = Model(surface or self._problem, self._model.numerics, self._frame, at=self._problem.t_start)
+        return TrainLevels(own, site_order(own) if surface else self._order, wanted, None)
+
+    def closed_form(self, accuracy: float) -> Computed:
+        start = _closed_form(kinds.without_apply(self._problem), self._model, self._order, accuracy / 10)
+        return Computed(TrainWave(self._frame, self._order, start.cores), start.error)
+
+    def held(self, wave: Wavefunction, accuracy: float) -> Computed:
+        amplitudes = self._problem.initial.amplitudes
+        if isinstance(wave, TrainWave):
+            cores, cut = train.compressed(wave.cores, accuracy)  # a level needs less rank than its block
+            moved, loss = _in_frame(replace(wave, cores=cores), self._frame)
+            cores, loss = _arranged(moved.cores, moved.order, self._order, amplitudes), loss + cut
+        else:
+            state = listed(wave).carried_to(self._frame, accuracy)
+            own = [axis for axis in self._order if axis != ELECTRONIC or wave.states > 1]
+            cores, loss = _arranged(_of_entries(state, own), own, self._order, amplitudes), state.error
+        return Computed(TrainWave(self._frame, self._order, cores), loss)
+
+    def applied(self, state: Computed, accuracy: float) -> Image:
+        """The image has more functions than the state: so many that little lies past them."""
+        order = self._order
+        cores = train.compressed(
+            _trimmed(state.wave.cores, order, 1e-13, [_MOST_ORDERS] * len(order))[0], 0.0
+        )[0]
+        best: Image | None = None
+        for _ in range(_WIDENINGS):
+            pairs = zip(order, train.sizes(cores), strict=True)
+            cores = train.with_sizes(
+                cores, [n if axis == ELECTRONIC else n + n // 2 + 8 for axis, n in pairs]
+            )
+            image = self._image(cores)
+            if best and image.error > best.error / 2:
+                break
+            if (best := image).error <= accuracy or not best.norm:
+                break
+        assert best is not None
+        return best
+
+    def _image(self, cores: list[Complexes]) -> Image:
+        """On as many functions as the cores have. The rows past those count as lost."""
+        model, order, sizes = self._model, self._order, train.sizes(cores)
+        functions = (model.problem.initial.apply or {}).items()
+        operator = {slot: from_parts(*real_and_imaginary(f)) for slot, f in functions}  # factors are real
+        terms = Terms(model.operator_terms(operator, by_axis(sizes, order)), model, order, sizes)
+        weights, sites = terms.at(model.problem.t_start), list(map(SiteOperator, terms.sites, sizes))
+        image = [
+            np.einsum("vwrs,asb->varwb", site.dense(weights), core)
+            for site, core in zip(sites, cores, strict=True)
+        ]
+        image[0], image[-1] = (image[0][-1:], image[-1]) if len(image) > 1 else (image[0][-1:],) * 2
+        image[-1] = image[-1][:, :, :, -2:-1]
+        whole = [part.reshape(-1, part.shape[2], part.shape[3] * part.shape[4]) for part in image]
+        norm, largest = max(algebra.norm(whole), _TINY), float(terms.norms @ abs(weights))
+        held, lost = _trimmed([whole[0] / norm, *whole[1:]], order, 0.0, sizes)
+        error = lost + sum(terms.defects(train.centres(cores), weights)) / norm
+        is_left = norm > 10 * _TINY and largest / norm < _VANISHING
+        wave, bound = TrainWave(self._frame, order, held), largest / norm
+        return Image(wave, error, is_left * norm / algebra.norm(cores), bound, bound)
+
+
+def start_of(model: Model, order: Sequence[int], computed: Computed | None) -> Start:
     """Right-orthogonal, and within the spec's limits."""
     problem, numerics = model.problem, model.numerics
     accuracy = INITIAL_SHARE * numerics.tolerance if numerics.tolerance else _WITHOUT_TOLERANCE
-    start = _source(model, order, accuracy / (3 if problem.initial.apply is None else _MAGNIFIED), monitor)
-    if problem.initial.apply is not None and start.applied_norm is None:
-        start = _converged_image(start, model, order, accuracy / 3, monitor)
+    if computed:
+        start = Start(
+            computed.wave.cores,
+            computed.error,
+            computed.applied_norm,
+            computed.source_energy,
+            computed.obstacle,
+        )
+    else:
+        start = _closed_form(problem, model, order, accuracy / 3)
     limits = Limits.of(problem, numerics, order)
     cores, lost = _trimmed(start.cores, order, accuracy / 3, limits.sizes)
     cores, cut = train.compressed(cores, accuracy / 3, numerics.max_rank)
@@ -60,19 +146,8 @@ def start_of(model: Model, order: Sequence[int], monitor: Monitor) -> Start:
     return start._replace(cores=cores, error=start.error + lost + cut)
 
 
-def _source(model: Model, order: Sequence[int], accuracy: float, monitor: Monitor) -> Start:
-    """Without `apply`, unless that is part of a formula."""
-    problem, frame, initial = model.problem, model.path.start, model.problem.initial
-    if initial.type == "eigenstate":
-        return _eigenstate(model, order, accuracy, monitor)
-    if initial.type == "file" and isinstance(wave := kinds.stored_wave(problem)[0], TrainWave):
-        moved, loss = _in_frame(wave, frame)
-        return Start(_arranged(moved.cores, moved.order, order, initial.amplitudes), loss)
-    # A function of x that is a sum over many axes would make a formula long, and an operator keeps it short.
-    function = kinds.multiplier(problem)
-    if not (initial.type in ("gaussian", "expression") and function is not None and len(function.axes) == 1):
-        problem = replace(problem, initial=replace(initial, apply=None))
-    state = initial_state(problem, model.numerics.tolerance, frame)
+def _closed_form(problem: Problem, model: Model, order: Sequence[int], accuracy: float) -> Start:
+    state = initial_state(problem, model.numerics.tolerance, model.path.start)
     if isinstance(state, ListedState):
         return Start(_of_entries(state, order), state.error)
     assert isinstance(state, FactoredState)
@@ -126,114 +201,6 @@ def _of_entries(state: ListedState, order: Sequence[int]) -> list[Complexes]:
         cores.append(vectors[:, :rank].reshape(len(carried), size, rank))
         carried, rows = values[:rank, None] * others[:rank], rows[np.unique(ends, return_index=True)[1], 1:]
     return [*cores[:-1], cores[-1] @ carried]
-
-
-def _eigenstate(model: Model, order: Sequence[int], accuracy: float, monitor: Monitor) -> Start:
-    initial, level = model.problem.initial, model.problem.initial.level or 0
-    own = Model(initial.surface or model.problem, model.numerics, model.path.start, at=model.problem.t_start)
-    own.accuracy, own_order = (
-        1e-2 * accuracy * own.quanta.min(),
-        site_order(own) if initial.surface else order,
-    )
-
-    def distance(levels: TrainLevels) -> float:
-        """A close level mixes in by at most the geometric mean of the two errors, over their gap."""
-        gaps = np.delete(abs(levels.energies - levels.energies[level]), level)
-        mixing = np.sqrt(
-            np.delete(levels.angles, level) * levels.angles[level] * own.quanta.min() / gaps.clip(1e-300)
-        )
-        return float(
-            levels.angles[level] + np.linalg.norm(mixing[gaps > _WITHOUT_TOLERANCE * own.quanta.min()] ** 2)
-        )
-
-    solver = TrainSolver(own, own_order, level + 1, lambda detail: monitor.progress(None, detail))
-    *_, found = solver.rounds(*solver.first_guess(), lambda levels: (distance(levels) / accuracy) ** 2)
-    if solver.obstacle and model.numerics.tolerance:
-        monitor.warn(f"the search for the initial eigenstate stopped early: {solver.obstacle}")
-    if (
-        np.count_nonzero(abs(found.energies - found.energies[level]) <= _WITHOUT_TOLERANCE * own.quanta.min())
-        > 1
-    ):
-        monitor.warn(
-            f"level {level} is degenerate, so the initial state is one of many. To choose, add a "
-            "small term that splits them"
-        )
-    cores, lost = train.compressed(found.cores(level), accuracy / 10)
-    leading = _leading_coefficient(cores)
-    cores[0] = cores[0] * abs(leading) / leading
-    return Start(
-        _arranged(cores, own_order, order, initial.amplitudes),
-        distance(found) + lost,
-        None,
-        float(found.energies[level]),
-        solver.obstacle,
-    )
-
-
-def _leading_coefficient(cores: Sequence[Complexes]) -> complex:
-    """That of the likeliest function, site by site, of a right-orthogonal train."""
-    carried = np.ones(1, complex)
-    for core in cores:
-        rows = np.tensordot(carried, core, 1)
-        sizes = np.linalg.norm(rows, axis=1)
-        carried = rows[leading_position(sizes)] / sizes.max()
-    return complex(carried[0])
-
-
-def _converged_image(
-    source: Start, model: Model, order: Sequence[int], accuracy: float, monitor: Monitor
-) -> Start:
-    """`apply` magnifies the source's error. Where a bound for that is too high, a better source shows it."""
-    with blaming("initial.apply"):
-        image, gain = _applied(source, model, order)
-        if (image.applied_norm or 0.0) <= 10 * _TINY or not gain < _VANISHING:
-            cause = "`apply` leaves a state that is zero, or that cannot be normalised"
-            raise InputError(cause, "It must be finite, and not zero, where the state lives.")
-    best = image._replace(error=image.error + gain * source.error)
-    while best.error > accuracy and source.error > _BEST_SOURCE:
-        rough, source = source, _source(model, order, source.error / _MAGNIFIED, Monitor())
-        if source.error > rough.error / 3:
-            break
-        monitor.progress(None, "refining the initial state")
-        earlier, (image, gain) = image, _applied(source, model, order)
-        change = min(gain * source.error, _distance_up_to_phase(earlier.cores, image.cores))
-        best = min(best, image._replace(error=image.error + change), key=lambda start: start.error)
-    return best
-
-
-def _distance_up_to_phase(first: Sequence[Complexes], second: Sequence[Complexes]) -> float:
-    sizes = np.maximum(train.sizes(first), train.sizes(second)).tolist()
-    first, second = train.with_sizes(first, sizes), train.with_sizes(second, sizes)
-    phase = np.exp(1j * np.angle(algebra.inner(first, second)))
-    return algebra.norm(algebra.difference([phase * first[0], *first[1:]], second))
-
-
-def _applied(start: Start, model: Model, order: Sequence[int]) -> tuple[Start, float]:
-    """The image with its own error, and the most by which the operator magnifies one of the state.
-
-    It has more functions than the state. The rows past even those count as lost.
-    """
-    cores = train.compressed(_trimmed(start.cores, order, 1e-13, [_MOST_ORDERS] * len(order))[0], 0.0)[0]
-    sizes = [
-        size if axis == ELECTRONIC else size + size // 2 + 8
-        for axis, size in zip(order, train.sizes(cores), strict=True)
-    ]
-    cores = train.with_sizes(cores, sizes)
-    functions = (model.problem.initial.apply or {}).items()
-    operator = {slot: from_parts(*real_and_imaginary(f)) for slot, f in functions}  # factors are real
-    terms = Terms(model.operator_terms(operator, by_axis(sizes, order)), model, order, sizes)
-    weights, sites = terms.at(model.problem.t_start), list(map(SiteOperator, terms.sites, sizes))
-    image = [
-        np.einsum("vwrs,asb->varwb", site.dense(weights), core)
-        for site, core in zip(sites, cores, strict=True)
-    ]
-    image[0], image[-1] = (image[0][-1:], image[-1]) if len(image) > 1 else (image[0][-1:],) * 2
-    image[-1] = image[-1][:, :, :, -2:-1]
-    whole = [part.reshape(-1, part.shape[2], part.shape[3] * part.shape[4]) for part in image]
-    norm, largest = max(algebra.norm(whole), _TINY), float(terms.norms @ abs(weights))
-    held, lost = _trimmed([whole[0] / norm, *whole[1:]], order, 0.0, sizes)
-    error = lost + sum(terms.defects(train.centres(cores), weights)) / norm
-    return start._replace(cores=held, error=error, applied_norm=norm / algebra.norm(cores)), largest / norm
 
 
 def _trimmed(

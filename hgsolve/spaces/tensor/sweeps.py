@@ -10,9 +10,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from hgsolve.numerics import trains as algebra
 from hgsolve.numerics.integrator import ROUNDING, Advance, Forecast
 from hgsolve.numerics.magnus import NODES, TO_LEGENDRE, missed_between_nodes
-from hgsolve.results.wavefunctions import cores as algebra
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.spaces.tensor.hamiltonian import Terms
 from hgsolve.spaces.tensor.local import EDGE, Local, Workspace

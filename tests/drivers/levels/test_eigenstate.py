@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
+from hgsolve.drivers.start import computed_start
 from hgsolve.model.placement.frames import choose_frame
 from hgsolve.model.spec import load_spec
 from hgsolve.results.wavefunctions.members import evaluate_state
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.spaces.sparse.entry import start_in
+from hgsolve.spaces.sparse.start import start_in
 
 
 class Listener(Monitor):
@@ -22,9 +23,11 @@ class Listener(Monitor):
 def start(level=0, apply=None, **keys):
     initial = {"type": "eigenstate", "level": level} | ({"apply": apply} if apply else {})
     spec, listener = load_spec({"dimension": 1, "initial": initial, **keys}), Listener()
-    return start_in(
-        spec.problem, spec.numerics, choose_frame(spec.problem, spec.numerics), listener
-    ), listener.warnings
+    computed, frame = (
+        computed_start(spec.problem, spec.numerics, listener),
+        choose_frame(spec.problem, spec.numerics),
+    )
+    return start_in(spec.problem, spec.numerics, frame, computed), listener.warnings
 
 
 def distance(state, x, exact):

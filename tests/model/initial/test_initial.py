@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import gammainc
 
+from hgsolve.drivers.start import computed_start
 from hgsolve.model.initial.listed import ListedState
 from hgsolve.model.placement.frames import choose_frame
 from hgsolve.model.spec import load_spec
@@ -17,13 +18,15 @@ from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.results.wavefunctions.members import evaluate_state
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.spaces.sparse.entry import start_in
+from hgsolve.spaces.sparse.start import start_in
 
 
 def prepared(initial, dimension=1, frame=None, **keys):
     spec = load_spec({"dimension": dimension, "potential": "x1^2/2", "K": 10, "initial": initial, **keys})
     frame = frame or choose_frame(spec.problem, spec.numerics)
-    return start_in(spec.problem, spec.numerics, frame, Monitor()), frame
+    return start_in(
+        spec.problem, spec.numerics, frame, computed_start(spec.problem, spec.numerics, Monitor())
+    ), frame
 
 
 def formula(psi):

@@ -1,6 +1,6 @@
 """The lowest eigenpairs of H on one index set: from its whole matrix, or by Davidson's method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +17,10 @@ from hgsolve.numerics.eigenpairs import (
 )
 from hgsolve.numerics.hermitian import Hermitian
 from hgsolve.numerics.subspace import norms
+from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Array, Integers, Reals
 from hgsolve.spaces.sparse.levels.hamiltonian import SetHamiltonian
-from hgsolve.spaces.sparse.levels.solution import Solution
+from hgsolve.spaces.sparse.levels.solution import SetSolution
 
 _DENSE = 1200  # coefficients up to which the whole matrix is quickest
 _DENSE_ON_ONE_AXIS = 5000  # there the diagonal is a poor preconditioner
@@ -52,15 +53,20 @@ def diagonalise(
     hamiltonian: SetHamiltonian,
     count: int,
     tolerances: Callable[[Reals], Reals],
-    earlier: Solution | None,
+    earlier: SetSolution | None,
     newcomers: Integers | None,
+    packets: Sequence[TrainWave],
     report: Report,
+    most_iterations: float,
 ) -> Eigenpairs:
-    """`earlier` is on a subset. `newcomers` are the multi-indices near which it may have lacked a level."""
+    """`earlier` is on a subset. It may have lacked a level near the `newcomers`, or like one of the `packets`."""
     operator, index_set = hamiltonian.operator, hamiltonian.index_set
     if _is_dense(operator.size, index_set.dimension, count):
         return all_eigenpairs(operator, count)
     known = earlier.vectors_on(index_set, count) if earlier else np.zeros((0, operator.size))
+    if packets:
+        seeds = np.array([p.coefficients_in(p.frame, index_set.multi_index).ravel() for p in packets])
+        known = np.vstack([known, seeds.real, seeds.imag] if operator.real else [known, seeds])
     cores = _cores(hamiltonian, known, newcomers, count)
     starts, diagonal = _starts(operator, known, cores, count), diagonal_preconditioner(operator)
     del known
@@ -74,7 +80,7 @@ def diagonalise(
         )
         return corrections
 
-    return lowest_eigenpairs(operator, count, starts, tolerances, precondition, report)
+    return lowest_eigenpairs(operator, count, starts, tolerances, precondition, report, most_iterations)
 
 
 def _cores(hamiltonian: SetHamiltonian, known: Array, newcomers: Integers | None, count: int) -> list[_Core]:

@@ -1,20 +1,23 @@
 """What a level search derives from an index set: a smaller one inside it, and the functions to add."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from hgsolve.model.initial.factored import FactoredState
 from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.numerics.basis.lookup import Lookup
 from hgsolve.numerics.subspace import norms
+from hgsolve.results.wavefunctions.train import ELECTRONIC, TrainWave
 from hgsolve.runtime.arrays import Array, Integers, Reals
 from hgsolve.spaces.sparse.levels.hamiltonian import SetHamiltonian
-from hgsolve.spaces.sparse.levels.solution import Solution
+from hgsolve.spaces.sparse.levels.solution import SetSolution
 
 _INTERIOR_SHARE = 0.75  # of a set's functions, at most
 _HEAVY = 0.01  # of a level's largest weight
 _MOST_HEAVY = 64
+_PACKET_LOSS = 0.1
 _MOST_SURVEYED = 4  # vectors of one sector; more levels than that are summed
 _LONGEST_STEP = 1.5  # of an axis; between walls the margin reaches far out, and would take up all the room
 
@@ -31,7 +34,7 @@ def interior(index_set: IndexSet) -> IndexSet | None:
     return IndexSet.from_members(members[inside[:-1]]) if layers and inside.any() else None
 
 
-def frontier(solution: Solution, levels: int) -> Integers:
+def frontier(solution: SetSolution, levels: int) -> Integers:
     """The leading functions of each level, with one more quantum on any axis.
 
     No residual leads to a level of another symmetry, or to the next of an axis that nothing couples to.
@@ -41,13 +44,27 @@ def frontier(solution: Solution, levels: int) -> Integers:
         weights = solution.weights(level)
         found = np.flatnonzero(weights >= _HEAVY * weights.max())
         heavy |= dict.fromkeys(found[np.argsort(-weights[found], kind="stable")[:_MOST_HEAVY]].tolist())
-    dimension = solution.index_set.dimension
-    raised = solution.index_set.multi_index[list(heavy)][:, None] + np.eye(dimension, dtype=np.int32)
-    return Lookup(raised.reshape(-1, dimension)).rows
+    # On a ring, one more quantum of momentum takes a cosine and a sine.
+    steps = np.diag([1 + kind.periodic for kind in solution.frame.axes]).astype(np.int32)
+    return Lookup((solution.members[list(heavy)][:, None] + steps).reshape(-1, len(steps))).rows
+
+
+def packet_members(packet: TrainWave, most: int) -> Integers:
+    """The multi-indices that hold nearly all of a well's packet, the heaviest first."""
+    series = {axis: core for axis, core in zip(packet.order, packet.cores, strict=True) if axis != ELECTRONIC}
+
+    def train(sizes: Sequence[int]) -> dict[int, Array]:
+        cores = {}
+        for axis, core in series.items():
+            cores[axis] = np.pad(core, ((0, 0), (0, max(sizes[axis] + 1 - core.shape[1], 0)), (0, 0)))
+        return cores
+
+    longest = max(core.shape[1] for core in packet.cores)
+    return FactoredState(train, len(series), np.ones(1), largest_order=longest).members(_PACKET_LOSS, most)
 
 
 def candidates(
-    solution: Solution, hamiltonian: SetHamiltonian, urgency: Reals, most: int, pause: Callable[[], None]
+    solution: SetSolution, hamiltonian: SetHamiltonian, urgency: Reals, most: int, pause: Callable[[], None]
 ) -> Integers:
     """About `most` functions outside the set, best first. Each level's scores sum to its `urgency`."""
     index_set = solution.index_set
@@ -68,7 +85,7 @@ def candidates(
 
 
 def _mixtures(
-    solution: Solution, hamiltonian: SetHamiltonian, urgency: Reals
+    solution: SetSolution, hamiltonian: SetHamiltonian, urgency: Reals
 ) -> tuple[list[Array], list[Reals]]:
     """For each sector, a few sums of neighbouring levels, and their mean energies.
 

@@ -1,57 +1,105 @@
-"""The lowest levels on one index set, with their estimated errors."""
+"""The lowest levels on one index set, and how a checkpoint holds them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hgsolve.model.operators.model import Model
+from hgsolve.numerics.basis.frame import Frame
 from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.numerics.eigenpairs import Eigenpairs
-from hgsolve.runtime.arrays import Array, Reals
+from hgsolve.results.wavefunctions.sparse import SparseWave
+from hgsolve.runtime.arrays import Array, Integers, Reals, leading_position
+from hgsolve.spaces.level_search import Solution
+
+_LONG_AXIS, _LONG_WALLS = 400, 128  # beside other axes, walls make the eigensolver slow
+_BY_LEVEL = ("energies", "residuals", "shifts", "gains", "truncation", "floors", "angles", "spurious")
+_OF_SET = ("left", "right", "lengths", "slots")
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """Each array has an entry for each level of the block: those asked for, and some guards above them."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SetSolution(Solution):
+    """A vector has the coefficients of one electronic state after another."""
 
+    frame: Frame
     index_set: IndexSet
-    energies: Reals
-    vectors: Array  # (block, states · size); real if H is
-    residuals: Reals  # within the set
     shifts: Reals  # by how much the margin would lower the level, to second order
     gains: Reals  # how much a level fell for each unit by which its shift did; NaN until that was seen
-    truncation: Reals  # the error that a larger set would remove
-    floors: Reals  # and the one that it would not: rounding, and the approximation of V
-    angles: Reals  # how far the vector is from the span of the block's exact eigenfunctions
-    spurious: Array
-    sinking: bool = False  # whether a larger set has shown that V is unbounded below
 
     @classmethod
-    def without_errors(cls, index_set: IndexSet, pairs: Eigenpairs) -> "Solution":
-        unknown, spurious = np.full(len(pairs.values), np.nan), np.zeros(len(pairs.values), bool)
-        found = pairs.values, pairs.vectors, pairs.residuals
-        return cls(index_set, *found, unknown, unknown, unknown, unknown, unknown, spurious)
+    def without_errors(cls, frame: Frame, index_set: IndexSet, pairs: Eigenpairs) -> "SetSolution":
+        """While the eigensolver is at work."""
+        arrays: dict[str, Any] = {name: np.full(len(pairs.values), np.nan) for name in _BY_LEVEL}
+        arrays |= {"energies": pairs.values, "residuals": pairs.residuals}
+        arrays["spurious"] = np.zeros(len(pairs.values), bool)
+        return cls(frame=frame, index_set=index_set, vectors=pairs.vectors, **arrays)
 
     @property
-    def errors(self) -> Reals:
-        """Of each energy. They allow for a level from further up that may end in this one's place.
+    def size(self) -> int:
+        return self.index_set.size
 
-        Where V is unbounded below, one that falls so far is leaving the well, and takes no level's place.
-        """
-        errors, genuine = np.full(len(self.energies), np.inf), ~self.spurious
-        energies, truncation = self.energies[genuine], self.truncation[genuine]
-        order = np.argsort(energies - truncation, kind="stable")
-        overtaken = energies - energies[order] + truncation[order] if not self.sinking else 0.0
-        errors[genuine] = np.maximum(truncation, overtaken) + self.floors[genuine]
-        return errors
+    @property
+    def is_long(self) -> bool:
+        axes = self.frame.axes
+        most = [_LONG_WALLS if kind.hard_ends and len(axes) > 1 else _LONG_AXIS for kind in axes]
+        return bool((np.array(self.index_set.sizes) > most).any())
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether a step from a smaller set has put the estimate to a test, or it needs none."""
+        return not (np.isnan(self.gains).all() and self.shifts.any())
+
+    @cached_property
+    def members(self) -> Integers:
+        """The multi-indices, which all waves share."""
+        return self.index_set.multi_index
+
+    def describe(self) -> str:
+        return f"{self.size:,} functions"
+
+    def wave(self, level: int) -> SparseWave:
+        return SparseWave(self.frame, self.members, self.vectors[level].reshape(-1, self.size))
+
+    def labels(self, levels: Integers) -> Array:
+        """A sum of the quantum numbers."""
+        labels = self.members @ np.log(np.arange(2, self.index_set.dimension + 2) + np.pi)
+        labels = np.add.outer(np.pi * np.arange(self.vectors.shape[1] // self.size), labels).ravel()
+        return (self.vectors[levels].conj() * labels) @ self.vectors[levels].T
+
+    def leading(self, level: int) -> complex:
+        return complex(self.vectors[level, leading_position(self.vectors[level])])
 
     def weights(self, level: int) -> Reals:
         """|c|² of each member, summed over the electronic states."""
-        return (abs(self.vectors[level]) ** 2).reshape(-1, self.index_set.size).sum(axis=0)
+        return (abs(self.vectors[level]) ** 2).reshape(-1, self.size).sum(axis=0)
 
     def vectors_on(self, index_set: IndexSet, count: int) -> Array:
         """The first `count` vectors on a set that holds this one."""
         return index_set.embedded(self.vectors[:count], self.index_set)
+
+    def encode(self, name: str, skipped: int) -> dict[str, Any]:
+        """The arrays `name.*` of a checkpoint, without the first vectors, which are in its datasets."""
+        arrays = {key: getattr(self, key) for key in _BY_LEVEL} | {"vectors": self.vectors[skipped:]}
+        arrays |= {key: getattr(self.index_set, key) for key in _OF_SET}
+        return {f"{name}.{key}": value for key, value in arrays.items()}
+
+    @classmethod
+    def decode(
+        cls, name: str, state: Mapping[str, Any], frame: Frame, first: Sequence[Array]
+    ) -> "SetSolution":
+        """The inverse of `encode`, with the vectors that it skipped."""
+        index_set, others = (
+            IndexSet(**{key: state[f"{name}.{key}"] for key in _OF_SET}),
+            state[f"{name}.vectors"],
+        )
+        vectors = np.vstack(
+            [*(vector if np.iscomplexobj(others) else vector.real for vector in first), others]
+        )
+        arrays = {key: state[f"{name}.{key}"] for key in _BY_LEVEL}
+        return cls(frame=frame, index_set=index_set, vectors=vectors, **arrays)
 
 
 def gap_of(model: Model) -> float:

@@ -1,0 +1,130 @@
+"""The starts that have to be computed, in any space: an eigenstate, a file's state, and `initial.apply`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hgsolve.model.accuracy import INITIAL_SHARE
+from hgsolve.model.initial.stored import inherited_error, stored_wave
+from hgsolve.model.spec.problem import Numerics, Problem
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.runtime.errors import InputError, blaming
+from hgsolve.runtime.monitor import Monitor
+from hgsolve.spaces.level_search import AT_FLOOR, Wanted
+from hgsolve.spaces.registry import space_module
+from hgsolve.spaces.starter import Computed, Image, Starter
+
+_WITHOUT_TOLERANCE = 1e-8  # the accuracy of the start
+_SOURCE_SHARE, _HOLDING_SHARE = 0.5, 0.01  # of that accuracy
+_REFINEMENT, _FINEST = 30.0, 1e-11  # from one source for `apply` to the next, and the last
+_DIVERGING = 2.0  # times the error of the try before
+
+
+def computed_start(problem: Problem, numerics: Numerics, monitor: Monitor) -> Computed | None:
+    """The state at t_start in the space `numerics.basis`; None for a closed form, which a space projects."""
+    initial = problem.initial
+    if initial.type not in ("eigenstate", "file") and initial.apply is None:
+        return None
+    starter = space_module(numerics.basis).starter(problem, numerics)
+    accuracy = INITIAL_SHARE * numerics.tolerance if numerics.tolerance else _WITHOUT_TOLERANCE
+    warnings: list[str] = []
+    if initial.type == "eigenstate":
+        sources = _eigenstates(starter, problem, numerics, _SOURCE_SHARE * accuracy, monitor, warnings)
+    elif initial.type == "file":
+        sources = iter([_from_file(starter, problem, accuracy, warnings)])
+    elif starter.takes_apply:
+        return None
+    else:
+        sources = map(starter.closed_form, _accuracies(_SOURCE_SHARE * accuracy))
+    start = next(sources) if initial.apply is None else _converged_image(starter, sources, accuracy)
+    for warning in warnings:
+        monitor.warn(warning)
+    return start
+
+
+def _accuracies(first: float) -> Iterator[float]:
+    yield first
+    while first > _FINEST:
+        yield (first := first / _REFINEMENT)
+
+
+def _eigenstates(
+    starter: Starter,
+    problem: Problem,
+    numerics: Numerics,
+    distance: float,
+    monitor: Monitor,
+    warnings: list[str],
+) -> Iterator[Computed]:
+    """The level that the spec asks for, ever more exactly. `warnings` gets those of the first."""
+    from hgsolve.drivers.levels import Search  # few runs need the level search
+
+    level = problem.initial.level or 0
+    search = Search(starter.levels(Wanted(level + 1, distance=distance)), only=level)
+    for wanted in _accuracies(distance):
+        search.tighten(wanted)
+        found = search.run(lambda detail: monitor.progress(None, detail))
+        if found.spurious.any():
+            cause = (
+                f"level {np.argmax(found.spurious)} is spurious: the potential is unbounded below, "
+                "and the basis reaches past its barrier"
+            )
+            raise InputError(cause, "Lower K or the box, or confine the potential.", key="initial")
+        if wanted == distance:
+            warnings += search.warnings
+            if found.obstacle not in (None, AT_FLOOR) and numerics.tolerance:
+                warnings.append(f"the search for the initial eigenstate stopped early: {found.obstacle}")
+        wave, loss, *_ = starter.held(found.waves[level], _HOLDING_SHARE * wanted)
+        energy, error = float(found.energies[level]), float(found.distances[level])
+        yield Computed(wave, error + loss, source_energy=energy, obstacle=found.obstacle)
+        if found.obstacle or not search.space.may_grow:
+            return
+
+
+def _from_file(starter: Starter, problem: Problem, accuracy: float, warnings: list[str]) -> Computed:
+    wave = stored_wave(problem)
+    if wave.states > 1 and problem.initial.amplitudes[0] != 1:
+        warnings.append("initial.state has no effect: the start from the file has all its electronic states")
+    with blaming("initial.path"):
+        return starter.held(wave, _HOLDING_SHARE * accuracy)._replace(inherited=inherited_error(problem))
+
+
+def _converged_image(starter: Starter, sources: Iterator[Computed], accuracy: float) -> Computed:
+    """`apply` may magnify the error of its source without bound, so it is compared with a better one."""
+
+    def result(source: Computed, image: Image, magnified: float) -> Computed:
+        error = image.error + min(magnified, image.most_gain * source.error if source.error else 0.0)
+        inherited = min(max(image.gain, 1.0) * source.inherited, 2.0)
+        return source._replace(wave=image.wave, error=error, applied_norm=image.norm, inherited=inherited)
+
+    source = next(sources)
+    image = _image(starter, source, accuracy)
+    best = first = result(source, image, image.gain * source.error)
+    if not source.error or image.error + image.most_gain * source.error <= accuracy:
+        return best
+    for better in sources:
+        finer = _image(starter, better, accuracy)
+        change = _distance_up_to_phase(image.wave, finer.wave)
+        # Two sources that hardly differ say nothing about what both lack.
+        is_telling = _distance_up_to_phase(source.wave, better.wave) > better.error
+        last = result(better, finer, max(change, better.error * (1.0 if is_telling else finer.gain)))
+        # A larger basis reaches further out, where a steep `apply` makes more of its noise.
+        is_diverging = best is not first and last.error > _DIVERGING * best.error
+        best = last if best is first or last.error < best.error else best
+        if best.error <= accuracy or is_diverging:
+            break
+        source, image = better, finer
+    return best
+
+
+def _image(starter: Starter, source: Computed, accuracy: float) -> Image:
+    with blaming("initial.apply"):
+        image = starter.applied(source, accuracy / 3)
+        if not image.norm > 0:
+            cause = "`apply` leaves a state that is zero, or that cannot be normalised"
+            raise InputError(cause, "It must be finite, and not zero, where the state lives.")
+    return image
+
+
+def _distance_up_to_phase(first: Wavefunction, second: Wavefunction) -> float:
+    return first.times(np.exp(1j * np.angle(first.overlap(second)))).distance(second)
