@@ -76,7 +76,7 @@ def _eigenstates(
                 warnings.append(f"the search for the initial eigenstate stopped early: {found.obstacle}")
         wave, loss, *_ = starter.held(found.waves[level], _HOLDING_SHARE * wanted)
         energy, error = float(found.energies[level]), float(found.distances[level])
-        yield Computed(wave, error + loss, source_energy=energy, obstacle=found.obstacle)
+        yield Computed(wave, error + loss, source_energy=energy)
         if found.obstacle or not search.space.may_grow:
             return
 

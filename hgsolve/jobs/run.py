@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,11 +14,11 @@ from hgsolve.drivers.propagate.budget import Accuracy, Budget
 from hgsolve.drivers.propagate.loop import Propagator
 from hgsolve.drivers.propagate.run_state import RunState
 from hgsolve.drivers.propagate.schedule import Schedule
+from hgsolve.drivers.start import computed_start
 from hgsolve.jobs import saved_run
 from hgsolve.jobs.outputs import earlier_work, header_of, stored_spec
 from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import RunReport
-from hgsolve.model.initial.kinds import inherited_doubts
 from hgsolve.model.spec import Spec
 from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.results.storage.lock import claim
@@ -103,6 +104,7 @@ class _Run:
         self._recorder.warn_all([*spec.warnings, *saved.get("warnings", ())])
         self._rows = saved_run.read_rows(saved) if earlier else saved_run.Rows()
         self._numerics, self._reason = _choice(spec, earlier)
+        self._inherited: float = saved.get("inherited", 0.0)  # the error of the file that the start is from
         self._meter = Meter(spec.problem, spec.numerics.tolerance or _USUAL_ACCURACY)
         if earlier:
             self._propagator, self.writer = self._resume(earlier)
@@ -112,11 +114,13 @@ class _Run:
 
     def _start(self) -> tuple[Propagator, TrajectoryWriter]:
         spec, schedule = self._spec, schedule_of(self._spec)
-        first = space_module(self._numerics.basis).start(spec.problem, self._numerics, self._recorder)
+        computed = computed_start(spec.problem, self._numerics, self._recorder)
+        self._inherited = computed.inherited if computed else 0.0
+        first = space_module(self._numerics.basis).start(spec.problem, self._numerics, computed)
         budget = Budget(self._accuracy, schedule.start, schedule.end)
         propagator = Propagator.start(first, budget, schedule)
         space = cast(RecordedSpace, propagator.space)
-        self._recorder.warn_all([*space.warnings, *inherited_doubts(spec.problem, spec.numerics.tolerance)])
+        self._recorder.warn_all(space.warnings)
         wave = space.snapshot(propagator.state.x, schedule.start)
         header = replace(
             header_of(spec, self._stored_spec(wave)),
@@ -130,7 +134,10 @@ class _Run:
         is_extended = spec.problem.t_end != saved["t_end"]
         schedule = schedule_of(spec, None if is_extended and rows.count <= 1 else saved["every"])
         space, x, loss, _ = space_module(self._numerics.basis).resume(
-            spec.problem, self._numerics, earlier, self._recorder
+            spec.problem,
+            self._numerics,
+            earlier,
+            partial(computed_start, spec.problem, self._numerics, Monitor()),
         )
         assert isinstance(space, RecordedSpace) and earlier.wave is not None
         propagator = saved_run.read_propagator(saved, space, x, loss, self._accuracy, schedule)
@@ -154,7 +161,11 @@ class _Run:
 
     @property
     def _accuracy(self) -> Accuracy:
-        return Accuracy(self._numerics.tolerance, self._numerics.h, self._numerics.m)
+        """The run is as exact as ever if an inherited error alone spoils the tolerance."""
+        tolerance = self._numerics.tolerance
+        if tolerance and self._inherited < 0.9 * tolerance:
+            tolerance -= self._inherited
+        return Accuracy(tolerance, self._numerics.h, self._numerics.m)
 
     def _stored_spec(self, wave: Wavefunction) -> str:
         frame = wave.frame if isinstance(wave, SparseWave) else None
@@ -185,6 +196,7 @@ class _Run:
     def _add_row(self, state: RunState) -> None:
         space, count = self._space, self._rows.count
         values = self._meter.row(space, state)
+        values |= {name: values[name] + self._inherited for name in ("error_initial", "error_estimate")}
         is_kept = self._propagator.schedule.keeps(count, state.t == space.problem.t_end)
         self.writer.add_row(values, space.snapshot(state.x, state.t) if is_kept else None)
         self._rows = saved_run.Rows(count + 1, state.t, float(values["norm"]), float(values["energy"]))
@@ -196,16 +208,21 @@ class _Run:
         return self._space.snapshot(state.x, state.t), saved | {
             "seconds": recorder.seconds,
             "basis_reason": self._reason,
+            "inherited": self._inherited,
             "warnings": recorder.warnings,
         }
 
     def _finish(self, status: str) -> RunReport:
         numerics, propagator, (wave, saved) = self._numerics, self._propagator, self._checkpoint()
-        errors = saved_run.read_errors(saved)
+        errors = saved_run.reported_errors(saved)
         notes = advice.notes(self._space, propagator.settled)
         saved["warnings"] = list(saved["warnings"])  # the notes may not hold for a run that goes on
         self._recorder.warn_all(notes)
         remedies = advice.remedies(self._space, propagator.settled)
+        if self._inherited > errors["error_initial"] / 2:
+            remedies["error_initial"] = (
+                f"it comes from {self._spec.problem.initial.path}, so make that to a lower tolerance"
+            )
         summary = {
             "basis_reason": self._reason,
             "steps": propagator.settled.steps,
@@ -232,7 +249,7 @@ def _report(
     summary: dict[str, Any],
     estimate_seconds: float,
 ) -> RunReport:
-    rows, errors = saved_run.read_rows(saved), saved_run.read_errors(saved)
+    rows, errors = saved_run.read_rows(saved), saved_run.reported_errors(saved)
     absorbed = saved.get("absorbed", 0.0) + np.zeros((len(spec.problem.absorbers), spec.problem.states))
     return RunReport(
         output=path,

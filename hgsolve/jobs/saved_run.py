@@ -82,10 +82,16 @@ def read_rows(saved: Saved) -> Rows:
 
 
 def read_errors(saved: Saved) -> dict[str, float]:
-    """As the last row shows them."""
+    """Those that the run itself has made."""
     errors = dict(zip(ERROR_PARTS, saved["errors"], strict=True))
     errors["error_basis"] += saved.get("output_loss", 0.0)  # of a grid's state in Hermite functions
     return errors
+
+
+def reported_errors(saved: Saved) -> dict[str, float]:
+    """As the last row shows them: with the error of the file that the run started from."""
+    errors = read_errors(saved)
+    return errors | {"error_initial": errors["error_initial"] + saved.get("inherited", 0.0)}
 
 
 def read_propagator(

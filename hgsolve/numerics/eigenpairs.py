@@ -95,7 +95,11 @@ def lowest_eigenpairs(
             best, lowest, waited = progress, values.sum(), 0
         waited, iterations = waited + 1, iterations + 1
         report(min(sum(map(len, residuals)), count), davidson.pairs)
-        if waited > _PATIENCE or iterations > most_iterations or not davidson.correct(residuals, precondition):
+        if (
+            waited > _PATIENCE
+            or iterations > most_iterations
+            or not davidson.correct(residuals, precondition)
+        ):
             davidson.unsettled_residuals(of_all=True)
             break
         del residuals

@@ -1,4 +1,4 @@
-"""What the level search asks of a space: to solve for H(t_start)'s lowest levels, with errors, and to grow."""
+"""What the level search asks of a space: to solve for the lowest levels, with errors, and to grow."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -17,6 +17,10 @@ AT_FLOOR = "what is left comes from rounding, or from the approximation of the p
 
 # Takes a line of progress. It may write a checkpoint, and it raises to stop the search.
 Pause = Callable[[str], None]
+
+
+class Exhausted(Exception):
+    """No better space is within reach. The text says why."""
 
 
 class Wanted(NamedTuple):
@@ -115,7 +119,7 @@ S = TypeVar("S", bound=Solution)
 class LevelSpace(ABC, Generic[S]):
     """H(t_start) in a space that can grow. It calls `pause` between the pieces of its work.
 
-    `enlarged` and `challenged` raise CannotGrow with the cause.
+    `enlarged` and `challenged` raise Exhausted with the cause.
     """
 
     problem: Problem

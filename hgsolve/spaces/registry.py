@@ -36,7 +36,7 @@ class SpaceModule(Protocol):
         checkpoint: Checkpoint,
         compute: Callable[[], Computed | None],
     ) -> Refined:
-        """The checkpoint's space, and its state there. `compute` gives the start, if the checkpoint lacks it."""
+        """The checkpoint's space, and its state there. `compute` gives a start that it lacks."""
 
     def levels(
         self, problem: Problem, numerics: Numerics, wanted: Wanted, earlier: SavedSearch | None

@@ -15,7 +15,6 @@ class Computed(NamedTuple):
     error: float
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which it was divided
     source_energy: float | None = None  # that of the eigenstate from which it was made
-    obstacle: str | None = None  # why the search for that stopped early
     inherited: float = 0.0  # the error of the file that it comes from, which is not part of `error`
 
 
@@ -47,7 +46,7 @@ class Starter(ABC):
 
     @abstractmethod
     def held(self, wave: Wavefunction, accuracy: float) -> Computed:
-        """A wavefunction of any space in this one. One of a single electronic state gets the start's amplitudes."""
+        """Any wavefunction in this space. One of a single electronic state gets the start's amplitudes."""
 
     @abstractmethod
     def applied(self, state: Computed, accuracy: float) -> Image:

@@ -9,7 +9,7 @@ _ROUNDING = 1e-13  # of the largest energy: levels within a few times this are o
 
 
 def make_canonical(solution: Solution, alike: Integers | None = None) -> None:
-    """Diagonalise the labels in each degenerate level, and among those `alike`; make leading entries positive."""
+    """Diagonalise the labels in each degenerate level and among those `alike`, and fix the phases."""
     vectors = solution.vectors
     blur = 4 * np.minimum(solution.floors, _ROUNDING * abs(solution.energies).max())
     groups = np.split(np.arange(len(vectors)), np.flatnonzero(np.diff(solution.energies) > blur[1:]) + 1)

@@ -2,8 +2,8 @@
 
 A small residual proves that a level is near some exact level, and never that none lies below it. So the
 space grows by its residuals until the goal is met, takes in a packet in each low well that holds no level
-yet, and is then challenged: solved again in a wider space, with fresh random vectors. The search ends when the
-goal is met again, and no level has fallen by more than its error.
+yet, and is then challenged: solved again in a wider space, with fresh random vectors. The search ends when
+the goal is met again, and no level has fallen by more than its error.
 """
 
 import math
@@ -23,9 +23,17 @@ from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.runtime.errors import FunctionError, InputError
 from hgsolve.runtime.monitor import Monitor
-from hgsolve.spaces.level_search import AT_FLOOR, TOO_SLOW, Demand, LevelSpace, Pause, Solution, Wanted
+from hgsolve.spaces.level_search import (
+    AT_FLOOR,
+    TOO_SLOW,
+    Demand,
+    Exhausted,
+    LevelSpace,
+    Pause,
+    Solution,
+    Wanted,
+)
 from hgsolve.spaces.registry import space_module
-from hgsolve.spaces.space import CannotGrow
 
 _SETTLED = 1e-9  # of the gap: the tolerance of a space that iterates although the spec gives none
 _LEAST_GROWTH, _USUAL_GROWTH, _MOST_GROWTH = 1.2, 1.5, 2.5
@@ -189,7 +197,7 @@ class Search:
             try:
                 demand = Demand(excess, self._factor() ** caution, wells)
                 grown = space.challenged(solution) if is_challenge else space.enlarged(solution, demand)
-            except CannotGrow as cause:
+            except Exhausted as cause:
                 return self._unbound(solution) or str(cause) if shuns_spurious else None
             except FunctionError:
                 raise
@@ -233,12 +241,14 @@ class Search:
         if len(history) < 2:
             return None
         is_noise = (solution.truncation < solution.floors)[:count].all()
-        if self._goal.at_floor(solution) or (is_noise and len(history) > 3 and excess > history[-4].excess / 2):
+        if self._goal.at_floor(solution) or (
+            is_noise and len(history) > 3 and excess > history[-4].excess / 2
+        ):
             return AT_FLOOR
         return self._unbound(solution) or TOO_SLOW if self._is_too_slow(solution, excess) else None
 
     def _is_too_slow(self, solution: Solution, excess: float) -> bool:
-        """Whether the errors of a long space, against those of a far smaller one, put the goal out of reach."""
+        """Whether the step from a far smaller space to this long one puts the goal out of reach."""
         far_smaller = [step for step in self._history if step.size * _FAR_SMALLER <= solution.size]
         if not (solution.is_long and far_smaller):
             return False
@@ -274,7 +284,7 @@ class Search:
         """In a given space: with most of each error measured in a larger one, and only the rest estimated."""
         try:
             larger = None if solution.spurious.any() else self.space.challenged(solution)
-        except (CannotGrow, InputError):
+        except (Exhausted, InputError):
             return solution
         if larger is None or marked(self.space, larger).spurious.any():
             return solution
@@ -303,6 +313,6 @@ class Search:
             )
         if self._only is not None and len(same := np.flatnonzero(partners(solution, self._only))) > 1:
             yield (
-                f"level {self._only} is degenerate: levels {same[0]} to {same[-1]} agree within their errors, "
-                "so the initial state is one of many. To choose, add a small term that splits them"
+                f"level {self._only} is degenerate: levels {same[0]} to {same[-1]} agree within their "
+                "errors, so the initial state is one of many. To choose, add a small term that splits them"
             )

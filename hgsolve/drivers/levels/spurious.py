@@ -16,7 +16,7 @@ def marked(space: LevelSpace[Any], solution: Solution) -> Solution:
     if not len(suspects := np.flatnonzero(solution.spurious)):
         return solution
     problem, spurious = space.problem, solution.spurious.copy()
-    offsets = np.array([solution.wave(level).peak() for level in suspects]) - space.center
+    offsets = np.array([solution.wave(level).peak() for level in suspects.tolist()]) - space.center
     stretches = np.where([kind.endless for kind in problem.axes], _STRETCHES[:, None], 1.0)
     heights = lowest_surface(problem, space.center + offsets[:, None] * stretches)
     ceiling = np.maximum(solution.energies[suspects], heights[:, 0])

@@ -1,4 +1,4 @@
-"""The state of `type: file`, the error that it brings along, and any wavefunction as a list of coefficients."""
+"""The state of `type: file`, its error, and any wavefunction as a list of coefficients."""
 
 import math
 from collections.abc import Iterator
@@ -66,9 +66,9 @@ def inherited_error(problem: Problem) -> float:
 
 
 def _distance_from_energy(problem: Problem, energies: Reals, errors: Reals, level: int) -> float:
-    """Up to format 2, a level has only its energy's error. That is at least the gap times the squared distance.
+    """Up to format 2, a level has only its energy's error: at least the gap times the squared distance.
 
-    Above the last level the gap is unknown. There it is taken from the oscillator that is as wide as the state.
+    Above the last level the gap is unknown. There it is that of an oscillator as wide as the state.
     """
     gaps = abs(energies - energies[level])
     gap = gaps[gaps > errors + errors[level]].min(initial=np.inf)

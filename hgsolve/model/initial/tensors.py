@@ -1,4 +1,4 @@
-"""Tensor trains whose cores are named by their axes, in ascending order. The algebra is in `numerics.trains`."""
+"""Trains whose cores are named by their axes, in ascending order. The algebra is in `numerics.trains`."""
 
 import math
 from collections.abc import Iterator, Sequence

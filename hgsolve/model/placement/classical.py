@@ -11,7 +11,7 @@ import numpy as np
 from hgsolve.model.expression.complex_parts import real_and_imaginary
 from hgsolve.model.expression.evaluate import evaluate
 from hgsolve.model.expression.separate import summands
-from hgsolve.model.expression.tree import ZERO, Constant, Coordinate, Expr, add, multiply, power, substitute
+from hgsolve.model.expression.tree import Constant, Coordinate, Expr, add, multiply, power, substitute
 from hgsolve.model.spec.problem import Problem
 from hgsolve.runtime.arrays import Array, Integers, Reals
 
@@ -83,7 +83,8 @@ class ClassicalEnergy:
 
     def surface(self, point: Reals, amplitudes: Array) -> Expr:
         """H as a function of x alone, in these amplitudes and at the wavenumbers of this point."""
-        dimension, terms = self._problem.dimension, [ZERO]
+        dimension = self._problem.dimension
+        terms: list[Expr] = []
         wavenumbers = {int(n): Constant(float(point[n])) for n in self.free[dimension:]}
         for entry, function in self._entries.items():
             if abs(weight := complex(_weights(amplitudes, entry))) > 1e-12:

@@ -58,7 +58,7 @@ def _series(well: Well, frame: Frame, axis: int, size: int) -> Array:
         return lowest.functions(x) * np.exp(1j * wavenumber * x - (d / width) ** 2 / 2)
 
     ends = center + np.array([-1, 1]) / scale
-    waves = np.linspace(*ends, int(abs(wavenumber) / scale) + 2)
+    waves = np.linspace(ends[0], ends[1], int(abs(wavenumber) / scale) + 2)
     edges = np.union1d(waves, np.clip(position + width * np.linspace(-8, 8, 5), *ends))
     series = Profile(bump, edges).expand(frame, axis, size)[:, 0]
     return series / np.linalg.norm(series)

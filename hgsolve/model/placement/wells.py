@@ -94,7 +94,7 @@ class Landscape:
     periodic: bool  # equally deep wells go on for ever, and only the nearest is listed
 
     def below(self, energy: float) -> Iterator[Well]:
-        """The wells that may hold a level below this energy. One that is open where the deepest is not is none."""
+        """The wells that may hold a level below this energy, and confine as many axes as the deepest."""
         open_axes = np.isnan(self.wells[0].widths).sum()
         for well in self.wells:
             if well.bottom <= energy and well.lowest <= energy and np.isnan(well.widths).sum() <= open_axes:

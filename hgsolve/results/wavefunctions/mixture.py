@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hgsolve.results.wavefunctions import cores as train
+from hgsolve.numerics import trains as train
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.members import numbered
 from hgsolve.results.wavefunctions.sparse import SparseWave

@@ -97,8 +97,8 @@ class TrainWave(Wavefunction):
         """Each site in turn goes to the peak of its density, given the sites before it."""
         carried, place = np.ones(1), np.zeros(self.dimension + 1)
         for axis, core in zip(self.order, train.right_orthogonal(self.cores), strict=True):
-            rows = np.tensordot(carried, core, 1)
-            x = np.arange(len(rows)) if axis == ELECTRONIC else scan(self.bases[axis])
+            rows: Array = np.tensordot(carried, core, 1)
+            x = np.arange(len(rows), dtype=float) if axis == ELECTRONIC else scan(self.bases[axis])
             rows = rows if axis == ELECTRONIC else self.bases[axis].evaluation(x)(rows)
             best = int(np.argmax(np.linalg.norm(rows, axis=1)))
             carried, place[axis] = rows[best] / np.linalg.norm(rows[best]), x[best]

@@ -1,31 +1,35 @@
 """`basis: grid`: values on a product of points."""
 
+from collections.abc import Callable
+from typing import Any
+
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.model.timeline import Timeline
 from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import program_memory
-from hgsolve.runtime.monitor import Monitor
 from hgsolve.spaces.grid import growth, saved
 from hgsolve.spaces.grid.grid import Grid
-from hgsolve.spaces.grid.levels import GridSolver
-from hgsolve.spaces.grid.search import GridSearch
+from hgsolve.spaces.grid.levels import GridLevels, grid_for_levels
 from hgsolve.spaces.grid.space import GridSpace
-from hgsolve.spaces.grid.start import first_grid, start_of
-from hgsolve.spaces.level_search import LevelSearch, SavedSearch
+from hgsolve.spaces.grid.start import GridStarter, first_grid, start_of
+from hgsolve.spaces.level_search import LevelSpace, SavedSearch, Wanted
 from hgsolve.spaces.plan import SpacePlan
 from hgsolve.spaces.space import Obstacle, Part, Refined
+from hgsolve.spaces.starter import Computed, Starter
 
 
-def start(problem: Problem, numerics: Numerics, monitor: Monitor) -> GridSpace:
-    state = start_of(problem, numerics, monitor)
+def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> GridSpace:
+    state = start_of(problem, numerics, computed)
     grid, obstacle = first_grid(state, problem, numerics)
     spacings = [Part("spacing", axis) for axis in range(problem.dimension)]
     stuck = dict.fromkeys(spacings, Obstacle("start", obstacle)) if obstacle else {}
     return GridSpace(problem, numerics, grid, Timeline(problem), state, None, stuck)
 
 
-def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor: Monitor) -> Refined:
+def resume(
+    problem: Problem, numerics: Numerics, checkpoint: Checkpoint, compute: Callable[[], Computed | None]
+) -> Refined:
     state = checkpoint.state
     grid, initial = saved.read_grid(state, problem), saved.read_grid(state, problem, "initial_grid")
     stuck = {Part(*entry[:2]): Obstacle(*entry[2:]) for entry in state.get("unresolved", ())}
@@ -33,23 +37,27 @@ def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor
     return Refined(space, state["values"])
 
 
-def search(
-    problem: Problem, numerics: Numerics, count: int, earlier: SavedSearch | None, monitor: Monitor
-) -> LevelSearch:
-    return GridSearch(problem, numerics, count, earlier)
+def starter(problem: Problem, numerics: Numerics) -> Starter:
+    return GridStarter(problem, numerics)
 
 
-def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
+def levels(
+    problem: Problem, numerics: Numerics, wanted: Wanted, earlier: SavedSearch | None
+) -> LevelSpace[Any]:
+    return GridLevels(problem, numerics, wanted, earlier)
+
+
+def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:
     """An eigenstate is not computed; its grid is the first one of the level search."""
     runs = numerics.tolerance is not None or numerics.energy_tolerance is None
     if numerics.tolerance is None and runs and not numerics.points:
         remedy = "Give points and a box, or a tolerance (for eigen, an energy_tolerance)."
         raise InputError("this key is required", remedy, key="points")
     if runs and problem.initial.type != "eigenstate":
-        grid, obstacle = first_grid(start_of(problem, numerics, Monitor()), problem, numerics)
+        grid, obstacle = first_grid(start_of(problem, numerics, computed), problem, numerics)
     else:
         surface, count = problem.initial.surface or problem, (problem.initial.level or 0) + 1
-        grid, obstacle = GridSolver(surface, numerics, count, lambda detail: None).first_grid(), None
+        grid, obstacle = grid_for_levels(surface, numerics, Wanted(count, numerics.energy_tolerance)), None
         growth.require_room(grid, problem, numerics)
     return SpacePlan(
         size=grid.size,

@@ -23,10 +23,10 @@ from hgsolve.spaces.grid import growth, saved
 from hgsolve.spaces.grid.fields import Roughness
 from hgsolve.spaces.grid.grid import Grid
 from hgsolve.spaces.grid.operators import GridHamiltonian
-from hgsolve.spaces.grid.residual import Part, Residual
+from hgsolve.spaces.grid.residual import Residual
 from hgsolve.spaces.grid.rows import Observable
-from hgsolve.spaces.level_search import AT_FLOOR, Demand, LevelSpace, SavedSearch, Solution, Wanted
-from hgsolve.spaces.space import CannotGrow
+from hgsolve.spaces.level_search import AT_FLOOR, Demand, Exhausted, LevelSpace, SavedSearch, Solution, Wanted
+from hgsolve.spaces.space import Part
 
 _DENSE = 400  # coefficients up to which the whole matrix is quickest
 _DEPTH = 4.0  # e-folds of the levels' tails that the first grid holds
@@ -144,11 +144,11 @@ class GridLevels(LevelSpace[GridSolution]):
 
     def challenged(self, solution: GridSolution) -> GridSolution | None:
         """With more points and a wider box on every axis. The guards start afresh."""
-        if not self.may_grow or not (parts := self._free(self._everything)):
+        if not self.may_grow or not (parts := self._free(growth.parts_of(self.problem))):
             return None
         try:
             return self._solved(self._larger(solution.grid, parts), solution, kept=self.wanted.levels)
-        except CannotGrow:
+        except Exhausted:
             # The levels above one that has the shortest waves of an axis may need shorter ones.
             waves = (solution.wave(level) for level in range(self.wanted.levels))
             if any(w.occupations(n)[-3:].sum() > 0.01 for w in waves for n in range(w.dimension)):
@@ -171,16 +171,6 @@ class GridLevels(LevelSpace[GridSolution]):
     def encode(self, solution: GridSolution) -> dict[str, Any]:
         return saved.encode_grid(solution.grid)
 
-    @property
-    def _everything(self) -> list[Part]:
-        ends = [
-            Part(end, n)
-            for n, kind in enumerate(self.problem.axes)
-            if kind.endless
-            for end in ("lower", "upper")
-        ]
-        return [*(Part("spacing", axis) for axis in range(self.problem.dimension)), *ends]
-
     def _free(self, parts: Iterable[Part]) -> list[Part]:
         """Given points are spread thinner by a wider box, so that is no gain in itself."""
         return [part for part in parts if growth.is_free(part, self._numerics) and not self._numerics.points]
@@ -189,16 +179,16 @@ class GridLevels(LevelSpace[GridSolution]):
         larger = growth.enlarged(grid, parts, self._still, self._numerics)
         vectors = working_vectors(_block(self.wanted.levels))
         if reason := growth.why_too_costly(larger, self._still, self._numerics, vectors):
-            raise CannotGrow(reason)
+            raise Exhausted(reason)
         return larger
 
     def _worst_parts(self, solution: GridSolution, demand: Demand) -> list[Part]:
         urgency, problem = demand.urgency(self.wanted.levels), self._still
         if (solution.truncation < solution.floors)[urgency > 0].all():
             # The parts are noise, and only a vector's change from grid to grid can still tell its error.
-            if self.wanted.distance and (parts := self._free(self._everything)):
+            if self.wanted.distance and (parts := self._free(growth.parts_of(self.problem))):
                 return parts
-            raise CannotGrow(AT_FLOOR)
+            raise Exhausted(AT_FLOOR)
         weights = urgency / np.maximum(solution.truncation, solution.floors)
         costs = {
             part: float(max(weights * [own[part] for own in solution.parts])) for part in solution.parts[0]
@@ -206,7 +196,7 @@ class GridLevels(LevelSpace[GridSolution]):
         free = {part: cost for part, cost in costs.items() if growth.is_free(part, self._numerics)}
         fixed = max((part for part in costs if part not in free), key=costs.__getitem__, default=None)
         if fixed and sum(free.values()) < 0.3 * costs[fixed]:
-            raise CannotGrow(growth.remedy(fixed))
+            raise Exhausted(growth.remedy(fixed))
         parts = growth.worst_parts(free)
         if Part("ceiling") in parts:
             lower, upper = np.array([axis.support for axis in solution.grid.axes]).T

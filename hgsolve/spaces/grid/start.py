@@ -25,9 +25,9 @@ from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import InputError
 from hgsolve.spaces.grid import growth
 from hgsolve.spaces.grid.grid import Grid
-from hgsolve.spaces.grid.residual import Part
 from hgsolve.spaces.grid.rows import Observable
 from hgsolve.spaces.level_search import LevelSpace, Wanted
+from hgsolve.spaces.space import Part
 from hgsolve.spaces.starter import Computed, Image, Starter
 
 _WITHOUT_TOLERANCE = 1e-8  # the accuracy of the start

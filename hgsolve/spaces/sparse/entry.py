@@ -1,12 +1,11 @@
 """`basis: fixed` and `basis: moving`: coefficients on a sparse index set."""
 
-from functools import partial
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from hgsolve.model.accuracy import DEFAULT_TOLERANCE
-from hgsolve.model.initial import InitialState, initial_state
-from hgsolve.model.initial.listed import ListedState
 from hgsolve.model.operators.model import Model
 from hgsolve.model.placement.frames import choose_frame, frame_for_levels
 from hgsolve.model.spec.problem import Numerics, Problem
@@ -16,8 +15,7 @@ from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import program_memory
-from hgsolve.runtime.monitor import Monitor
-from hgsolve.spaces.level_search import LevelSearch, SavedSearch
+from hgsolve.spaces.level_search import LevelSpace, SavedSearch, Wanted
 from hgsolve.spaces.plan import SpacePlan
 from hgsolve.spaces.space import Refined
 from hgsolve.spaces.sparse import saved
@@ -26,19 +24,22 @@ from hgsolve.spaces.sparse.dynamics import integrator_of
 from hgsolve.spaces.sparse.insertion import SplitHamiltonian
 from hgsolve.spaces.sparse.sets import given_set, memory_needed, size_limit
 from hgsolve.spaces.sparse.space import SparseSpace
-from hgsolve.spaces.sparse.start import projected, start_warnings, starting_set
+from hgsolve.spaces.sparse.start import SparseStarter, projected, start_in, start_warnings, starting_set
+from hgsolve.spaces.starter import Computed, Starter
 
 _LARGEST_PROJECTED = 2_000_000  # functions; beyond, `check` leaves the start's fit to the run
 
 
-def start(problem: Problem, numerics: Numerics, monitor: Monitor) -> SparseSpace:
+def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> SparseSpace:
     given, frame = given_set(problem, numerics), choose_frame(problem, numerics)
-    model, state = Model(problem, numerics, frame), start_in(problem, numerics, frame, monitor)
+    model, state = Model(problem, numerics, frame), start_in(problem, numerics, frame, computed)
     index_set = given or starting_set(problem, numerics, state)
     return SparseSpace(model, index_set, state)
 
 
-def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor: Monitor) -> Refined:
+def resume(
+    problem: Problem, numerics: Numerics, checkpoint: Checkpoint, compute: Callable[[], Computed | None]
+) -> Refined:
     state, wave = checkpoint.state, checkpoint.wave
     assert isinstance(wave, SparseWave)
     model, index_set = (
@@ -46,7 +47,7 @@ def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor
         saved.read_set(state),
     )
     if (initial := state.get("initial")) is None:
-        initial = start_in(problem, numerics, model.path.start, Monitor()).project(index_set)[0]
+        initial = start_in(problem, numerics, model.path.start, compute()).project(index_set)[0]
     origin = saved.read_origin(state, initial, index_set, wave.multi_index)
     x = np.zeros((problem.states, index_set.size), complex)
     x[:, index_set.find(wave.multi_index)] = wave.coefficients
@@ -54,15 +55,23 @@ def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor
     return Refined(SparseSpace(model, index_set, None, origin, state.get("filtered")), x.ravel(), loss)
 
 
-def search(
-    problem: Problem, numerics: Numerics, count: int, earlier: SavedSearch | None, monitor: Monitor
-) -> LevelSearch:
-    from hgsolve.spaces.sparse.levels.search import SparseSearch  # few runs need the level search
-
-    return SparseSearch(problem, numerics, count, earlier, monitor)
+def starter(problem: Problem, numerics: Numerics) -> Starter:
+    return SparseStarter(problem, numerics)
 
 
-def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
+def levels(
+    problem: Problem, numerics: Numerics, wanted: Wanted, earlier: SavedSearch | None
+) -> LevelSpace[Any]:
+    from hgsolve.spaces.sparse.levels.space import SparseLevels  # few runs need the level search
+
+    if earlier:
+        frame = Frame.at_rest(problem.axes, earlier.state["center"], earlier.state["scale"])
+    else:
+        frame = frame_for_levels(problem, numerics, wanted.levels)
+    return SparseLevels(problem, numerics, frame, wanted, earlier)
+
+
+def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:
     """A spec with only an energy_tolerance is planned for `eigen`."""
     index_set, warnings = given_set(problem, numerics), []
     runs = index_set is not None or numerics.tolerance is not None
@@ -73,7 +82,7 @@ def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
     model = Model(problem, numerics, frame, at=None if runs else problem.t_start)
     small = index_set is None or index_set.size <= _LARGEST_PROJECTED
     if runs and small and problem.initial.type != "eigenstate":
-        state = start_in(problem, numerics, frame, Monitor())
+        state = start_in(problem, numerics, frame, computed)
         index_set = index_set or starting_set(problem, numerics, state)
         warnings += start_warnings(numerics, projected(numerics, state, index_set)[1])
     index_set = index_set or IndexSet.of_type("full", 0, problem.dimension)
@@ -82,7 +91,7 @@ def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
     discretisation, size = Discretisation(model, index_set), index_set.size
     memory = memory_needed(problem, numerics, size) + discretisation.margin_bytes if runs else 0.0
     if numerics.energy_tolerance is not None and numerics.tolerance is None:
-        from hgsolve.spaces.sparse.levels.given import memory_for_search  # few runs need the level search
+        from hgsolve.spaces.sparse.levels.growth import memory_for_search  # few runs need the level search
 
         memory = max(memory, memory_for_search(problem, size, levels=1))  # with K, it may still be run
     return SpacePlan(
@@ -113,19 +122,3 @@ def _choices(model: Model, discretisation: Discretisation, runs: bool) -> dict[s
         choices["integrator"] = "none, as H is constant" if model.steady else integrator_of(problem, numerics)
         choices |= dict.fromkeys(("h", "m"), f"adaptive, to {numerics.tolerance or DEFAULT_TOLERANCE:g}")
     return {key: text for key, text in choices.items() if getattr(numerics, key) is None}
-
-
-def start_in(problem: Problem, numerics: Numerics, frame: Frame, monitor: Monitor) -> InitialState:
-    """The state at t_start, in the functions of `frame`."""
-    given = given_set(problem, numerics) if problem.initial.type in ("decay", "eigenstate") else None
-    return initial_state(
-        problem, numerics.tolerance, frame, given, partial(_eigenstate, problem, numerics, monitor)
-    )
-
-
-def _eigenstate(
-    problem: Problem, numerics: Numerics, monitor: Monitor, frame: Frame, distance: float | None
-) -> ListedState:
-    from hgsolve.spaces.sparse.levels.eigenstate import eigenstate  # few runs need the level search
-
-    return eigenstate(problem, numerics, monitor, frame, distance)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from hgsolve.model.initial import initial_state
+from hgsolve.model.initial.kinds import is_formula
 from hgsolve.model.initial.listed import ListedState
 from hgsolve.model.initial.profile import Profile
 from hgsolve.model.operators.paths import MovingPath
@@ -57,7 +58,7 @@ def start_in_moving_frame(
     problem: Problem, tolerance: float | None, start: ListedState
 ) -> Callable[[Frame, IndexSet], Complexes]:
     """The initial state on any index set of any frame."""
-    if problem.initial.type in ("gaussian", "expression"):
+    if is_formula(problem):
         return lambda frame, index_set: initial_state(problem, tolerance, frame).project(index_set)[0]
 
     def carried(frame: Frame, index_set: IndexSet) -> Complexes:

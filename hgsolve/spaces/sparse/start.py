@@ -28,7 +28,7 @@ _MOST_LISTED = 1 << 18  # coefficients of a state that an operator is to act on
 
 
 class SparseStarter(Starter):
-    """The `Starter` of `basis: fixed` and `basis: moving`. Its wavefunctions stand in the run's first frame."""
+    """The `Starter` of `basis: fixed` and `basis: moving`. Its waves stand in the run's first frame."""
 
     def __init__(self, problem: Problem, numerics: Numerics) -> None:
         self._problem, self._numerics, self._frame = problem, numerics, choose_frame(problem, numerics)

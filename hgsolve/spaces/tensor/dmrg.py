@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hgsolve.numerics import trains
 from hgsolve.numerics.eigenpairs import all_eigenpairs, lowest_eigenpairs
 from hgsolve.numerics.hermitian import Hermitian
 from hgsolve.runtime.arrays import Array, Complexes, Reals
-from hgsolve.spaces.tensor import train
 from hgsolve.spaces.tensor.local import EDGE, Local, Workspace
 from hgsolve.spaces.tensor.operator import SiteOperator, TrainOperator
 
@@ -46,7 +46,7 @@ class Sweeper:
         for sites in (operator.forward, operator.backward):
             lefts, done, centres = [EDGE], [], firsts
             for number, (site, right) in enumerate(zip(sites, reversed(rights), strict=True)):
-                self._pause(f"rank {max(train.ranks([firsts[0], *rest]), default=1)}, site {number + 1}")
+                self._pause(f"rank {max(trains.ranks([firsts[0], *rest]), default=1)}, site {number + 1}")
                 energies, centres = self._solved(
                     centres, site, lefts[-1], right, weights, _SHARE * aim, block, fresh
                 )
@@ -97,6 +97,6 @@ class Sweeper:
         vectors, values, rows = np.linalg.svd(
             centres.transpose(1, 2, 0, 3).reshape(rank * size, -1), full_matrices=False
         )
-        kept = int(min(train.kept_count(values**2, loss), self._max_rank))
+        kept = int(min(trains.kept_count(values**2, loss), self._max_rank))
         bonds: Array = (values[:kept, None] * rows[:kept]).reshape(kept, count, columns).transpose(1, 0, 2)
         return vectors[:, :kept].reshape(rank, size, kept), np.tensordot(bonds, following, 1)

@@ -1,40 +1,45 @@
 """`basis: tensor`: a tensor train over the axes."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from hgsolve.model.initial.kinds import stored_wave
+from hgsolve.model.initial.stored import stored_wave
 from hgsolve.model.operators.model import Model
 from hgsolve.model.operators.terms import ELECTRONIC
 from hgsolve.model.placement.frames import choose_frame, frame_for_levels, with_given
 from hgsolve.model.spec.problem import Numerics, Problem
+from hgsolve.numerics import trains
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import program_memory, require_memory
-from hgsolve.runtime.monitor import Monitor
-from hgsolve.spaces.level_search import LevelSearch, SavedSearch
+from hgsolve.spaces.level_search import LevelSpace, SavedSearch, Wanted
 from hgsolve.spaces.plan import SpacePlan
 from hgsolve.spaces.space import Refined
-from hgsolve.spaces.tensor import growth, train
+from hgsolve.spaces.starter import Computed, Starter
+from hgsolve.spaces.tensor import growth
 from hgsolve.spaces.tensor.hamiltonian import refuse_what_no_train_takes, site_order
-from hgsolve.spaces.tensor.search import TrainSearch
+from hgsolve.spaces.tensor.levels import TrainLevels
 from hgsolve.spaces.tensor.space import TrainSpace
-from hgsolve.spaces.tensor.start import Start, start_of
+from hgsolve.spaces.tensor.start import Start, TrainStarter, start_of
 
 _LEAST_RANK, _SPARE_FUNCTIONS = 3, 2  # with which a run that may grow begins
 
 
-def start(problem: Problem, numerics: Numerics, monitor: Monitor) -> TrainSpace:
+def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> TrainSpace:
     model = _model(problem, numerics)
     order = site_order(model)
-    return _first_space(model, order, start_of(model, order, monitor))
+    return _first_space(model, order, start_of(model, order, computed))
 
 
-def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor: Monitor) -> Refined:
+def resume(
+    problem: Problem, numerics: Numerics, checkpoint: Checkpoint, compute: Callable[[], Computed | None]
+) -> Refined:
     state, wave = checkpoint.state, checkpoint.wave
     assert isinstance(wave, TrainWave)
     shapes, cores = state["initial_shapes"], [np.array(core) for core in wave.cores]
@@ -42,20 +47,25 @@ def resume(problem: Problem, numerics: Numerics, checkpoint: Checkpoint, monitor
     initial = [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
     model = Model(problem, numerics, wave.frame)
     return Refined(
-        TrainSpace(model, wave.order, None, initial, train.ranks(cores), train.sizes(cores)), cores
+        TrainSpace(model, wave.order, None, initial, trains.ranks(cores), trains.sizes(cores)), cores
     )
 
 
-def search(
-    problem: Problem, numerics: Numerics, count: int, earlier: SavedSearch | None, monitor: Monitor
-) -> LevelSearch:
+def starter(problem: Problem, numerics: Numerics) -> Starter:
+    model = _model(problem, numerics)
+    return TrainStarter(model, site_order(model))
+
+
+def levels(
+    problem: Problem, numerics: Numerics, wanted: Wanted, earlier: SavedSearch | None
+) -> LevelSpace[Any]:
     refuse_what_no_train_takes(problem)
-    frame = earlier.waves[0].frame if earlier else frame_for_levels(problem, numerics, count)
+    frame = earlier.waves[0].frame if earlier else frame_for_levels(problem, numerics, wanted.levels)
     model = Model(problem, numerics, frame, at=problem.t_start)
-    return TrainSearch(model, earlier.waves[0].order if earlier else site_order(model), count, earlier)
+    return TrainLevels(model, earlier.waves[0].order if earlier else site_order(model), wanted, earlier)
 
 
-def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
+def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:
     """An eigenstate is not computed; the lowest functions stand in for it."""
     runs = numerics.tolerance is not None or numerics.energy_tolerance is None
     if (
@@ -74,9 +84,9 @@ def plan(problem: Problem, numerics: Numerics) -> SpacePlan:
         np.eye(1, problem.states if axis == ELECTRONIC else 1, dtype=complex)[..., None] for axis in order
     ]
     is_known = runs and problem.initial.type != "eigenstate"
-    space = _first_space(model, order, start_of(model, order, Monitor()) if is_known else Start(lowest, 0.0))
+    space = _first_space(model, order, start_of(model, order, computed) if is_known else Start(lowest, 0.0))
     ranks = (
-        train.feasible([numerics.max_rank] * len(space.ranks), space.sizes)
+        trains.feasible([numerics.max_rank] * len(space.ranks), space.sizes)
         if numerics.max_rank
         else space.ranks
     )
@@ -102,7 +112,7 @@ def _model(problem: Problem, numerics: Numerics) -> Model:
 
 def _frame(problem: Problem, numerics: Numerics) -> Frame:
     """An earlier train keeps its own."""
-    if problem.initial.type == "file" and isinstance(wave := stored_wave(problem)[0], TrainWave):
+    if problem.initial.type == "file" and isinstance(wave := stored_wave(problem), TrainWave):
         return with_given(problem, numerics, wave.frame)
     if problem.initial.type == "gaussian":  # `apply` would make placing it as slow as a formula of all axes
         problem = replace(problem, initial=replace(problem.initial, apply=None))
@@ -113,12 +123,12 @@ def _first_space(model: Model, order: list[int], start: Start) -> TrainSpace:
     numerics, limits = model.numerics, growth.Limits.of(model.problem, model.numerics, order)
     is_free = numerics.tolerance is not None
     sizes = (
-        np.minimum(np.add(train.sizes(start.cores), _SPARE_FUNCTIONS if is_free else math.inf), limits.sizes)
+        np.minimum(np.add(trains.sizes(start.cores), _SPARE_FUNCTIONS if is_free else math.inf), limits.sizes)
         .astype(int)
         .tolist()
     )
     least = min(_LEAST_RANK if is_free else math.inf, limits.rank)
-    ranks = train.feasible([int(max(rank, least)) for rank in train.ranks(start.cores)], sizes)
+    ranks = trains.feasible([int(max(rank, least)) for rank in trains.ranks(start.cores)], sizes)
     space = TrainSpace(model, order, start, start.cores, ranks, sizes)
     channels = space.operator.channels
     what = (

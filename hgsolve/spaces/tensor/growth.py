@@ -8,9 +8,9 @@ import numpy as np
 
 from hgsolve.model.operators.terms import ELECTRONIC
 from hgsolve.model.spec.problem import Numerics, Problem
+from hgsolve.numerics import trains
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.machine import format_bytes, memory_limit, program_memory
-from hgsolve.spaces.tensor import train
 from hgsolve.spaces.tensor.local import KRYLOV_STEPS
 from hgsolve.spaces.tensor.residual import Residual
 
@@ -76,14 +76,16 @@ def why_too_large(
     return None
 
 
-def grown(cores: train.Train, found: Residual, allowed: float, limits: Limits) -> tuple[list[int], list[int]]:
+def grown(
+    cores: trains.Train, found: Residual, allowed: float, limits: Limits
+) -> tuple[list[int], list[int]]:
     """The ranks and the sizes at which the residual should be well within what is allowed."""
-    ranks, sizes = np.array(train.ranks(cores), int), np.array(train.sizes(cores))
+    ranks, sizes = np.array(trains.ranks(cores), int), np.array(trains.sizes(cores))
     by_bond, by_site = found.ranks[:-1], np.array([part.sum() for part in found.functions])
     squares = np.concatenate([by_bond, by_site])
     # A bond that is as wide as its sites allow lacks only functions, which do not show where they are
     # lacking.
-    full = ranks >= train.feasible((2 * ranks + 1).tolist(), sizes.tolist())
+    full = ranks >= trains.feasible((2 * ranks + 1).tolist(), sizes.tolist())
     for side in (slice(-1), slice(1, None)):
         squares[len(ranks) :][side] += by_bond * full
     squares[: len(ranks)] *= ~full
@@ -102,7 +104,7 @@ def grown(cores: train.Train, found: Residual, allowed: float, limits: Limits) -
         np.concatenate([ranks, sizes]) + steps, [limits.rank] * len(ranks) + limits.sizes
     ).astype(int)
     larger = np.maximum(wanted[len(ranks) :], sizes).tolist()
-    return train.feasible(np.maximum(wanted[: len(ranks)], ranks).tolist(), larger), larger
+    return trains.feasible(np.maximum(wanted[: len(ranks)], ranks).tolist(), larger), larger
 
 
 def _above(scores: Reals, allowed: float) -> np.ndarray:

@@ -11,9 +11,10 @@ from hgsolve.model.operators.defects import DefectNorm, defects_of, thinned
 from hgsolve.model.operators.model import Model, approximation_error
 from hgsolve.model.operators.terms import ELECTRONIC, group_norms
 from hgsolve.model.spec.problem import Operator, Problem
+from hgsolve.numerics import trains
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.errors import blaming
-from hgsolve.spaces.tensor import train
+from hgsolve.spaces.tensor import gauges
 from hgsolve.spaces.tensor.channels import link_terms
 from hgsolve.spaces.tensor.local import Workspace
 from hgsolve.spaces.tensor.operator import TrainOperator
@@ -88,7 +89,7 @@ class Terms:
             return 0.0, 0.0
         sites = (site for site in np.argsort(self.order) if self.order[site] != ELECTRONIC)
         occupations = [
-            np.pad(p := train.occupations(centres[n]), (0, self.capacity[n] - len(p))) for n in sites
+            np.pad(p := gauges.occupations(centres[n]), (0, self.capacity[n] - len(p))) for n in sites
         ]
         return self._left_out(occupations, weights), self._approximation(occupations, weights)
 
@@ -102,7 +103,7 @@ class Observable:
     def operator(self) -> TrainOperator:
         return TrainOperator.of(self.terms.sites, self._sizes)
 
-    def matrix(self, firsts: Complexes, rest: train.Train, t: float) -> Complexes:
+    def matrix(self, firsts: Complexes, rest: trains.Train, t: float) -> Complexes:
         """⟨i|A|j⟩ of right-orthogonal trains that differ only in their first cores."""
         weights, operator = self.terms.at(t), self.operator
         right = self._workspace.environments([firsts[0], *rest], operator.backward, weights)[-1]

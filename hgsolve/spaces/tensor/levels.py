@@ -21,9 +21,8 @@ from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals, leading_position
 from hgsolve.runtime.errors import InputError
-from hgsolve.spaces.level_search import TOO_SLOW, Demand, LevelSpace, SavedSearch, Solution, Wanted
-from hgsolve.spaces.space import CannotGrow
-from hgsolve.spaces.tensor import growth, train
+from hgsolve.spaces.level_search import TOO_SLOW, Demand, Exhausted, LevelSpace, SavedSearch, Solution, Wanted
+from hgsolve.spaces.tensor import gauges, growth
 from hgsolve.spaces.tensor.dmrg import Sweeper
 from hgsolve.spaces.tensor.hamiltonian import Observable, Terms
 from hgsolve.spaces.tensor.operator import TrainOperator
@@ -67,17 +66,17 @@ class TrainSolution(Solution):
 
     @property
     def is_long(self) -> bool:
-        return max(train.sizes(self.cores(0))) > _LONG_AXIS
+        return max(trains.sizes(self.cores(0))) > _LONG_AXIS
 
     def describe(self) -> str:
-        return f"rank {max(train.ranks(self.cores(0)), default=1)}"
+        return f"rank {max(trains.ranks(self.cores(0)), default=1)}"
 
     def wave(self, level: int) -> TrainWave:
         return TrainWave(self.frame, self.order, self.cores(level))
 
     def labels(self, levels: Integers) -> Array:
         """A sum of the quantum numbers."""
-        labels = np.zeros((1, 1))
+        labels: Array = np.zeros((1, 1))
         cores = [self.firsts[levels, 0], *self.rest]
         for axis, core in zip(self.order[::-1], cores[::-1], strict=True):
             quanta = np.log(axis + 2 + np.pi) * np.arange(core.shape[1])[:, None]
@@ -132,7 +131,7 @@ class TrainLevels(LevelSpace[TrainSolution]):
             (np.minimum(self._best, now), 0) if has_gained else (self._best, self._waited + 1)
         )
         if self._waited >= _PATIENCE:
-            raise CannotGrow(self._refusal or self._why_stuck(solution))
+            raise Exhausted(self._refusal or self._why_stuck(solution))
         urgent = np.flatnonzero((demand.urgency(count) > 0) | (np.arange(len(solution.energies)) < count))
         spread = max(solution.found[level].spread for level in urgent if demand.excess[level])
         self._aim = min(self._aim, max(spread / min(math.sqrt(factor), 10), _ROUNDING * self.gap))
@@ -142,20 +141,22 @@ class TrainLevels(LevelSpace[TrainSolution]):
         """With more functions on each axis whose last ones a level has, and a fresh level on every site."""
         self._best, self._waited = np.full(2, np.inf), 0
         tops = [
-            [train.occupations(np.ascontiguousarray(centre))[-2:].sum() for centre in found.centres]
+            [gauges.occupations(np.ascontiguousarray(centre))[-2:].sum() for centre in found.centres]
             for found in solution.found[: self.wanted.levels]
         ]
-        sizes = np.array(train.sizes(solution.cores(0)))
+        sizes = np.array(trains.sizes(solution.cores(0)))
         wider = np.minimum(sizes + (2 + sizes // 4) * (np.max(tops, axis=0) > _CROWDED), self._limits.sizes)
         block = _resized((solution.firsts, solution.rest), np.maximum(wider, sizes).tolist())
         return self._solved(block, solution, self._block, self._aim, fresh=True)
 
     def loss(self, solution: TrainSolution, well: Well) -> float:
-        packet, sizes = self._packet(well), train.sizes(solution.cores(0))
-        return math.sqrt(max(1 - trains.norm(train.with_sizes(packet, sizes)) ** 2, 0.0))
+        packet, sizes = self._packet(well), trains.sizes(solution.cores(0))
+        return math.sqrt(max(1 - trains.norm(trains.with_sizes(packet, sizes)) ** 2, 0.0))
 
     def matrix(self, solution: TrainSolution, observable: str) -> Array:
-        operator = Observable(self._model, observable, self._order, train.sizes(solution.cores(0)))
+        operator = Observable(
+            self._model, self.problem.observables[observable], self._order, trains.sizes(solution.cores(0))
+        )
         return operator.matrix(solution.firsts[: self.wanted.levels], solution.rest, self.problem.t_start)
 
     def encode(self, solution: TrainSolution) -> dict[str, Any]:
@@ -174,7 +175,7 @@ class TrainLevels(LevelSpace[TrainSolution]):
         ]
         # The first site carries the levels too, so its bond may be wider than its functions.
         heights = [block * sizes[0], *sizes[1:]]
-        ranks = [1, *train.feasible([int(min(block, self._limits.rank))] * (len(sizes) - 1), heights), 1]
+        ranks = [1, *trains.feasible([int(min(block, self._limits.rank))] * (len(sizes) - 1), heights), 1]
         if (room := sizes[0] * ranks[1]) < self.wanted.levels:
             cause = f"{self.wanted.in_words()} asked for, and this train has room for {room:,}"
             raise InputError(cause, "Raise max_rank and K, or ask for less.", key="max_rank")
@@ -183,7 +184,7 @@ class TrainLevels(LevelSpace[TrainSolution]):
             for left, size, right in zip(ranks, heights, ranks[1:], strict=False)
         ]
         scaled = [core / np.linalg.norm(core) * math.sqrt(len(core)) + 0j for core in cores]
-        first, *rest = train.compressed(scaled, 0.0)[0]
+        first, *rest = trains.compressed(scaled, 0.0)[0]
         return generator.standard_normal((min(block, room), 1, sizes[0], first.shape[2])) + 0j, rest
 
     def _packet(self, well: Well) -> list[Complexes]:
@@ -193,8 +194,8 @@ class TrainLevels(LevelSpace[TrainSolution]):
     def _relaxed(self, well: Well) -> Block:
         """A well's own lowest level, roughly. Its packet alone may lie above levels that this is below."""
         packet, aim = self._packet(well), _FIRST_AIM * self.gap
-        sizes = np.minimum(np.add(train.sizes(packet), 1), self._limits.sizes).tolist()
-        first, *rest = train.compressed([core + 1e-100 for core in train.with_sizes(packet, sizes)], 0.0)[0]
+        sizes = np.minimum(np.add(trains.sizes(packet), 1), self._limits.sizes).tolist()
+        first, *rest = trains.compressed([core + 1e-100 for core in trains.with_sizes(packet, sizes)], 0.0)[0]
         block = first[None], rest
         for _ in range(_RELAXING):
             solution = self._solved(block, None, 1, aim)
@@ -203,11 +204,11 @@ class TrainLevels(LevelSpace[TrainSolution]):
 
     def _joined(self, blocks: Sequence[Block]) -> Block:
         """All their levels in one train."""
-        sizes = np.max([train.sizes([firsts[0], *rest]) for firsts, rest in blocks], axis=0).tolist()
+        sizes = np.max([trains.sizes([firsts[0], *rest]) for firsts, rest in blocks], axis=0).tolist()
         resized = [_resized(block, sizes) for block in blocks]
         first, *rest = trains.stacked([[firsts[:, 0], *rest] for firsts, rest in resized])
         folded = [first.reshape(1, -1, first.shape[2]), *rest]
-        first, *rest = train.compressed(folded, _ROUNDING, self._model.numerics.max_rank)[0]
+        first, *rest = trains.compressed(folded, _ROUNDING, self._model.numerics.max_rank)[0]
         return first.reshape(-1, 1, sizes[0], first.shape[2]), rest
 
     def _widened(self, solution: TrainSolution, urgent: Integers, aim: float) -> Block:
@@ -215,20 +216,20 @@ class TrainLevels(LevelSpace[TrainSolution]):
         cores, largest = solution.cores(0), Residual.largest([solution.found[level] for level in urgent])
         ranks, sizes = growth.grown(cores, largest, aim, self._limits)
         # Levels that share a bond need more of it than one train could use.
-        ranks = np.maximum(ranks, train.ranks(cores)).tolist()
-        channels = self._operator(train.sizes(cores))[0].channels
+        ranks = np.maximum(ranks, trains.ranks(cores)).tolist()
+        channels = self._operator(trains.sizes(cores))[0].channels
         if reason := growth.why_too_large(ranks, sizes, channels, self._model.numerics.max_size):
             self._refusal = reason
             return solution.firsts, solution.rest
         signs = np.random.default_rng(0).choice([-1, 1], len(urgent))
         mixture = np.tensordot(signs, solution.firsts[urgent], 1)
         first, *rest = widened(
-            train.with_sizes([mixture, *solution.rest], sizes), *self._operator(sizes), ranks
+            trains.with_sizes([mixture, *solution.rest], sizes), *self._operator(sizes), ranks
         )
-        return np.array([train.padded(each, first.shape) for each in solution.firsts]), rest
+        return np.array([trains.padded(each, first.shape) for each in solution.firsts]), rest
 
     def _why_stuck(self, solution: TrainSolution) -> str:
-        if max(train.ranks(solution.cores(0)), default=0) >= self._limits.rank:
+        if max(trains.ranks(solution.cores(0)), default=0) >= self._limits.rank:
             return f"max_rank is {self._limits.rank}"
         if self._model.numerics.K is not None:
             return "the sweeps gain no more; a larger K may help"
@@ -249,7 +250,7 @@ class TrainLevels(LevelSpace[TrainSolution]):
 
         What a train lacks is a local excitation. What the sweeps have yet to do may be as soft as the guards.
         """
-        operator, weights = self._operator(train.sizes([start[0][0], *start[1]]))
+        operator, weights = self._operator(trains.sizes([start[0][0], *start[1]]))
         energies, firsts, rest = self._sweeper.swept(*start, operator, weights, aim, block, fresh)
         self.products = self._sweeper.workspace.products // len(self._order)
         found = [residual([first, *rest], operator, weights) for first in firsts]
@@ -280,4 +281,4 @@ class TrainLevels(LevelSpace[TrainSolution]):
 def _resized(block: Block, sizes: Sequence[int]) -> Block:
     firsts, rest = block
     shape = len(firsts), 1, sizes[0], firsts.shape[3]
-    return train.padded(firsts, shape), train.with_sizes(rest, sizes[1:])
+    return trains.padded(firsts, shape), trains.with_sizes(rest, sizes[1:])

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hgsolve.numerics.trains import Train
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.errors import RunError
 from hgsolve.runtime.threads import run_on_threads, thread_count
 from hgsolve.spaces.tensor.kernels import krylov
 from hgsolve.spaces.tensor.kernels.product import BLOCK, extend, product
 from hgsolve.spaces.tensor.operator import Arrays, SiteOperator
-from hgsolve.spaces.tensor.train import Train
 
 KRYLOV_STEPS = 30  # at most; an exponential that needs more is taken in parts
 EDGE = np.zeros((1, 1, 1), complex)  # the environment beyond the last site

@@ -13,11 +13,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hgsolve.numerics.trains import Train, joined
 from hgsolve.runtime.arrays import Complexes, Reals
+from hgsolve.spaces.tensor.gauges import split
 from hgsolve.spaces.tensor.kernels.product import mixed
 from hgsolve.spaces.tensor.local import EDGE
 from hgsolve.spaces.tensor.operator import SiteOperator, TrainOperator
-from hgsolve.spaces.tensor.train import Train, joined, split
 
 NO_GRAM = np.zeros((0, 0), complex)
 GRAM_CHUNK = 1 << 20  # numbers in the temporaries of a Gram matrix's passage through a site
@@ -31,7 +32,7 @@ class Residual:
     tangent: Reals  # the motion of each core, without the change of its phase
     ranks: Reals  # what the bond on its right lacks
     functions: Sequence[Reals]  # what each of the functions past its last would take
-    centres: list[Complexes]  # as train.centres gives them
+    centres: list[Complexes]  # as gauges.centres gives them
     crossing: Reals | None = None  # by bond, all that needs it wider; see `located`
 
     @classmethod

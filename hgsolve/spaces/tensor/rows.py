@@ -9,19 +9,19 @@ from hgsolve.model.operators.terms import ELECTRONIC
 from hgsolve.numerics.basis.axes import Axis
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.runtime.arrays import Complexes, Reals
-from hgsolve.spaces.tensor import train
+from hgsolve.spaces.tensor import gauges
 
 
 def means(
     centres: Sequence[Complexes], order: Sequence[int], frame: Frame, hbar: float
 ) -> tuple[Reals, Reals, Reals]:
     """The populations, and the expectation values of x and p, not divided by the norm."""
-    weight = float(train.occupations(centres[0]).sum())
+    weight = float(gauges.occupations(centres[0]).sum())
     y, slopes = np.zeros((2, len(frame.axes)))
     populations = np.array([weight])
     for axis, centre in zip(order, centres, strict=True):
         if axis == ELECTRONIC:
-            populations = train.occupations(centre)
+            populations = gauges.occupations(centre)
         else:
             image = _position_and_current(frame.axes[axis], centre.shape[1]) @ centre
             mean = np.vdot(centre, image)

@@ -12,7 +12,7 @@ from hgsolve.model.accuracy import DEFAULT_TOLERANCE, WORTHLESS
 from hgsolve.model.operators.model import Model
 from hgsolve.model.spec.problem import Operator
 from hgsolve.model.timeline import between
-from hgsolve.results.wavefunctions import cores as algebra
+from hgsolve.numerics import trains
 from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import RunError
@@ -28,7 +28,7 @@ from hgsolve.spaces.space import (
     Sample,
     Shortage,
 )
-from hgsolve.spaces.tensor import growth, rows, train
+from hgsolve.spaces.tensor import gauges, growth, rows
 from hgsolve.spaces.tensor.hamiltonian import Observable, Terms, by_axis
 from hgsolve.spaces.tensor.operator import TrainOperator
 from hgsolve.spaces.tensor.residual import Residual, located, residual
@@ -84,7 +84,7 @@ class TrainSpace(RecordedSpace):
         numerics, most, limits = self.numerics, self._most, {}
         if numerics.tolerance is None or all(np.greater_equal(self.sizes, most.sizes)):
             limits[_FUNCTIONS] = Obstacle("key", "index_set.caps" if numerics.index_set else "K")
-        widest = numerics.max_rank and train.feasible([numerics.max_rank] * len(self.ranks), most.sizes)
+        widest = numerics.max_rank and trains.feasible([numerics.max_rank] * len(self.ranks), most.sizes)
         if numerics.tolerance is None or self.ranks == widest:
             limits[_RANK] = Obstacle("key", "max_rank")
         return limits
@@ -112,19 +112,19 @@ class TrainSpace(RecordedSpace):
     def _pace(self) -> float:
         return float(self._model.quanta.max()) / self._model.problem.hbar
 
-    def project_start(self) -> tuple[train.Train, float]:
+    def project_start(self) -> tuple[trains.Train, float]:
         """Its bonds are widened a doubling at a time, so that each doubling sees the directions
         of the last.
         """
         start = self._start
         assert start is not None
-        cores = train.with_sizes(start.cores, self.sizes)
-        while (ranks := train.ranks(cores)) != self.ranks:
-            doubled = train.feasible(np.minimum(2 * np.array(ranks) + 1, self.ranks).tolist(), self.sizes)
+        cores = trains.with_sizes(start.cores, self.sizes)
+        while (ranks := trains.ranks(cores)) != self.ranks:
+            doubled = trains.feasible(np.minimum(2 * np.array(ranks) + 1, self.ranks).tolist(), self.sizes)
             cores = widened(cores, self.operator, self._terms.largest_weights, doubled)
         return cores, start.error
 
-    def sample(self, x: train.Train, t: float) -> Sample:
+    def sample(self, x: trains.Train, t: float) -> Sample:
         weights, hbar = self._terms.at(t), self._model.problem.hbar
         found = residual(x, self.operator, weights)
         if not math.isfinite(found.energy.real):
@@ -176,7 +176,7 @@ class TrainSpace(RecordedSpace):
 
     def _refined(self, ranks: list[int], sizes: list[int], shortage: Shortage) -> Refined:
         space = TrainSpace(self._model, self._order, self._start, self._initial, ranks, sizes, self)
-        cores = train.with_sizes(shortage.resumed.x, sizes)
+        cores = trains.with_sizes(shortage.resumed.x, sizes)
         if ranks != self.ranks:
             cores = widened(cores, space.operator, space._terms.at(shortage.worst.sample.t), ranks)
         return Refined(space, cores)
@@ -184,7 +184,7 @@ class TrainSpace(RecordedSpace):
     def describe(self) -> str:
         return f"rank {max(self.ranks, default=1)} with up to {max(self.sizes)} functions"
 
-    def moments(self, x: train.Train, t: float, sample: Sample, is_own: bool) -> Moments:
+    def moments(self, x: trains.Train, t: float, sample: Sample, is_own: bool) -> Moments:
         hbar = self.problem.hbar
         found: Residual = (is_own and sample.details) or residual(
             x, self.operator, self._terms.at(t), with_ranks=False
@@ -193,24 +193,24 @@ class TrainSpace(RecordedSpace):
         means = rows.means(found.centres, self._order, self._model.path.start, hbar)
         return Moments(sample.energy if is_own else found.energy.real, spread, *means)
 
-    def expectation(self, operator: Operator, x: train.Train, t: float) -> Expectation:
+    def expectation(self, operator: Operator, x: trains.Train, t: float) -> Expectation:
         if (key := tuple(operator.items())) not in self._observables:
             self._observables[key] = Observable(self._model, operator, self._order, self.sizes)
         observable, terms = self._observables[key], self._observables[key].terms
-        doubt = 0.0 if terms.is_exact else terms.defects(train.centres(x), terms.at(t))[1]
+        doubt = 0.0 if terms.is_exact else terms.defects(gauges.centres(x), terms.at(t))[1]
         return Expectation(float(observable.matrix(x[0][None], x[1:], t)[0, 0].real), doubt)
 
-    def overlap_with_start(self, x: train.Train, t: float) -> complex:
+    def overlap_with_start(self, x: trains.Train, t: float) -> complex:
         shared = [core[:, : first.shape[1]] for core, first in zip(x, self._initial, strict=True)]
-        return algebra.inner(self._initial, shared)
+        return trains.inner(self._initial, shared)
 
     def shape(self, t: float) -> dict[str, Any]:
         return {"rank": np.array(self.ranks or [1])}
 
-    def snapshot(self, x: train.Train, t: float) -> TrainWave:
+    def snapshot(self, x: trains.Train, t: float) -> TrainWave:
         return TrainWave(self._model.path.start, self._order, x)
 
-    def encode(self, x: train.Train) -> dict[str, Any]:
+    def encode(self, x: trains.Train) -> dict[str, Any]:
         return {
             "initial": np.concatenate([core.ravel() for core in self._initial]),
             "initial_shapes": [list(core.shape) for core in self._initial],

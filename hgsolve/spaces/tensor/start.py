@@ -16,7 +16,7 @@ from hgsolve.model.initial.stored import listed
 from hgsolve.model.operators.model import Model
 from hgsolve.model.operators.terms import ELECTRONIC
 from hgsolve.model.spec.problem import Problem
-from hgsolve.numerics import trains as algebra
+from hgsolve.numerics import trains
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.wavefunctions.base import Wavefunction, frame_bases
 from hgsolve.results.wavefunctions.members import numbered
@@ -25,7 +25,7 @@ from hgsolve.runtime.arrays import Array, Complexes
 from hgsolve.runtime.errors import InputError
 from hgsolve.spaces.level_search import LevelSpace, Wanted
 from hgsolve.spaces.starter import Computed, Image, Starter
-from hgsolve.spaces.tensor import train
+from hgsolve.spaces.tensor import gauges
 from hgsolve.spaces.tensor.growth import Limits
 from hgsolve.spaces.tensor.hamiltonian import Terms, by_axis, site_order
 from hgsolve.spaces.tensor.operator import SiteOperator
@@ -43,7 +43,6 @@ class Start(NamedTuple):
     error: float
     applied_norm: float | None = None
     source_energy: float | None = None
-    obstacle: str | None = None  # why the search for an eigenstate stopped early
 
 
 class TrainStarter(Starter):
@@ -54,7 +53,7 @@ class TrainStarter(Starter):
 
     @property
     def takes_apply(self) -> bool:
-        """A function that is a sum over many axes would make a formula long, and an operator keeps it short."""
+        """A sum over many axes would make a formula long, and an operator keeps it short."""
         function = kinds.multiplier(self._problem)
         return kinds.is_formula(self._problem) and function is not None and len(function.axes) == 1
 
@@ -72,7 +71,7 @@ class TrainStarter(Starter):
     def held(self, wave: Wavefunction, accuracy: float) -> Computed:
         amplitudes = self._problem.initial.amplitudes
         if isinstance(wave, TrainWave):
-            cores, cut = train.compressed(wave.cores, accuracy)  # a level needs less rank than its block
+            cores, cut = trains.compressed(wave.cores, accuracy)  # a level needs less rank than its block
             moved, loss = _in_frame(replace(wave, cores=cores), self._frame)
             cores, loss = _arranged(moved.cores, moved.order, self._order, amplitudes), loss + cut
         else:
@@ -84,13 +83,13 @@ class TrainStarter(Starter):
     def applied(self, state: Computed, accuracy: float) -> Image:
         """The image has more functions than the state: so many that little lies past them."""
         order = self._order
-        cores = train.compressed(
+        cores = trains.compressed(
             _trimmed(state.wave.cores, order, 1e-13, [_MOST_ORDERS] * len(order))[0], 0.0
         )[0]
         best: Image | None = None
         for _ in range(_WIDENINGS):
-            pairs = zip(order, train.sizes(cores), strict=True)
-            cores = train.with_sizes(
+            pairs = zip(order, trains.sizes(cores), strict=True)
+            cores = trains.with_sizes(
                 cores, [n if axis == ELECTRONIC else n + n // 2 + 8 for axis, n in pairs]
             )
             image = self._image(cores)
@@ -103,7 +102,7 @@ class TrainStarter(Starter):
 
     def _image(self, cores: list[Complexes]) -> Image:
         """On as many functions as the cores have. The rows past those count as lost."""
-        model, order, sizes = self._model, self._order, train.sizes(cores)
+        model, order, sizes = self._model, self._order, trains.sizes(cores)
         functions = (model.problem.initial.apply or {}).items()
         operator = {slot: from_parts(*real_and_imaginary(f)) for slot, f in functions}  # factors are real
         terms = Terms(model.operator_terms(operator, by_axis(sizes, order)), model, order, sizes)
@@ -115,12 +114,12 @@ class TrainStarter(Starter):
         image[0], image[-1] = (image[0][-1:], image[-1]) if len(image) > 1 else (image[0][-1:],) * 2
         image[-1] = image[-1][:, :, :, -2:-1]
         whole = [part.reshape(-1, part.shape[2], part.shape[3] * part.shape[4]) for part in image]
-        norm, largest = max(algebra.norm(whole), _TINY), float(terms.norms @ abs(weights))
+        norm, largest = max(trains.norm(whole), _TINY), float(terms.norms @ abs(weights))
         held, lost = _trimmed([whole[0] / norm, *whole[1:]], order, 0.0, sizes)
-        error = lost + sum(terms.defects(train.centres(cores), weights)) / norm
+        error = lost + sum(terms.defects(gauges.centres(cores), weights)) / norm
         is_left = norm > 10 * _TINY and largest / norm < _VANISHING
         wave, bound = TrainWave(self._frame, order, held), largest / norm
-        return Image(wave, error, is_left * norm / algebra.norm(cores), bound, bound)
+        return Image(wave, error, is_left * norm / trains.norm(cores), bound, bound)
 
 
 def start_of(model: Model, order: Sequence[int], computed: Computed | None) -> Start:
@@ -133,13 +132,12 @@ def start_of(model: Model, order: Sequence[int], computed: Computed | None) -> S
             computed.error,
             computed.applied_norm,
             computed.source_energy,
-            computed.obstacle,
         )
     else:
         start = _closed_form(problem, model, order, accuracy / 3)
     limits = Limits.of(problem, numerics, order)
     cores, lost = _trimmed(start.cores, order, accuracy / 3, limits.sizes)
-    cores, cut = train.compressed(cores, accuracy / 3, numerics.max_rank)
+    cores, cut = trains.compressed(cores, accuracy / 3, numerics.max_rank)
     if not lost + cut <= _REFUSED_LOSS:
         cause = f"the train holds too little of the initial state (error_initial is {lost + cut:.2g})"
         raise InputError(cause, "Raise K or max_rank, or give a better S and center.", key="initial")
@@ -165,9 +163,9 @@ def _arranged(
 ) -> list[Complexes]:
     """In the train's order, and with the amplitudes on its electronic site if they have none."""
     if ELECTRONIC in own or ELECTRONIC not in order:
-        return algebra.reordered(cores, own, order)
+        return trains.reordered(cores, own, order)
     arranged, place = (
-        algebra.reordered(cores, own, [axis for axis in order if axis != ELECTRONIC]),
+        trains.reordered(cores, own, [axis for axis in order if axis != ELECTRONIC]),
         order.index(ELECTRONIC),
     )
     identity = np.eye(len(arranged[place]) if place < len(arranged) else 1)
@@ -197,7 +195,7 @@ def _of_entries(state: ListedState, order: Sequence[int]) -> list[Complexes]:
         block = np.zeros((len(carried), size, ends.max() + 1), complex)
         block[:, rows[:, 0], ends] = carried
         vectors, values, others = np.linalg.svd(block.reshape(-1, block.shape[2]), full_matrices=False)
-        rank = train.kept_count(values**2, 1e-15)
+        rank = trains.kept_count(values**2, 1e-15)
         cores.append(vectors[:, :rank].reshape(len(carried), size, rank))
         carried, rows = values[:rank, None] * others[:rank], rows[np.unique(ends, return_index=True)[1], 1:]
     return [*cores[:-1], cores[-1] @ carried]
@@ -207,14 +205,14 @@ def _trimmed(
     cores: Sequence[Array], order: Sequence[int], loss: float, most: Sequence[int]
 ) -> tuple[list[Complexes], float]:
     """Without the highest functions of each axis, and what that loses."""
-    cores = train.compressed(cores, 0.0)[0]
+    cores = trains.compressed(cores, 0.0)[0]
     sizes, lost = [], 0.0
-    for axis, centre, limit in zip(order, train.centres(cores), most, strict=True):
-        weights = train.occupations(np.ascontiguousarray(centre))
+    for axis, centre, limit in zip(order, gauges.centres(cores), most, strict=True):
+        weights = gauges.occupations(np.ascontiguousarray(centre))
         sizes.append(
             len(weights)
             if axis == ELECTRONIC
-            else min(train.kept_count(weights, loss / math.sqrt(len(order))), limit)
+            else min(trains.kept_count(weights, loss / math.sqrt(len(order))), limit)
         )
         lost += float(weights[sizes[-1] :].sum())
-    return train.with_sizes(cores, sizes), math.sqrt(lost)
+    return trains.with_sizes(cores, sizes), math.sqrt(lost)

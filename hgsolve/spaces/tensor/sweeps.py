@@ -10,14 +10,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hgsolve.numerics import trains as algebra
+from hgsolve.numerics import trains
 from hgsolve.numerics.integrator import ROUNDING, Advance, Forecast
 from hgsolve.numerics.magnus import NODES, TO_LEGENDRE, missed_between_nodes
+from hgsolve.numerics.trains import Train, joined
 from hgsolve.runtime.arrays import Complexes, Reals
+from hgsolve.spaces.tensor.gauges import split
 from hgsolve.spaces.tensor.hamiltonian import Terms
 from hgsolve.spaces.tensor.local import EDGE, Local, Workspace
 from hgsolve.spaces.tensor.operator import SiteOperator, TrainOperator
-from hgsolve.spaces.tensor.train import Train, joined, split
 
 
 def _lengths(outer: list[float], inner: list[float]) -> Reals:
@@ -69,7 +70,7 @@ class Sweeps:
         self._last: tuple[Train, list[Complexes]] = [], []  # the latest state, with its environments
 
     def distance(self, x: Train, y: Train) -> float:
-        return algebra.norm(algebra.difference(x, y))
+        return trains.norm(trains.difference(x, y))
 
     def forecast(self, t: float, end: float) -> Forecast:
         h, norms = end - t, self._terms.norms / self._hbar

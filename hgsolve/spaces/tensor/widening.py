@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hgsolve.numerics.trains import Train, joined, padded
 from hgsolve.runtime.arrays import Complexes, Reals
+from hgsolve.spaces.tensor.gauges import split
 from hgsolve.spaces.tensor.kernels.krylov import orthonormalise
 from hgsolve.spaces.tensor.local import EDGE, Workspace
 from hgsolve.spaces.tensor.operator import TrainOperator
 from hgsolve.spaces.tensor.residual import NO_GRAM, gram, leaving
-from hgsolve.spaces.tensor.train import Train, joined, padded, split
 
 # Once the residual has no more directions, the next best are H's images of bond states that are still empty.
 _EMPTY_WEIGHT = 1e-9  # of such a state, relative to the mean

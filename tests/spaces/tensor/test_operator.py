@@ -10,8 +10,8 @@ from scipy.linalg import orth
 
 from hgsolve.model.operators.factors import power_factor
 from hgsolve.model.operators.terms import Term
+from hgsolve.numerics import trains
 from hgsolve.numerics.basis.axes import HERMITE
-from hgsolve.spaces.tensor import train
 from hgsolve.spaces.tensor.channels import link_terms
 from hgsolve.spaces.tensor.operator import TrainOperator
 from hgsolve.spaces.tensor.residual import located, residual
@@ -39,7 +39,7 @@ def random_problem(seed):
         w * reduce(np.kron, [matrices[n] for n in row]) for w, row in zip(weights, powers, strict=True)
     )
     shapes = zip([1, 2, 2, 2], [SIZE] * SITES, [2, 2, 2, 1], strict=True)
-    cores = train.compressed(
+    cores = trains.compressed(
         [random.normal(size=(*shape, 2)).view(complex)[..., 0] for shape in shapes], 0.0
     )[0]
     cores[0] /= np.linalg.norm(cores[0])

@@ -59,7 +59,7 @@ def diagonalise(
     report: Report,
     most_iterations: float,
 ) -> Eigenpairs:
-    """`earlier` is on a subset. It may have lacked a level near the `newcomers`, or like one of the `packets`."""
+    """`earlier` is on a subset. It may have lacked a level near the `newcomers` or the `packets`."""
     operator, index_set = hamiltonian.operator, hamiltonian.index_set
     if _is_dense(operator.size, index_set.dimension, count):
         return all_eigenpairs(operator, count)

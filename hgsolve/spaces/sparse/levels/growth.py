@@ -13,8 +13,7 @@ from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Integers
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import format_bytes, largest_within, memory_limit, program_memory, require_memory
-from hgsolve.spaces.level_search import TOO_SLOW, Wanted
-from hgsolve.spaces.space import CannotGrow
+from hgsolve.spaces.level_search import TOO_SLOW, Exhausted, Wanted
 from hgsolve.spaces.sparse.levels import sets
 from hgsolve.spaces.sparse.levels.diagonalise import memory_for_levels
 from hgsolve.spaces.sparse.levels.solution import SetSolution, guards
@@ -104,7 +103,7 @@ class Growth:
         """With the newcomers, and larger by about this factor through the functions that are chosen."""
         index_set, (limit, constraint) = solution.index_set, self._limit(self.block_after(solution))
         if max(index_set.sizes) > _LONGEST_AXIS and choose:
-            raise CannotGrow(TOO_SLOW)
+            raise Exhausted(TOO_SLOW)
         size = min(math.ceil(index_set.size * factor) + 2, limit)
         if self._choice:
             larger = self._named(self._choice, newcomers, size, limit)
@@ -118,7 +117,7 @@ class Growth:
                 larger = balanced(larger, min(worth, limit))
         if larger.size > limit or larger.size <= index_set.size * (1.02 if size == limit and choose else 1):
             capped = self._choice and self._choice.caps and 2 * size < limit
-            raise CannotGrow("index_set.caps allows no larger basis" if capped else constraint)
+            raise Exhausted("index_set.caps allows no larger basis" if capped else constraint)
         return larger
 
     def _named(self, choice: IndexSetChoice, newcomers: Integers, size: int, limit: int) -> IndexSet:

@@ -18,8 +18,7 @@ from hgsolve.numerics.hermitian import Hermitian
 from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Array, Integers, Reals
 from hgsolve.runtime.errors import InputError
-from hgsolve.spaces.level_search import Demand, LevelSpace, SavedSearch, Wanted
-from hgsolve.spaces.space import CannotGrow
+from hgsolve.spaces.level_search import Demand, Exhausted, LevelSpace, SavedSearch, Wanted
 from hgsolve.spaces.sparse.discretisation import observable_on
 from hgsolve.spaces.sparse.levels import sets
 from hgsolve.spaces.sparse.levels.diagonalise import diagonalise
@@ -97,14 +96,14 @@ class SparseLevels(LevelSpace[SetSolution]):
         if not self.may_grow:
             is_cheap = solution.vectors.shape[1] <= _CHEAP_LENGTH
             larger = growth.around_given(solution, self._chooser(solution, urgency)) if is_cheap else None
-            return larger and self._solved(larger, block, solution)
+            return self._solved(larger, block, solution) if larger else None
         newcomers, is_tested = growth.newcomers(solution, []), solution.is_tested
         if is_tested and not len(newcomers):
             return None
         try:
             chooser = None if is_tested else self._chooser(solution, urgency)
             larger = growth.next_set(solution, newcomers, 1.0 if is_tested else _FIRST_GROWTH, chooser)
-        except CannotGrow:
+        except Exhausted:
             if len(newcomers):
                 raise
             return None
@@ -115,7 +114,13 @@ class SparseLevels(LevelSpace[SetSolution]):
         residual = max(_PRECISION * self.gap, 0.0 if cheap else self.wanted.as_energy(self.gap))
         if solution.residuals[:levels].max() <= residual:
             return solution
-        pairs = self._pairs(solution.index_set, len(solution.energies), lambda values: residual, solution, most_iterations=_POLISHING)
+        pairs = self._pairs(
+            solution.index_set,
+            len(solution.energies),
+            lambda values: residual,
+            solution,
+            most_iterations=_POLISHING,
+        )
         if (solution.energies - pairs.values <= solution.errors)[:levels].all():
             return replace(solution, energies=pairs.values, vectors=pairs.vectors, residuals=pairs.residuals)
         return self._with_errors(solution.index_set, pairs, None)  # a level had been overlooked
@@ -125,7 +130,7 @@ class SparseLevels(LevelSpace[SetSolution]):
         return float(np.sqrt(max(1 - np.linalg.norm(held) ** 2, 0.0)))
 
     def matrix(self, solution: SetSolution, observable: str) -> Array:
-        product, _ = observable_on(self._model, observable, solution.index_set)
+        product, _ = observable_on(self._model, self.problem.observables[observable], solution.index_set)
         apply = product.bind(product.weights(np.array([self.problem.t_start]))[0])
         vectors = solution.vectors[: self.wanted.levels]
         operator = Hermitian(apply, np.zeros(product.size), product.real and np.isrealobj(vectors))
@@ -202,7 +207,9 @@ class SparseLevels(LevelSpace[SetSolution]):
                 self.draft = lambda: SetSolution.without_errors(self._frame, index_set, pairs())
             self.pause(f"{index_set.size:,} functions, {unsettled} of {block} levels unsettled")
 
-        pairs = diagonalise(self._on(index_set), block, tolerances, start, newcomers, packets, report, most_iterations)
+        pairs = diagonalise(
+            self._on(index_set), block, tolerances, start, newcomers, packets, report, most_iterations
+        )
         self.products += pairs.products
         if (pairs.residuals > np.maximum(10 * tolerances(pairs.values), self.gap))[:levels].any():
             cause = "the potential is so large at the edge of the basis that rounding drowns the levels"
