@@ -16,7 +16,7 @@ from hgsolve.spaces.starter import Computed, Image, Starter
 
 _WITHOUT_TOLERANCE = 1e-8  # the accuracy of the start
 _SOURCE_SHARE, _HOLDING_SHARE = 0.5, 0.01  # of that accuracy
-_REFINEMENT, _FINEST = 30.0, 1e-11  # from one source for `apply` to the next, and the last
+_REFINEMENT, _FINEST, _MOST_SOURCES = 30.0, 1e-13, 8  # of the sources for `apply`, one after another
 _DIVERGING = 2.0  # times the error of the try before
 
 
@@ -42,10 +42,8 @@ def computed_start(problem: Problem, numerics: Numerics, monitor: Monitor) -> Co
     return start
 
 
-def _accuracies(first: float) -> Iterator[float]:
-    yield first
-    while first > _FINEST:
-        yield (first := first / _REFINEMENT)
+def _accuracies(first: float) -> list[float]:
+    return [max(first / _REFINEMENT**rung, _FINEST) for rung in range(_MOST_SOURCES)]
 
 
 def _eigenstates(
@@ -61,8 +59,9 @@ def _eigenstates(
 
     level = problem.initial.level or 0
     search = Search(starter.levels(Wanted(level + 1, distance=distance)), only=level)
-    for wanted in _accuracies(distance):
-        search.tighten(wanted)
+    for rung, wanted in enumerate(_accuracies(distance)):
+        if rung:
+            search.tighten(wanted)
         found = search.run(lambda detail: monitor.progress(None, detail))
         if found.spurious.any():
             cause = (
@@ -70,14 +69,14 @@ def _eigenstates(
                 "and the basis reaches past its barrier"
             )
             raise InputError(cause, "Lower K or the box, or confine the potential.", key="initial")
-        if wanted == distance:
+        if not rung:
             warnings += search.warnings
             if found.obstacle not in (None, AT_FLOOR) and numerics.tolerance:
                 warnings.append(f"the search for the initial eigenstate stopped early: {found.obstacle}")
         wave, loss, *_ = starter.held(found.waves[level], _HOLDING_SHARE * wanted)
         energy, error = float(found.energies[level]), float(found.distances[level])
         yield Computed(wave, error + loss, source_energy=energy)
-        if found.obstacle or not search.space.may_grow:
+        if found.obstacle not in (None, AT_FLOOR) or not search.space.may_grow:
             return
 
 
@@ -103,11 +102,13 @@ def _converged_image(starter: Starter, sources: Iterator[Computed], accuracy: fl
     if not source.error or image.error + image.most_gain * source.error <= accuracy:
         return best
     for better in sources:
-        finer = _image(starter, better, accuracy)
-        change = _distance_up_to_phase(image.wave, finer.wave)
-        # Two sources that hardly differ say nothing about what both lack.
-        is_telling = _distance_up_to_phase(source.wave, better.wave) > better.error
-        last = result(better, finer, max(change, better.error * (1.0 if is_telling else finer.gain)))
+        if better.wave.size == source.wave.size:  # two that hardly differ say nothing about what both lack
+            continue
+        try:
+            finer = _image(starter, better, accuracy)
+        except InputError:  # its basis reaches where `apply` is out of range
+            break
+        last = result(better, finer, max(_distance_up_to_phase(image.wave, finer.wave), better.error))
         # A larger basis reaches further out, where a steep `apply` makes more of its noise.
         is_diverging = best is not first and last.error > _DIVERGING * best.error
         best = last if best is first or last.error < best.error else best

@@ -151,9 +151,13 @@ def test_many_axes_stay_within_the_memory_and_the_plan(case, cases, start):
     assert 1024 * int(re.search(r"VmHWM:\s*(\d+)", printed)[1]) <= min(planned, 300 * 2**20)
 
 
-def test_a_start_from_a_poor_result_is_warned_of(cli, tmp_path):
+def test_a_start_from_a_poor_result_inherits_its_error(cli, tmp_path):
     spec = {"dimension": 1, "potential": "x^4", "K": 6}
     hgsolve.run(spec, "poor.h5")
     later = spec | {"K": None, "tolerance": 1e-4, "initial": {"type": "file", "path": "poor.h5"}}
     (tmp_path / "later.yaml").write_text(yaml.safe_dump(later))
-    assert f"{hgsolve.load('poor.h5').error_estimate[-1]:.2g}" in cli("run", "later.yaml").stderr
+    outcome = cli("run", "later.yaml", "--json")
+    assert (outcome.status, "poor.h5" in outcome.stderr) == (3, True)
+    errors = outcome.json["error_parts"]
+    assert errors.pop("error_initial") >= min(hgsolve.load("poor.h5").error_estimate[-1], 2)
+    assert sum(errors.values()) <= 1e-4

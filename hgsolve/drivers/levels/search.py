@@ -8,6 +8,7 @@ the goal is met again, and no level has fallen by more than its error.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -40,6 +41,7 @@ _LEAST_GROWTH, _USUAL_GROWTH, _MOST_GROWTH = 1.2, 1.5, 2.5
 _FAR_SMALLER, _OUT_OF_REACH = 6.0, 100.0  # times the size: to look back, and to give up on
 _SAFETY = 1.5  # on an error that was measured in a larger space
 _SLOW_SAFETY = 3.0  # on the fall since a far smaller space, where the errors hardly shrink
+_FAR_FROM_MET = 100.0  # an excess at which every space takes a full step
 _UNBOUNDED = "the potential is unbounded below"
 
 
@@ -122,9 +124,15 @@ class Search:
         return self._levels(self.solution)
 
     def tighten(self, distance: float) -> None:
-        """Ask the next `run` for a smaller distance."""
-        self.space.wanted = self.space.wanted._replace(distance=distance)
-        self._history, self._claim = [], np.zeros(0)
+        """Ask the next `run` for a smaller distance, and go to a larger space whatever that needs."""
+        space, solution = self.space, self.solution
+        assert solution is not None
+        space.wanted, self._history = space.wanted._replace(distance=distance), []
+        excess = self._excess(solution)
+        excess *= max(_FAR_FROM_MET / max(excess[: self._count].max(), 1e-200), 1.0)
+        with suppress(Exhausted, InputError):
+            grown = marked(space, space.enlarged(solution, Demand(excess, _USUAL_GROWTH, [])))
+            self._accept(solution if grown.spurious[: self._count].any() else grown)
 
     def levels(self) -> Levels | None:
         """The best so far, or None while there is nothing to resume from. Also called within `pause`."""

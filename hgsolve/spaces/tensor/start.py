@@ -33,6 +33,7 @@ from hgsolve.spaces.tensor.operator import SiteOperator
 _WITHOUT_TOLERANCE = 1e-9
 _REFUSED_LOSS = 0.5
 _TINY = 1e-100
+_NOISE = 1e-13  # of a state: functions that hold less would only reach where a steep `apply` is huge
 _WIDENINGS = 4  # of the functions that hold the image under `apply`
 _VANISHING = 1e14  # the operator's norm over the image's, from which the image is only rounding
 _MOST_ORDERS = 4096
@@ -78,14 +79,13 @@ class TrainStarter(Starter):
             state = listed(wave).carried_to(self._frame, accuracy)
             own = [axis for axis in self._order if axis != ELECTRONIC or wave.states > 1]
             cores, loss = _arranged(_of_entries(state, own), own, self._order, amplitudes), state.error
-        return Computed(TrainWave(self._frame, self._order, cores), loss)
+        cores, noise = _trimmed(cores, self._order, _NOISE, [_MOST_ORDERS] * len(cores))
+        return Computed(TrainWave(self._frame, self._order, cores), loss + noise)
 
     def applied(self, state: Computed, accuracy: float) -> Image:
         """The image has more functions than the state: so many that little lies past them."""
         order = self._order
-        cores = trains.compressed(
-            _trimmed(state.wave.cores, order, 1e-13, [_MOST_ORDERS] * len(order))[0], 0.0
-        )[0]
+        cores = trains.compressed(state.wave.cores, 0.0)[0]
         best: Image | None = None
         for _ in range(_WIDENINGS):
             pairs = zip(order, trains.sizes(cores), strict=True)
