@@ -48,6 +48,9 @@ class Integrals:
 
     def of(self, wave: Wavefunction, t: float) -> tuple[Reals, float]:
         """The values, and the error that they may have beside that of ψ."""
+        if not wave.dimension:
+            amplitudes = wave.mapped([])
+            return (self._matrices({}, t) @ amplitudes @ amplitudes.conj()).real, 0.0
         bases = [wave.bases[axis] for axis in self._axes]
         pairs = zip(bases, self._bases, strict=False)
         if (

@@ -57,6 +57,8 @@ def meaning(name: str, dimension: int) -> str | None:
 
 
 def axes_in_words(dimension: int) -> str:
+    if not dimension:
+        return "There is no axis."
     return "The only axis is x1." if dimension == 1 else f"The axes are x1 to x{dimension}."
 
 
@@ -77,6 +79,7 @@ def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
         return f"Define `{name}` under `parameters`. To set the equation's {key} too, write `{key}: {name}`."
     if re.fullmatch("p_?[0-9xyz]*", name):
         momenta = "The only momentum is p1." if dimension == 1 else f"The momenta are p1 to p{dimension}."
+        momenta = momenta if dimension else "There is no axis; check `dimension`."
         return f"{momenta} A name of your own goes under `parameters`."
     if match := closest(name, known):
         return f"Did you mean `{match}`?"

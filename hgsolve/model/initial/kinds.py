@@ -36,8 +36,8 @@ def initial_state(
     """
     initial = problem.initial
     assert initial.type not in ("eigenstate", "file") and (initial.apply is None or is_formula(problem))
-    if initial.type == "hermite":
-        return listed_on_states(problem, frame, np.array([initial.k]), np.ones(1))
+    if initial.type == "hermite" or not problem.dimension:
+        return listed_on_states(problem, frame, np.array([initial.k], int), np.ones(1))
     if initial.type == "decay":
         return _decay(problem, frame, given)
     if initial.type == "gaussian" and initial.apply is None and not problem.intervals:
@@ -50,9 +50,8 @@ def initial_state(
 def is_formula(problem: Problem) -> bool:
     """Whether the start, with any `apply`, is one formula in x."""
     initial = problem.initial
-    return initial.type in ("gaussian", "expression") and (
-        initial.apply is None or multiplier(problem) is not None
-    )
+    has_formula = initial.type in ("gaussian", "expression") and problem.dimension > 0
+    return has_formula and (initial.apply is None or multiplier(problem) is not None)
 
 
 def without_apply(problem: Problem) -> Problem:

@@ -31,7 +31,7 @@ def choose_frame(problem: Problem, numerics: Numerics) -> Frame:
     """The basis at t_start of a run."""
     kind = problem.initial.type
     moving = numerics.basis == "moving"
-    if kind in ("hermite", "decay") or not (moving or _is_free(numerics)):
+    if kind in ("hermite", "decay") or not (moving or _is_free(problem, numerics)):
         return with_given(problem, numerics, _standard(problem))
     if kind == "eigenstate":
         return _for_eigenstate(problem, numerics)
@@ -104,7 +104,7 @@ def frame_for_levels(problem: Problem, numerics: Numerics, levels: int) -> Frame
     """The basis for the lowest levels of H(t_start), which know nothing of the initial state."""
     return (
         _for_levels(problem, numerics, levels)
-        if _is_free(numerics)
+        if _is_free(problem, numerics)
         else with_given(problem, numerics, _standard(problem))
     )
 
@@ -182,9 +182,9 @@ def _depth(problem: Problem, accuracy: float) -> float:
     return max(0.8 * math.log(1 / accuracy) / math.sqrt(problem.dimension), _LEAST_DEPTH)
 
 
-def _is_free(numerics: Numerics) -> bool:
+def _is_free(problem: Problem, numerics: Numerics) -> bool:
     asked = numerics.tolerance is not None or numerics.energy_tolerance is not None
-    return asked and (numerics.S is None or numerics.center is None)
+    return asked and problem.dimension > 0 and (numerics.S is None or numerics.center is None)
 
 
 def _open_axes(problem: Problem) -> list[int]:

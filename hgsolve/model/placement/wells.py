@@ -112,6 +112,10 @@ def landscape(problem: Problem) -> Landscape:
 
     A force field is an expansion about one well, and its other minima mean nothing.
     """
+    if not problem.dimension:
+        return Landscape(
+            [Well(problem, np.zeros(0), np.zeros(0), problem.initial.amplitudes, -np.inf)], False
+        )
     problem, dimension = _with_soft_walls(problem), problem.dimension
     energy, position = ClassicalEnergy(problem), Cuts.at_minimum(problem).point
     origin = np.concatenate([position, np.zeros(dimension)])

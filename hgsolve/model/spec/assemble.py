@@ -10,7 +10,7 @@ import numpy as np
 from hgsolve.model.expression.tokens import NAME
 from hgsolve.model.expression.tree import ZERO, Constant, Coordinate, Expr, UserCall, add, substitute
 from hgsolve.model.expression.wording import quoted
-from hgsolve.model.spec import energy
+from hgsolve.model.spec import energy, surroundings
 from hgsolve.model.spec.axes import Intervals, axes_of
 from hgsolve.model.spec.document import Document, Place
 from hgsolve.model.spec.force_field import ForceField, potential_of, rotational_energy
@@ -52,6 +52,7 @@ RESULT_NAMES = frozenset(
 _NAMES_IF_ASKED = {
     "absorbers": ("absorbed", "absorber"),
     "adiabatic": ("adiabatic_populations",),
+    "mixed": ("density_matrix", "state2", "factor"),
 }
 # A user who gives one of these has the Hermite basis in mind.
 _SPARSE_KEYS = ("basis", "K", "index_set", "S", "center", "R", "L", "R_set", "product", "integrator", "m")
@@ -105,6 +106,8 @@ class Assembler:
                     momenta[Slot(a, a, pair)] = add(momenta.get(Slot(a, a, pair), ZERO), function)
                 else:
                     from_field = from_field | {(a, a): add(from_field[a, a], function)}
+        jumps = surroundings.jump_operators(keys, self.document, self.scope)
+        baths = surroundings.baths_of(keys, self.document, self.scope)
         problem = Problem(
             dimension=self.scope.dimension,
             states=keys.states,
@@ -123,6 +126,8 @@ class Assembler:
             momenta=momenta,
             absorbers=absorbers if absorbing else {},
             adiabatic=bool(keys.output.adiabatic),
+            lindblad=jumps if absorbing else {},
+            baths=baths if absorbing else {},
         )
         if keys.initial.potential is None:
             return problem
@@ -144,6 +149,8 @@ class Assembler:
             from_force_field=False,
             observables={},
             absorbers={},
+            lindblad={},
+            baths={},
             initial=replace(problem.initial, state=0, amplitudes=np.ones(1, complex), apply=None),
         )
 
@@ -155,6 +162,7 @@ class Assembler:
     def _observables(self) -> dict[str, Operator]:
         keys, observables = self.keys, {}
         asked = {"absorbers": keys.absorbers, "adiabatic": keys.output.adiabatic}
+        asked["mixed"] = bool(keys.lindblad or keys.baths or keys.initial.type == "thermal")
         reserved = RESULT_NAMES.union(*(_NAMES_IF_ASKED[key] for key in asked if asked[key]))
         for name, value in (keys.observables or {}).items():
             self._check_name(place := ("observables", name), name)
@@ -198,6 +206,7 @@ class Assembler:
             level=given.level or 0 if given.type == "eigenstate" else given.level,
             path=Path(given.path) if given.path else None,
             time=given.time,
+            thermal_energy=surroundings.thermal_energy(keys, keys.temperature),
         )
 
     def _at_start(self, expr: Expr) -> Expr:
@@ -238,7 +247,7 @@ def numerics_of(keys: SpecKeys, box: Intervals, document: Document, dimension: i
     index_set = _index_set(keys, document, dimension)
     has_tolerance = keys.tolerance is not None or keys.energy_tolerance is not None
     return Numerics(
-        K=None if index_set and index_set.type == "file" else keys.K,
+        K=None if index_set and index_set.type == "file" else keys.K if dimension else 0.0,
         index_set=index_set,
         S=array(keys.S),
         center=array(keys.center),
@@ -256,7 +265,7 @@ def numerics_of(keys: SpecKeys, box: Intervals, document: Document, dimension: i
         box=box,
         points=tuple(keys.points) if keys.points else None,
         max_rank=keys.max_rank,
-        chooses_basis=has_tolerance and keys.model_fields_set.isdisjoint(_SPARSE_KEYS),
+        chooses_basis=has_tolerance and dimension > 0 and keys.model_fields_set.isdisjoint(_SPARSE_KEYS),
     )
 
 

@@ -38,7 +38,9 @@ def written_potential(keys: SpecKeys, document: Document, scope: Scope) -> list[
         raise document.error("potential", "this key is required", "For example: potential: x1^2/2")
     # The text is asked, since a sweep may pass through a coupling of zero, which leaves no ketbra.
     has_ketbras = "ketbra" in f"{keys.potential} {keys.parameters}"
-    if keys.states > 1 and not (keys.force_field or isinstance(keys.potential, list) or has_ketbras):
+    # Otherwise nothing would tell the states apart, and a matrix has surely been forgotten.
+    may_be_plain = keys.force_field or keys.lindblad or keys.baths or not scope.dimension
+    if keys.states > 1 and not (may_be_plain or isinstance(keys.potential, list) or has_ketbras):
         cause = (
             f"with {keys.states} states it is a {keys.states} × {keys.states} matrix, or holds ketbra(i, j)"
         )

@@ -205,6 +205,8 @@ def _dimension(document: Document, field: ForceField | None) -> int:
     given = document.data.get("dimension")
     if given is None and field:
         return max(field.frequencies) + 1
+    if given is None and document.data.get("states") not in (None, 1):
+        return 0
     if given is None:
         # A misspelt key, if there is one, is the better message.
         for key in document.data:

@@ -18,7 +18,7 @@ MAX_POINTS = 100_000_000
 MAX_RANK = 100_000
 MIN_TOLERANCE = 1e-12
 
-read_dimension = whole(1, MAX_DIMENSION)
+read_dimension = whole(0, MAX_DIMENSION)
 _FORWARD = "For a backward run, put `t_end` before `t_start`."
 _ATTAINABLE = (
     f"The smallest tolerance that double precision can meet is {MIN_TOLERANCE:g}; 1e-6 is a usual one."
@@ -32,6 +32,7 @@ QuantumNumbers = Annotated[list[int], reads(per_axis(whole(0, MAX_QUANTUM_NUMBER
 Duration = Annotated[float, reads(positive(_FORWARD))]
 Expression = Annotated[Any, reads(values.text)]
 Matrix = Annotated[Any, reads(values.text_or_matrix)]
+Temperature = Annotated[float, reads(between(0, 1e100, "A temperature is absolute."))]
 FilePath = Annotated[str, reads(values.path)]
 
 _HALF_LINE = "For a half line, put the far wall where ψ has died out."
@@ -109,6 +110,16 @@ class FunctionsKeys(Section):
     functions: dict[str, FunctionKeys]
 
 
+class BathKeys(Section):
+    coupling: Matrix = key(
+        "the Hermitian operator A, by which H gains A ⊗ B; `each_state` gives each state a bath of its own",
+        ...,
+        "required",
+    )
+    spectral_density: Expression = key("J, as an expression of the energy `w`", ..., "required")
+    temperature: Temperature = key("that of this bath", shown="the spec's `temperature`")
+
+
 class ForceFieldKeys(Section):
     path: FilePath = key("the file; `force_field: FILE` is short for this", ..., "required")
     constants: Annotated[str, reads(choice("coefficients", "derivatives"))] = key(
@@ -162,13 +173,14 @@ INITIAL_KEYS = {
     "expression": ("psi",),
     "eigenstate": ("level", "potential"),
     "file": ("path", "time", "level"),
+    "thermal": ("potential",),
 }
 
 
 class InitialKeys(Section):
     type: Annotated[
         str, reads(choice(*INITIAL_KEYS, remedy="Any function of x is {type: expression, psi: …}."))
-    ] = key("`gaussian`, `hermite`, `decay`, `expression`, `eigenstate` or `file`", "gaussian")
+    ] = key("`gaussian`, `hermite`, `decay`, `expression`, `eigenstate`, `file` or `thermal`", "gaussian")
     position: Reals = filled("q in Π (π w²)^(−1/4) exp(−(x − q)²/(2w²) + i p (x − q)/ħ), per axis", 0)
     momentum: Reals = filled("p, per axis", 0)
     width: Positives = filled("w, per axis; the standard deviation of x is w/√2", 1)
@@ -184,7 +196,8 @@ class InitialKeys(Section):
     path: FilePath = key("an earlier result, whose state is carried over to this basis", shown="required")
     time: Real = key("the time of one of its snapshots", shown="the last")
     potential: Expression = key(
-        "a single surface whose eigenstate is taken instead, and put on `initial.state`", shown="that of H"
+        "a single surface whose eigenstate or Gibbs state is taken instead, and put on `initial.state`",
+        shown="that of H",
     )
     state: Annotated[Any, reads(values.state_or_amplitudes(MAX_STATES))] = key(
         "the electronic state that starts occupied, or a list of amplitudes, which is normalised", 1
@@ -214,7 +227,8 @@ class OutputKeys(Section):
 
 class ProblemKeys(Section):
     dimension: Annotated[int, reads(read_dimension)] = key(
-        "the number of axes, N", shown="required, unless `force_field`"
+        "the number of axes, N; 0 for a system of `states` alone",
+        shown="that of the `force_field`; 0 with `states`; else required",
     )
     parameters: dict[str, Any] = key("names for numbers, lists, or expressions of earlier names")
     functions: dict[str, FunctionKeys] = key("`{name: source}`: tables and code that expressions may call")
@@ -236,6 +250,14 @@ class ProblemKeys(Section):
         shown="required, unless `force_field`",
     )
     absorbers: dict[str, Expression] = key("`{name: W}`: absorbing potentials W ≥ 0, by which H gains −i ΣW")
+    temperature: Temperature = key(
+        "of the `baths` and of a thermal start: in kelvin with `units`, and else k_B T as an energy",
+        shown="`0`",
+    )
+    lindblad: dict[str, Matrix] = key(
+        "`{name: L}`: [jump operators](open-systems.md), by which ρ′ gains LρL† − ½(L†Lρ + ρL†L)"
+    )
+    baths: dict[str, BathKeys] = key("`{name: bath}`: [harmonic baths](open-systems.md)")
     walls: dict[str, Walls] = key("`{x2: [a, b]}` makes that axis an interval, with ψ = 0 at both ends")
     periodic: dict[str, Period] = key("`{x1: [-pi, pi]}` makes that axis a ring")
     polar: Annotated[list[str], reads(values.axis_names)] = key(
@@ -335,7 +357,11 @@ class SpecKeys(ResultKeys, NumericsKeys, ProblemKeys):
 
 
 # The mappings whose keys are names of the user's own, or axes.
-NAMED_SECTIONS = ("parameters", "functions", "absorbers", "walls", "periodic", "box", "observables")
+NAMED_SECTIONS = (
+    "parameters", "functions", "absorbers", "lindblad", "baths", "walls", "periodic", "box", "observables",
+)  # fmt: skip
+# Those among them whose entries are sections.
+ENTRY_KEYS: dict[str, type[Section]] = {"functions": FunctionKeys, "baths": BathKeys}
 SECTIONS: dict[str, type[Section]] = {
     "units": UnitsKeys,
     "force_field": ForceFieldKeys,

@@ -13,7 +13,7 @@ from hgsolve.model.spec.problem import Problem, dipoles_among
 from hgsolve.model.spec.sampling import repeating_lines
 from hgsolve.model.spec.units import ENERGY_UNITS
 
-_KEYS_OF_RUNS = ("initial", "t_end", "tolerance", "integrator", "h", "m", "sweep")
+_KEYS_OF_RUNS = ("initial", "t_end", "tolerance", "integrator", "h", "m", "sweep", "temperature")
 
 
 def notes(
@@ -62,8 +62,14 @@ def notes(
                 "electron masses; "
                 "for those, add `mass` and `length` to `units`",
             )
-    if keys.absorbers and purpose == "eigen":
-        yield "absorbers", "`eigen` leaves them out, and finds the levels of the rest of H"
+    for name in ("absorbers", "lindblad", "baths") if purpose == "eigen" else ():
+        if getattr(keys, name):
+            yield name, "`eigen` leaves them out, and finds the levels of the rest of H"
+    is_warm = keys.initial.type == "thermal" or any(
+        b.temperature is None for b in (keys.baths or {}).values()
+    )
+    if keys.temperature and not is_warm and purpose != "eigen":
+        yield "temperature", "has no effect: it is that of `baths` and of `initial: {type: thermal}`"
     stated = next(
         (unit for unit in ENERGY_UNITS if field and (field.unit or "").lower() == unit.lower()), None
     )

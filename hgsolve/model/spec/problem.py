@@ -49,12 +49,20 @@ class Units:
     dipole: str | None = None
 
 
+class Bath(NamedTuple):
+    """Each of the `couplings` A has a harmonic bath of this kind to itself, by which H gains A ⊗ B."""
+
+    couplings: tuple[Operator, ...]
+    density: Expr  # J, in which t stands for the energy w
+    thermal_energy: float  # k_B T
+
+
 @dataclass(frozen=True, eq=False)
 class Initial:
     """The state at t_start. What its type does not use holds the default. `psi` and `apply` are free of t.
 
     `amplitudes` has one entry for each electronic state and the norm 1, and `state` is its largest.
-    `surface` is the problem of one state whose eigenstate is meant, where that is not the run's own.
+    `surface` is the problem of one state whose levels are meant, where that is not the run's own.
     """
 
     type: str
@@ -71,6 +79,7 @@ class Initial:
     path: Path | None
     time: float | None
     surface: "Problem | None" = None
+    thermal_energy: float = 0.0  # k_B T
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +110,23 @@ class Problem:
     momenta: Operator = field(default_factory=dict)
     absorbers: dict[str, Expr] = field(default_factory=dict)
     adiabatic: bool = False  # whether the populations of the adiabatic surfaces are among what is measured
+    lindblad: dict[str, Operator] = field(default_factory=dict)
+    baths: dict[str, Bath] = field(default_factory=dict)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the equation is one for ρ."""
+        return bool(self.lindblad or self.baths)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether the state is no single wavefunction."""
+        return self.is_open or self.initial.type == "thermal"
+
+    @property
+    def surroundings(self) -> list[Operator]:
+        """The jump operators, and the baths' couplings."""
+        return [*self.lindblad.values(), *(each for bath in self.baths.values() for each in bath.couplings)]
 
     @property
     def duration(self) -> float:

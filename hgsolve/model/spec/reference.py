@@ -54,7 +54,7 @@ def _tables() -> dict[str, str]:
         "numerics": _rows(models.NumericsKeys),
         "results": _rows(models.ResultKeys),
     } | {name: _rows(model, f"{name}.") for name, model in models.SECTIONS.items()}
-    rows["functions"] = _rows(models.FunctionKeys)
+    rows |= {name: _rows(model) for name, model in models.ENTRY_KEYS.items()}
     tables = {name: _table(("key", "meaning", "default"), each) for name, each in rows.items()}
     for row, name in zip(rows["initial"], models.InitialKeys.model_fields, strict=True):
         types = [f"`{kind}`" for kind, names in models.INITIAL_KEYS.items() if name in names]

@@ -44,7 +44,10 @@ def resolve(keys: SpecKeys, problem: Problem, numerics: Numerics) -> dict[str, A
     data["output"].pop("file", None)
     if keys.functions:
         data["functions"] = {name: _source(source) for name, source in keys.functions.items()}
-    used = ("type", *INITIAL_KEYS[problem.initial.type], "apply", *(["state"] if problem.states > 1 else []))
+    if keys.baths:
+        data["baths"] = {name: _given(bath) for name, bath in keys.baths.items()}
+    own = INITIAL_KEYS[problem.initial.type] if problem.dimension or keys.initial.type != "gaussian" else ()
+    used = ("type", *own, "apply", *(["state"] if problem.states > 1 else []))
     data["initial"] = {name: value for name, value in data["initial"].items() if name in used}
     if callable(keys.initial.psi):
         data["initial"]["psi"] = CALLABLE
@@ -62,7 +65,9 @@ def resolve(keys: SpecKeys, problem: Problem, numerics: Numerics) -> dict[str, A
     # Written out, these defaults would take the choice of the basis from the solver.
     if numerics.chooses_basis:
         del data["basis"]
-    if numerics.chooses_basis or "product" not in BASIS_KEYS[numerics.basis]:
+    has_product = "product" in BASIS_KEYS[numerics.basis] and problem.dimension
+    is_mixed = keys.lindblad or keys.baths or keys.initial.type == "thermal"
+    if numerics.chooses_basis or is_mixed or not has_product:
         del data["product"]
     if not keys.output.adiabatic:
         data["output"].pop("adiabatic", None)
@@ -141,6 +146,11 @@ def fingerprint(
     values |= {f"parameters.{name}": value for name, value in parameters.items()}
     values |= {f"observables.{name}": _terms(each, problem) for name, each in problem.observables.items()}
     values |= {f"absorbers.{name}": expr for name, expr in problem.absorbers.items()}
+    values |= {f"lindblad.{name}": _terms(each, problem) for name, each in problem.lindblad.items()}
+    values |= {
+        f"baths.{name}": [[_terms(each, problem) for each in bath.couplings], *bath[1:]]
+        for name, bath in problem.baths.items()
+    }
     values |= {"potential": list(written.values()) or None}
     if "kinetic" in data or problem.momenta:
         values["kinetic"] = [problem.kinetic.tolist(), _terms(problem.momenta, problem)]

@@ -8,12 +8,17 @@ from hgsolve.model.spec.document import Document, place_of
 from hgsolve.model.spec.models import BASIS_KEYS, INITIAL_KEYS, SpecKeys
 from hgsolve.model.spec.parameters import Parameters
 from hgsolve.model.spec.problem import Numerics, Problem, plain_function
+from hgsolve.model.spec.surroundings import check_surroundings
 from hgsolve.model.spec.validation import is_key, remedy_for_key
 
 MAX_ROWS = 10_000_000
 MAX_STEPS = 10_000_000_000
 
 _EXAMPLES = {"k": "0", "beta": "3", "psi": "x1*exp(-x1^2/2)", "path": "runs/earlier.h5"}
+_OF_AXES = (
+    *("mass", "frequencies", "kinetic", "basis: other", *BASIS_KEYS["fixed"], "box", "points", "max_rank"),
+    *(f"initial.{name}" for name in ("type: x", "position", "momentum", "width", "potential")),
+)
 _RIVALS = (
     ("mass", "frequencies", "both set the kinetic energy"),
     ("mass", "force_field", "its frequencies set the kinetic energy"),
@@ -37,6 +42,10 @@ def check_keys(keys: SpecKeys, dimension: int, document: Document, purpose: str)
         raise document.error(
             "output.adiabatic", "one electronic state has one surface", "Remove it, or set `states`."
         )
+    if not dimension:
+        _check_without_axes(keys, document)
+    if purpose != "eigen":
+        check_surroundings(keys, document)
     _check_basis(keys, document)
     if keys.walls and keys.basis == "moving":
         remedy = "Use `basis: fixed`, or remove `walls`."
@@ -49,6 +58,18 @@ def check_keys(keys: SpecKeys, dimension: int, document: Document, purpose: str)
     _check_size_is_given(keys, dimension, document, purpose)
     if purpose != "eigen":
         _check_times(keys, document)
+
+
+def _check_without_axes(keys: SpecKeys, document: Document) -> None:
+    if keys.states == 1:
+        remedy = "Give the number of axes, or at least two `states`."
+        raise document.error("dimension", "must be at least 1 where there is only one state", remedy)
+    given = [*keys.model_fields_set, *(f"initial.{name}" for name in keys.initial.model_fields_set)]
+    given += [] if keys.basis == "fixed" else ["basis: other"]
+    given += [] if keys.initial.type in ("gaussian", "eigenstate", "file", "thermal") else ["initial.type: x"]
+    for name in (name for name in _OF_AXES if name in given):
+        cause = "it belongs to the axes, and a system of `states` alone has none"
+        raise document.error(name.partition(":")[0], cause, "Remove it, or give the `dimension`.")
 
 
 def _check_basis(keys: SpecKeys, document: Document) -> None:
@@ -117,7 +138,7 @@ def _check_initial(keys: SpecKeys, document: Document) -> None:
         owners = listed(f"type: {kind}" for kind, names in INITIAL_KEYS.items() if name in names)
         cause = f"type `{initial.type}` does not use this key"
         raise document.error(f"initial.{name}", cause, f"Remove it, or set {owners}.")
-    if initial.type not in ("gaussian", "eigenstate") and getattr(initial, own[0]) is None:
+    if initial.type not in ("gaussian", "eigenstate", "thermal") and getattr(initial, own[0]) is None:
         example = f"For example: initial: {{type: {initial.type}, {own[0]}: {_EXAMPLES[own[0]]}}}"
         raise document.error("initial", f"type `{initial.type}` needs the key `{own[0]}`", example)
     if initial.time is not None and initial.level is not None:
@@ -134,11 +155,12 @@ def _check_initial(keys: SpecKeys, document: Document) -> None:
         raise document.error(
             "initial.state", cause, "For an excited level, use {type: eigenstate, level: n}."
         )
-    if initial.type == "eigenstate" and initial.potential is None and initial.state != 1:
+    if initial.type in ("eigenstate", "thermal") and initial.potential is None and initial.state != 1:
+        kind = "eigenstate" if initial.type == "eigenstate" else "Gibbs state"
         raise document.error(
             "initial.state",
-            "an eigenstate of the whole H has its own share on each electronic state",
-            "To put the eigenstate of one surface on this state, give that surface as `initial.potential`.",
+            f"the {kind} of the whole H has its own share on each electronic state",
+            f"To put the {kind} of one surface on this state, give that surface as `initial.potential`.",
         )
 
 
@@ -153,7 +175,7 @@ def _check_size_is_given(keys: SpecKeys, dimension: int, document: Document, pur
         given = keys.max_rank and (keys.K is not None or (shape and shape.caps))
     else:
         size, example, given = "`K`", "`K: 30`", keys.K is not None or (shape and shape.path)
-    if purpose == "any" or given:
+    if purpose == "any" or given or not dimension:
         return
     needed, other = ("tolerance", "energy_tolerance")[:: 1 if purpose == "run" else -1]
     if getattr(keys, needed) is None:

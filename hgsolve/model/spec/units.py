@@ -27,6 +27,13 @@ def hbar_in(energy: str, time: str) -> float:
     return float(constants.hbar / (joules * seconds))
 
 
+def boltzmann_in(energy: str) -> float:
+    """k_B in units of energy per kelvin."""
+    from scipy import constants
+
+    return float(constants.k / _in_si(energy, "fs")[0])
+
+
 def mass_unit_in(energy: str, time: str, mass: str, length: str) -> float:
     """The unit of mass in energy × time²/length², in which p²/(2 mass) is an energy."""
     if (energy, time, mass, length) == ("hartree", "au", "au", "bohr"):

@@ -8,7 +8,7 @@ from hgsolve.model.expression.names import meaning
 from hgsolve.model.expression.tokens import NAME
 from hgsolve.model.expression.wording import closest, did_you_mean, listed
 from hgsolve.model.spec.document import Document, Place, place_of
-from hgsolve.model.spec.models import NAMED_SECTIONS, SECTIONS, FunctionKeys, Section, SpecKeys
+from hgsolve.model.spec.models import ENTRY_KEYS, NAMED_SECTIONS, SECTIONS, Section, SpecKeys
 from hgsolve.model.spec.parameters import Scope, wrong_shape
 from hgsolve.runtime.errors import InputError
 
@@ -19,6 +19,7 @@ _SYNONYMS = {
     "dimension": ("n", "d", "dim", "dims", "ndim", "modes"),
     "potential": ("v", "w", "hamiltonian"),
     "parameters": ("params", "constants", "variables"),
+    "lindblad": ("cops", "jumps", "jumpoperators", "collapse"),
     "hbar": ("ħ", "epsilon"),
     "frequencies": ("omega", "ω"),
     "t_start": ("t0", "start", "tmin", "tinitial"),
@@ -43,6 +44,8 @@ _EXAMPLES = {
     "box": "{x1: [-20, 20]}",
     "absorbers": '{right: "0.01*step(x - 30)*(x - 30)^2"}',
     "functions": "{E: {table: pulse.txt}}",
+    "lindblad": '{decay: "sqrt(0.1)*ketbra(1, 2)"}',
+    "baths": "{solvent: {coupling: x, spectral_density: 0.1*w*exp(-w/5)}}",
     "observables": "{r2: x1^2}",
     "sweep": "{K: [10, 20]}",
     "output": "{file: result.h5, every: 0.1}",
@@ -84,8 +87,8 @@ def is_key(place: Place) -> bool:
         return False
     if names[0] in SECTIONS and len(names) == 2:
         return names[1] in SECTIONS[names[0]].model_fields
-    if names[0] == "functions" and len(names) == 3:
-        return names[2] in FunctionKeys.model_fields
+    if names[0] in ENTRY_KEYS and len(names) == 3:
+        return names[2] in ENTRY_KEYS[names[0]].model_fields
     return len(names) <= (2 if names[0] in NAMED_SECTIONS else 1)
 
 
@@ -96,12 +99,9 @@ def _names_in_potential(document: Document) -> set[str]:
 
 def remedy_for_key(place: Place, document: Document) -> str:
     """What an unknown key may have meant: a key beside it, or one of another level."""
-    if place[0] == "functions" and len(place) == 3:
-        return did_you_mean(
-            str(place[2]),
-            FunctionKeys.model_fields,
-            f"The keys are {listed(FunctionKeys.model_fields, 'and')}.",
-        )
+    if place[0] in ENTRY_KEYS and len(place) == 3:
+        known = ENTRY_KEYS[str(place[0])].model_fields
+        return did_you_mean(str(place[2]), known, f"The keys are {listed(known, 'and')}.")
     section = str(place[0]) if len(place) > 1 and place[0] in SECTIONS else None
     name = str(place[1] if section else place[0])
     if not section and isinstance(own := document.data.get("parameters"), dict) and name in own:

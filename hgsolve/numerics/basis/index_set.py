@@ -205,7 +205,8 @@ def inverse_order(order: Integers) -> Integers:
 def _balanced_split(members: Integers) -> int:
     """In a downward-closed set, a side's members are those that are zero on the other side."""
     excited = members[:: 1 + len(members) // _ROWS_TO_CHOOSE_A_SPLIT] > 0
-    dimension = members.shape[1]
+    if not (dimension := members.shape[1]):
+        return 0
     first, last = excited.argmax(axis=1), dimension - excited[:, ::-1].argmax(axis=1)
     some = excited.any(axis=1)
     before = np.cumsum(np.bincount(last[some], minlength=dimension + 1))

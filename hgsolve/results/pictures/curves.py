@@ -98,6 +98,8 @@ def overlay(
 
 def _is_worth_a_map(result: Result) -> bool:
     shape = result.datasets[PACKINGS[result.header.space].dataset]
+    if not result.header.dimension:
+        return False
     return shape[0] >= _LEAST_SNAPSHOTS_IN_A_MAP and math.prod(shape) <= _MOST_COEFFICIENTS_IN_A_MAP
 
 
@@ -123,9 +125,10 @@ def _telling(result: Result, other_panels: int = 0) -> list[str]:
         for name in sorted(quantities(result), key=result.header.observables.__contains__)
         if name not in (*always, *unwanted) and dimensions_of(result, name)[0] != "level"
     ]
-    names += [*filter(result.__contains__, always), "error_estimate"]
+    held = {*quantities(result), "basis_size"}
+    names += [*filter(held.__contains__, always), "error_estimate"]
     if (count := len(names) + other_panels) in (4, 5, 7, 8):  # fill the last line of panels
-        names += [name for name in ("basis_size", "momentum") if name not in names][: -count % 3]
+        names += [name for name in ("basis_size", "momentum") if name in held - {*names}][: -count % 3]
     elif np.ptp(result.basis_size) and count > 9:
         names.append("basis_size")
     return names

@@ -38,7 +38,8 @@ def decay_picture(result: Result, time: float | None, level: int | None) -> Figu
     by_axis.set(
         title=f"by axis, {chosen[-1].label}", xlabel="quantum number k", ylabel="norm of the part with this k"
     )
-    canvas.legend(by_axis, 5)
+    if dimension:
+        canvas.legend(by_axis, 5)
 
     for panel in (by_rank, by_axis):
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))

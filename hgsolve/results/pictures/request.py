@@ -91,6 +91,8 @@ class Request:
         axes = [int(number) - 1 for number in re.findall(r"\d+", text)]
         if not len(set(axes)) == len(axes) <= most or not all(0 <= axis < dimension for axis in axes):
             which = "one axis or two different ones" if most > 1 else "one axis"
+            if not dimension:
+                raise InputError("a system of states alone has no density", "Plot its `populations`.")
             raise InputError(f"--{name} takes {which}, from 1 to {dimension}", remedy)
         return axes
 

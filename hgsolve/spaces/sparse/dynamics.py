@@ -167,4 +167,6 @@ class Dynamics:
 
 def _pace(model: Model, t: float) -> float:
     """The highest frequency of the basis's oscillators."""
-    return float((2 * model.problem.kinetic * model.path.frame(t).scale ** 2).max() / model.problem.hbar)
+    return float(
+        (2 * model.problem.kinetic * model.path.frame(t).scale ** 2).max(initial=0) / model.problem.hbar
+    )

@@ -24,7 +24,14 @@ from hgsolve.spaces.sparse.dynamics import integrator_of
 from hgsolve.spaces.sparse.insertion import SplitHamiltonian
 from hgsolve.spaces.sparse.sets import given_set, memory_needed, size_limit
 from hgsolve.spaces.sparse.space import SparseSpace
-from hgsolve.spaces.sparse.start import SparseStarter, projected, start_in, start_warnings, starting_set
+from hgsolve.spaces.sparse.start import (
+    SparseStarter,
+    levels_in,
+    projected,
+    start_in,
+    start_warnings,
+    starting_set,
+)
 from hgsolve.spaces.starter import Computed, Starter
 
 _LARGEST_PROJECTED = 2_000_000  # functions; beyond, `check` leaves the start's fit to the run
@@ -62,13 +69,11 @@ def starter(problem: Problem, numerics: Numerics) -> Starter:
 def levels(
     problem: Problem, numerics: Numerics, wanted: Wanted, earlier: SavedSearch | None
 ) -> LevelSpace[Any]:
-    from hgsolve.spaces.sparse.levels.space import SparseLevels  # few runs need the level search
-
-    if earlier:
+    if earlier and problem.dimension:
         frame = Frame.at_rest(problem.axes, earlier.state["center"], earlier.state["scale"])
     else:
         frame = frame_for_levels(problem, numerics, wanted.levels)
-    return SparseLevels(problem, numerics, frame, wanted, earlier)
+    return levels_in(problem, numerics, frame, wanted, earlier)
 
 
 def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:
@@ -110,7 +115,7 @@ def _choices(model: Model, discretisation: Discretisation, runs: bool) -> dict[s
     problem, numerics, frame = model.problem, model.numerics, model.path.start
     choices: dict[str, str] = {}
     expander = discretisation.assembly.expander
-    if numerics.tolerance or numerics.energy_tolerance or model.path.moving:
+    if problem.dimension and (numerics.tolerance or numerics.energy_tolerance or model.path.moving):
         choices |= frame.in_words()
     if numerics.may_grow:
         most = size_limit(problem, numerics)

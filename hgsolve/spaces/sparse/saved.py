@@ -64,7 +64,7 @@ def read_origin(
     positions = saved.get("initial_positions")
     if saved.get("reordered"):
         positions = index_set.find(columns[: initial.shape[1]])
-    return Origin(initial, saved.get("first_order", max(index_set.sizes)), positions)
+    return Origin(initial, saved.get("first_order", max(index_set.sizes, default=1)), positions)
 
 
 def frame_distance(first: Frame, second: Frame, index_set: IndexSet) -> float:

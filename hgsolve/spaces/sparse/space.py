@@ -85,7 +85,7 @@ class SparseSpace(RecordedSpace):
     def project_start(self) -> tuple[Complexes, float]:
         assert self._start is not None
         x, loss = projected(self.numerics, self._start, self._index_set)
-        self._origin = saved.Origin(x.reshape(-1, self.size), max(self._index_set.sizes))
+        self._origin = saved.Origin(x.reshape(-1, self.size), max(self._index_set.sizes, default=1))
         self.warnings = [*start_warnings(self.numerics, loss), *self._dynamics.discretisation.warnings]
         return x, loss
 

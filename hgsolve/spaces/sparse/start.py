@@ -19,7 +19,7 @@ from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import InputError
-from hgsolve.spaces.level_search import LevelSpace, Wanted
+from hgsolve.spaces.level_search import LevelSpace, SavedSearch, Wanted
 from hgsolve.spaces.sparse.sets import given_set, named_set_above, size_limit
 from hgsolve.spaces.starter import Computed, Image, Starter
 
@@ -38,12 +38,8 @@ class SparseStarter(Starter):
         return is_formula(self._problem)
 
     def levels(self, wanted: Wanted) -> LevelSpace[Any]:
-        from hgsolve.spaces.sparse.levels.space import SparseLevels  # few runs need the level search
-
         still = Frame.at_rest(self._frame.axes, self._frame.center, self._frame.scale)
-        return SparseLevels(
-            self._problem.initial.surface or self._problem, self._numerics, still, wanted, None
-        )
+        return levels_in(self._problem.initial.surface or self._problem, self._numerics, still, wanted, None)
 
     def closed_form(self, accuracy: float) -> Computed:
         state = start_in(without_apply(self._problem), self._numerics, self._frame, None)
@@ -71,6 +67,18 @@ class SparseStarter(Starter):
         error = state.error + state.inherited
         gain = max(gain_on_error(source, operator, hbar, error) / norm, 1.0) if error else 1.0
         return Image(*_computed(image.times(1 / norm))[:2], norm / source.norm, gain)
+
+
+def levels_in(
+    problem: Problem, numerics: Numerics, frame: Frame, wanted: Wanted, earlier: SavedSearch | None
+) -> LevelSpace[Any]:
+    """The space of a level search in the functions of `frame`."""
+    from hgsolve.spaces.sparse.levels.finite import FiniteLevels  # few runs need the level search
+    from hgsolve.spaces.sparse.levels.space import SparseLevels
+
+    if not problem.dimension:
+        return FiniteLevels(problem, wanted)
+    return SparseLevels(problem, numerics, frame, wanted, earlier)
 
 
 def _computed(state: ListedState) -> Computed:

@@ -86,6 +86,8 @@ class Moments:
 
     def means(self, x: Complexes) -> tuple[Reals, Reals]:
         """⟨y⟩ and ⟨P⟩."""
+        if not self._axes:
+            return np.zeros(0), np.zeros(0)
         bands, positions, derivatives = self._first
         entries = bands(x)
         return 2 * bands.by_axis(positions * entries.real), -2 * bands.by_axis(derivatives * entries.imag)
