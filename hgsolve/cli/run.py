@@ -54,6 +54,22 @@ def command(
     return conclude(report.status, report.shortfall)
 
 
+def _values_with_errors(report: RunReport, spec: "Spec") -> dict[str, str]:
+    """The last value of each dataset that has a tolerance, and its largest error in any row."""
+    from hgsolve.results.analysis.summary import last_values
+    from hgsolve.results.storage.result import load
+
+    wanted, errors = spec.numerics.observable_tolerance, report.observable_errors
+    with load(report.output) as result:
+        values = {
+            label: text
+            for label, text in last_values(result).items()
+            if label.strip("<>") in (*errors, "absorbed")
+        }
+    largest = (f"{name} {errors[name]:.1e} (tolerance {wanted[name]:g})" for name in errors if name in wanted)
+    return values | {"largest errors": ", ".join(largest)}
+
+
 def _summary(report: RunReport, spec: "Spec") -> dict[str, str]:
     energy_unit, time_unit = spec.problem.units.energy, spec.problem.units.time
     steps, products = display.counted(report.steps, "step"), display.counted(report.products, "product")
@@ -66,7 +82,9 @@ def _summary(report: RunReport, spec: "Spec") -> dict[str, str]:
         "energy": display.with_unit(f"{report.energy:.10g}", energy_unit),
         **display.error_fields(report.error_estimate, report.error_parts, report.tolerance),
     }
-    if report.absorbed:
+    if report.observable_errors:
+        fields |= _values_with_errors(report, spec)
+    elif report.absorbed:
         fields["absorbed"] = ", ".join(f"{name} {share:.8g}" for name, share in report.absorbed.items())
     if report.advice:
         fields["advice"] = report.advice

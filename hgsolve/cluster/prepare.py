@@ -109,8 +109,12 @@ def _final_status(spec: Spec, path: Path, levels: int | None) -> ExitStatus | No
         with load(path) as result:
             same_run = result.kind == kind and result.header.fingerprint == spec.fingerprint()
             reached = result.time[-1] if same_run and not levels and len(result.time) else start
+            is_as_fine = (
+                levels or (result.header.observable_tolerance or {}) == spec.numerics.observable_tolerance
+            )
             if (
                 same_run
+                and is_as_fine
                 and result.status == "complete"
                 and (len(result) >= levels if levels else reached == end)
             ):

@@ -46,6 +46,7 @@ def header_of(spec: Spec, text: str) -> Header:
         time_unit=problem.units.time,
         observables=tuple(problem.observables),
         tolerance=spec.numerics.tolerance,
+        observable_tolerance=spec.numerics.observable_tolerance or None,
         absorbers=tuple(problem.absorbers),
     )
 

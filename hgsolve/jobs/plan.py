@@ -1,9 +1,11 @@
 """`hgsolve check`: what a run would start with, and what it would cost."""
 
+from dataclasses import replace
+
 from hgsolve.drivers.start import computed_start
 from hgsolve.jobs.outputs import stored_spec
 from hgsolve.jobs.reports import Plan
-from hgsolve.jobs.run import schedule_of
+from hgsolve.jobs.running import schedule_of
 from hgsolve.model.spec import Spec
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import numerical_work
@@ -16,6 +18,8 @@ _SCALARS_IN_A_ROW = 13
 
 def plan(spec: Spec) -> Plan:
     problem, numerics = spec.problem, spec.numerics
+    if numerics.observable_tolerance:  # a ladder's rungs come to this in the end, or sooner
+        numerics = replace(numerics, tolerance=numerics.likely_tolerance)
     if spec.needs_code:
         warning = (
             "the spec is valid, but what it costs depends on its code, which runs only with --allow-code"

@@ -36,6 +36,7 @@ class RunReport:
     error_estimate: float
     error_parts: dict[str, float]  # by dataset name
     tolerance: float | None
+    observable_errors: dict[str, float]  # the largest of each dataset that has a tolerance
     advice: str  # the largest part, and the key that would shrink it
     shortfall: str | None  # why the tolerance was not met; None if it was, or if there is none
     warnings: list[str]

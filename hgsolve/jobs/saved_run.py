@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from hgsolve.drivers.propagate.loop import Propagator
 from hgsolve.drivers.propagate.run_state import RunState
 from hgsolve.drivers.propagate.schedule import Schedule
 from hgsolve.drivers.propagate.step_control import Control, Work
+from hgsolve.jobs.reports import RunReport
+from hgsolve.model.spec import Spec
 from hgsolve.model.spec.problem import Numerics
 from hgsolve.numerics.integrator import State
 from hgsolve.results.storage.layout import ERROR_PARTS
 from hgsolve.runtime.machine import memory_limit
+from hgsolve.spaces.registry import SPACES
 from hgsolve.spaces.space import Obstacle, Part, Sample, Space
 
 _SAMPLE = ("t", "energy", "spread", "basis_rate", "potential_rate", "tail")
@@ -57,6 +61,7 @@ def encode(propagator: Propagator, rows: Rows) -> dict[str, Any]:
         "stretch": [budget.begin, budget.spent_before],
         "every": propagator.schedule.every,
         "rows": rows.count,
+        "last_stop": propagator.last_row,
         "last_row": [rows.time, rows.norm, rows.energy],
     }
 
@@ -117,4 +122,37 @@ def read_propagator(
     if schedule.end != saved["t_end"]:  # what is left is shared out over the new stretch
         budget = Budget(accuracy, state.t, schedule.end, budget.spent(state.errors))
     work = Work(products=saved["products"])
-    return Propagator(space, state, budget, schedule, work, read_rows(saved).time)
+    return Propagator(space, state, budget, schedule, work, saved.get("last_stop", read_rows(saved).time))
+
+
+def report_of(
+    spec: Spec,
+    path: Path,
+    status: str,
+    basis: str,
+    saved: Saved,
+    summary: Saved,
+) -> RunReport:
+    """From what a run has saved, so that it says the same when a finished one is resumed."""
+    rows, errors = read_rows(saved), reported_errors(saved)
+    absorbed = saved.get("absorbed", 0.0) + np.zeros((len(spec.problem.absorbers), spec.problem.states))
+    return RunReport(
+        output=path,
+        status=status,
+        space=SPACES[basis],
+        basis=basis,
+        basis_reason=summary.get("basis_reason"),
+        size=saved["size"],
+        time=spec.problem.t_end if "rungs" in saved else saved["t"],
+        norm=rows.norm,
+        energy=rows.energy,
+        absorbed=dict(zip(spec.problem.absorbers, absorbed.sum(axis=1).tolist(), strict=True)),
+        error_estimate=sum(errors.values()),
+        error_parts=errors,
+        tolerance=spec.numerics.tolerance,
+        estimate_seconds=0.0,
+        observable_errors=saved.get("observable_errors", {}),
+        shortfall=summary.get("shortfall"),
+        warnings=summary["warnings"].splitlines(),
+        **{key: summary[key] for key in ("steps", "products", "seconds", "advice")},
+    )

@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _gate = threading.RLock()
-_actions: list[Callable[[], None]] = []
+_actions: list[Callable[[], object]] = []
 _undisturbed_blocks = 0
 
 
 @contextmanager
-def on_forced_stop(action: Callable[[], None]) -> Iterator[None]:
+def on_forced_stop(action: Callable[[], object]) -> Iterator[None]:
     """Have `action` called from another thread if the process must end inside this block.
 
     It may use only what the work changes while it is undisturbed.
@@ -42,7 +42,7 @@ def undisturbed() -> Iterator[None]:
             _undisturbed_blocks -= 1
 
 
-def force_stop() -> list[Callable[[], None]] | None:
+def force_stop() -> list[Callable[[], object]] | None:
     """Hold the work for good, and return its actions, the innermost first. None while it is undisturbed."""
     _gate.acquire()
     if _undisturbed_blocks:

@@ -21,8 +21,9 @@ def choose(problem: Problem, numerics: Numerics, levels: bool = False) -> Choice
     """The basis in which a run steps, or a search looks for `levels`."""
     if not numerics.chooses_basis:
         return Choice(numerics, None)
+    likely = numerics if levels else replace(numerics, tolerance=numerics.likely_tolerance)
     for basis, space in _SPECIALISTS.items():
-        if takes(basis, problem) and (reason := space.advantage(problem, numerics, levels)):
+        if takes(basis, problem) and (reason := space.advantage(problem, likely, levels)):
             return Choice(in_basis(numerics, basis), reason)
     return Choice(in_basis(numerics, "fixed"), "neither a grid nor a train would be faster here")
 

@@ -186,6 +186,7 @@ class RecordedSpace(Space):
     """A space whose states are measured, and go into a result file. So do those of its refinements."""
 
     warnings: Sequence[str] = ()  # the job passes each text on once
+    has_bound = True  # whether its estimate is a bound on the state's error, and not only a measure of it
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the start was divided
     source_energy: float | None = None  # that of the eigenstate from which the start was made
 
@@ -204,6 +205,17 @@ class RecordedSpace(Space):
     @abstractmethod
     def overlap_with_start(self, x: State, t: float) -> complex:
         """⟨ψ(t_start)|x⟩."""
+
+    def taken_over(self, x: State, earlier: "RecordedSpace") -> State:
+        """A vector of a space from which this one has grown. Only a space that takes absorbers needs it."""
+        raise NotImplementedError
+
+    def exceeding(self, wave: Wavefunction) -> "RecordedSpace":
+        """For the same start, a space that is larger in every part than that of a coarser run's last state.
+
+        A space whose parts all fall with the tolerance need not change.
+        """
+        return self
 
     def shape(self, t: float) -> dict[str, Any]:
         """The entries of a row that describe the space itself, beside its size."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hgsolve.drivers.measure.integrals import Integrals
+from hgsolve.drivers.measure.levels import LevelPopulations
 from hgsolve.drivers.measure.observables import Observable
 from hgsolve.drivers.propagate.run_state import RunState
 from hgsolve.model.operators.adiabatic import mixing, projectors
@@ -20,8 +21,8 @@ class Meter:
     `doubts` has the largest error that the measuring itself may have made, by dataset.
     """
 
-    def __init__(self, problem: Problem, accuracy: float) -> None:
-        self._problem, self._accuracy = problem, accuracy
+    def __init__(self, problem: Problem, accuracy: float, levels: LevelPopulations | None) -> None:
+        self._problem, self._accuracy, self.levels = problem, accuracy, levels
         self._observables = {
             name: Observable(operator, problem.states, accuracy)
             for name, operator in problem.observables.items()
@@ -57,6 +58,8 @@ class Meter:
             with blaming("output.adiabatic"):
                 values["adiabatic_populations"], doubt = self._surfaces.of(space.snapshot(x, t), t)
             self._note("adiabatic_populations", doubt, doubt <= self._accuracy)
+        if self.levels:
+            values["level_populations"] = self.levels.of(space.snapshot(x, t))
         for name, observable in self._observables.items():
             with blaming(f"observables.{name}"):
                 found = observable.expectation(space, x, t)

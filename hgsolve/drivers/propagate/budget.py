@@ -6,11 +6,11 @@ All parts draw on one pool, so that what one of them does not need is left for t
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from hgsolve.model.accuracy import DEFAULT_TOLERANCE
+from hgsolve.model.accuracy import DEFAULT_TOLERANCE, WORTHLESS
 
 # Of the allowed rate. They sum to more than 1, since no part uses all of its share.
 _TIME_SHARE, _LANCZOS_SHARE, _BASIS_SHARE = 0.25, 0.03, 0.8
-_LOOSEST_STEPS = 1e-3  # the steps' error enters expectation values in first order, the basis's in second
+LOOSEST_STEPS = 1e-3  # the steps' error enters expectation values in first order, the basis's in second
 _USED = 0.9  # of what is left when a run begins or is extended; the rest is for the next extension
 _LEAST_SHARE = 0.02  # of the tolerance and of the duration, so that the rate is neither 0 nor infinite
 _SHARE_ONCE_LOST = 0.3  # of the error so far: nothing is gained by making one part far smaller than the rest
@@ -27,6 +27,7 @@ class Accuracy(NamedTuple):
     tolerance: float | None = None
     h: float | None = None
     m: int | None = None
+    steps: float = LOOSEST_STEPS  # the most that the steps may err, whatever the tolerance leaves them
 
 
 class Allowance(NamedTuple):
@@ -54,6 +55,10 @@ class Budget:
     def left(self, errors: Errors) -> float:
         return self._ceiling - self.spent(errors)
 
+    def is_telling(self, errors: Errors) -> bool:
+        """Whether the estimate still deserves care. A rung of a ladder may ask for more than it can tell."""
+        return sum(errors.values()) <= WORTHLESS * max(self._tolerance, 1.0)
+
     def _least(self, errors: Errors) -> float:
         spent = self.spent(errors)
         return _SHARE_ONCE_LOST * spent if spent > self._tolerance else _LEAST_SHARE * self._tolerance
@@ -66,7 +71,7 @@ class Budget:
         self, t: float, errors: Errors, noise_gain: Callable[[], float], least: float = 0.0
     ) -> Allowance:
         """`least` is a rate that the steps may make whatever the budget says."""
-        rate, loosest = self._rate(t, errors), _LOOSEST_STEPS / self._duration
+        rate, loosest = self._rate(t, errors), self.accuracy.steps / self._duration
         for_time = max((_TIME_SHARE if self.accuracy.tolerance else _BASIS_SHARE) * min(rate, loosest), least)
         if self.accuracy.m is not None and self.accuracy.h is not None:
             return Allowance(for_time, 0.0)

@@ -10,7 +10,6 @@ from hgsolve.drivers.propagate.run_state import RunState
 from hgsolve.drivers.propagate.sampling import sample_is_due, sampled
 from hgsolve.drivers.propagate.schedule import Schedule
 from hgsolve.drivers.propagate.step_control import StepControl, Work
-from hgsolve.model.accuracy import WORTHLESS
 from hgsolve.numerics.integrator import CrossesBreaks
 from hgsolve.spaces.space import WAITING_ROWS, SampledState, Shortage, Space
 
@@ -36,7 +35,7 @@ class Propagator:
     ) -> None:
         self.space, self.state, self.settled = space, state, state
         self.budget, self.schedule, self.work = budget, schedule, work
-        self._last_row = last_row
+        self.last_row = last_row
         self._rows: list[RunState] = []  # since `settled`
         self._steps = StepControl(budget.accuracy.m, abs(schedule.end - schedule.start), work)
 
@@ -71,7 +70,9 @@ class Propagator:
         )
         if self._rate_is_too_high() and self._refine(before.sampled, allowed_tail, unspent):
             return []
-        interval = self.space.sampling_interval(before.sample) if before.estimate <= WORTHLESS else math.inf
+        interval = (
+            self.space.sampling_interval(before.sample) if self.budget.is_telling(before.errors) else math.inf
+        )
         rows = self._rows_ahead()
         stop = self._next_stop(before, rows[-1])
         self.state, reached = self._stepped(before, stop, interval, rows)
@@ -92,7 +93,7 @@ class Propagator:
 
     def _rows_ahead(self) -> list[float]:
         """Those that the next step may reach."""
-        rows = [self.schedule.row_after(self._rows[-1].t if self._rows else self._last_row)]
+        rows = [self.schedule.row_after(self._rows[-1].t if self._rows else self.last_row)]
         room = (
             WAITING_ROWS - len(self._rows) if self._rows_may_wait and self.space.integrator.passes_rows else 1
         )
@@ -103,7 +104,7 @@ class Propagator:
     def _settle(self) -> list[RunState]:
         """Make the state final. The rows that waited for its sample get its errors."""
         rows, self._rows, self.settled = self._rows, [], self.state
-        self._last_row = rows[-1].t if rows else self._last_row
+        self.last_row = rows[-1].t if rows else self.last_row
         return [self.state if row.t == self.state.t else row.answered_by(self.state) for row in rows]
 
     def _sample_is_due(self, before: RunState, stop: float, interval: float) -> bool:

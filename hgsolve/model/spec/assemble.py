@@ -37,6 +37,7 @@ from hgsolve.model.spec.problem import (
 )
 from hgsolve.model.spec.text import missing_file
 from hgsolve.model.spec.units import hbar_in, mass_unit_in
+from hgsolve.model.spec.values import points_of
 from hgsolve.numerics.basis.axes import POLAR
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
@@ -51,6 +52,14 @@ RESULT_NAMES = frozenset(
 # These are reserved only in a spec whose result has them.
 _NAMES_IF_ASKED = {
     "absorbers": ("absorbed", "absorber"),
+    "levels": ("level_energies", "level_populations", "error_level_energies"),
+    "energies": (
+        "energy_grid",
+        "energy_density",
+        "error_energy_density",
+        "scattering_probability",
+        "error_scattering_probability",
+    ),
     "adiabatic": ("adiabatic_populations",),
     "mixed": ("density_matrix", "state2", "factor"),
 }
@@ -126,6 +135,8 @@ class Assembler:
             momenta=momenta,
             absorbers=absorbers if absorbing else {},
             adiabatic=bool(keys.output.adiabatic),
+            level_populations=keys.output.level_populations or 0,
+            energies=np.array(points_of(keys.output.energies)) if keys.output.energies else None,
             lindblad=jumps if absorbing else {},
             baths=baths if absorbing else {},
         )
@@ -163,6 +174,7 @@ class Assembler:
         keys, observables = self.keys, {}
         asked = {"absorbers": keys.absorbers, "adiabatic": keys.output.adiabatic}
         asked["mixed"] = bool(keys.lindblad or keys.baths or keys.initial.type == "thermal")
+        asked |= {"levels": keys.output.level_populations, "energies": keys.output.energies}
         reserved = RESULT_NAMES.union(*(_NAMES_IF_ASKED[key] for key in asked if asked[key]))
         for name, value in (keys.observables or {}).items():
             self._check_name(place := ("observables", name), name)
@@ -245,7 +257,7 @@ def numerics_of(keys: SpecKeys, box: Intervals, document: Document, dimension: i
         return None if values is None else np.array(values)
 
     index_set = _index_set(keys, document, dimension)
-    has_tolerance = keys.tolerance is not None or keys.energy_tolerance is not None
+    has_tolerance = bool(keys.tolerance or keys.energy_tolerance or keys.observable_tolerance)
     return Numerics(
         K=None if index_set and index_set.type == "file" else keys.K if dimension else 0.0,
         index_set=index_set,

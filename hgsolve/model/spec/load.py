@@ -18,6 +18,7 @@ from hgsolve.model.spec.notes import idle_keys, notes, problem_notes
 from hgsolve.model.spec.parameters import Parameters, Scope, define
 from hgsolve.model.spec.sampling import check_on_samples
 from hgsolve.model.spec.text import read_text
+from hgsolve.model.spec.tolerances import tolerances_of
 from hgsolve.model.spec.validation import remedy_for_key, validate
 from hgsolve.model.spec.yaml_reader import MAX_BYTES, read_document
 from hgsolve.runtime.errors import InputError
@@ -92,6 +93,9 @@ class Spec:
             name: scope.parameters.defined[name] for name in sorted(scope.parameters.recent)
         }
         self.numerics = assemble.numerics_of(keys, assembler.box, document, scope.dimension)
+        if purpose != "eigen":
+            wanted = tolerances_of(keys.observable_tolerance, self.problem, document)
+            self.numerics = replace(self.numerics, observable_tolerance=wanted)
         rules.check_features(self.problem, self.numerics, document)
         self.output = assemble.output_of(keys)
         self.sweep = _swept_values(self._source, scope)

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from hgsolve.model.spec import units, values
 from hgsolve.model.spec.edits import SHORT_FORMS
+from hgsolve.model.spec.tolerances import number_or_numbers
 from hgsolve.model.spec.values import between, choice, interval, per_axis, positive, reads, real, whole
 
 MAX_DIMENSION = 1000
@@ -15,6 +16,7 @@ MAX_QUANTUM_NUMBER = 1_000_000
 MAX_CHEBYSHEV_DEGREE = 10_000
 MAX_LANCZOS_STEPS = 1000
 MAX_POINTS = 100_000_000
+MAX_LEVEL_POPULATIONS = 10_000
 MAX_RANK = 100_000
 MIN_TOLERANCE = 1e-12
 
@@ -220,6 +222,13 @@ class OutputKeys(Section):
     adiabatic: Annotated[bool, reads(values.switch)] = key(
         "`true` adds the populations of the adiabatic surfaces, the lowest first", shown="`false`"
     )
+    level_populations: Annotated[int, reads(whole(1, MAX_LEVEL_POPULATIONS))] = key(
+        "n adds the energies and the populations of the lowest n levels of H(`t_start`)"
+    )
+    energies: Annotated[dict[str, float], reads(values.even_range)] = key(
+        "`{from: a, to: b, count: n}` adds the last state's density at these energies, and with absorbers "
+        "and a constant H the probabilities of scattering"
+    )
     checkpoint_seconds: Annotated[float, reads(between(0, 1e9))] = key(
         "wall-clock time between checkpoints", shown="60, or longer where writing would cost over 5 %"
     )
@@ -272,6 +281,10 @@ class NumericsKeys(Section):
     tolerance: Annotated[float, reads(between(MIN_TOLERANCE, 2, _ATTAINABLE))] = key(
         "the largest ‖ψ_computed − ψ‖₂ wanted over the whole run; the solver chooses each numerics key that "
         "is not given"
+    )
+    observable_tolerance: Annotated[Any, reads(number_or_numbers)] = key(
+        "`{dataset: error}`: the largest error wanted in any entry of each; the solver refines until it is "
+        "met. One number is for all `observables`, `populations` and `absorbed`"
     )
     energy_tolerance: Positive = key(
         "for `eigen`: the largest error wanted in any level asked for, in the spec's unit of energy"

@@ -13,7 +13,17 @@ from hgsolve.model.spec.problem import Problem, dipoles_among
 from hgsolve.model.spec.sampling import repeating_lines
 from hgsolve.model.spec.units import ENERGY_UNITS
 
-_KEYS_OF_RUNS = ("initial", "t_end", "tolerance", "integrator", "h", "m", "sweep", "temperature")
+_KEYS_OF_RUNS = (
+    "initial",
+    "t_end",
+    "tolerance",
+    "observable_tolerance",
+    "integrator",
+    "h",
+    "m",
+    "sweep",
+    "temperature",
+)
 
 
 def notes(
@@ -23,7 +33,9 @@ def notes(
     from_file = keys.index_set is not None and keys.index_set.type == "file"
     if from_file and keys.K is not None:
         yield "K", "has no effect: the index set comes from its file"
-    if keys.max_size is not None and keys.tolerance is None and keys.energy_tolerance is None:
+    if keys.max_size is not None and not (
+        keys.tolerance or keys.energy_tolerance or keys.observable_tolerance
+    ):
         yield (
             "max_size",
             "bounds only a basis that the solver chooses, with `tolerance` or `energy_tolerance`",
@@ -117,7 +129,7 @@ def idle_keys(keys: SpecKeys, problem: Problem, parameters: Parameters, purpose:
         names += ["basis"] * (keys.basis == "moving")
         names += [
             f"output.{name}"
-            for name in ("every", "coefficients", "adiabatic")
+            for name in ("every", "coefficients", "adiabatic", "level_populations", "energies")
             if name in keys.output.model_fields_set
         ]
     if keys.units and keys.units.dipole and not (dipoles_among(problem.observables) or problem.initial.apply):

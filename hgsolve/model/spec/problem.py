@@ -128,6 +128,38 @@ class Problem:
         """The jump operators, and the baths' couplings."""
         return [*self.lindblad.values(), *(each for bath in self.baths.values() for each in bath.couplings)]
 
+    level_populations: int = 0  # of so many levels
+    energies: Reals | None = None  # at which distributions are taken
+
+    @property
+    def scatters(self) -> bool:
+        """Whether the probabilities of scattering are among what is measured."""
+        functions = *self.potential.values(), *self.momenta.values(), *self.absorbers.values()
+        return self.energies is not None and bool(self.absorbers) and not any(f.timed for f in functions)
+
+    @property
+    def distributions(self) -> list[str]:
+        """The datasets against energy."""
+        return ["energy_density"] * (self.energies is not None) + ["scattering_probability"] * self.scatters
+
+    @property
+    def datasets(self) -> list[str]:
+        """Those of a run that hold physics, and so may have a tolerance."""
+        optional = {
+            "populations": self.states > 1,
+            "adiabatic_populations": self.adiabatic,
+            "absorbed": self.absorbers,
+            "level_energies": self.level_populations,
+            "level_populations": self.level_populations,
+        }
+        always = "norm", "energy", "position", "momentum", "autocorrelation"
+        return [
+            *self.observables,
+            *(name for name in optional if optional[name]),
+            *always,
+            *self.distributions,
+        ]
+
     @property
     def duration(self) -> float:
         return abs(self.t_end - self.t_start)
@@ -166,6 +198,13 @@ class Numerics:
     points: tuple[int, ...] | None = None
     max_rank: int | None = None
     chooses_basis: bool = False  # the spec leaves `basis` to the solver, and `fixed` only stands in for it
+    observable_tolerance: dict[str, float] = field(default_factory=dict)  # by dataset
+
+    @property
+    def likely_tolerance(self) -> float | None:
+        """The one on ψ that a run will come to. An expectation value errs by about its square."""
+        wanted = [min(most**0.5, 0.3) for most in self.observable_tolerance.values()]
+        return min([*wanted, self.tolerance] if self.tolerance else wanted, default=None)
 
     @property
     def may_grow(self) -> bool:

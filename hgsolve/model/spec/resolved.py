@@ -137,7 +137,7 @@ def fingerprint(
         "index_set.type": "hyperbolic" if numerics.K else None,
     }
     for name, value in data.items():
-        if name not in ("parameters", "functions"):
+        if name not in ("parameters", "functions", "observable_tolerance"):
             values |= (
                 {f"{name}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
             )

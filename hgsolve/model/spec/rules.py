@@ -175,7 +175,7 @@ def _check_size_is_given(keys: SpecKeys, dimension: int, document: Document, pur
         given = keys.max_rank and (keys.K is not None or (shape and shape.caps))
     else:
         size, example, given = "`K`", "`K: 30`", keys.K is not None or (shape and shape.path)
-    if purpose == "any" or given or not dimension:
+    if purpose == "any" or given or not dimension or (purpose == "run" and keys.observable_tolerance):
         return
     needed, other = ("tolerance", "energy_tolerance")[:: 1 if purpose == "run" else -1]
     if getattr(keys, needed) is None:

@@ -89,7 +89,9 @@ def is_key(place: Place) -> bool:
         return names[1] in SECTIONS[names[0]].model_fields
     if names[0] in ENTRY_KEYS and len(names) == 3:
         return names[2] in ENTRY_KEYS[names[0]].model_fields
-    return len(names) <= (2 if names[0] in NAMED_SECTIONS else 1)
+    if names[:2] == ["output", "energies"]:
+        return len(names) == 3
+    return len(names) <= (2 if names[0] in (*NAMED_SECTIONS, "observable_tolerance") else 1)
 
 
 def _names_in_potential(document: Document) -> set[str]:

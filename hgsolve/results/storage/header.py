@@ -21,6 +21,7 @@ class Header:
     absorbers: tuple[str, ...] = ()
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the start was divided
     source_energy: float | None = None  # that of the eigenstate from which the start was made
+    observable_tolerance: dict[str, float] | None = None
     space: str = "sparse"  # how ψ is held: sparse, grid or tensor. The writers set it
 
     @property

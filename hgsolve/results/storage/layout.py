@@ -59,6 +59,11 @@ ADDED_DESCRIPTIONS = {
     "absorber": ("", "absorber, from 1 in the order of the attribute `absorbers`"),
     "absorbed": ("", "probability that the absorber has taken"),
     "adiabatic_populations": ("", "population of the adiabatic surface, the lowest first"),
+    "level_energies": ("energy", "energy of the level"),
+    "level_populations": ("", "population of the level"),
+    "energy_grid": ("energy", "energy at which the distributions are taken"),
+    "energy_density": ("per energy", "density of the last state in energy"),
+    "scattering_probability": ("", "share of the start's component at this energy that the absorber takes"),
     "levelN": ("", "level of the ket, from 0"),
     "axis_kind": ("", "0 for a line, 1 between walls, 2 for a ring, 3 for a polar angle"),
     "wavefunction": ("", "value of the state at the grid point"),
@@ -84,6 +89,7 @@ _ROW_DIMENSIONS = {
     "adiabatic_populations": ("state",),
     "absorbed": ("absorber", "state"),
     "rank": ("bond",),
+    "level_populations": ("level",),
 }
 
 
@@ -91,7 +97,19 @@ def unit_of(header: Header, name: str) -> str:
     """Positions are pure numbers, with the unit "1", so a momentum has the unit of ħ."""
     energy, time = header.energy_unit, header.time_unit
     units = {"time": time, "energy": energy, "action": "1" if energy == "1" else f"{energy} {time}", "": "1"}
-    return units[DESCRIPTIONS[name][0] if name in DESCRIPTIONS else ""]
+    units["per energy"] = "1" if energy == "1" else f"1/{energy}"
+    return units[_description(header, name)[0]]
+
+
+def _description(header: Header, name: str) -> tuple[str, str]:
+    """The kind of a dataset's unit, and its long name."""
+    if name in header.observables:
+        return "", f"expectation value of {name}"
+    if known := DESCRIPTIONS.get(name) or ADDED_DESCRIPTIONS.get(re.sub(r"\d+", "N", name)):
+        return known
+    if name.startswith("error_"):
+        return _description(header, of := name.removeprefix("error_"))[0], f"estimated error of {of}"
+    return "", f"expectation value of {name}"
 
 
 def lines_of(header: Header) -> int:
@@ -112,11 +130,9 @@ def streamed(
     dtype: Any,
     blocks: Callable[[], Iterable[Array]] | None,
 ) -> Variable:
-    known = DESCRIPTIONS.get(name) or ADDED_DESCRIPTIONS.get(re.sub(r"\d+", "N", name))
-    if name in header.observables or not known:
-        known = "", f"{'matrix element' if 'level2' in dimensions else 'expectation value'} of {name}"
+    text = f"matrix element of {name}" if "level2" in dimensions[1:] else _description(header, name)[1]
     bare = name == "checkpoint"
-    return Variable(name, dimensions, shape, np.dtype(dtype), unit_of(header, name), known[1], blocks, bare)
+    return Variable(name, dimensions, shape, np.dtype(dtype), unit_of(header, name), text, blocks, bare)
 
 
 def held(header: Header, name: str, dimensions: tuple[str, ...], array: Array) -> Variable:

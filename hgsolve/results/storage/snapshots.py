@@ -78,6 +78,10 @@ class SnapshotLog:
         if not part.count:
             self.parts.pop()
 
+    def renumber(self, stride: int) -> None:
+        """Only one row in `stride` stays, and every snapshot is at such a one."""
+        self._table = [(row // stride, *rest) for row, *rest in self._table]
+
     def ends_with(self, vector: Complexes) -> bool:
         if not len(self) or vector.shape[1:] != self._table[-1][1:-1]:
             return False

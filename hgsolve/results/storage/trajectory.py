@@ -5,7 +5,7 @@ parts folder, and are joined at the end.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -47,6 +47,8 @@ class TrajectoryWriter:
         self._rows: RowLog | None = None
         self._snapshots = SnapshotLog(path, layout.lines_of(self._header))
         self._forms: list[Form] = []  # of each snapshot
+        # The datasets that are no rows, or that are known only at the end, with their dimensions.
+        self.others: dict[str, tuple[tuple[str, ...], Array]] = {}
         self._mark: dict[str, int] | None = None  # how much there was at this run's last checkpoint
         self._guards_earlier = False  # the file is a whole result, which a failure must leave alone
 
@@ -76,6 +78,8 @@ class TrajectoryWriter:
             )
             writer._mark, writer._guards_earlier = mark, stored.status == "complete"
             writer._take_over(stored, mark["rows"], mark["snapshots"])
+            for name, dimensions in stored.manifest.get("others", {}).items():
+                writer.others[name] = tuple(dimensions), stored.dataset(name)
         return writer
 
     @undisturbed()
@@ -98,6 +102,21 @@ class TrajectoryWriter:
                     raise
                 self._forms.append(packed.form)
 
+    def columns(self, names: Iterable[str] = ()) -> dict[str, Array]:
+        """The rows so far: of these datasets, or else of all."""
+        assert self._rows is not None
+        return {name: np.concatenate(list(self._rows.column(name))) for name in names or self._rows.names}
+
+    @undisturbed()
+    def replace_rows(self, columns: Mapping[str, Array], stride: int) -> None:
+        """Row n of these has the time of the old row `stride` · n. A snapshot between two is dropped."""
+        if len(self._snapshots) and self._snapshots.table()[-1, 0] % stride:
+            self.drop_last_snapshot()
+        self._snapshots.renumber(stride)
+        self._close()
+        self._restart_rows(columns)
+        self._mark, self._guards_earlier = None, True  # no checkpoint goes with these rows
+
     def convert(self, like: Wavefunction) -> float:
         """Project the snapshots so far on the grid of `like`. Returns the largest loss, which rows gain.
 
@@ -115,7 +134,7 @@ class TrajectoryWriter:
                 forms.append(packed.form)
             with undisturbed():
                 if rows := self._rows:
-                    columns = {name: np.concatenate(list(rows.column(name))) for name in rows.names}
+                    columns = self.columns()
                     self._restart_rows(
                         columns | {n: columns[n] + loss for n in ("error_basis", "error_estimate")}
                     )
@@ -143,7 +162,7 @@ class TrajectoryWriter:
 
     @undisturbed()
     def finish(self, status: str, wave: Wavefunction, state: State, summary: Summary) -> None:
-        """`status` is complete or interrupted. The state stays, so that the run can be extended."""
+        """The state stays, so that the run can be extended. Unless it is interrupted, it ends as one file."""
         with files.explaining_failure(self._path):
             self._conclude(status, self._with(wave, state), summary, self._extent())
         self._close()
@@ -219,7 +238,7 @@ class TrajectoryWriter:
     def _conclude(self, status: str, state: State, summary: Summary, mark: dict[str, int]) -> None:
         if not self._snapshots.parts:
             self._publish(status, state, summary, mark)
-        elif status == "complete":
+        elif status in ("complete", "running"):
             self._join("running", status, state, summary, mark)
         elif self._snapshots.total_bytes <= UNFINISHED_JOIN_BYTES:
             self._join(status, status, state, summary, mark)
@@ -233,7 +252,7 @@ class TrajectoryWriter:
             self._write(files.parts_folder(self._path) / joined, after, state, summary, {"mark": mark})
             settle_parts(self._path)
         except OSError:
-            if after == "complete":  # an unfinished result is good without its join
+            if after in ("complete", "running"):  # an unfinished result is good without its join
                 raise
 
     def _publish(
@@ -249,6 +268,7 @@ class TrajectoryWriter:
         self, target: Path, status: str, state: State, summary: Summary, notes: dict[str, Any]
     ) -> None:
         notes = {"parts": [], "rows": self._rows.names if self._rows else (), **notes}
+        notes["others"] = {name: dimensions for name, (dimensions, _) in self.others.items()}
         if "coefficients" in state and self._snapshots.ends_with(state["coefficients"]):
             state = {name: value for name, value in state.items() if name != "coefficients"}
             notes["state_snapshot"] = len(self._snapshots) - 1
@@ -280,10 +300,11 @@ class TrajectoryWriter:
         for name in rows.names:
             entry = rows.dtype[name]
             dimensions = ("time", *layout.row_dimensions(name, entry.ndim))
-            if entry.ndim and dimensions[1] not in ("axis", "state"):
+            if entry.ndim and dimensions[1] not in ("axis", "state", *self.others):
                 variables.append(layout.counted(header, dimensions[1], entry.shape[0]))
             shape, blocks = (len(rows), *entry.shape), partial(rows.column, name)
             variables.append(layout.streamed(header, name, dimensions, shape, entry.base, blocks))
+        variables += [layout.held(header, name, *other) for name, other in self.others.items()]
         if len(snapshot_rows):
             times = np.concatenate(list(rows.column("time")))[snapshot_rows]
             variables.append(layout.held(header, "snapshot", ("snapshot",), times))

@@ -1,7 +1,7 @@
 """The next grid, from what each part of the present one costs, and the limits to that."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +12,7 @@ from hgsolve.model.expression.singularities import find_singularity
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.numerics.lanczos import most_vectors
 from hgsolve.results.wavefunctions.expansion import Extents
-from hgsolve.results.wavefunctions.grid_axes import grid_axis
+from hgsolve.results.wavefunctions.grid_axes import GridAxis, grid_axis
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError, blaming
 from hgsolve.runtime.machine import format_bytes, largest_within, memory_limit, program_memory, require_memory
@@ -22,6 +22,7 @@ from hgsolve.spaces.space import Obstacle, Part
 
 # By the number of axes: with more of them, points that are not needed cost more than another growth does.
 _REFINEMENT, _WIDENING = (1.4, 1.25, 1.15), (0.5, 0.3, 0.15)
+_NOTCH = 1.1  # by which the box and the resolution grow at least, from one rung of a ladder to the next
 _LEAST_CELLS = 2  # that an end moves
 _LEAST_POINTS = 8  # across a state
 _MOST_POINTS = 1 << 15, 1 << 21  # for levels: on one axis, and in all
@@ -117,6 +118,19 @@ def enlarged(grid: Grid, parts: Iterable[Part], problem: Problem, numerics: Nume
         grid = grid.with_axis(number, lower=lower, upper=upper, size=axis.size if numerics.points else size)
     if Part("ceiling") in parts:
         grid = replace(grid, ceiling=_RISE * grid.ceiling)
+    return with_ceiling(grid, problem, adaptive=True)
+
+
+def exceeding(grid: Grid, others: Sequence[GridAxis], fixed: Collection[Part], problem: Problem) -> Grid:
+    """With a box and a spacing a little better than those of the other axes, unless they are fixed."""
+    for number, (axis, other) in enumerate(zip(grid.axes, others, strict=True)):
+        lower, upper, anchor = axis.lower, axis.upper, grid.anchor[number]
+        if axis.kind == "line" and Part("lower", number) not in fixed:
+            lower = min(lower, anchor + _NOTCH * (other.lower - anchor))
+            upper = max(upper, anchor + _NOTCH * (other.upper - anchor))
+        spacing = min(axis.spacing, other.spacing / _NOTCH)
+        size = axis.size if Part("spacing", number) in fixed else fast_size((upper - lower) / spacing)
+        grid = grid.with_axis(number, lower=lower, upper=upper, size=size)
     return with_ceiling(grid, problem, adaptive=True)
 
 

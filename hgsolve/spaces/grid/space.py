@@ -13,6 +13,7 @@ from hgsolve.model.spec.problem import Numerics, Operator, Problem
 from hgsolve.model.timeline import Timeline
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.expansion import Extents
+from hgsolve.results.wavefunctions.grid import GridWave
 from hgsolve.runtime.arrays import Complexes, Reals, squares
 from hgsolve.spaces.grid import growth, saved
 from hgsolve.spaces.grid.fields import Roughness
@@ -198,6 +199,15 @@ class GridSpace(RecordedSpace):
         assert self._initial is not None
         grid, x = self._initial
         return grid.carried(x, self.grid)[0].ravel()
+
+    def taken_over(self, x: Complexes, earlier: RecordedSpace) -> Complexes:
+        assert isinstance(earlier, GridSpace)
+        return earlier.grid.carried(earlier._shaped(x), self.grid)[0].ravel()
+
+    def exceeding(self, wave: Wavefunction) -> "GridSpace":
+        assert isinstance(wave, GridWave)
+        grid = growth.exceeding(self.grid, wave.axes, self.limits, self.problem)
+        return self if growth.why_too_large(grid, self.problem, self.numerics) else self._on(grid)
 
     def snapshot(self, x: Complexes, t: float) -> Wavefunction:
         return self.grid.wave(self._shaped(x))

@@ -173,6 +173,10 @@ class SparseSpace(RecordedSpace):
     def _moving_start(self) -> Callable[[Frame, IndexSet], Complexes]:
         return start_in_moving_frame(self.problem, self.numerics.tolerance, self._first_state)
 
+    def taken_over(self, x: Complexes, earlier: RecordedSpace) -> Complexes:
+        assert isinstance(earlier, SparseSpace)
+        return self._index_set.embedded(x, earlier._index_set)
+
     def shape(self, t: float) -> dict[str, Any]:
         return {"basis": self._model.path.frame(t)} if self._model.path.moving else {}
 

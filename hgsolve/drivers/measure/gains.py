@@ -1,0 +1,56 @@
+"""The most by which an error of ψ can change a dataset, for each unit of that error: about 2‖Aψ‖."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hgsolve.model.expression.evaluate import evaluate
+from hgsolve.model.spec.problem import Problem
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.runtime.arrays import Reals
+
+_SAMPLES = 4096  # of the density, among which an observable's largest value is taken
+
+
+def gain_of(name: str, problem: Problem, waves: Sequence[Wavefunction], energies: Reals) -> float:
+    """For a dataset of rows. `waves` stand for the run, and `energies` has each row's |E| plus its spread."""
+    if name == "energy":
+        return 2 * float(np.nanmax(energies))
+    if name == "position":
+        return 2 * max(abs(end) for wave in waves for basis in wave.bases for end in basis.support)
+    if name == "momentum":
+        return 2 * max(
+            _highest_momentum(problem, wave, axis) for wave in waves for axis in range(wave.dimension)
+        )
+    if name not in problem.observables:  # a probability, or an overlap
+        return 2.0
+    return 2 * max(_largest_value(problem, name, wave) for wave in waves)
+
+
+def _highest_momentum(problem: Problem, wave: Wavefunction, axis: int) -> float:
+    low, high = wave.bases[axis].support
+    return problem.hbar * 2 * wave.bases[axis].degree / (high - low)
+
+
+def _largest_value(problem: Problem, name: str, wave: Wavefunction) -> float:
+    """Where the state lives: at points that are drawn from each axis's own density."""
+    operator, generator, x = problem.observables[name], np.random.default_rng(0), {}
+    for axis in sorted(set[int]().union(*(function.axes for function in operator.values()))):
+        basis = wave.bases[axis]
+        edges = np.linspace(*basis.support, 4 * basis.size + 100)
+        points = (edges[1:] + edges[:-1]) / 2
+        # The root widens the density, as the run passes through other states too.
+        weights = np.sqrt(wave.density([axis], [points]) * basis.volume(points)) + 1e-300
+        x[axis] = generator.choice(points, _SAMPLES, p=weights / weights.sum())
+    times, rows = (
+        generator.uniform(0, 1, _SAMPLES) * (problem.t_end - problem.t_start),
+        np.zeros(problem.states),
+    )
+    for slot, function in operator.items():
+        values = abs(evaluate(function, x, problem.t_start + times))
+        size = float(np.max(values, where=np.isfinite(values), initial=0.0))
+        if not size:  # no point has met the region in which it acts
+            size = 1.0 if function.axes else 0.0
+        rows[slot.row] += size * math.prod(_highest_momentum(problem, wave, axis) for axis in slot.momenta)
+    return float(rows.max())

@@ -1,0 +1,42 @@
+"""`output.level_populations`: the weight of a state in each of the lowest levels of H(t_start)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hgsolve.model.spec.problem import Numerics, Problem
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.overlaps import Bras
+from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.monitor import Monitor
+from hgsolve.spaces.level_search import AT_FLOOR
+
+_SHARE = 0.1  # of the populations' accuracy, for the error of a level's eigenfunction
+
+
+class LevelPopulations:
+    """The levels, found once in the run's own kind of space. `doubts` has their errors' effect on each."""
+
+    def __init__(self, problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor) -> None:
+        from hgsolve.drivers.levels import lowest_levels  # few runs need the level search
+
+        key, count = "output.level_populations", problem.level_populations
+        basis = "fixed" if numerics.basis == "moving" else numerics.basis
+        numerics = replace(numerics, basis=basis, energy_tolerance=None, tolerance=accuracy)
+        found = lowest_levels(
+            basis, replace(problem, absorbers={}), numerics, count, monitor, _SHARE * accuracy
+        )
+        is_lost = found.spurious | ~(found.distances < 0.5)
+        if is_lost.any() or "unbound" in (found.obstacle or ""):
+            cause = (
+                f"not all of these {count} levels were found: {found.obstacle or 'the basis is too small'}"
+            )
+            raise InputError(cause, "Ask for fewer levels, or for `output.energies`.", key=key)
+        if found.obstacle not in (None, AT_FLOOR):
+            monitor.warn(f"the search for the levels of {key} stopped early: {found.obstacle}")
+        self.energies, self.errors, self.doubts = found.energies, found.errors, 2 * found.distances
+        self._bras = Bras(found.waves)
+
+    def of(self, wave: Wavefunction) -> Reals:
+        return np.abs(self._bras.overlaps(wave)) ** 2

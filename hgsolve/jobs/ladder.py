@@ -1,0 +1,342 @@
+"""`observable_tolerance`: whole runs, each finer than the last, until the datasets' errors are within it.
+
+The result always holds the last finished rung with its errors. The next one is an ordinary run in a file
+beside it, which a kill leaves resumable, and which takes the result's place once it is finished.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import astuple, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hgsolve.drivers import advice
+from hgsolve.drivers.measure.gains import gain_of
+from hgsolve.drivers.measure.halving import may_halve
+from hgsolve.drivers.measure.levels import LevelPopulations
+from hgsolve.drivers.propagate.budget import Accuracy
+from hgsolve.drivers.refine import FINEST, Dataset, Estimate, Fineness, Rung, estimate, next_fineness
+from hgsolve.drivers.start import computed_start
+from hgsolve.jobs.recorder import Recorder
+from hgsolve.jobs.reports import RunReport
+from hgsolve.jobs.running import Run, Setup
+from hgsolve.jobs.saved_run import report_of, room_of
+from hgsolve.model.spec import Spec
+from hgsolve.model.spec.problem import Numerics
+from hgsolve.results.storage import files
+from hgsolve.results.storage.checkpoint import Checkpoint, read_checkpoint
+from hgsolve.results.storage.result import load
+from hgsolve.results.storage.trajectory import TrajectoryWriter
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.runtime.arrays import Array, Reals
+from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.monitor import Monitor
+from hgsolve.runtime.stopping import on_forced_stop, undisturbed
+from hgsolve.spaces.choice import Choice
+from hgsolve.spaces.registry import space_module
+from hgsolve.spaces.starter import Computed
+
+_FIRST = {"grid": 0.3, "tensor": 4.0}  # the first rung's tolerance, by basis; else 1
+_LOOSEST_SPACE = 0.3  # what places a basis and holds its start has no looser tolerance
+_AHEAD_OF_PSI = 30.0  # times the spec's `tolerance`, from which the ladder begins
+_STEPS_AHEAD = 1e4  # times the tightest tolerance, from which that of the steps begins
+_NEGLIGIBLE = 0.1  # of a dataset's tolerance
+_PRECISION = 0.03  # of the tightest tolerance, for what is measured on a state
+_SHARE = 0.3  # of a dataset's tolerance may go to an error that all rungs share, before that is tightened
+_MOST_RUNGS = 40
+_STILL_ON_ITS_WAY = "part of the packet is still on its way at t_end, so a later t_end shrinks it"
+
+
+def is_met(spec: Spec, earlier: Checkpoint) -> bool:
+    """Whether a finished result needs no further rung: it meets this spec, or has tried the same in vain."""
+    wanted, errors = spec.numerics.observable_tolerance, earlier.state.get("observable_errors", {})
+    has_tried = earlier.header.observable_tolerance == wanted and earlier.state["room"] == room_of(
+        spec.numerics
+    )
+    is_within = all(errors.get(name, math.inf) <= most for name, most in wanted.items())
+    return not wanted or has_tried or (is_within and not earlier.summary.get("shortfall"))
+
+
+class _RungMonitor(Monitor):
+    """It shows the error reached beside a rung's progress. Warnings wait, as only the last rung's count."""
+
+    def __init__(self, monitor: Monitor, heading: str) -> None:
+        self._monitor, self._heading = monitor, heading
+
+    def progress(self, fraction: float | None, detail: str) -> None:
+        self._monitor.progress(fraction, f"{self._heading}: {detail.partition(', error ')[0]}")
+
+    def stop_requested(self) -> bool:
+        return self._monitor.stop_requested()
+
+
+class Ladder:
+    """The rungs of one result. `earlier` is a finished one, or the first while it is on its way."""
+
+    def __init__(
+        self, spec: Spec, path: Path, choice: Choice, earlier: Checkpoint | None, monitor: Monitor
+    ) -> None:
+        self._spec, self._shown, self._path, self._monitor = spec, path, files.real_path(path), monitor
+        self._next = self._path.with_name(f"{self._path.name}.next")
+        (self._numerics, self._reason), self._wanted = choice, spec.numerics.observable_tolerance
+        self._is_halved = spec.output.coefficients in ("all", "none") and may_halve(
+            spec.problem, self._numerics
+        )
+        saved = earlier.state if earlier and earlier.state["is_halved"] == self._is_halved else {}
+        self._rungs = [_decoded(*entry) for entry in saved.get("rungs", ())]
+        self._totals: dict[str, float] = saved.get("totals", {"seconds": 0.0, "steps": 0, "products": 0})
+        self._start_tolerance: float = saved.get("start_tolerance", min(self._wanted.values()))
+        self._start: tuple[float, Computed | None, list[str]] | None = None
+        self._levels: LevelPopulations | None = None
+        self._before: dict[str, Array] = {}  # the datasets of the last rung
+        self._coarser: Wavefunction | None = None  # and its last state
+        self._going = earlier if saved and not self._rungs else None  # a rung that is on its way
+        if self._rungs:
+            assert earlier is not None
+            with load(path) as result:
+                self._before = {name: result[name] for name in self._wanted if name in result}
+            self._coarser, self._going = earlier.wave, self._on_its_way(earlier)
+        else:
+            _remove(self._next)
+
+    def _on_its_way(self, finished: Checkpoint) -> Checkpoint | None:
+        """The file beside the result, if it holds the beginning of the very next rung."""
+        try:
+            going = read_checkpoint(self._next)
+        except InputError:
+            return None
+        is_next = going and going.state.get("rung") == len(self._rungs) and "rungs" not in going.state
+        return (
+            going if going and is_next and going.header.fingerprint == finished.header.fingerprint else None
+        )
+
+    def climb(self) -> RunReport:
+        """Until every tolerance is met, or nothing that is left to the solver would help."""
+        for warning in self._spec.warnings:
+            self._monitor.warn(warning)
+        while True:
+            path, setup = self._next if self._rungs else self._path, self._setup()
+            with on_forced_stop(self._mark_as_stopped):
+                run = Run(self._spec, path, self._going, _RungMonitor(self._monitor, self._heading()), setup)
+                self._going = None
+                with run.guarded():
+                    report = self._judged(run, setup) if run.to_end() else run.finish("interrupted")
+            if report.status == "interrupted":
+                return self._mark_as_stopped() or replace(report, output=self._shown)
+            if path != self._path:
+                with undisturbed(), files.explaining_failure(self._path):
+                    path.replace(self._path)
+                    files.remove_parts(self._path)
+            if report.status == "complete":
+                for warning in report.warnings[len(self._spec.warnings) :]:
+                    self._monitor.warn(warning)
+                return replace(report, output=self._shown)
+            del run
+
+    def _heading(self) -> str:
+        if not self._rungs:
+            return "refinement 1"
+        errors = self._rungs[-1].errors
+        name = max(self._wanted, key=lambda name: errors.get(name, math.inf) / self._wanted[name])
+        reached = (
+            f"error of {name} {errors[name]:.1e}"
+            if errors.get(name, math.inf) < math.inf
+            else "error not yet known"
+        )
+        return f"refinement {len(self._rungs) + 1}, {reached}"
+
+    def _setup(self) -> Setup:
+        numerics = self._numerics
+        if self._going:
+            asked = Fineness(*self._going.state["asked"])
+        elif self._rungs:
+            asked = next_fineness(self._rungs, self._wanted, numerics.tolerance)
+        else:
+            first = min(_FIRST.get(numerics.basis, 1.0), _AHEAD_OF_PSI * (numerics.tolerance or math.inf))
+            asked = Fineness(first, min(first, _LOOSEST_SPACE, _STEPS_AHEAD * min(self._wanted.values())))
+        notes = {"rung": len(self._rungs), "asked": asked, "is_halved": self._is_halved}
+        return Setup(
+            replace(numerics, tolerance=min(asked.space, _LOOSEST_SPACE)),
+            self._reason,
+            Accuracy(asked.space, numerics.h, numerics.m, asked.steps),
+            self._precision,
+            self._start_for,
+            self._level_populations,
+            self._coarser,
+            self._is_halved,
+            notes | {"whole_end": self._spec.problem.t_end, "start_tolerance": self._start_tolerance},
+        )
+
+    @property
+    def _precision(self) -> float:
+        return max(min(_PRECISION * min(self._wanted.values()), self._numerics.tolerance or 1e-3), FINEST)
+
+    def _start_for(self, numerics: Numerics, monitor: Monitor) -> Computed | None:
+        """Its error enters every dataset in first order, so it is computed once, and well, for all rungs."""
+        problem, tolerance = (
+            self._spec.problem,
+            max(min(self._start_tolerance, numerics.tolerance or 1), FINEST),
+        )
+        if self._start is None or self._start[0] > 3 * tolerance:
+            listener = Recorder(monitor, None)
+            computed = computed_start(problem, replace(numerics, tolerance=tolerance), listener)
+            self._start = tolerance, computed, listener.warnings
+        _, computed, warnings = self._start
+        for warning in warnings:
+            monitor.warn(warning)
+        if computed is None:
+            return None
+        held = space_module(numerics.basis).starter(problem, numerics).held(computed.wave, 1e-3 * tolerance)
+        return computed._replace(wave=held.wave, error=computed.error + held.error)
+
+    def _level_populations(self, monitor: Monitor) -> LevelPopulations:
+        if self._levels is None:
+            accuracy = min(
+                self._wanted.get("level_populations", 1e-3), self._wanted.get("level_energies", 1e-3)
+            )
+            self._levels = LevelPopulations(self._spec.problem, self._numerics, accuracy, self._monitor)
+        return self._levels
+
+    def _judged(self, run: Run, setup: Setup) -> RunReport:
+        """Estimate the errors of a rung that has reached its end, and write its file."""
+        problem, state = self._spec.problem, run.propagator.settled
+        run.complete_rows()
+        self._coarser = run.space.snapshot(state.x, state.t)
+        datasets = self._datasets(run)
+        steps = state.errors["error_time"] + state.errors["error_lanczos"]
+        reached = Fineness(max(state.estimate - steps - run.start_error, 0.0) + run.further_error, steps)
+        found = {
+            name: estimate(name, dataset, self._before.get(name), reached, self._rungs)
+            for name, dataset in datasets.items()
+        }
+        largest = {name: _largest(each.errors, datasets[name]) for name, each in found.items()}
+        differences = {name: each.difference for name, each in found.items()}
+        negligible = min(
+            _NEGLIGIBLE * self._wanted[n] / (_largest(d.gain, d) or 1e-300) for n, d in datasets.items()
+        )
+        work = run.space.size * problem.states * max(run.propagator.work.products, 1)
+        self._rungs.append(Rung(setup.notes["asked"], reached, work, negligible, differences, largest))
+        self._before = {name: dataset.values for name, dataset in datasets.items()}
+        causes = {
+            name: self._obstacle(run, name, datasets[name], found[name]) for name in self._missed(largest)
+        }
+        whole = state.estimate + run.inherited
+        lacks_psi = min(whole, setup.notes["asked"].space) > (self._numerics.tolerance or math.inf)
+        is_last = (all(causes.values()) and not lacks_psi) or len(self._rungs) >= _MOST_RUNGS
+        for name in problem.distributions if is_last else ():
+            if name not in datasets:
+                values, gain, doubt, _ = run.distribution(name)
+                run.add_errors(
+                    name, np.broadcast_to(gain * (whole + run.further_error) + doubt, values.shape)
+                )
+        for name, each in found.items():
+            run.add_errors(name, each.errors)
+        self._totals = {
+            "seconds": self._totals["seconds"] + run.recorder.seconds,
+            "steps": self._totals["steps"] + state.steps,
+            "products": self._totals["products"] + run.propagator.work.products,
+        }
+        notes = {
+            "rungs": [astuple(rung) for rung in self._rungs],
+            "totals": self._totals,
+            "observable_errors": largest,
+            "start_tolerance": self._start_tolerance,
+        }
+        summary: dict[str, Any] = self._totals | {
+            "refinements": len(self._rungs),
+            "shortfall": self._shortfall(run, causes) if is_last else None,
+        }
+        if self._numerics.tolerance is None:  # nobody has asked about ψ
+            summary["advice"] = ""
+        return run.finish("complete" if is_last else "running", notes, summary)
+
+    def _missed(self, errors: Mapping[str, float]) -> list[str]:
+        return [name for name, most in self._wanted.items() if not errors[name] <= most]
+
+    def _datasets(self, run: Run) -> dict[str, Dataset]:
+        problem, levels, datasets = self._spec.problem, run.meter.levels, {}
+        assert self._coarser is not None
+        shared, rows = run.start_error + run.inherited, run.writer.columns(("energy", "energy_spread"))
+        for name in self._wanted:
+            if name in problem.distributions:
+                dataset = run.distribution(name)
+            elif name == "level_energies" and levels:
+                dataset = Dataset(levels.energies, 0.0, levels.errors, True)
+            else:
+                gain = gain_of(name, problem, [self._coarser], abs(rows["energy"]) + rows["energy_spread"])
+                doubt = (
+                    levels.doubts
+                    if levels and name == "level_populations"
+                    else run.meter.doubts.get(name, 0.0)
+                )
+                is_bounded = name not in (*problem.observables, "energy", "momentum")
+                dataset = Dataset(run.writer.columns([name])[name], gain, doubt, is_bounded)
+            is_bounded = dataset.is_bounded and run.space.has_bound
+            datasets[name] = dataset._replace(
+                doubt=dataset.doubt + dataset.gain * shared, is_bounded=is_bounded
+            )
+        return datasets
+
+    def _obstacle(self, run: Run, name: str, dataset: Dataset, found: Estimate) -> str | None:
+        """Why no further rung would bring this dataset within its tolerance. None while one may."""
+        numerics, wanted, rung = self._numerics, self._wanted[name], self._rungs[-1]
+        gain, doubt = _largest(dataset.gain, dataset), _largest(dataset.doubt, dataset)
+        stuck: dict[str, float] = {}  # by the remedy, an error that stays
+        if gain * run.start_error > _SHARE * wanted and self._start and self._start[0] > FINEST:
+            if run.start_error < self._start[0]:  # it has met its tolerance, and may meet a lower one
+                self._start_tolerance = min(self._start[0] / 4, wanted / gain)
+                return None
+            stuck["the start cannot be computed more exactly"] = gain * run.start_error
+        if run.inherited:
+            stuck[run.remedies()["error_initial"]] = gain * run.inherited
+        if (own := doubt - gain * (run.start_error + run.inherited)) > 0:
+            is_early = name == "scattering_probability"
+            stuck[_STILL_ON_ITS_WAY if is_early else "it cannot be measured more exactly"] = own
+        if cause := advice.held_back(run.space, run.propagator.settled):
+            stuck[cause] = found.unseen.space
+        if numerics.h is not None or numerics.m is not None:
+            stuck[run.remedies()["error_time" if numerics.h else "error_lanczos"]] = found.unseen.steps
+        if rung.asked.space <= FINEST or (rung.asked.steps <= FINEST and found.unseen.steps > wanted):
+            return "what is left comes from rounding"
+        remaining = sum(stuck.values())
+        # The rest of the error is worth a further rung only while it is the larger part.
+        is_hopeless = remaining > wanted and len(self._rungs) > 2 and not rung.errors[name] > 2 * remaining
+        return max(stuck, key=stuck.__getitem__) if is_hopeless else None
+
+    def _shortfall(self, run: Run, causes: Mapping[str, str | None]) -> str | None:
+        errors = self._rungs[-1].errors
+        missed = [
+            f"the error of {name} is {errors[name]:.2g}, and its "
+            f"tolerance {self._wanted[name]:g}: {cause or 'the runs do not converge'}."
+            for name, cause in causes.items()
+        ]
+        state = run.propagator.settled.charged(initial=run.inherited)
+        missed += filter(None, [advice.shortfall(self._numerics.tolerance, state.errors, run.remedies())])
+        return " ".join(missed) or None
+
+    def _mark_as_stopped(self) -> RunReport | None:
+        """Give the last finished rung, if there is one, the status `interrupted`."""
+        if not self._rungs or (last := read_checkpoint(self._path)) is None:
+            return None
+        assert last.wave is not None
+        if last.status == "running":  # one that has met a looser tolerance stays complete
+            TrajectoryWriter.resume(self._path, last.header).finish(
+                "interrupted", last.wave, last.state, last.summary
+            )
+        return report_of(self._spec, self._shown, "interrupted", last.basis, last.state, last.summary)
+
+
+def _largest(figures: Reals | float, dataset: Dataset) -> float:
+    """Among the entries that have a value."""
+    return float(np.broadcast_to(figures, dataset.values.shape)[~np.isnan(dataset.values)].max(initial=0.0))
+
+
+def _decoded(asked: list[float], reached: list[float], *rest: Any) -> Rung:
+    return Rung(Fineness(*asked), Fineness(*reached), *rest)
+
+
+def _remove(path: Path) -> None:
+    path.unlink(missing_ok=True)
+    files.remove_parts(path)
