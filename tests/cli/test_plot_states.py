@@ -98,3 +98,10 @@ def test_narrow_barriers_keep_their_height_beside_a_map():
     figure = result.plot(density=1, ylim=(-12.5, 10))
     figure.draw_without_rendering()
     assert figure.axes[0].child_axes[-1].yaxis.label.get_window_extent().x0 > 0
+
+
+def test_states_alone_have_no_picture_in_space():
+    qubit = hgsolve.run({"states": 2, "potential": [[0, 1], [1, 0]], "tolerance": 1e-4})
+    for option in ("phase", "density", "wigner"):
+        with pytest.raises(ValueError, match="states alone"):
+            qubit.plot(**{option: 1})

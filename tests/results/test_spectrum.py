@@ -4,8 +4,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.stats import poisson
 
+from hgsolve.results.analysis.harmonics import power_spectrum
 from hgsolve.results.analysis.spectrum import WINDOWS, spectrum_of
 from hgsolve.results.storage.result import load
+from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.runtime.errors import InputError
 from tests.results import samples
 
@@ -77,3 +79,16 @@ def test_damping_gives_a_lorentzian(path):
 def test_too_few_rows_are_refused(path):
     with pytest.raises(InputError, match=r"output\.every"):
         spectrum(path, LADDER, np.arange(3.0))
+
+
+@settings(max_examples=40)
+@given(st.floats(0.4, 2), st.floats(0, 6), st.sampled_from(list(WINDOWS)))
+def test_one_line_in_a_dataset_is_one_peak(tmp_path_factory, frequency, phase, window):
+    path = tmp_path_factory.mktemp("line") / "out.h5"
+    writer = TrajectoryWriter.start(path, samples.header(hbar=2.0), samples.wave(0))
+    for t in range(101):
+        writer.add_row(samples.values(0, time=t, ω=5 + 0.3 * np.cos(frequency * t + phase)), None)
+    writer.finish("complete", samples.wave(0), {}, {})
+    found = power_spectrum(load(path), "ω", window, driven=True)
+    assert found.peak_energies == pytest.approx([2 * frequency], abs=found.resolution / 10)
+    assert found.peak_amplitudes == pytest.approx([0.3], rel=0.03)

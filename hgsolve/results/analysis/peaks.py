@@ -48,7 +48,7 @@ def true_maxima(heights: Reals, shape: Reals, least_weight: float) -> Reals:
     size = len(heights)
     half = abs(shape[: size // 2 + 1])
     lobes = np.where((half > np.roll(half, 1)) & (np.arange(len(half)) > 0), half, 0.0)
-    envelope = np.maximum.accumulate(lobes[::-1])[::-1]
+    envelope = np.minimum(np.maximum.accumulate(half[::-1])[::-1], lobes.max())
 
     tops = (heights > np.roll(heights, 1)) & (heights >= np.roll(heights, -1)) & (heights > least_weight / 2)
     candidates = np.flatnonzero(tops)

@@ -81,6 +81,8 @@ class Request:
 
     def axes(self, dimension: int) -> list[int]:
         """Those that are shown, counted from 0. By default the first two."""
+        if not dimension:
+            raise InputError("a system of states alone has no density", "Plot its `populations`.")
         name = next((n for n in ("momentum", "wigner", "density") if getattr(self, n) is not None), None)
         if name is None:
             return list(range(min(dimension, 2)))
@@ -91,8 +93,6 @@ class Request:
         axes = [int(number) - 1 for number in re.findall(r"\d+", text)]
         if not len(set(axes)) == len(axes) <= most or not all(0 <= axis < dimension for axis in axes):
             which = "one axis or two different ones" if most > 1 else "one axis"
-            if not dimension:
-                raise InputError("a system of states alone has no density", "Plot its `populations`.")
             raise InputError(f"--{name} takes {which}, from 1 to {dimension}", remedy)
         return axes
 
