@@ -50,3 +50,9 @@ class Hermitian:
 
     def _parts(self, x: Complexes) -> tuple[Array, ...]:
         return (x.real, x.imag) if self.real else (x,)
+
+
+def unitary(phases: Array) -> Complexes:
+    """exp(−iA) of each Hermitian matrix A in the last two indices."""
+    values, vectors = np.linalg.eigh(phases)
+    return np.einsum("...ak,...k,...bk->...ab", vectors, np.exp(-1j * values), vectors.conj())

@@ -166,6 +166,14 @@ class Space(ABC):
         None if nothing that may grow would help for now.
         """
 
+    def kicked(self, x: State, operator: Operator) -> tuple[State, Mapping[Part, float]]:
+        """exp(−i operator/ħ) x, and its error by the part to blame. Not every space is given kicks."""
+        raise NotImplementedError
+
+    def symmetrised(self, x: State) -> State:
+        """Without what a step has added to x of another symmetry than that of `identical`."""
+        return x
+
     def peak_time(self, first: float, last: float) -> float | None:
         """The time between these two at which H strays furthest from what it is at both, if it does."""
         return None

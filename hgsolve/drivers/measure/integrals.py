@@ -147,8 +147,9 @@ def _range(basis: AxisFunctions, accuracy: float) -> tuple[float, float]:
 
 def _envelope(basis: AxisFunctions, x: Reals) -> Reals:
     """A factor that every density has, with the volume element. Taken into f, it tames a pole on a wall."""
-    low, high = basis.support
-    return (4 * (x - low) * (high - x) / (high - low) ** 2) ** 2 if basis.kind == "walls" else basis.volume(x)
+    (low, high), (s, t) = basis.support, (min(e, 1 + e % 1) for e in basis.exponents)
+    below, above = (np.maximum(2 * way / (high - low), 0.0) for way in (x - low, high - x))
+    return below ** (2 * s) * above ** (2 * t) * basis.volume(x)
 
 
 def _evaluation(basis: AxisFunctions, x: Reals, weights: Reals) -> AxisMap:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from hgsolve.drivers.propagate.budget import Allowance, Budget
 from hgsolve.drivers.propagate.growth import Growth, enlarged
+from hgsolve.drivers.propagate.kicks import Kicks
 from hgsolve.drivers.propagate.run_state import RunState
 from hgsolve.drivers.propagate.sampling import sample_is_due, sampled
 from hgsolve.drivers.propagate.schedule import Schedule
@@ -35,7 +36,7 @@ class Propagator:
     ) -> None:
         self.space, self.state, self.settled = space, state, state
         self.budget, self.schedule, self.work = budget, schedule, work
-        self.last_row = last_row
+        self.last_row, self._kicks = last_row, Kicks(space.problem)
         self._rows: list[RunState] = []  # since `settled`
         self._steps = StepControl(budget.accuracy.m, abs(schedule.end - schedule.start), work)
 
@@ -48,14 +49,28 @@ class Propagator:
         self = cls(
             space, _first_state(space, schedule.start, Growth()), budget, schedule, Work(), schedule.start
         )
-        while self.growing and schedule.end != schedule.start:
-            allowed_tail = budget.for_tail(self.state.errors, space.tail_share)
-            if not self._rate_is_too_high() and self.state.sample.tail <= allowed_tail:
-                break
-            if not self._refine(self.state.sampled, allowed_tail, unspent=0.0):
-                break
+        while self._refines_start():
             self.state = self.settled = _first_state(self.space, schedule.start, self.state.growth)
+        self.settled = self.state
         return self
+
+    def _refines_start(self) -> bool:
+        allowed_tail = self.budget.for_tail(self.state.errors, self.space.tail_share)
+        lacks = self._rate_is_too_high() or self.state.sample.tail > allowed_tail
+        may_grow = self.growing and self.schedule.end != self.schedule.start
+        if lacks and may_grow and self._refine(self.state.sampled, allowed_tail, unspent=0.0):
+            return True
+        return not self._take_kicks(None, allowed_tail, unspent=0.0)
+
+    def _take_kicks(self, since: float | None, allowed_tail: float, unspent: float) -> bool:
+        """Those that the state has reached. False if the run has gone back instead, in a better space."""
+        if not (operators := self._kicks.reached(since, self.state.t)):
+            return True
+        kicked, worst = self._kicks.applied(operators, self.space, self.state)
+        if self.growing and worst.sample.tail > allowed_tail and self._refine(worst, allowed_tail, unspent):
+            return False
+        self.state = replace(kicked, growth=self.state.growth.after(self.space, [worst.sample]))
+        return True
 
     @property
     def growing(self) -> bool:
@@ -74,15 +89,17 @@ class Propagator:
             self.space.sampling_interval(before.sample) if self.budget.is_telling(before.errors) else math.inf
         )
         rows = self._rows_ahead()
-        stop = self._next_stop(before, rows[-1])
+        stop = self._next_stop(before, self._kicks.next_stop(before.t, rows[-1]))
         self.state, reached = self._stepped(before, stop, interval, rows)
         self._rows += reached
-        if self._sample_is_due(before, stop, interval):
+        if self._kicks.reached(before.t, self.state.t) or self._sample_is_due(before, stop, interval):
             worst = self._sample(before, interval)
             if self._interval_cost_too_much(worst, allowed_tail) and self._refine(
                 worst, allowed_tail, unspent
             ):
                 return []
+        if not self._take_kicks(before.t, allowed_tail, unspent):
+            return []
         awaits_sample = self.state.unsampled_steps and (self.growing or self._rows)
         return [] if awaits_sample else self._settle()
 
@@ -166,13 +183,16 @@ class Propagator:
         moved = replace(
             state.charged(time=step.time_error, lanczos=step.advance.error),
             t=step.end,
-            x=step.advance.state,
+            x=self.space.symmetrised(step.advance.state),
             control=step.control,
             steps=state.steps + 1,
             unsampled_steps=state.unsampled_steps + 1,
             absorbed=state.absorbed + step.advance.absorbed,
         )
-        passed = [replace(moved, t=t, x=x) for t, x in zip(rows, step.advance.passed, strict=False)]
+        passed = [
+            replace(moved, t=t, x=self.space.symmetrised(x))
+            for t, x in zip(rows, step.advance.passed, strict=False)
+        ]
         return moved, [*passed, moved] if moved.t in rows else passed
 
     def _sample(self, before: RunState, interval: float) -> SampledState:

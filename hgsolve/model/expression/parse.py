@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 
-from hgsolve.model.expression import names
+from hgsolve.model.expression import deltas, names
 from hgsolve.model.expression.definitions import Definition
 from hgsolve.model.expression.dialects import our_spelling
 from hgsolve.model.expression.evaluate import check_tables
@@ -145,6 +145,9 @@ class _Builder:
         if expr.electronic and not _is_polynomial(expr):
             remedy = "Ketbras may only be added, multiplied and raised to whole powers."
             raise self.fault(node, "a ketbra stands inside a function, a root or an exponent", remedy)
+        if expr.sudden and not deltas.is_linear(expr):
+            remedy = "A delta may only be added, and multiplied by what holds no other delta."
+            raise self.fault(node, "a delta stands inside a function, a power or a divisor", remedy)
         if expr.size > MAX_NODES:
             raise self.too_large(node, expr.size)
         if expr.depth > MAX_DEPTH:
@@ -162,6 +165,8 @@ class _Builder:
         if not self.momenta_allowed and expr.differential:
             remedy = "Momenta may stand in `kinetic`, `potential`, `observables` and `initial.apply`."
             raise self.fault(node, "a momentum cannot stand here", remedy)
+        if not self.momenta_allowed and expr.sudden:
+            raise self.fault(node, "a delta cannot stand here", "A kick belongs in `potential`.")
         if not self.ketbras_allowed and expr.electronic:
             remedy = "It may stand in place of a whole matrix, as in `potential` or `observables`."
             raise self.fault(node, "a ketbra cannot stand here", remedy)
@@ -254,6 +259,8 @@ class _Builder:
                 return self.written_out(node, definition)
             case "ketbra":
                 return self.ketbra(node)
+            case "delta":
+                return self.delta(node)
         return call(node.name, *map(self.build, node.parts))
 
     def callee(self, node: Node) -> UserFunction | Definition | str:
@@ -271,7 +278,7 @@ class _Builder:
                 cause = f"`ketbra` takes two states, not {count}"
                 raise self.fault(node, cause, "For example, ketbra(1, 2) is |1⟩⟨2|.")
             return name
-        if name not in FUNCTIONS:
+        if name not in FUNCTIONS and (name != "delta" or name in self.parameters):
             defined = (each for each in self.parameters if isinstance(self.parameters[each], Definition))
             remedy = names.remedy_for_function(name, [*self.functions, *defined])
             if name in self.parameters or name in self.counters or names.meaning(name, self.dimension):
@@ -288,6 +295,14 @@ class _Builder:
         if min(row, column) < 1:
             raise self.fault(node, f"there is no state {min(row, column)}", "Electronic states count from 1.")
         return self.admitted(node, KetBra(row - 1, column - 1))
+
+    def delta(self, node: Node) -> Expr:
+        argument = self.build(node.parts[0])
+        try:
+            kick = deltas.delta(argument)
+        except InputError as error:
+            raise self.fault(node, error.cause, error.remedy) from None
+        return self.admitted(node, kick)
 
     def written_out(self, node: Node, definition: Definition) -> Expr:
         """Its text sees its own arguments, and none of the caller's."""

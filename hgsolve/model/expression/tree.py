@@ -22,8 +22,8 @@ _NO_AXES: frozenset[int] = frozenset()
 class Expr:
     """`axes` and `timed` say what it depends on, and `real` that it holds no complex constant.
 
-    It is `differential` if it holds a momentum, and `electronic` if it holds a ketbra. `size` counts its
-    nodes, a shared one each time.
+    It is `differential` if it holds a momentum, `electronic` if it holds a ketbra, and `sudden` if it holds a
+    delta. `size` counts its nodes, a shared one each time.
     """
 
     __slots__ = (
@@ -36,6 +36,7 @@ class Expr:
         "electronic",
         "real",
         "size",
+        "sudden",
         "timed",
     )
 
@@ -48,6 +49,7 @@ class Expr:
         self.real: bool = True
         self.differential: bool = False
         self.electronic: bool = False
+        self.sudden: bool = False
         self.size: int = 1
         self.depth: int = 1
         for child in children:
@@ -57,6 +59,7 @@ class Expr:
             self.real &= child.real
             self.differential |= child.differential
             self.electronic |= child.electronic
+            self.sudden |= child.sudden
             self.size += child.size
             if child.depth >= self.depth:
                 self.depth = child.depth + 1
@@ -142,6 +145,21 @@ class Time(Expr):
 
     def __str__(self) -> str:
         return "t"
+
+
+class Delta(Expr):
+    """δ(t − time). A tree that holds one has no value: see `deltas.py`."""
+
+    __slots__ = ("time",)
+    __match_args__ = ("time",)
+
+    def __init__(self, time: float) -> None:
+        self.time = time
+        super().__init__((time,))
+        self.timed = self.sudden = True
+
+    def __str__(self) -> str:
+        return f"delta({add(Time(), Constant(-self.time))})"
 
 
 class Sum(Expr):

@@ -17,7 +17,6 @@ from hgsolve.results.wavefunctions.grid_axes import GridAxis
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 
 ORDER = 24  # nodes on a panel
-_CELLS = 4  # of a grid on one panel
 _MOST_PANELS = 4000
 _BLOCK = 1 << 23  # values of basis functions held at a time
 
@@ -106,7 +105,7 @@ class Profile:
 
     def expand_on(self, axis: GridAxis) -> Complexes:
         """As `expand`, for the functions of a grid's points."""
-        x, weights = rule(np.union1d(self.edges, np.linspace(*axis.support, axis.size // _CELLS + 2)))
+        x, weights = rule(np.union1d(self.edges, axis.panels))
         roots = np.sqrt(weights * axis.volume(x) * ((x > axis.lower) & (x < axis.upper)))[:, None]
         values = (self.at(x) * np.sqrt(weights)).T
         coefficients = axis.summation(x)(roots * values)

@@ -16,6 +16,7 @@ from hgsolve.model.spec.document import Document, Place
 from hgsolve.model.spec.force_field import ForceField, potential_of, rotational_energy
 from hgsolve.model.spec.functions import START
 from hgsolve.model.spec.index_file import read_index_file
+from hgsolve.model.spec.kicks import without_kicks
 from hgsolve.model.spec.models import SpecKeys, is_taken_by
 from hgsolve.model.spec.operators import (
     Written,
@@ -86,7 +87,8 @@ class Assembler:
         }
         self.scope = scope = replace(scope, hbar=hbar, mass_unit=mass_unit, polar=polar, rings=rings)
         scope.parameters.built_in |= {"hbar": hbar, "ħ": hbar, "mass_unit": mass_unit}
-        self._energy = self._energy_with(energy.written_potential(keys, document, scope), keys.states)
+        potential, self._kicks = without_kicks(energy.written_potential(keys, document, scope))
+        self._energy = self._energy_with(potential, keys.states)
         self.written = self._energy.potential
 
     def _energy_with(self, potential: list[Written], states: int) -> energy.Energy:
@@ -137,6 +139,7 @@ class Assembler:
             adiabatic=bool(keys.output.adiabatic),
             level_populations=keys.output.level_populations or 0,
             energies=np.array(points_of(keys.output.energies)) if keys.output.energies else None,
+            kicks=self._kicks if absorbing else {},
             lindblad=jumps if absorbing else {},
             baths=baths if absorbing else {},
         )
@@ -160,6 +163,7 @@ class Assembler:
             from_force_field=False,
             observables={},
             absorbers={},
+            kicks={},
             lindblad={},
             baths={},
             initial=replace(problem.initial, state=0, amplitudes=np.ones(1, complex), apply=None),

@@ -141,7 +141,7 @@ BASIS_KEYS = {
 }
 # The datasets that only some bases write.
 _BASIS_DATASETS = {
-    "grid": "wavefunction|grid_(lower|upper|points)|point[0-9]+",
+    "grid": "wavefunction|grid_(lower|upper|points|lower_exponent|upper_exponent)|point[0-9]+",
     "tensor": "rank|bond|site|cores|core_(entry|axis|functions|rank)",
 }
 

@@ -45,6 +45,8 @@ class Written:
     @cached_property
     def ordered(self) -> dict[Momenta, Expr]:
         with self.locating():
+            if self.expr.sudden:
+                raise InputError("a delta cannot stand here", "A kick belongs in `potential`.")
             return symmetric_order(self.expr, self.scope.hbar, self.scope.polar)
 
     @cached_property

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from hgsolve.model.expression.tree import Expr
 from hgsolve.numerics.basis.axes import Axis
+from hgsolve.numerics.exchange import Species
 from hgsolve.runtime.arrays import Complexes, Integers, Reals
 
 
@@ -110,6 +111,8 @@ class Problem:
     momenta: Operator = field(default_factory=dict)
     absorbers: dict[str, Expr] = field(default_factory=dict)
     adiabatic: bool = False  # whether the populations of the adiabatic surfaces are among what is measured
+    kicks: dict[float, Operator] = field(default_factory=dict)  # by ascending t₀, each A of A δ(t − t₀)
+    identical: tuple[Species, ...] = ()
     lindblad: dict[str, Operator] = field(default_factory=dict)
     baths: dict[str, Bath] = field(default_factory=dict)
 

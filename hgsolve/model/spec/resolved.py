@@ -152,6 +152,7 @@ def fingerprint(
         for name, bath in problem.baths.items()
     }
     values |= {"potential": list(written.values()) or None}
+    values["kicks"] = [(t, _terms(kick, problem)) for t, kick in problem.kicks.items()] or None
     if "kinetic" in data or problem.momenta:
         values["kinetic"] = [problem.kinetic.tolist(), _terms(problem.momenta, problem)]
     if len(problem.absorbers) > 1:

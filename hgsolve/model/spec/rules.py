@@ -5,11 +5,13 @@ import math
 from hgsolve.model.expression.tokens import canonical_name
 from hgsolve.model.expression.wording import did_you_mean, listed
 from hgsolve.model.spec.document import Document, place_of
+from hgsolve.model.spec.identical import check_identical
 from hgsolve.model.spec.models import BASIS_KEYS, INITIAL_KEYS, SpecKeys
 from hgsolve.model.spec.parameters import Parameters
 from hgsolve.model.spec.problem import Numerics, Problem, plain_function
 from hgsolve.model.spec.surroundings import check_surroundings
 from hgsolve.model.spec.validation import is_key, remedy_for_key
+from hgsolve.runtime.errors import InputError
 
 MAX_ROWS = 10_000_000
 MAX_STEPS = 10_000_000_000
@@ -101,6 +103,7 @@ def beyond_the_paper(problem: Problem) -> list[str]:
         "a ring or a polar axis": any(axis.name in ("ring", "polar") for axis in problem.axes),
         "momenta or complex couplings in H": problem.momenta,
         "absorbers": problem.absorbers,
+        "identical particles": problem.identical,
         "momenta or matrices in `observables` or `initial.apply`": any(
             plain_function(operator, problem.states) is None for operator in operators
         ),
@@ -108,8 +111,31 @@ def beyond_the_paper(problem: Problem) -> list[str]:
     return [feature for feature, present in features.items() if present]
 
 
+def only_on_a_grid(problem: Problem) -> str | None:
+    """What a problem has that no other basis takes."""
+    features = {
+        "a kick that depends on x": any(f.axes for kick in problem.kicks.values() for f in kick.values()),
+    }
+    return next((feature for feature, present in features.items() if present), None)
+
+
 def check_features(problem: Problem, numerics: Numerics, document: Document) -> None:
-    """Refuses a problem that the moving basis, or the paper's insertion, does not take."""
+    """Refuses a problem that the basis does not take, or the paper's insertion."""
+    try:
+        feature = only_on_a_grid(problem)
+    except InputError as error:
+        raise document.located(error, error.key if error.key in document.data else "potential") from None
+    check_identical(problem, numerics, document)
+    others = feature, problem.kicks and "a kick", problem.identical and "`identical`"
+    if problem.is_open and (other := next(filter(None, others), None)):
+        key = "lindblad" if problem.lindblad else "baths"
+        raise document.error(key, f"an open system cannot have {other}", "Remove one of the two.")
+    if feature and numerics.basis != "grid" and not numerics.chooses_basis:
+        remedy = "Use `basis: grid`, without the keys of other bases; or give only a tolerance."
+        raise document.error("basis", f"`basis: {numerics.basis}` cannot have {feature}", remedy)
+    if numerics.basis == "tensor" and (other := next(filter(None, others), None)):
+        remedy = "Use `basis: fixed` or `basis: grid`, or leave the key out."
+        raise document.error("basis", f"`basis: tensor` cannot have {other}", remedy)
     if numerics.basis != "moving" and numerics.product != "insertion":
         return
     key, value = ("basis", "moving") if numerics.basis == "moving" else ("product", "insertion")

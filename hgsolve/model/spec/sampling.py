@@ -38,7 +38,7 @@ def check_on_samples(problem: Problem, document: Document) -> None:
                 raise document.error(key if key.partition(".")[0] in document.data else "periodic", cause,
                                      "Correct the period under `periodic`, or use `walls`.")  # fmt: skip
     for key, w in absorbers:
-        x, t = _points(problem, w, np.tile(_REACH, 4))
+        x, t = sample_points(problem, w.axes, np.tile(_REACH, 4))
         values = np.nan_to_num(np.broadcast_to(evaluate(w, x, t), t.shape), posinf=0.0)
         if len(negative := np.flatnonzero(values < -_SAME * np.median(abs(values)) - 1e-14)):
             n = negative[np.argmin(np.tile(_REACH, 4)[negative])]
@@ -75,10 +75,10 @@ def _along_each(function: Expr, axes: set[int]) -> dict[int, Expr]:
     return {axis: add(*each) for axis, each in terms.items()}
 
 
-def _points(problem: Problem, expr: Expr, reach: Reals) -> tuple[dict[int, Reals], Reals]:
+def sample_points(problem: Problem, axes: frozenset[int], reach: Reals) -> tuple[dict[int, Reals], Reals]:
     """Within the intervals, and on lines up to `reach` widths from the start; with times of the run."""
     generator, initial, x = np.random.default_rng(0), problem.initial, {}
-    for axis in sorted(expr.axes):
+    for axis in sorted(axes):
         shares = generator.uniform(-1, 1, len(reach))
         lower, upper = problem.intervals.get(axis, (0.0, 0.0))
         on_line = initial.position[axis] + initial.width[axis] * reach * shares
@@ -92,7 +92,7 @@ def _range(values: Array) -> float:
 
 
 def _repeats(part: Expr, axis: int, period: float, problem: Problem) -> bool:
-    x, t = _points(problem, part, np.full(_POINTS, 8.0))
+    x, t = sample_points(problem, part.axes, np.full(_POINTS, 8.0))
     here, there = (evaluate(part, x | {axis: x[axis] + shift}, t) for shift in (0.0, period))
     return bool((abs(here - there) <= _SAME * _range(here)).all())
 
@@ -101,7 +101,7 @@ def _fault_on_ring(part: Expr, axis: int, problem: Problem) -> str | None:
     lower, upper = problem.intervals[axis]
     if _repeats(part, axis, upper - lower, problem):
         return None
-    (x, t), step = _points(problem, part, np.full(_POINTS, 3.0)), _STEP * (upper - lower)
+    (x, t), step = sample_points(problem, part.axes, np.full(_POINTS, 3.0)), _STEP * (upper - lower)
     places = (
         x[axis],
         x[axis] - np.sign(x[axis] - lower - step) * step,

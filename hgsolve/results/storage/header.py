@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from hgsolve.numerics.basis.axes import KINDS, WALL, Axis
+from hgsolve.results.wavefunctions.grid_axes import Poles
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Header:
     source_energy: float | None = None  # that of the eigenstate from which the start was made
     observable_tolerance: dict[str, float] | None = None
     space: str = "sparse"  # how ψ is held: sparse, grid or tensor. The writers set it
+    poles: tuple[Poles, ...] = ()  # of each axis of a grid, if any has some. They set these too
 
     @property
     def dimension(self) -> int:
@@ -46,4 +48,5 @@ def decode_header(entries: dict[str, Any], spec: str) -> Header:
         name: tuple(value) if isinstance(value, list) else value for name, value in entries.items()
     }
     values["axes"] = tuple(KINDS[kind] for kind in entries["axes"])
+    values["poles"] = tuple(tuple(p) if isinstance(p, list) else p for p in entries.get("poles", ()))
     return Header(spec=spec, **values)

@@ -71,6 +71,8 @@ ADDED_DESCRIPTIONS = {
     "xN": ("", "coordinate of the grid point; NaN where this grid has fewer points"),
     "grid_lower": ("", "lower end of the box"),
     "grid_upper": ("", "upper end of the box"),
+    "grid_lower_exponent": ("", "power by which the grid's functions vanish at the lower end"),
+    "grid_upper_exponent": ("", "power by which the grid's functions vanish at the upper end"),
     "grid_points": ("", "number of grid points"),
     "bond": ("", "bond of the tensor train, from 1"),
     "rank": ("", "rank of the bond"),

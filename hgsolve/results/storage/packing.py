@@ -17,8 +17,9 @@ from hgsolve.results.storage.container import Variable, slices
 from hgsolve.results.storage.header import Header
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.grid import GridWave
-from hgsolve.results.wavefunctions.grid_axes import GridAxis, grid_axis
+from hgsolve.results.wavefunctions.grid_axes import GridAxis
 from hgsolve.results.wavefunctions.members import numbered
+from hgsolve.results.wavefunctions.pole_axes import axis_with
 from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Array, Complexes, Integers
@@ -172,7 +173,12 @@ class GridPacking(Packing):
         return GridWave(tuple(self._axis(form, axis) for axis in range(self.header.dimension)), array)
 
     def variables(self, leading: str, forms: Sequence[Form]) -> list[Variable]:
-        return self._form_variables((leading, "axis"), forms)
+        header, variables = self.header, self._form_variables((leading, "axis"), forms)
+        if header.poles:
+            pairs = [(-1.0, -1.0) if each == "sphere" else each or (np.nan, np.nan) for each in header.poles]
+            for end, exponents in zip(("lower", "upper"), np.array(pairs).T, strict=True):
+                variables.append(layout.held(header, f"grid_{end}_exponent", ("axis",), exponents))
+        return variables
 
     def array_variables(self, leading: str, forms: Sequence[Form], extents: Integers) -> list[Variable]:
         values, *bare = super().array_variables(leading, forms, extents)
@@ -193,7 +199,8 @@ class GridPacking(Packing):
 
     def _axis(self, form: Form, axis: int) -> GridAxis:
         lower, upper, size = (form[name][axis].item() for name in self.form_names)
-        return grid_axis(self.header.axes[axis].name, lower, upper, size)
+        poles = self.header.poles[axis] if self.header.poles else None
+        return axis_with(self.header.axes[axis].name, lower, upper, size, poles)
 
     def _points(self, forms: Sequence[Form], axis: int, size: int) -> Iterator[Array]:
         padded: dict[GridAxis, Array] = {}
@@ -236,6 +243,7 @@ PACKINGS: dict[str, type[Packing]] = {"sparse": SparsePacking, "grid": GridPacki
 
 def packing_for(header: Header, wave: Wavefunction) -> Packing:
     """The packing of a new file whose first wavefunction this is."""
-    packing = PACKINGS[wave.space](replace(header, space=wave.space))
+    poles = tuple(axis.poles for axis in wave.axes) if isinstance(wave, GridWave) else ()
+    packing = PACKINGS[wave.space](replace(header, space=wave.space, poles=poles if any(poles) else ()))
     packing.pack(wave)
     return packing

@@ -66,7 +66,10 @@ class TrajectoryWriter:
             settle_parts(files.real_path(path))
             stored = StoredFile(path)
             mark = stored.manifest["mark"]
-            kept = {name: getattr(stored.header, name) for name in ("space", "applied_norm", "source_energy")}
+            kept = {
+                name: getattr(stored.header, name)
+                for name in ("space", "poles", "applied_norm", "source_energy")
+            }
             header = replace(header, **kept)
 
             def until_mark(name: str) -> Array:

@@ -40,6 +40,11 @@ class AxisFunctions(ABC):
     def degree(self) -> float:
         """About the degree of the polynomials that resolve them on their support."""
 
+    @property
+    def exponents(self) -> tuple[float, float]:
+        """The powers of the distance from each end by which the functions vanish there."""
+        return (1.0, 1.0) if self.kind == "walls" else (0.0, 0.0)
+
     def volume(self, x: Reals) -> Reals:
         """The volume element, over dx."""
         return np.sin(x) if self.kind == "polar" else np.ones_like(x)

@@ -8,6 +8,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from hgsolve.results.wavefunctions.fourier import Interpolation, transform
 from hgsolve.results.wavefunctions.functions import AxisFunctions, AxisMap
 from hgsolve.runtime.arrays import Array, Complexes, Reals, marginal, squares
 
+# What an axis's functions do at its ends, where that is not the usual: see `pole_axes.py`.
+Poles = tuple[float, float] | Literal["sphere"] | None
+
+_CELLS = 4  # on one panel of a quadrature
+
 
 @dataclass(frozen=True)
 class GridAxis(AxisFunctions):
@@ -23,6 +29,7 @@ class GridAxis(AxisFunctions):
     lower: float
     upper: float
     size: int
+    poles: Poles = None
 
     @property
     @abstractmethod
@@ -54,6 +61,16 @@ class GridAxis(AxisFunctions):
     @property
     def spacing(self) -> float:
         return self.length / self.size
+
+    @property
+    def is_even(self) -> bool:
+        """Whether its points are `spacing` apart, and not only on average."""
+        return self.kind != "polar" and self.poles is None
+
+    @property
+    def panels(self) -> Reals:
+        """The edges of panels on which 24 Gauss nodes integrate a product of two of its functions."""
+        return np.linspace(self.lower, self.upper, self.size // _CELLS + 2)
 
     @property
     def weights(self) -> Reals:
@@ -109,8 +126,8 @@ class FourierAxis(GridAxis):
         return (2 * np.pi * np.fft.fftfreq(self.size, self.spacing)) ** 2
 
     @cached_property
-    def _wavenumbers(self) -> Reals:
-        """The highest of an even number has no sign, and so gets 0."""
+    def wavenumbers(self) -> Reals:
+        """Those of the waves. The highest of an even number has no sign, and so gets 0."""
         wavenumbers = 2 * np.pi * np.fft.fftfreq(self.size, self.spacing)
         return np.where(2 * np.arange(self.size) == self.size, 0.0, wavenumbers)
 
@@ -122,11 +139,11 @@ class FourierAxis(GridAxis):
 
     def gradient(self, array: Array, position: int, adjoint: bool = False) -> Array:
         waves = self.to_waves(array, position)
-        waves *= _upright((-1j if adjoint else 1j) * self._wavenumbers, array, position)
+        waves *= _upright((-1j if adjoint else 1j) * self.wavenumbers, array, position)
         return self.from_waves(waves, position)
 
     def means(self, array: Array, position: int) -> tuple[float, float]:
-        wavenumber = marginal(squares(self.to_waves(array, position)), position) @ self._wavenumbers
+        wavenumber = marginal(squares(self.to_waves(array, position)), position) @ self.wavenumbers
         if self.kind == "line":
             return float(marginal(squares(array), position) @ self.points), float(wavenumber)
         # x jumps where the ring closes, so its Fourier series stands for it.
@@ -241,14 +258,14 @@ class LegendreAxis(GridAxis):
         return np.arange(self.size) * np.arange(1.0, self.size + 1)
 
     def to_waves(self, array: Array, position: int) -> Array:
-        return _times(self._rule[2], array, position)
+        return matrix_along(self._rule[2], array, position)
 
     def from_waves(self, array: Array, position: int) -> Array:
-        return _times(self._rule[2].T, array, position)
+        return matrix_along(self._rule[2].T, array, position)
 
     def gradient(self, array: Array, position: int, adjoint: bool = False) -> Array:
         """The root of the squared angular momentum, which occurs only twice, around what is free of x."""
-        return _times(self._root, array, position)
+        return matrix_along(self._root, array, position)
 
     @cached_property
     def _root(self) -> Reals:
@@ -272,16 +289,18 @@ _BY_KIND = {"line": FourierAxis, "ring": FourierAxis, "walls": SineAxis, "polar"
 
 
 def grid_axis(kind: str, lower: float, upper: float, size: int) -> GridAxis:
+    """The usual points of an axis of this kind."""
     return _BY_KIND[kind](kind, float(lower), float(upper), int(size))  # type: ignore[abstract]
 
 
-def _times(matrix: Reals, array: Array, position: int) -> Array:
+def matrix_along(matrix: Reals, array: Array, position: int) -> Array:
     """A real matrix on one index, without moving that index to the front."""
-    size, inner = len(matrix), math.prod(array.shape[position % array.ndim + 1 :])
-    if inner == 1:
-        return (array.reshape(-1, size) @ matrix.T.astype(array.dtype)).reshape(array.shape)
+    before, after = array.shape[: position % array.ndim], array.shape[position % array.ndim + 1 :]
+    size, inner, shape = matrix.shape[1], math.prod(after), (*before, len(matrix), *after)
+    if inner == 1 and size < array.size // 4:
+        return (array.reshape(-1, size) @ matrix.T.astype(array.dtype)).reshape(shape)
     reals = np.ascontiguousarray(array).reshape(-1, size, inner).view(float)
-    return (matrix @ reals).view(array.dtype).reshape(array.shape)
+    return (matrix @ reals).view(array.dtype).reshape(shape)
 
 
 def _upright(factors: Array, array: Array, position: int) -> Array:

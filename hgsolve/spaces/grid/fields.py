@@ -18,6 +18,7 @@ from hgsolve.spaces.grid.projection import Sampled, projected, sampled
 # What is wider than a spacing over this has different aliases on the grid and the finer one, and so shows.
 _SEEN = 2.5
 _BESIDE_WALL = 3.0  # spacings
+_ROUNDED_POLE = 1e12  # since sin π is not quite 0
 
 
 class Roughness:
@@ -43,7 +44,9 @@ class Roughness:
         """Over the whole run, for a factor of a term whose others have this size. None if it is smooth."""
         if (expr, size) not in self._known:
             found = self.at(expr, size, self.times if expr.timed else self.times[0])
-            ends = self._at_ends and any(self._axes[axis].kind in ("ring", "walls") for axis in expr.axes)
+            ends = self._at_ends and any(
+                self._axes[a].kind != "line" and self._axes[a].is_even for a in expr.axes
+            )
             self._known[expr, size] = found if len(found.heights) or ends else None
         return self._known[expr, size]
 
@@ -59,10 +62,11 @@ class Roughness:
         """ψ vanishes there, so such a pole is no feature: the plain values converge, and no mean exists."""
         numbers, poles = sorted(expr.axes), np.zeros(len(points), bool)
         places = dict(zip(numbers, points.T, strict=True))
-        for number in (number for number in numbers if self._axes[number].kind == "walls"):
+        for number in (number for number in numbers if self._axes[number].kind in ("walls", "polar")):
             for wall in self._axes[number].support:
                 near = abs(places[number] - wall) < _BESIDE_WALL * self._axes[number].spacing
-                poles |= near & ~np.isfinite(evaluate(expr, places | {number: np.full(len(points), wall)}, t))
+                heights = abs(evaluate(expr, places | {number: np.full(len(points), wall)}, t))
+                poles |= near & ~(heights < (_ROUNDED_POLE if self._axes[number].kind == "polar" else np.inf))
         return poles
 
 
@@ -158,7 +162,7 @@ class Field:
         return _Term(weight, size, reduce(_product, steady, one), [group for group in groups if group.timed])
 
     def _factor(self, expr: Expr, t: float, features: Features | None, limit: float = math.inf) -> Sampled:
-        if features is None or any(self._grid.axes[axis].kind == "polar" for axis in expr.axes):
+        if features is None or not all(self._grid.axes[axis].is_even for axis in expr.axes):
             return sampled(expr, self._grid, t, features)
         return projected(expr, self._grid, t, features, limit)
 

@@ -4,19 +4,22 @@ A state is an array (electronic states, n1, …, nN) of values times the roots o
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import product
 
 import numpy as np
 
+from hgsolve.numerics.exchange import Orbits, Species
 from hgsolve.numerics.lanczos import norm
+from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.fourier import transform
 from hgsolve.results.wavefunctions.functions import along
 from hgsolve.results.wavefunctions.grid import GridWave
-from hgsolve.results.wavefunctions.grid_axes import FourierAxis, GridAxis
-from hgsolve.runtime.arrays import Array, Complexes, Reals
+from hgsolve.results.wavefunctions.grid_axes import FourierAxis, GridAxis, SineAxis
+from hgsolve.runtime.arrays import Array, Complexes, Reals, marginal
+from hgsolve.spaces.grid.sphere import Sphere, by_order, sphere_of
 
 _FINER = 1.5  # times the points, on the grid that shows the residual
 _ALIGNED = 1e-6  # of a spacing: two points that are closer are one
@@ -31,11 +34,15 @@ def fast_size(least: float) -> int:
 
 @dataclass(frozen=True)
 class Grid:
-    """`anchor` is the middle of the start. V is levelled off at `ceiling` above what it is there."""
+    """`anchor` is the middle of the start. V is levelled off at `ceiling` above what it is there.
+
+    Each of the `spheres` is a polar angle and its ring.
+    """
 
     axes: tuple[GridAxis, ...]
     anchor: tuple[float, ...]
     ceiling: float = math.inf
+    spheres: tuple[tuple[int, int], ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -45,6 +52,11 @@ class Grid:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def has_sines(self) -> bool:
+        """Whether an axis has walls at which its waves converge only as a power."""
+        return any(isinstance(axis, SineAxis) for axis in self.axes)
+
     @cached_property
     def coordinates(self) -> dict[int, Reals]:
         return dict(enumerate(np.ix_(*(axis.points for axis in self.axes))))
@@ -53,13 +65,25 @@ class Grid:
     def finer(self) -> "Grid":
         return replace(self, axes=tuple(replace(a, size=math.ceil(_FINER * a.size)) for a in self.axes))
 
-    def with_axis(self, number: int, **changes: float) -> "Grid":
+    def with_axis(self, number: int, **changes: object) -> "Grid":
         axis = replace(self.axes[number], **changes)  # type: ignore[arg-type]
         return replace(self, axes=(*self.axes[:number], axis, *self.axes[number + 1 :]))
 
+    def _each_sphere(self) -> list[tuple[int, int, Sphere]]:
+        return [(polar, ring, sphere_of(self.axes[polar], self.axes[ring])) for polar, ring in self.spheres]
+
+    @cached_property
+    def squares(self) -> tuple[Reals, ...]:
+        """Minus the Laplacian of each axis in the waves, shaped so that they add up to all."""
+        squares = list(np.ix_(*(axis.squares for axis in self.axes)))
+        for polar, ring, sphere in self._each_sphere():
+            shape = np.broadcast_shapes(squares[polar].shape, squares[ring].shape)
+            squares[polar] = (sphere.squares if polar < ring else sphere.squares.T).reshape(shape)
+        return tuple(squares)
+
     def kinetic_energies(self, constants: Reals) -> tuple[Reals, ...]:
-        """Those of each axis's waves, shaped so that they add up to all."""
-        return np.ix_(*(constant * axis.squares for constant, axis in zip(constants, self.axes, strict=True)))
+        """`squares`, each times its constant."""
+        return tuple(constant * squares for constant, squares in zip(constants, self.squares, strict=True))
 
     def kinetic_energy(self, constants: Reals) -> Reals:
         return reduce(np.add, self.kinetic_energies(constants))
@@ -68,7 +92,7 @@ class Grid:
         return sum(float(energies.max()) for energies in self.kinetic_energies(constants))
 
     def to_waves(self, x: Array, overwrite: bool = False, axes: Iterable[int] | None = None) -> Complexes:
-        """On these axes, or on all."""
+        """On these axes, or on all. A sphere's polar angle comes only with its ring."""
         return self._transformed(x, "fft", overwrite, axes)
 
     def from_waves(
@@ -79,14 +103,27 @@ class Grid:
     def _transformed(self, x: Array, name: str, overwrite: bool, axes: Iterable[int] | None) -> Complexes:
         chosen = {n + 1: self.axes[n] for n in (range(len(self.axes)) if axes is None else axes)}
         fourier = [position for position, axis in chosen.items() if type(axis) is FourierAxis]
+        spheres = {polar + 1: (ring + 1, sphere.to_waves) for polar, ring, sphere in self._each_sphere()}
+        spheres = {position: each for position, each in spheres.items() if position in chosen}
+        for position, (ring, matrices) in spheres.items() if name == "ifft" else ():
+            x = by_order(matrices.swapaxes(1, 2), x, position, ring)
         if len(fourier) == 1:  # this call has less overhead
             x = transform(name, x, axis=fourier[0], overwrite_x=overwrite)
         elif fourier:
             x = transform(f"{name}n", x, axes=fourier, overwrite_x=overwrite)
+        for position, (ring, matrices) in spheres.items() if name == "fft" else ():
+            x = by_order(matrices, x, position, ring)
         for position, axis in chosen.items():
-            if position not in fourier:
+            if position not in fourier and position not in spheres:
                 x = axis.to_waves(x, position) if name == "fft" else axis.from_waves(x, position)
         return x
+
+    def gradient(self, x: Array, number: int, adjoint: bool = False) -> Array:
+        """As `GridAxis.gradient`. On a sphere's polar angle, the root of the squared angular momentum."""
+        if (ring := dict(self.spheres).get(number)) is None:
+            return self.axes[number].gradient(x, number + 1, adjoint)
+        waves = np.sqrt(self.squares[number]) * self.to_waves(x, axes=(number, ring))
+        return self.from_waves(waves, True, (number, ring))
 
     def blocks_in(self, finer: "Grid") -> list[tuple[tuple[slice, ...], ...]]:
         """Blocks of waves: where they stand here, and on a grid with more points in the same box."""
@@ -111,10 +148,11 @@ class Grid:
         for number, (old, new) in enumerate(zip(self.axes, target.axes, strict=True)):
             cells = np.array([old.lower - new.lower, new.upper - old.upper]) / old.spacing
             more = cells.round().astype(int)
-            if abs(cells - more).max() > _ALIGNED or more.min() < 0 or old.size + more.sum() > new.size:
+            is_inside = abs(cells - more).max() <= _ALIGNED and more.min() >= 0 and old.poles == new.poles
+            if not is_inside or old.size + more.sum() > new.size:
                 image = along(x, number + 1, old.projection(new))
                 x, loss = image, loss + math.sqrt(max(norm(x) ** 2 - norm(image) ** 2, 0.0))
-                grid = grid.with_axis(number, lower=new.lower, upper=new.upper, size=new.size)
+                grid = replace(grid, axes=(*grid.axes[:number], new, *grid.axes[number + 1 :]))
             elif more.any():
                 # The values stay. Between them, the highest wave now has two directions to choose from.
                 loss += norm(old.to_waves(x, number + 1).take(old.size // 2, number + 1))
@@ -124,5 +162,42 @@ class Grid:
             x = target.from_waves(grid.padded(grid.to_waves(x), target), overwrite=True)
         return x, loss
 
+    def restricted(self, x: Complexes, coarser: "Grid") -> Complexes:
+        """The part of a state that a grid with fewer points in the same box holds."""
+        axes = (
+            own if own.poles == its.poles else its for own, its in zip(self.axes, coarser.axes, strict=True)
+        )
+        between = replace(self, axes=tuple(axes))
+        waves = between.to_waves(self.carried(x, between)[0])
+        return coarser.from_waves(coarser.cropped(waves, between), overwrite=True)
+
+    @cached_property
+    def bases(self) -> tuple[GridAxis, ...]:
+        """The axes whose products hold its states. They are its own, but for the polar angle of a sphere."""
+        meridians = {polar: sphere.meridian for polar, _, sphere in self._each_sphere()}
+        return tuple(meridians.get(number, axis) for number, axis in enumerate(self.axes))
+
+    def in_bases(self, x: Array, adjoint: bool = False) -> Array:
+        """A state's coefficients in the `bases`; or the nearest state to such coefficients."""
+        for polar, ring, sphere in self._each_sphere():
+            matrices = sphere.to_meridian.swapaxes(1, 2) if adjoint else sphere.to_meridian
+            x = by_order(matrices, self.to_waves(x, axes=[ring]), polar + 1, ring + 1)
+            x = self.from_waves(x, True, [ring])
+        return x
+
+    def occupations(self, x: Complexes, number: int) -> Reals:
+        """The probability of each wave of one axis, the smoothest first."""
+        weights = marginal(abs(self.to_waves(x)) ** 2, number + 1)
+        return weights[np.argsort(self.axes[number].squares, kind="stable")]
+
+    def orbits(self, identical: Sequence[Species]) -> Orbits:
+        """Those of its points under the exchange of identical particles."""
+        return Orbits(identical, list(np.indices(self.shape, np.int32).reshape(len(self.axes), -1)))
+
     def wave(self, x: Complexes) -> GridWave:
-        return GridWave.of(self.axes, x)
+        """The state as a result holds it."""
+        return GridWave.of(self.bases, self.in_bases(x))
+
+    def held(self, wave: Wavefunction) -> Complexes:
+        """The nearest state to a wavefunction of any kind."""
+        return self.in_bases(wave.mapped(wave.projections(self.bases)), adjoint=True)

@@ -6,14 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from hgsolve.model.expression.tree import ZERO, add
+from hgsolve.model.expression.separate import summands
+from hgsolve.model.expression.tree import ZERO, Constant, Expr, add
 from hgsolve.model.operators.entries import symmetric_operator
+from hgsolve.model.spec.poles import Poles, radial_terms, whole_energy, with_angular_momenta
 from hgsolve.model.spec.problem import Operator, Problem, Slot
 from hgsolve.numerics.lanczos import Absorption, Apply
+from hgsolve.results.wavefunctions.grid_axes import FourierAxis
+from hgsolve.results.wavefunctions.pole_axes import RadialAxis
 from hgsolve.runtime.arrays import Array, Complexes, Reals, squares
 from hgsolve.runtime.errors import blaming
 from hgsolve.spaces.grid.fields import Field, Roughness
 from hgsolve.spaces.grid.grid import Grid
+from hgsolve.spaces.grid.radial import Radius
 
 Values = Mapping[Slot, Array]  # of an operator's functions, at one time or for a mixture of times
 
@@ -40,10 +45,10 @@ class GridOperator:
 
     def apply(self, values: Values, x: Complexes) -> Complexes:
         """With D = d/dx, a momentum is −iħD on the right of its function, and iħDᵀ on the left."""
-        axes, hbar = self._grid.axes, self._hbar
+        grid, hbar = self._grid, self._hbar
         if len(values) == len(x) == 1 and Slot(0, 0) in values:
             return values[Slot(0, 0)] * x
-        slopes = {a: axes[a].gradient(x, a + 1) for a in {axis for slot in values for axis in slot.momenta}}
+        slopes = {a: grid.gradient(x, a) for a in {axis for slot in values for axis in slot.momenta}}
         image, under_slopes = np.zeros_like(x), {axis: np.zeros_like(x) for axis in slopes}
         for (row, column, momenta), f in values.items():
             if not momenta:
@@ -56,32 +61,98 @@ class GridOperator:
                 for left, right in sorted(orders):
                     under_slopes[left][row] += hbar**2 / len(orders) * f * slopes[right][column]
         for axis in sorted(under_slopes):
-            image += axes[axis].gradient(under_slopes[axis], axis + 1, adjoint=True)
+            image += grid.gradient(under_slopes[axis], axis, adjoint=True)
         return image
+
+
+def poles_on(grid: Grid) -> Poles:
+    """Those that the functions of this grid suit."""
+    exponents = {n: axis.poles for n, axis in enumerate(grid.axes) if isinstance(axis.poles, tuple)}
+    return Poles(exponents, dict(grid.spheres))
 
 
 class GridHamiltonian:
     """H = T + the rest.
 
-    T is diagonal in the waves, and the rest is an operator less i times the absorbers.
+    T is the kinetic energy with constant masses, and with the poles of any radius. It is diagonal in the
+    modes, which are the waves except on a radius. The rest is an operator less i times the absorbers.
     """
 
     def __init__(self, problem: Problem, grid: Grid, roughness: Roughness) -> None:
         self.problem, self.grid, self.shape = problem, grid, (problem.states, *grid.shape)
-        operator = symmetric_operator(problem.potential)
-        operator |= {slot: add(operator.get(slot, ZERO), expr) for slot, expr in problem.momenta.items()}
-        operator |= {Slot(a, a): ZERO for a in range(problem.states) if Slot(a, a) not in operator}
+        self.constants: Reals = problem.kinetic  # of T on each axis that is no radius
+        self.radii: list[Radius] = []
         with blaming("potential"):
+            if any(poles := poles_on(grid)):
+                operator = self._beside_poles(with_angular_momenta(whole_energy(problem), poles, problem))
+            else:
+                operator = symmetric_operator(problem.potential)
+                operator |= {slot: add(operator.get(slot, ZERO), f) for slot, f in problem.momenta.items()}
+            operator |= {Slot(a, a): ZERO for a in range(problem.states) if Slot(a, a) not in operator}
             self.rest = GridOperator(operator, grid, problem.hbar, roughness)
+        self.momenta = {slot: f for slot, f in operator.items() if slot.momenta or not f.real}
         self.absorbers = [Field(w, grid, roughness, grid.ceiling, False) for w in problem.absorbers.values()]
         self.fields = [*dict.fromkeys(self.rest.fields.values()), *self.absorbers]
         self.timed = any(field.timed for field in self.fields)
-        self.is_real = not problem.momenta and not problem.absorbers
+        self.is_free = not problem.absorbers and not any(
+            f.axes or f.timed or slot.momenta for slot, f in operator.items()
+        )
+        self.is_real = not self.momenta and not problem.absorbers and not _has_flux(problem)
         self._latest: tuple[float, Values] | None = None
+
+    def _beside_poles(self, operator: Operator) -> Operator:
+        """The rest, from all of H. What T takes goes into `radii` and `constants`."""
+        problem, rest = self.problem, {slot: summands(f) for slot, f in operator.items()}
+        for number, axis in enumerate(self.grid.axes):
+            if isinstance(axis, RadialAxis):
+                factors: dict[Expr, Array] = {}
+                for slot, term in radial_terms(operator, number, problem):
+                    rest[slot].remove(term)
+                    factors[term] = factors.get(term, 0.0) + self._in_waves(slot)
+                self.radii.append(
+                    Radius(axis, number, self.shape, problem.kinetic[number], [*factors.items()])
+                )
+        operator, self.constants = {slot: add(*terms) for slot, terms in rest.items()}, problem.kinetic.copy()
+        for number in range(problem.dimension):
+            slots = [Slot(a, a, (number, number)) for a in range(problem.states)]
+            first, *others = (operator.get(slot, ZERO) for slot in slots)
+            own = problem.kinetic[number] / problem.hbar**2 * (number not in dict(self.grid.spheres).values())
+            constant = first.value.real if isinstance(first, Constant) and set(others) <= {first} else own
+            operator |= {slot: add(operator.get(slot, ZERO), Constant(-constant)) for slot in slots}
+            self.constants[number] = constant * problem.hbar**2 * all(r.number != number for r in self.radii)
+        return {slot: f for slot, f in operator.items() if f != ZERO}
+
+    def _in_waves(self, slot: Slot) -> Reals:
+        """The state and the momenta of a slot that is diagonal in both."""
+        states, hbar, grid = self.problem.states, self.problem.hbar, self.grid
+        own = np.eye(states)[slot.row].reshape(-1, *[1] * len(grid.axes))
+        if len(slot.momenta) != 1:
+            return own * hbar**2 * grid.squares[slot.momenta[0]] if slot.momenta else own
+        axis = grid.axes[slot.momenta[0]]
+        assert isinstance(axis, FourierAxis)
+        return own * hbar * axis.wavenumbers.reshape(grid.squares[slot.momenta[0]].shape)
 
     @cached_property
     def kinetic(self) -> Reals:
-        return self.grid.kinetic_energy(self.problem.kinetic)
+        """The eigenvalues of T."""
+        return sum((radius.energies for radius in self.radii), self.grid.kinetic_energy(self.constants))
+
+    def to_modes(self, waves: Complexes) -> Complexes:
+        """The coefficients that belong to `kinetic`."""
+        for radius in self.radii:
+            waves = radius.transformed(waves, to_modes=True)
+        return waves
+
+    def diagonal(self, factors: Array, waves: Complexes, overwrite: bool = False) -> Complexes:
+        """The waves after each mode is multiplied by its factor."""
+        waves = np.multiply(self.to_modes(waves), factors, out=waves if overwrite else None)
+        for radius in self.radii:
+            waves = radius.transformed(waves, to_modes=False)
+        return waves
+
+    def level_off(self) -> None:
+        """Keep T below the grid's ceiling. A radius has modes far above it, in which no state lives."""
+        self.kinetic = np.minimum(self.kinetic, self.grid.ceiling)
 
     def values(self, t: float) -> Values:
         if self._latest is None or (self.timed and self._latest[0] != t):
@@ -104,8 +175,7 @@ class GridHamiltonian:
 
         def apply(vector: Complexes, out: Complexes) -> float:
             x = vector.reshape(self.shape)
-            waves = grid.to_waves(x)
-            waves *= kinetic
+            waves = self.diagonal(kinetic, grid.to_waves(x), overwrite=True)
             np.add(
                 grid.from_waves(waves, overwrite=True), self.rest.apply(values, x), out=out.reshape(x.shape)
             )
@@ -133,3 +203,7 @@ class GridHamiltonian:
                 )
                 drift += float(abs(f).max()) * math.prod(others)
         return stiffness, drift
+
+
+def _has_flux(problem: Problem) -> bool:
+    return any(len(slot.momenta) == 1 for slot in problem.momenta)

@@ -8,6 +8,10 @@ smaller and again mostly far. What is left of that is the rate, and ‖w‖ is t
 The box, and the ceiling of V. Let a part of the state with the norm b reach an end with the amplitude p b,
 and cross it at the rate p² ν. It errs by at most 2b, and by at most its phase b p² ν T. Whatever p is, that
 is no more than p b √(2νT), which is charged as a tail. It is measured in a layer at the end of the box.
+
+A radius. Its modes are those of the finer grid only up to a shift d of the energy and a distance θ. So one
+with the amplitude c errs by |c| (θ + d t/ħ), but never by more than 2|c|. The modes are orthogonal, so these
+add as squares. The residual is then taken of the rest of H, and only on the modes whose phase holds.
 """
 
 import math
@@ -31,6 +35,7 @@ _LEAST_LAYER = 2  # cells
 _MOMENT = 1e-3  # of the fastest wave's period: the time over which the residual's change is taken
 _NEAR_SHARE = 0.5  # of what V makes of a wave that neither grid holds, at most, has a low energy
 _LEVEL_SAFETY = 2.5  # second-order perturbation theory misses the couplings among the waves that it adds
+_MODE_SAFETY = 1.5  # the finer grid's modes are not exact either
 _LOST = 2.0  # what crosses an end is missing there, and comes in at the other
 _BOUND = 1e-3  # of a level's weight may lie in a layer; with more, it is the box that binds it
 
@@ -50,7 +55,7 @@ class Residual:
         self._problem, self._grid = hamiltonian.problem, hamiltonian.grid
         self._fine = GridHamiltonian(self._problem, self._grid.finer, roughness)
         self.rough_axes = set[int]().union(*(field.rough_axes for field in hamiltonian.fields))
-        self.has_edges = roughness.has_edges or any(axis.hard_ends for axis in self._problem.axes)
+        self.has_edges = roughness.has_edges or self._grid.has_sines
         self.ceiling_gain = math.sqrt(
             1 + 2 * self._problem.duration * self._grid.ceiling / self._problem.hbar
         )
@@ -62,7 +67,12 @@ class Residual:
         energy, change = energy_and_change(coarse, waves, coarse.rest_in_waves(x, t))
         if not math.isfinite(energy):
             raise RunError(f"the energy is not a finite number at t = {t:.6g}")
-        r, fine = self._residual(x, waves, t)
+        resolved, of_modes = x, self.mode_costs(waves)
+        if of_modes:
+            holding = 1 / (1 + np.sum([shift for shift, _ in self._defects.values()], 0) * duration / hbar)
+            resolved = self._grid.from_waves(waves := coarse.diagonal(holding, waves))
+            change = coarse.diagonal(holding, change)
+        r, fine = self._residual(resolved, waves, t)
         left_out, squared, levelled = self._flaws(fine, t)
         spacing, blamed = Cost((norm(r) + left_out) / hbar, 0.0), r
         if spacing.rate > negligible:
@@ -73,11 +83,12 @@ class Residual:
             sharper = Cost((remainder + squared / self._beyond * _NEAR_SHARE) / hbar + jumps, tail)
             if sharper.rate * duration + 2 * sharper.tail < spacing.rate * duration:
                 spacing, blamed = sharper, w
-        shares = self._shares(blamed, left_out / (norm(r) + left_out or 1.0))
+        shares = self.shares(blamed, left_out / (norm(r) + left_out or 1.0))
         costs = {
             Part("spacing", a): Cost(share * spacing.rate, share * spacing.tail)
             for a, share in enumerate(shares)
         }
+        costs |= {part: Cost(*np.add(costs[part], cost).tolist()) for part, cost in of_modes.items()}
         lost = {end.part: end.weight + _LOST * duration * end.flux for end in self._ends(x, t)}
         # Different parts of the state reach different ends, so their squares add.
         costs |= {
@@ -87,19 +98,43 @@ class Residual:
         rate, tail = np.sum(list(costs.values()), axis=0).tolist()
         return Sample(t, energy, norm(change), rate, 0.0, tail, costs)
 
+    @cached_property
+    def _defects(self) -> dict[Part, tuple[Reals, Reals]]:
+        """d and θ of the modes of each radius. Where T is levelled off, that is part of d."""
+        coarse, defects = self._coarse, dict[Part, tuple[Reals, Reals]]()
+        cut = sum((radius.energies for radius in coarse.radii), self._grid.kinetic_energy(coarse.constants))
+        for radius in coarse.radii:
+            energies, distances = radius.defects(self._fine.grid.shape[radius.number])
+            shifts = abs(energies - radius.energies) + abs(cut - coarse.kinetic)
+            defects[Part("spacing", radius.number)] = shifts, distances
+        return defects
+
+    def mode_costs(self, waves: Complexes) -> dict[Part, Cost]:
+        """Those of the modes of each radius."""
+        if not self._defects:
+            return {}
+        amplitudes, hbar, costs = _MODE_SAFETY * abs(self._coarse.to_modes(waves)), self._problem.hbar, {}
+        for part, (shifts, distances) in self._defects.items():
+            holding = 1 / (1 + shifts * self._problem.duration / hbar)
+            lost = np.maximum(distances, (1 - holding) ** 2)
+            costs[part] = Cost(norm(amplitudes * shifts * holding**2) / hbar, norm(amplitudes * lost))
+        return costs
+
     def level_errors(self, x: Complexes, t: float) -> dict[Part, float]:
         """By how much each part may shift the energy of an eigenvector."""
         waves = self._grid.to_waves(x)
         r, fine = self._residual(x, waves, t)
         left_out, _, levelled = self._flaws(fine, t)
-        kinetic = self._mean_kinetic(waves)
-        w = r / (self._fine.kinetic + kinetic)
+        kinetic, coarse, finer = self.mean_kinetic(waves), self._coarse, self._fine
+        if coarse.radii:
+            r += finer.diagonal(finer.kinetic, self._grid.padded(waves, finer.grid))
+            r -= self._grid.padded(coarse.diagonal(coarse.kinetic, waves), finer.grid)
+        w = finer.diagonal(1 / (abs(finer.kinetic) + kinetic), r)
         aliased = abs(np.vdot(self._grid.padded(waves, self._fine.grid), r))
         unseen = left_out**2 / self._beyond
         shift = aliased + np.vdot(r, w).real + unseen
         errors = {
-            Part("spacing", a): shift * share
-            for a, share in enumerate(self._shares(w, unseen / (shift or 1)))
+            Part("spacing", a): shift * share for a, share in enumerate(self.shares(w, unseen / (shift or 1)))
         }
         for end in self._ends(x, t):
             errors[end.part] = end.shift if end.weight < _BOUND else max(end.shift, kinetic)
@@ -109,7 +144,7 @@ class Residual:
     def dressed(self, x: Complexes, t: float, finer: GridHamiltonian) -> tuple[Complexes, float]:
         """ψ + w on a finer grid, where ψ alone would shed the lack of w as fast waves. Also ‖w‖."""
         waves = self._grid.to_waves(x)
-        w = -self._inverse(finer, waves) * self._residual(x, waves, t, finer)[0]
+        w = finer.diagonal(-self._inverse(finer, waves), self._residual(x, waves, t, finer)[0])
         return finer.grid.from_waves(self._grid.padded(waves, finer.grid) + w, overwrite=True), norm(w)
 
     def _residual(
@@ -118,17 +153,17 @@ class Residual:
         """r in the finer grid's waves, and the state at its points."""
         finer = finer or self._fine
         fine = finer.grid.from_waves(self._grid.padded(waves, finer.grid), overwrite=True)
-        r, own = self._faded(finer, fine, t), self._faded(self._coarse, x, t)
+        pairs = (finer, fine), (self._coarse, x)
+        r, own = (self.faded(each.rest.apply(each.values(t), state), each.grid) for each, state in pairs)
         for here, there in self._grid.blocks_in(finer.grid):
             r[there] -= own[here]
         return r, fine
 
-    def _faded(self, hamiltonian: GridHamiltonian, x: Complexes, t: float) -> Complexes:
-        """(H − T) x in waves, faded out across the layers.
+    def faded(self, image: Complexes, grid: Grid) -> Complexes:
+        """The waves of what V makes of a state, faded out across the layers. It overwrites the image.
 
         V jumps where the box closes, and the ends pay for it.
         """
-        image, grid = hamiltonian.rest.apply(hamiltonian.values(t), x), hamiltonian.grid
         for number, (axis, own) in enumerate(zip(grid.axes, self._grid.axes, strict=True)):
             for end, cells in (
                 zip(axis.support, layers(self._grid, number), strict=True) if axis.kind == "line" else ()
@@ -141,7 +176,7 @@ class Residual:
 
     def _inverse(self, finer: GridHamiltonian, waves: Complexes) -> Reals:
         """G."""
-        return finer.kinetic / (finer.kinetic**2 + (2 * self._mean_kinetic(waves)) ** 2)
+        return finer.kinetic / (finer.kinetic**2 + (2 * self.mean_kinetic(waves)) ** 2)
 
     def _by_parts(
         self, waves: Complexes, change: Complexes, r: Complexes, energy: float, t: float
@@ -149,23 +184,25 @@ class Residual:
         """w, and the part of the residual that still builds up."""
         fine, hbar = self._fine, self._problem.hbar
         inverse = self._inverse(fine, waves)
-        w = -inverse * r
+        w = fine.diagonal(-inverse, r)
         remainder = fine.rest_in_waves(fine.grid.from_waves(w), t)
-        remainder += (fine.kinetic - energy) * w + r
+        remainder += fine.diagonal(fine.kinetic - energy, w) + r
         # Within the run, beyond which V need not exist, and across no jump.
         moment = max(_MOMENT * hbar / self._beyond, 64 * math.ulp(t))
         moment = max((self._timeline.room(t, side * moment) for side in (1, -1)), key=abs) / 2 or moment
         moved = waves - 1j * moment / hbar * change
         later = self._residual(self._grid.from_waves(moved), moved, t + moment)[0]
-        remainder += 1j * hbar / moment * inverse * (later - r)
+        remainder += 1j * hbar / moment * fine.diagonal(inverse, later - r)
         # Once more by parts, it would shrink as r did. But a little of it may be on its way off the grid.
-        detuning = max(norm(remainder) / (norm(w) or 1.0), 2 * self._mean_kinetic(waves))
+        detuning = max(norm(remainder) / (norm(w) or 1.0), 2 * self.mean_kinetic(waves))
         leaving = norm(remainder) / math.sqrt(1 + detuning * self._problem.duration / hbar)
-        return w, math.hypot(norm(remainder * (detuning / np.maximum(fine.kinetic, detuning))), leaving)
+        near = fine.to_modes(remainder) * (detuning / np.maximum(fine.kinetic, detuning))
+        return w, math.hypot(norm(near), leaving)
 
-    def _mean_kinetic(self, waves: Complexes) -> float:
-        density = squares(waves)
-        mean = float((self._coarse.kinetic * density).sum() / (density.sum() or 1.0))
+    def mean_kinetic(self, waves: Complexes) -> float:
+        """In a Coulomb field, the size of an eigenvalue is the kinetic energy."""
+        density = squares(self._coarse.to_modes(waves))
+        mean = float((abs(self._coarse.kinetic) * density).sum() / (density.sum() or 1.0))
         return max(mean, 1e-6 * self._beyond)
 
     @cached_property
@@ -190,7 +227,7 @@ class Residual:
         first, second, third = (math.sqrt((density * f).sum()) for f in (left_out**2, left_out**4, levelled))
         return first, second, third
 
-    def _shares(self, blamed: Complexes, rough_share: float) -> Reals:
+    def shares(self, blamed: Complexes, rough_share: float) -> Reals:
         """Each axis's share in an array of the finer grid's waves, by what lies past the grid's own."""
         density, beyond = squares(blamed), []
         for position, (axis, finer) in enumerate(zip(self._grid.axes, self._fine.grid.axes, strict=True), 1):
@@ -234,7 +271,7 @@ def energy_and_change(
     hamiltonian: GridHamiltonian, waves: Complexes, rest: Complexes
 ) -> tuple[float, Complexes]:
     """⟨H⟩, not divided by the norm, and (H − E) ψ in waves. `rest` is (H − T) ψ."""
-    image = hamiltonian.kinetic * waves + rest
+    image = hamiltonian.diagonal(hamiltonian.kinetic, waves) + rest
     energy = float(np.vdot(waves, image).real)
     image -= energy / max(norm(waves) ** 2, 1e-300) * waves
     return energy, image

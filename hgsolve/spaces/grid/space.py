@@ -11,18 +11,20 @@ import numpy as np
 from hgsolve.model.accuracy import DEFAULT_TOLERANCE, POTENTIAL_SHARE
 from hgsolve.model.spec.problem import Numerics, Operator, Problem
 from hgsolve.model.timeline import Timeline
+from hgsolve.numerics.exchange import Orbits
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.expansion import Extents
 from hgsolve.results.wavefunctions.grid import GridWave
-from hgsolve.runtime.arrays import Complexes, Reals, squares
+from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.spaces.grid import growth, saved
 from hgsolve.spaces.grid.fields import Roughness
 from hgsolve.spaces.grid.grid import Grid
+from hgsolve.spaces.grid.kicks import GridKick
 from hgsolve.spaces.grid.operators import GridHamiltonian
 from hgsolve.spaces.grid.residual import LAYER, Residual
 from hgsolve.spaces.grid.rows import Observable, moments_of
 from hgsolve.spaces.grid.start import Start
-from hgsolve.spaces.grid.stepping import GridIntegrator
+from hgsolve.spaces.grid.stepping import GridIntegrator, splits
 from hgsolve.spaces.space import (
     Cost,
     Expectation,
@@ -73,8 +75,13 @@ class GridSpace(RecordedSpace):
         self.timeline = timeline.within(*np.array([axis.support for axis in grid.axes]).T)
         tolerance, duration = numerics.tolerance or DEFAULT_TOLERANCE, problem.duration or 1.0
         self._times, self._negligible = self.timeline.samples(()), _NEGLIGIBLE * tolerance / duration
-        roughness = Roughness(grid, self._times, POTENTIAL_SHARE * tolerance * problem.hbar / duration)
+        self._roughness = roughness = Roughness(
+            grid, self._times, POTENTIAL_SHARE * tolerance * problem.hbar / duration
+        )
         self._hamiltonian = GridHamiltonian(problem, grid, roughness)
+        if self._hamiltonian.radii and not splits(self._hamiltonian, numerics):
+            self._hamiltonian.level_off()
+        self._kick: tuple[Operator, GridKick] | None = None  # the last
         self._residual = Residual(self._hamiltonian, roughness, self.timeline)
         self._observables: dict[object, Observable] = {}
 
@@ -99,9 +106,24 @@ class GridSpace(RecordedSpace):
     def sample(self, x: Complexes, t: float) -> Sample:
         return self._residual.sample(self._shaped(x), t, self._negligible)
 
+    def kicked(self, x: Complexes, operator: Operator) -> tuple[Complexes, dict[Part, float]]:
+        if self._kick is None or self._kick[0] != operator:
+            self._kick = operator, GridKick(operator, self.problem, self.grid, self._roughness)
+        x, errors = self._kick[1].applied(self._shaped(x), self._residual)
+        return x.ravel(), {Part("spacing", axis): error for axis, error in enumerate(errors.tolist())}
+
+    def symmetrised(self, x: Complexes) -> Complexes:
+        return self._orbits.projected(x) if self.problem.identical else x
+
+    @cached_property
+    def _orbits(self) -> Orbits:
+        return self.grid.orbits(self.problem.identical)
+
     def sampling_interval(self, sample: Sample) -> float:
         """Within this time the state's phases do not turn far, and nothing crosses the layers unseen."""
         problem, pace = self.problem, sample.spread / _PHASE_TURN
+        if self._hamiltonian.is_free and len(problem.intervals) == problem.dimension and problem.states == 1:
+            return problem.duration or 1.0  # each mode keeps its amplitude
         for axis, constant in zip(self.grid.axes, problem.kinetic, strict=True):
             pace = max(pace, constant * np.pi / axis.spacing**2 / max(LAYER * axis.size, _CROSSED))
         return float(problem.hbar / pace)
@@ -151,19 +173,21 @@ class GridSpace(RecordedSpace):
         if parts[0].name == "ceiling":
             self._refuse_singularities(*shortage.worst)
         space, (x, sample) = self._on(grid), shortage.resumed
+        # What the modes of a radius have lacked is not made up for when it gets more points.
+        of_modes = self._residual.mode_costs(self.grid.to_waves(self._shaped(x)))
+        carried = sample.tail - sum(cost.tail for part, cost in of_modes.items() if part in parts)
         if parts[0].name == "spacing" and any(self._costs(x, sample)[part].tail for part in parts):
             moved, dressing = self._residual.dressed(self._shaped(x), sample.t, space._hamiltonian)
-            return Refined(space, moved.ravel(), _MISFIT * dressing, sample.tail)
+            return Refined(space, moved.ravel(), _MISFIT * dressing, carried)
         moved, loss = self.grid.carried(self._shaped(x), grid)
-        return Refined(space, moved.ravel(), loss, sample.tail)
+        return Refined(space, moved.ravel(), loss, carried)
 
     def _resolution(self, grid: Grid, worst: Part, excess: float, x: Complexes) -> Resolution | None:
         """Only a rough V or a wall can ask for points without end."""
         is_rough = worst.axis in self._residual.rough_axes or self.problem.axes[worst.axis].hard_ends
         if worst.name != "spacing" or not is_rough:
             return None
-        density = squares(self.grid.to_waves(self._shaped(x)))
-        kinetic = float((self._hamiltonian.kinetic * density).sum() / density.sum())
+        kinetic = self._residual.mean_kinetic(self.grid.to_waves(self._shaped(x)))
         present, proposed = (1 / each.axes[worst.axis].spacing for each in (self.grid, grid))
         most = present * growth.most_refinement(self.grid, self.problem, kinetic)
         power = _LEAST_POWER if self._residual.has_edges else None

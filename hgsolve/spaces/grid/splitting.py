@@ -5,6 +5,8 @@ order where T is quadratic in the momenta and V is one smooth function. Time adv
 
 An angle's moment of inertia may depend on the other axes. Its energy is then a third part, which is diagonal
 with the angles in waves and the others at their points. The scheme of order 4 keeps its order with that.
+
+The poles of a radius are part of T, and so are exact. Only a field or an absorber is then split off.
 """
 
 from collections.abc import Callable
@@ -13,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hgsolve.model.spec.problem import Operator, Slot
+from hgsolve.model.spec.problem import Slot
 from hgsolve.numerics.integrator import Advance
 from hgsolve.numerics.lanczos import EPSILON
 from hgsolve.runtime.arrays import Array, Complexes, Reals, squares
@@ -44,6 +46,7 @@ def _symmetric(order: int, kicks: list[float], drifts: list[float]) -> Scheme:
     )
 
 
+SECOND = Scheme(2, np.array([0.5, 0.5]), np.ones(1))  # which is exact where V is a constant
 FOURTH = _symmetric(
     4, [0.0829844064174052, 0.396309801498368, -0.0390563049223486], [0.245298957184271, 0.604872665711080]
 )
@@ -54,15 +57,18 @@ SIXTH = _symmetric(
 )
 
 
-def are_rotations(momenta: Operator) -> bool:
-    """Whether each term is a squared momentum times a constant function of the axes that have
-    no such term.
-    """
-    angles = {axis for slot in momenta for axis in slot.momenta}
+def are_rotations(hamiltonian: GridHamiltonian) -> bool:
+    """Whether each term with momenta is a squared one, times a constant function of the axes without any."""
+    angles = _angles(hamiltonian)
     return all(
         slot.momenta == slot.momenta[:1] * 2 and f.real and not f.timed and angles.isdisjoint(f.axes)
-        for slot, f in momenta.items()
+        for slot, f in hamiltonian.momenta.items()
     )
+
+
+def _angles(hamiltonian: GridHamiltonian) -> set[int]:
+    turning = {axis for slot in hamiltonian.momenta for axis in slot.momenta}
+    return turning.union(*(pair for pair in hamiltonian.grid.spheres if turning.intersection(pair)))
 
 
 class Splitting:
@@ -74,7 +80,7 @@ class Splitting:
         self._nodes = np.clip(np.append(0, np.cumsum(scheme.drifts)), _INSIDE, 1 - _INSIDE)
         self._kick = lru_cache(len(scheme.kicks) + 1)(lambda tau: _phases(-tau * self._potential.steady))
         self._drift = lru_cache(len(scheme.kicks))(self._free_phases)
-        self._angles = sorted({slot.momenta[0] for slot in hamiltonian.problem.momenta})
+        self._angles = sorted(_angles(hamiltonian))
         self._others = [n for n in range(hamiltonian.problem.dimension) if n not in self._angles]
         self._turn = lru_cache(2 * len(scheme.drifts))(lambda tau: _phases(-tau * self._rotation))
         self._damping = lru_cache(len(scheme.kicks) + 1)(
@@ -107,7 +113,7 @@ class Splitting:
             y = grid.to_waves(y, True, self._angles)
             y *= self._turn(tau * first)
         y = grid.to_waves(y, True, self._others)
-        y *= self._drift(tau * drifts[stage])
+        y = self._hamiltonian.diagonal(self._drift(tau * drifts[stage]), y, overwrite=True)
         y = grid.from_waves(y, True, self._others)
         if self._angles:
             y *= self._turn(tau * round(drifts[stage] - first, _DIGITS))
@@ -120,7 +126,7 @@ class Splitting:
         squares = hamiltonian.grid.kinetic_energies(np.full(problem.dimension, problem.hbar**2))
         return reduce(
             np.add,
-            (hamiltonian.rest.fields[slot].steady * squares[slot.momenta[0]] for slot in problem.momenta),
+            (hamiltonian.rest.fields[slot].steady * squares[slot.momenta[0]] for slot in hamiltonian.momenta),
         )
 
     def _absorb(self, y: Complexes, tau: float, t: float) -> list[float]:
@@ -133,7 +139,9 @@ class Splitting:
         return [float((share * density).sum()) for share in shares]
 
     def _free_phases(self, tau: float) -> Complexes:
-        energies = self._hamiltonian.grid.kinetic_energies(self._hamiltonian.problem.kinetic)
+        hamiltonian = self._hamiltonian
+        energies = [*hamiltonian.grid.kinetic_energies(hamiltonian.constants)]
+        energies += [radius.energies for radius in hamiltonian.radii]
         return reduce(np.multiply, (_phases(-tau * energy) for energy in energies))
 
 

@@ -17,7 +17,7 @@ from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import RunError
 from hgsolve.spaces.grid.fields import Field
 from hgsolve.spaces.grid.operators import GridHamiltonian
-from hgsolve.spaces.grid.splitting import FOURTH, SIXTH, Splitting, Varying, are_rotations
+from hgsolve.spaces.grid.splitting import FOURTH, SECOND, SIXTH, Splitting, Varying, are_rotations
 
 _MOST_PROBES = 16  # at which a term that couples x and t is taken within one step
 
@@ -30,9 +30,9 @@ class GridIntegrator:
         self._numerics, self._size = numerics, math.prod(hamiltonian.shape)
         self._splitting: Splitting | None = None
         if splits(hamiltonian, numerics):
-            self._splitting = Splitting(
-                hamiltonian, FOURTH if numerics.h or problem.momenta or timeline.has_many_breaks else SIXTH
-            )
+            is_rough = hamiltonian.momenta or hamiltonian.radii or timeline.has_many_breaks
+            scheme = FOURTH if numerics.h or is_rough else SIXTH
+            self._splitting = Splitting(hamiltonian, SECOND if hamiltonian.is_free else scheme)
         self._scheme = SCHEMES[
             scheme_name(numerics.integrator, numerics.tolerance, numerics.h, bool(problem.absorbers))
         ]
@@ -81,7 +81,7 @@ class GridIntegrator:
     def forecast(self, t: float, end: float) -> Forecast:
         hamiltonian, h = self._hamiltonian, end - t
         if not hamiltonian.timed:
-            return Forecast(0.0, math.inf if self._splitting else 0.0)
+            return Forecast(0.0, math.inf if self._splitting and not hamiltonian.is_free else 0.0)
         if smooth := self._smoothed(t, end):
             return Forecast(0.0, unresolved=smooth.error)
         probes = between(self._timeline.probes, t, end)
@@ -140,11 +140,13 @@ def splits(hamiltonian: GridHamiltonian, numerics: Numerics) -> bool:
     Lanczos is faster for a plain, constant H.
     """
     problem = hamiltonian.problem
-    if problem.states > 1 or not are_rotations(problem.momenta) or numerics.integrator or numerics.m:
+    if problem.states > 1 or not are_rotations(hamiltonian) or numerics.integrator or numerics.m:
         return False
+    if hamiltonian.is_free:
+        return True
     rough = any(field.rough_axes for field in hamiltonian.rest.fields.values())
-    smooth = not rough and not any(axis.hard_ends for axis in problem.axes)
-    return smooth and bool(hamiltonian.timed or problem.absorbers or problem.momenta or numerics.h)
+    smooth = not rough and not hamiltonian.grid.has_sines
+    return smooth and bool(hamiltonian.timed or problem.absorbers or hamiltonian.momenta or numerics.h)
 
 
 class _Mixtures:

@@ -162,7 +162,8 @@ class Dynamics:
     def sampling_interval(self, sample: Sample) -> float:
         """Within this time, neither the basis's oscillators nor the state's own phases turn far."""
         own_pace = sample.spread / self.model.problem.hbar
-        return 1 / max(_pace(self.model, sample.t) / _OSCILLATOR_TURN, own_pace / _PHASE_TURN)
+        pace = max(_pace(self.model, sample.t) / _OSCILLATOR_TURN, own_pace / _PHASE_TURN)
+        return 1 / pace if pace else self.model.problem.duration
 
 
 def _pace(model: Model, t: float) -> float:

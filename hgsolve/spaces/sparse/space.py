@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from hgsolve.model.expression.evaluate import evaluate
 from hgsolve.model.initial import InitialState
 from hgsolve.model.initial.listed import ListedState
 from hgsolve.model.operators.model import Model
 from hgsolve.model.spec.problem import Operator
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.numerics.basis.index_set import IndexSet
+from hgsolve.numerics.exchange import Orbits
+from hgsolve.numerics.hermitian import unitary
 from hgsolve.numerics.integrator import Integrator
 from hgsolve.numerics.lanczos import norm
 from hgsolve.results.wavefunctions.sparse import SparseWave
@@ -91,6 +94,20 @@ class SparseSpace(RecordedSpace):
 
     def sample(self, x: Complexes, t: float) -> Sample:
         return self._dynamics.sample(x, t)
+
+    def kicked(self, x: Complexes, operator: Operator) -> tuple[Complexes, dict[Part, float]]:
+        """Here a kick is free of x."""
+        phases = np.zeros((self.problem.states,) * 2, complex)
+        for slot, entry in operator.items():
+            phases[slot.row, slot.column] = evaluate(entry, {}) / self.problem.hbar
+        return (unitary(phases) @ x.reshape(-1, self.size)).ravel(), {}
+
+    def symmetrised(self, x: Complexes) -> Complexes:
+        return self._orbits.projected(x) if self.problem.identical else x
+
+    @cached_property
+    def _orbits(self) -> Orbits:
+        return Orbits(self.problem.identical, list(self._multi_index.T))
 
     def sampling_interval(self, sample: Sample) -> float:
         return self._dynamics.sampling_interval(sample)
