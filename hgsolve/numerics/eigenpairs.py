@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgsolve.numerics.hermitian import Hermitian
-from hgsolve.numerics.subspace import Subspace, capacity, norms
+from hgsolve.numerics.subspace import Subspace, batch, capacity, norms
 from hgsolve.runtime.arrays import Array, Integers, Reals
 
 _PATIENCE = 60  # iterations without progress, after which rounding is taken to have the last word
@@ -75,7 +75,7 @@ def diagonal_preconditioner(operator: Hermitian) -> Preconditioner:
 def lowest_eigenpairs(
     operator: Hermitian,
     count: int,
-    starts: Sequence[Array],
+    starts: list[Array],
     tolerances: Callable[[Reals], Reals],
     precondition: Preconditioner | None = None,
     report: Report = lambda unsettled, pairs: None,
@@ -83,10 +83,11 @@ def lowest_eigenpairs(
 ) -> Eigenpairs:
     """`count` pairs, each with a residual within `tolerances(values)`, from some starts for each sector.
 
-    `report` is called after each iteration. A tolerance that rounding does not allow ends the search with
-    the residuals reached.
+    The list `starts` is emptied, to free them. `report` is called after each iteration. A tolerance that
+    rounding does not allow ends the search with the residuals reached.
     """
     davidson = _Davidson(operator, count, starts, tolerances)
+    starts.clear()
     precondition = precondition or diagonal_preconditioner(operator)
     best, lowest, waited, iterations = np.inf, np.inf, 0, 0
     while residuals := davidson.unsettled_residuals():
@@ -94,16 +95,16 @@ def lowest_eigenpairs(
         if progress < best - _LEAST_PROGRESS or values.sum() < lowest - _LEAST_FALL * np.ptp(values):
             best, lowest, waited = progress, values.sum(), 0
         waited, iterations = waited + 1, iterations + 1
-        report(min(sum(map(len, residuals)), count), davidson.pairs)
+        report(min(davidson.unsettled, count), davidson.pairs)
         if (
             waited > _PATIENCE
             or iterations > most_iterations
             or not davidson.correct(residuals, precondition)
         ):
-            davidson.unsettled_residuals(of_all=True)
+            davidson.measure()
             break
         del residuals
-    return davidson.pairs()
+    return davidson.final_pairs()
 
 
 class _Sector:
@@ -130,12 +131,27 @@ class _Davidson:
         while missing := count - len(self.values):  # the starts were too few, or dependent
             self._extend([generator.standard_normal((missing, len(diagonal))) for diagonal in diagonals])
 
+    @property
+    def unsettled(self) -> int:
+        return sum(len(sector.unsettled) for sector in self._sectors)
+
     def pairs(self) -> Eigenpairs:
         found = []
         for sector in self._sectors:
             space, count = sector.space, int(np.count_nonzero(sector.ranks < self._count))
             found.append((space.values[:count] + self._offset, space.ritz_vectors(count), sector.residuals))
         return _merged(self._operator, self._count, found, self._products)
+
+    def final_pairs(self) -> Eigenpairs:
+        """As `pairs`, in the room of the images."""
+        for sector in self._sectors:
+            sector.space.release()
+        return self.pairs()
+
+    def measure(self) -> None:
+        """Bring the norms of all residuals up to date."""
+        for sector in self._sectors:
+            sector.residuals = norms(sector.space.residuals(np.arange(len(sector.ranks)))[0])
 
     def log_excess(self) -> float:
         return sum(np.log(np.maximum(sector.excess, 1)).sum() for sector in self._sectors)
@@ -146,14 +162,21 @@ class _Davidson:
         top, floor, blocks = self.values[-1], _ROUNDING * abs(self.values).max(), []
         for sector in self._sectors:
             rows = np.arange(len(sector.ranks)) if of_all else sector.unsettled
-            residuals, rounding = sector.space.residuals(rows)
-            clearance = _CLEARANCE * (sector.space.values[rows] - top)
-            limit = np.maximum(allowed[np.minimum(sector.ranks[rows], self._count - 1)], clearance)
-            sector.residuals[rows] = norms(residuals)
-            sector.excess[rows] = sector.residuals[rows] / np.maximum(limit, rounding + floor)
-            failing = sector.excess[rows] > 1
-            sector.unsettled = rows[failing]
-            blocks.append(residuals if failing.all() else residuals[failing])
+            most, kept = batch(len(sector.ranks), sector.space.length), []
+            # Only as many are looked at as it takes to fill a batch. The others wait for their turn.
+            while (room := most - sum(map(len, kept))) and len(rows):
+                now, rows = rows[:room], rows[room:]
+                residuals, rounding = sector.space.residuals(now)
+                clearance = _CLEARANCE * (sector.space.values[now] - top)
+                limit = np.maximum(allowed[np.minimum(sector.ranks[now], self._count - 1)], clearance)
+                sector.residuals[now] = norms(residuals)
+                sector.excess[now] = sector.residuals[now] / np.maximum(limit, rounding + floor)
+                failing = sector.excess[now] > 1
+                kept.append(residuals if failing.all() else residuals[failing])
+            sector.unsettled = np.union1d(np.flatnonzero(sector.excess > 1), rows)
+            blocks.append(
+                kept[0] if len(kept) == 1 else np.vstack([sector.space.residuals(rows[:0])[0], *kept])
+            )
         if any(map(len, blocks)):
             return blocks
         # A pair that had settled may have given its place to a newcomer.
@@ -163,15 +186,16 @@ class _Davidson:
         """Add the preconditioned residuals to the search spaces. Returns how many directions are new."""
         top, least = self.values[-1], np.ptp(self.values) / 4
         for number, sector in enumerate(self._sectors):
-            values = sector.space.values[sector.unsettled]
-            gaps = np.maximum(np.maximum(top - values, least), sector.residuals[sector.unsettled])
+            rows = sector.unsettled[: len(residuals[number])]
+            values = sector.space.values[rows]
+            gaps = np.maximum(np.maximum(top - values, least), sector.residuals[rows])
             residuals[number] = precondition(number, residuals[number], values + self._offset, gaps)
         return self._extend(residuals)
 
     def _extend(self, blocks: Sequence[Array]) -> int:
         for sector, block in zip(self._sectors, blocks, strict=True):
             count = len(sector.ranks) or min(len(block), self._count)
-            sector.space.make_room(count, sector.unsettled, len(block))
+            sector.space.make_room(count, sector.unsettled[: len(block)], len(block))
         proposals = [sector.space.propose(block) for sector, block in zip(self._sectors, blocks, strict=True)]
         new, images = zip(*proposals, strict=True)
         self._products += self._operator.multiply(new, images)

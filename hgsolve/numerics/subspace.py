@@ -6,14 +6,20 @@ from hgsolve.runtime.arrays import Array, Integers, Reals
 
 _COLUMNS = 4096  # of a block, rotated at a time, so that no second block is needed
 _LEAST_CAPACITY = 32  # with a few pairs, restarting every other iteration would slow them down
+_LARGE_BLOCK = 2_000_000  # numbers
 _DEPENDENT, _VANISHING = 1e-13, 1e-22  # squared lengths of directions that are noise: relative, absolute
 _LITTLE_CANCELLED = 0.05  # a squared length that needs no second orthogonalisation
 _ROUNDING = 5e-15  # of a residual, relative to the entries of H that its vector feels
 
 
-def capacity(count: int) -> int:
-    """Room for `count` Ritz vectors, their previous directions, and their corrections."""
-    return max(3 * count, _LEAST_CAPACITY)
+def batch(count: int, length: int) -> int:
+    """How many of `count` pairs are corrected in one iteration: all, or half where memory matters."""
+    return count if count * length <= _LARGE_BLOCK else max(count // 2, min(count, 4))
+
+
+def capacity(count: int, length: int = 0) -> int:
+    """Room for `count` Ritz vectors, and for the previous directions and the corrections of a batch."""
+    return max(count + 2 * batch(count, length), _LEAST_CAPACITY)
 
 
 class Subspace:
@@ -30,8 +36,16 @@ class Subspace:
     def used(self) -> int:
         return len(self._matrix)
 
+    @property
+    def length(self) -> int:
+        return len(self._diagonal)
+
     def ritz_vectors(self, count: int) -> Array:
         return self._ritz[:count] @ self._vectors[: self.used]
+
+    def release(self) -> None:
+        """Free the images, after which only the Ritz vectors can be asked for."""
+        self._images = self._images[:0].copy()
 
     def make_room(self, count: int, rows: Integers, extra: int) -> None:
         """If `extra` do not fit, keep `count` Ritz vectors and the directions in which `rows` just moved."""
@@ -43,7 +57,7 @@ class Subspace:
             self._matrix, self.values = kept.conj() @ self._matrix @ kept.T, self.values[:count]
             self._ritz = self._previous = self._ritz[:count] @ kept.conj().T
         if self.used + extra > len(self._vectors):
-            room = max(capacity(count), self.used + extra)
+            room = max(capacity(count, self.length), self.used + extra)
             self._vectors, self._images = (
                 _with_rows(block[: self.used], room) for block in (self._vectors, self._images)
             )

@@ -37,7 +37,7 @@ from hgsolve.spaces.level_search import (
 from hgsolve.spaces.registry import space_module
 
 _SETTLED = 1e-9  # of the gap: the tolerance of a space that iterates although the spec gives none
-_LEAST_GROWTH, _USUAL_GROWTH, _MOST_GROWTH = 1.2, 1.5, 2.5
+_LEAST_GROWTH, _USUAL_GROWTH, _MOST_GROWTH = 1.15, 1.5, 2.5
 _FAR_SMALLER, _OUT_OF_REACH = 6.0, 100.0  # times the size: to look back, and to give up on
 _SAFETY = 1.5  # on an error that was measured in a larger space
 _SLOW_SAFETY = 3.0  # on the fall since a far smaller space, where the errors hardly shrink

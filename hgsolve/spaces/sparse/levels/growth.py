@@ -56,6 +56,13 @@ class Growth:
             index_set = IndexSet.from_members(
                 head_within(np.vstack([index_set.multi_index, shell.multi_index]), limit)
             )
+        if not self._choice and dimension > 3:
+            # The set keeps its split, and its stiff axes will be excited too. A side's tables grow as a
+            # power of its number of axes, so the split goes to the middle.
+            left, right = np.split(np.zeros((1, dimension), np.int32), [dimension // 2], axis=1)
+            origin = IndexSet(left.copy(), right.copy(), np.ones(1, np.int64))
+            halved = Extension(origin, index_set.multi_index).with_first(index_set.size)
+            index_set = halved if halved.size <= limit else index_set
         capped = index_set.size < size and self._choice and self._choice.caps
         self._require_functions(index_set.size, "index_set.caps" if capped else "max_size")
         return index_set, self._wide_block
