@@ -17,11 +17,13 @@ def marked(space: LevelSpace[Any], solution: Solution) -> Solution:
         return solution
     problem, spurious = space.problem, solution.spurious.copy()
     offsets = np.array([solution.wave(level).peak() for level in suspects.tolist()]) - space.center
-    stretches = np.where([kind.endless for kind in problem.axes], _STRETCHES[:, None], 1.0)
+    lines = [kind.endless for kind in problem.axes]
+    is_outward = np.linalg.norm(offsets * lines / space.widths, axis=1) > 0.5
+    stretches = np.where(lines, _STRETCHES[:, None], 1.0)
     heights = lowest_surface(problem, space.center + offsets[:, None] * stretches)
     ceiling = np.maximum(solution.energies[suspects], heights[:, 0])
     falls = heights[:, :1] - heights
     # A potential that levels off has done most of its falling long before the end.
     endless = (falls[:, -1] > 0) & (falls[:, -1] >= 3 * falls[:, len(_STRETCHES) // 2])
-    spurious[suspects] = endless & (heights <= ceiling[:, None]).all(axis=1)
+    spurious[suspects] = is_outward & endless & (heights <= ceiling[:, None]).all(axis=1)
     return replace(solution, spurious=spurious)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from hgsolve.model.placement.frames import boxes_of_levels
 from hgsolve.model.placement.packets import packet_of
 from hgsolve.model.placement.wells import Well, landscape
-from hgsolve.model.spec.problem import Numerics, Problem, Slot
+from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.model.timeline import Timeline
 from hgsolve.numerics.eigenpairs import Eigenpairs, all_eigenpairs, lowest_eigenpairs, working_vectors
 from hgsolve.numerics.hermitian import Hermitian
@@ -264,7 +265,9 @@ class GridLevels(LevelSpace[GridSolution]):
         """With the eigensolver's own errors within an `energy`, and within a share of the wanted distance."""
         grid, shape, count = hamiltonian.grid, hamiltonian.shape, self.wanted.levels
         values = hamiltonian.values(self.problem.t_start)
-        surfaces = np.array([np.broadcast_to(values[Slot(a, a)].real, grid.shape) for a in range(shape[0])])
+        drifts = {tuple(well.wavenumbers) for well in landscape(self.problem).holding(count)}
+        kinetics, potentials = zip(*(_seen_at(hamiltonian, np.array(k)) for k in drifts), strict=True)
+        kinetic, surfaces = reduce(np.minimum, kinetics), reduce(np.minimum, potentials)
         product, is_real = hamiltonian.bind(values), hamiltonian.is_real
         operator = Hermitian(product, surfaces.ravel() + hamiltonian.kinetic.mean(), is_real)
         block = min(max(_block(count), len(known)), operator.size)
@@ -277,7 +280,7 @@ class GridLevels(LevelSpace[GridSolution]):
                 shift = max(gap, _mean_well_depth(surfaces, level))
                 root = 1 / np.sqrt(1 + np.maximum(surfaces - level, 0) / shift)
                 smooth = grid.from_waves(
-                    grid.to_waves(root * residual.reshape(shape)) / (hamiltonian.kinetic + shift)
+                    grid.to_waves(root * residual.reshape(shape)) / (kinetic + shift)
                 )
                 residual[:] = (root * (smooth.real if is_real else smooth)).ravel()
             return residuals
@@ -304,6 +307,21 @@ class GridLevels(LevelSpace[GridSolution]):
             self.pause(f"{grid.size:,} points, {unsettled} of {block} levels unsettled")
 
         return lowest_eigenpairs(operator, block, [starts], tolerances, precondition, report)
+
+
+def _seen_at(hamiltonian: GridHamiltonian, wavenumbers: Reals) -> tuple[Reals, Reals]:
+    """T in the waves and each state's V at the points, roughly, for a level that moves with these wavenumbers."""
+    problem, grid = hamiltonian.problem, hamiltonian.grid
+    wavenumbers = wavenumbers * [axis.kind in ("line", "ring") for axis in grid.axes]
+    surfaces = np.full(hamiltonian.shape, problem.kinetic @ wavenumbers**2)
+    for (row, column, momenta), function in hamiltonian.values(problem.t_start).items():
+        if row == column:
+            surfaces[row] += function.real * np.prod(problem.hbar * wavenumbers[list(momenta)])
+    squares = [
+        (2 * np.pi * np.fft.fftfreq(axis.size, axis.spacing) - k) ** 2 if k else axis.squares
+        for axis, k in zip(grid.axes, wavenumbers, strict=True)
+    ]
+    return reduce(np.add, np.ix_(*(c * each for c, each in zip(problem.kinetic, squares, strict=True)))), surfaces
 
 
 def _of_spacing(parts: Sequence[dict[Part, float]]) -> Reals:

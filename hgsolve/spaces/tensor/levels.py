@@ -134,7 +134,9 @@ class TrainLevels(LevelSpace[TrainSolution]):
             raise Exhausted(self._refusal or self._why_stuck(solution))
         urgent = np.flatnonzero((demand.urgency(count) > 0) | (np.arange(len(solution.energies)) < count))
         spread = max(solution.found[level].spread for level in urgent if demand.excess[level])
-        self._aim = min(self._aim, max(spread / min(math.sqrt(factor), 10), _ROUNDING * self.gap))
+        # What a sweep cuts off may have a high energy, and then only a lower aim brings a gain.
+        aim = min(self._aim / (1 if has_gained else 10), spread / min(math.sqrt(factor), 10))
+        self._aim = max(aim, _ROUNDING * self.gap)
         return self._solved(self._widened(solution, urgent, self._aim), solution, self._block, self._aim)
 
     def challenged(self, solution: TrainSolution) -> TrainSolution:
