@@ -96,6 +96,7 @@ def command(
         reports = []
         if estimate:
             from hgsolve.studies.estimate.cases import load_cases
+            from hgsolve.studies.estimate.levels import levels_study
             from hgsolve.studies.estimate.random_cases import random_case
             from hgsolve.studies.estimate.study import estimate_study
 
@@ -103,6 +104,7 @@ def command(
             reports.append(
                 estimate_study(monitor, [*chosen, *map(random_case, range(random or 0))], tolerances or ())
             )
+            reports += [levels_study(monitor, random)] if random else []
         reports += [study.run() for study in prepared]
     delivery.deliver(Report.joined(reports))
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hgsolve.drivers.levels import Levels, Search
+from hgsolve.drivers.levels import Levels, open_search
 from hgsolve.jobs.outputs import earlier_work, header_of
 from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import EigenReport, Level
@@ -23,7 +23,7 @@ from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import numerical_work
 from hgsolve.spaces.choice import choose, in_basis
 from hgsolve.spaces.level_search import SavedSearch, Wanted
-from hgsolve.spaces.registry import SPACES, space_module
+from hgsolve.spaces.registry import SPACES
 
 _LEADING, _LEAST_WEIGHT = 3, 0.05  # the functions that a report names: how many, and from which weight
 
@@ -84,8 +84,7 @@ class _Job:
         )
         self._space = SPACES[numerics.basis]
         wanted = Wanted(count, numerics.energy_tolerance)
-        space = space_module(numerics.basis).levels(spec.problem, numerics, wanted, saved)
-        self._search = Search(space, saved.state if saved else None)
+        self._search = open_search(numerics.basis, spec.problem, numerics, wanted, saved, self._recorder)
 
     def run(self) -> None:
         try:

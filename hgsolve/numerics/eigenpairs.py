@@ -151,7 +151,7 @@ class _Davidson:
     def measure(self) -> None:
         """Bring the norms of all residuals up to date."""
         for sector in self._sectors:
-            sector.residuals = norms(sector.space.residuals(np.arange(len(sector.ranks)))[0])
+            sector.residuals[:] = norms(sector.space.residuals(np.arange(len(sector.ranks)))[0])
 
     def log_excess(self) -> float:
         return sum(np.log(np.maximum(sector.excess, 1)).sum() for sector in self._sectors)
@@ -162,9 +162,10 @@ class _Davidson:
         top, floor, blocks = self.values[-1], _ROUNDING * abs(self.values).max(), []
         for sector in self._sectors:
             rows = np.arange(len(sector.ranks)) if of_all else sector.unsettled
-            most, kept = batch(len(sector.ranks), sector.space.length), []
+            most = batch(len(sector.ranks), sector.space.length)
+            kept: list[Array] = []
             # Only as many are looked at as it takes to fill a batch. The others wait for their turn.
-            while (room := most - sum(map(len, kept))) and len(rows):
+            while (room := most - sum(len(each) for each in kept)) and len(rows):
                 now, rows = rows[:room], rows[room:]
                 residuals, rounding = sector.space.residuals(now)
                 clearance = _CLEARANCE * (sector.space.values[now] - top)

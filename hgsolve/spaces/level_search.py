@@ -29,6 +29,7 @@ class Wanted(NamedTuple):
     levels: int
     energy: float | None = None
     distance: float | None = None
+    well: Well | None = None  # if given, only the levels that live there
 
     def as_energy(self, gap: float) -> float:
         """The change of H that would use up the tolerance, or 0 if there is none."""

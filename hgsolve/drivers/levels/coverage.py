@@ -21,6 +21,11 @@ class Coverage:
     def __init__(self, space: LevelSpace[Any], visited: Iterable[int] = ()) -> None:
         self._space, self._terrain, self.visited = space, landscape(space.problem), set(visited)
 
+    @property
+    def sole_well(self) -> int | None:
+        """The number of the well to which the search keeps, if it does."""
+        return None if (well := self._space.wanted.well) is None else self._number(well)
+
     def neglected(self, solution: Solution, energy: float) -> list[Well]:
         """The wells that may hold a level below this energy, and that the search has not been to."""
         wells = [well for well in self._away(energy) if self._number(well) not in self.visited]
@@ -60,6 +65,8 @@ class Coverage:
     def _away(self, energy: float) -> list[Well]:
         """The low wells but the one in which the smoothest function of the space lives."""
         space = self._space
+        if space.wanted.well:
+            return []
         return [
             well
             for well in self._terrain.below(energy)

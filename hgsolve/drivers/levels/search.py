@@ -19,11 +19,9 @@ from hgsolve.drivers.levels.coverage import Coverage
 from hgsolve.drivers.levels.goals import Eigenfunctions, Energies, Goal, distance, partners
 from hgsolve.drivers.levels.spurious import marked
 from hgsolve.model.placement.wells import escape_energy
-from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.arrays import Array, Reals
 from hgsolve.runtime.errors import FunctionError, InputError
-from hgsolve.runtime.monitor import Monitor
 from hgsolve.spaces.level_search import (
     AT_FLOOR,
     TOO_SLOW,
@@ -32,15 +30,13 @@ from hgsolve.spaces.level_search import (
     LevelSpace,
     Pause,
     Solution,
-    Wanted,
 )
-from hgsolve.spaces.registry import space_module
 
 _SETTLED = 1e-9  # of the gap: the tolerance of a space that iterates although the spec gives none
 _LEAST_GROWTH, _USUAL_GROWTH, _MOST_GROWTH = 1.15, 1.5, 2.5
 _FAR_SMALLER, _OUT_OF_REACH = 6.0, 100.0  # times the size: to look back, and to give up on
 _SAFETY = 1.5  # on an error that was measured in a larger space
-_SLOW_SAFETY = 3.0  # on the fall since a far smaller space, where the errors hardly shrink
+_SLOW_SAFETY = 5.0  # on the fall since a far smaller space, where the errors hardly shrink
 _FAR_FROM_MET = 100.0  # an excess at which every space takes a full step
 _UNBOUNDED = "the potential is unbounded below"
 
@@ -62,27 +58,6 @@ class _Step(NamedTuple):
     size: int
     excess: float  # the worst of the levels asked for
     energies: Reals = np.zeros(0)  # a checkpoint does not keep them
-
-
-def lowest_levels(
-    space: str,
-    problem: Problem,
-    numerics: Numerics,
-    count: int,
-    monitor: Monitor = Monitor(),  # noqa: B008
-    distance: float | None = None,
-) -> Levels:
-    """The lowest `count` levels of H(t_start) in the named space, with any doubts as warnings.
-
-    With a `distance`, each eigenfunction is sought to that error in L², and else each energy to
-    `numerics.energy_tolerance`.
-    """
-    wanted = Wanted(count, None if distance else numerics.energy_tolerance, distance)
-    search = Search(space_module(space).levels(problem, numerics, wanted, None))
-    levels = search.run(lambda detail: monitor.progress(None, detail))
-    for warning in search.warnings:
-        monitor.warn(warning)
-    return levels
 
 
 class Search:
@@ -145,6 +120,7 @@ class Search:
         return self.space.encode(shown) | {
             "history": np.array([step[:2] for step in self._history], dtype=float).reshape(-1, 2),
             "visited": sorted(self._coverage.visited),
+            "well": self._coverage.sole_well,
             "claim": self._claim.tolist(),
         }
 
@@ -248,7 +224,7 @@ class Search:
             return self._unbound(solution)
         if len(history) < 2:
             return None
-        is_noise = (solution.truncation < solution.floors)[:count].all()
+        is_noise = (solution.errors < 2 * solution.floors)[:count].all()
         if self._goal.at_floor(solution) or (
             is_noise and len(history) > 3 and excess > history[-4].excess / 2
         ):
@@ -262,7 +238,9 @@ class Search:
             return False
         size, before, _ = far_smaller[-1]
         power = math.log(max(before, 1e-300) / excess) / math.log(solution.size / size)
-        is_worthless = solution.truncation[: self._count].max() > 10 * np.ptp(solution.energies)
+        is_worthless = solution.truncation[: self._count].max() > 10 * np.ptp(
+            solution.energies[: self._count + 2]
+        )
         return is_worthless or (power < 1 and power * math.log(_OUT_OF_REACH) < math.log(excess))
 
     def _least_errors(self, solution: Solution) -> Reals:

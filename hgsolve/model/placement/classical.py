@@ -19,6 +19,7 @@ ADIABATIC = -1  # in place of an electronic state: the lowest eigenvalue of the 
 
 _UNDEFINED = 1e150  # stands for an energy that is infinite or undefined
 _STEPS = 120
+_THOROUGH = 64  # one start in so many is always followed to its end
 
 
 class ClassicalEnergy:
@@ -92,10 +93,11 @@ class ClassicalEnergy:
                 terms.append(substitute(term, wavenumbers, Constant(self._problem.t_start)))
         return real_and_imaginary(add(*terms))[0]
 
-    def descended(self, starts: Reals, states: Integers, units: Reals) -> tuple[Reals, Array]:
+    def descended(self, starts: Reals, states: Integers, units: Reals, known: Reals) -> tuple[Reals, Array]:
         """The minima that are reached from the starts, each on its own state, and their amplitudes.
 
         Each axis has its own step, which grows while the slope keeps its sign: so no scale of H matters.
+        With one electronic state, most of those that come near the `known` minimum are followed no further.
         """
         low, high = np.array(
             [self._problem.intervals.get(axis, (-np.inf, np.inf)) for axis in range(len(units))]
@@ -110,7 +112,11 @@ class ClassicalEnergy:
             steps[going] *= np.where(agreement > 0, 1.3, np.where(agreement < 0, 0.5, 1.0))
             signs[going] = np.where(agreement < 0, 0.0, downhill)
             moved = np.clip(here + downhill * steps[going], low, high)
-            points[going], going = moved, going[(abs(moved - here) >= 1e-3 * units).any(axis=1)]
+            is_known = (abs(moved - known) < 0.3 * units).all(axis=1) & (going % _THOROUGH > 0)
+            goes_on = (abs(moved - here) >= 1e-3 * units).any(axis=1) & ~(
+                is_known & (self._problem.states == 1)
+            )
+            points[going], going = moved, going[goes_on]
             if not going.size:
                 break
         amplitudes = self.amplitudes(points, states)

@@ -16,7 +16,7 @@ from hgsolve.model.initial.profile import Spread
 from hgsolve.model.initial.stored import listed, stored_wave
 from hgsolve.model.initial.walls import fitted_frame
 from hgsolve.model.placement.cuts import Box, Cuts
-from hgsolve.model.placement.wells import landscape
+from hgsolve.model.placement.wells import Well, landscape
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.numerics.basis.frame import Frame
 
@@ -100,17 +100,17 @@ def _box_of_motion(cuts: Cuts, axis: int, spread: Spread, depth: float, grows: b
     return box
 
 
-def frame_for_levels(problem: Problem, numerics: Numerics, levels: int) -> Frame:
+def frame_for_levels(problem: Problem, numerics: Numerics, levels: int, well: Well | None = None) -> Frame:
     """The basis for the lowest levels of H(t_start), which know nothing of the initial state."""
     return (
-        _for_levels(problem, numerics, levels)
+        _for_levels(problem, numerics, levels, well)
         if _is_free(problem, numerics)
         else with_given(problem, numerics, _standard(problem))
     )
 
 
-def _for_levels(problem: Problem, numerics: Numerics, levels: int) -> Frame:
-    boxes = boxes_of_levels(problem, levels, _depth(problem, numerics.tolerance or 1e-5))
+def _for_levels(problem: Problem, numerics: Numerics, levels: int, well: Well | None = None) -> Frame:
+    boxes = boxes_of_levels(problem, levels, _depth(problem, numerics.tolerance or 1e-5), well)
     return _covering(problem, numerics, boxes, _standard(problem) if problem.normal_modes else None, None)
 
 
@@ -128,17 +128,19 @@ def _of_surface(problem: Problem, numerics: Numerics) -> tuple[Frame, list[Sprea
     return frame, list(map(Spread.of_gaussian, frame.center, 0 * frame.center, 1 / frame.scale))
 
 
-def boxes_of_levels(problem: Problem, levels: int, depth: float) -> dict[int, Box | None]:
-    """For each axis that is a line, where the lowest levels live, out to `depth` e-folds."""
+def boxes_of_levels(
+    problem: Problem, levels: int, depth: float, only: Well | None = None
+) -> dict[int, Box | None]:
+    """For each line, where the lowest levels live, or those of one well, out to `depth` e-folds."""
     terrain = landscape(problem)
-    wells = terrain.holding(levels)
+    wells, alone = ([only], True) if only else (terrain.holding(levels), terrain.periodic)
     quanta = levels ** (1 / problem.dimension) - 0.5
     boxes: dict[int, Box | None] = {}
     for axis in _open_axes(problem):
         found = [
             replace(box, wavenumber=box.wavenumber + abs(well.wavenumbers[axis]))
             for well in wells
-            if (box := well.cuts.of_levels(axis, quanta, depth, terrain.periodic))
+            if (box := well.cuts.of_levels(axis, quanta, depth, alone))
         ]
         boxes[axis] = reduce(Box.joined, found) if found else None
     return boxes

@@ -25,7 +25,7 @@ ESCAPES = "the packet escapes, down a potential that is unbounded below, and no 
 _STARTS = 192
 _FURTHEST = 2000.0  # of a start, in widths of the first well
 _KICKS = np.array([-100.0, -6.0, 6.0, 100.0])  # from a well along one axis, in the same units
-_ROUNDS, _KICKED = 4, 4  # of such kicks, and the wells that each round starts from
+_ROUNDS, _KICKED = 4, 24  # of such kicks; and the wells that each round starts from, times the axes
 _WALL_POINTS, _WALL_DEPTH = 4096, 25.0  # the e-folds by which ψ falls on the way to a wall
 _FAR = np.geomspace(30, 3e4, 60)  # in widths: where the potential is taken to end
 _MOST_WELLS = 64
@@ -143,19 +143,16 @@ class _WellSearch:
     def run(self) -> Landscape:
         starts, states = self._scattered()
         kicked: list[int] = []
+        dimension = self._problem.dimension
+        most = max(_KICKED // dimension, 1) if dimension > 1 else 0
         for _ in range(_ROUNDS):
-            fresh = (
-                [n for n in self._order()[:_KICKED] if n not in kicked] if self._problem.dimension > 1 else []
-            )
+            fresh = [n for n in self._order()[:most] if n not in kicked]
             kicks = _KICKS[:, None, None] * np.diag(self._units)[self._is_free]
             kicks = (self._points[fresh, None, None] + kicks).reshape(-1, len(self._units))
             if not len(starts := np.vstack([starts, kicks])):
                 break
-            self._add(
-                *self._energy.descended(
-                    starts, np.r_[states, [self._adiabatic] * len(kicks)].astype(int), self._units
-                )
-            )
+            states = np.concatenate([states, np.full(len(kicks), self._adiabatic)])
+            self._add(*self._energy.descended(starts, states, self._units, self._origin))
             starts, states, kicked = starts[:0], states[:0], kicked + fresh
             if self._is_periodic():
                 return Landscape([self._well(self._order()[0])], True)
@@ -187,9 +184,10 @@ class _WellSearch:
         for n in np.lexsort((self._distances(points, self._origin), self._depths(heights))):
             if reach[n].max() > 10 * _FURTHEST:
                 continue
-            same = (self._distances(self._points, points[n]) < 1) & (
-                abs(self._amplitudes @ amplitudes[n].conj()) ** 2 > 0.3
-            )
+            offsets = self._offsets(self._points, points[n]) / self._units
+            # Among many axes, the little that a descent leaves undone on each adds up.
+            same = (np.linalg.norm(offsets, axis=1) < 1) | (abs(offsets).max(axis=1) < 0.7)
+            same &= abs(self._amplitudes @ amplitudes[n].conj()) ** 2 > 0.3
             if same.any():
                 self._heights[np.argmax(same)] = min(self._heights[np.argmax(same)], heights[n])
             else:

@@ -94,7 +94,7 @@ def _block(levels: int) -> int:
 def grid_for_levels(problem: Problem, numerics: Numerics, wanted: Wanted) -> Grid:
     """The first grid of a search."""
     per_axis = _block(wanted.levels) ** (1 / problem.dimension)
-    boxes, rows = boxes_of_levels(problem, wanted.levels, _DEPTH), []
+    boxes, rows = boxes_of_levels(problem, wanted.levels, _DEPTH, wanted.well), []
     for axis in range(problem.dimension):
         box = boxes.get(axis)
         low, high = (box.low, box.high) if box else problem.intervals.get(axis, (-_DEPTH, _DEPTH))
@@ -279,9 +279,7 @@ class GridLevels(LevelSpace[GridSolution]):
             for residual, level, gap in zip(residuals, energies, gaps, strict=True):
                 shift = max(gap, _mean_well_depth(surfaces, level))
                 root = 1 / np.sqrt(1 + np.maximum(surfaces - level, 0) / shift)
-                smooth = grid.from_waves(
-                    grid.to_waves(root * residual.reshape(shape)) / (kinetic + shift)
-                )
+                smooth = grid.from_waves(grid.to_waves(root * residual.reshape(shape)) / (kinetic + shift))
                 residual[:] = (root * (smooth.real if is_real else smooth)).ravel()
             return residuals
 
@@ -310,7 +308,7 @@ class GridLevels(LevelSpace[GridSolution]):
 
 
 def _seen_at(hamiltonian: GridHamiltonian, wavenumbers: Reals) -> tuple[Reals, Reals]:
-    """T in the waves and each state's V at the points, roughly, for a level that moves with these wavenumbers."""
+    """Roughly T in the waves and V at the points, for a level that moves with these wavenumbers."""
     problem, grid = hamiltonian.problem, hamiltonian.grid
     wavenumbers = wavenumbers * [axis.kind in ("line", "ring") for axis in grid.axes]
     surfaces = np.full(hamiltonian.shape, problem.kinetic @ wavenumbers**2)
@@ -321,7 +319,9 @@ def _seen_at(hamiltonian: GridHamiltonian, wavenumbers: Reals) -> tuple[Reals, R
         (2 * np.pi * np.fft.fftfreq(axis.size, axis.spacing) - k) ** 2 if k else axis.squares
         for axis, k in zip(grid.axes, wavenumbers, strict=True)
     ]
-    return reduce(np.add, np.ix_(*(c * each for c, each in zip(problem.kinetic, squares, strict=True)))), surfaces
+    return reduce(
+        np.add, np.ix_(*(c * each for c, each in zip(problem.kinetic, squares, strict=True)))
+    ), surfaces
 
 
 def _of_spacing(parts: Sequence[dict[Part, float]]) -> Reals:

@@ -72,7 +72,7 @@ def levels(
     if earlier and problem.dimension:
         frame = Frame.at_rest(problem.axes, earlier.state["center"], earlier.state["scale"])
     else:
-        frame = frame_for_levels(problem, numerics, wanted.levels)
+        frame = frame_for_levels(problem, numerics, wanted.levels, wanted.well)
     return levels_in(problem, numerics, frame, wanted, earlier)
 
 

@@ -60,7 +60,9 @@ def levels(
     problem: Problem, numerics: Numerics, wanted: Wanted, earlier: SavedSearch | None
 ) -> LevelSpace[Any]:
     refuse_what_no_train_takes(problem)
-    frame = earlier.waves[0].frame if earlier else frame_for_levels(problem, numerics, wanted.levels)
+    frame = (
+        earlier.waves[0].frame if earlier else frame_for_levels(problem, numerics, wanted.levels, wanted.well)
+    )
     model = Model(problem, numerics, frame, at=problem.t_start)
     return TrainLevels(model, earlier.waves[0].order if earlier else site_order(model), wanted, earlier)
 

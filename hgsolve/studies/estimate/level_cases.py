@@ -42,7 +42,9 @@ def _wells(random: Random) -> Drawn:
     pits = [_numbers(random, (2, 9), (-7, 7), (0.6, 1.5)) for _ in range(random.integers(1, 4))]
     (stiffness,) = _numbers(random, (0.05, 0.2))
     text = f"{stiffness}*U^2" + "".join(f" - {d}*exp(-(U - {c})^2/{w}^2)" for d, c, w in pits)
-    levels = _on_a_line(lambda x: stiffness * x**2 - sum(d * np.exp(-(((x - c) / w) ** 2)) for d, c, w in pits))
+    levels = _on_a_line(
+        lambda x: stiffness * x**2 - sum(d * np.exp(-(((x - c) / w) ** 2)) for d, c, w in pits)
+    )
     if random.random() < 0.6:
         return {"dimension": 1, "potential": text.replace("U", "x1")}, levels
     tilt, size, angle, frequency = _numbers(random, (-0.4, 0.4), (2, 3.2), (0, 1.5), (0.7, 2))
@@ -61,10 +63,15 @@ def _coupling(random: Random) -> Drawn:
         trap, shape = "x1^2/2 + 0.004*x1^4", lambda x: x**2 / 2 + 0.004 * x**4
     else:
         g, place, width = _numbers(random, (3, 10), (-7, 7), (0.7, 1.5))
-        text, coupling = f"{g}*exp(-(x1 - {place})^2/{width}^2)", lambda x: g * np.exp(-(((x - place) / width) ** 2))
+        text, coupling = (
+            f"{g}*exp(-(x1 - {place})^2/{width}^2)",
+            lambda x: g * np.exp(-(((x - place) / width) ** 2)),
+        )
         trap, shape = "0.15*x1^2", lambda x: 0.15 * x**2
     spec = {"dimension": 1, "states": 2, "potential": [[trap, text], [text, f"{trap} + {offset}"]]}
-    return spec, _on_a_line(lambda x: np.array([[shape(x), coupling(x)], [coupling(x), shape(x) + offset]]), 20.0)
+    return spec, _on_a_line(
+        lambda x: np.array([[shape(x), coupling(x)], [coupling(x), shape(x) + offset]]), 20.0
+    )
 
 
 def _flux(random: Random) -> Drawn:

@@ -37,7 +37,9 @@ def levels_study(monitor: Monitor, count: int) -> Report:
         monitor.progress(seed / count, f"levels of {case.name}")
         rows.append(level_trial(case))
     holding = sum(row["verdict"] == "holds" for row in rows)
-    notes = [f"No level is missed, and true error ≤ estimate ≤ tolerance, in {holding} of {len(rows)} searches."]
+    notes = [
+        f"No level is missed, and true error ≤ estimate ≤ tolerance, in {holding} of {len(rows)} searches."
+    ]
     if ratios := [row["ratio"] for row in rows if "ratio" in row]:
         notes.append(
             f"Estimate ÷ true error: median {statistics.median(ratios):.1f}, least {min(ratios):.2f}, "
@@ -53,13 +55,20 @@ def level_trial(case: LevelCase) -> Row:
     row: Row = {"case": case.name, "basis": basis, "tolerance": tolerance, "levels": len(case.exact)}
     with tempfile.TemporaryDirectory(prefix="hgsolve-") as folder:
         try:
-            report = find_levels(load_spec(case.spec, purpose="eigen"), len(case.exact), Path(folder, "levels.h5"))
+            report = find_levels(
+                load_spec(case.spec, purpose="eigen"), len(case.exact), Path(folder, "levels.h5")
+            )
         except InputError as error:
             return row | {"verdict": f"failed: {error}"}
     energies, estimates = np.array([(level.energy, level.error) for level in report.levels]).T
     errors = abs(energies - case.exact)
     worst = int(np.argmax((errors - _REFERENCE_ERROR) / estimates))
-    row |= {"error": errors[worst], "estimate": estimates[worst], "size": report.size, "seconds": report.seconds}
+    row |= {
+        "error": errors[worst],
+        "estimate": estimates[worst],
+        "size": report.size,
+        "seconds": report.seconds,
+    }
     if errors[worst] > 3 * _REFERENCE_ERROR:
         row["ratio"] = estimates[worst] / errors[worst]
     if not errors[worst] - _REFERENCE_ERROR <= estimates[worst]:
