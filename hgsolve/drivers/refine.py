@@ -23,7 +23,7 @@ _FINER = 0.7  # of a part of ψ's estimate at most is left, in a rung that count
 _LEAST_RATIO, _MOST_RATIO = 0.2, 0.83  # of ρ. At the most, the error is ten times the difference
 _LEAST_STRIDE, _MOST_STRIDE = 2.5, 40.0  # by which the tolerance falls from one rung to the next
 _USUAL_POWER = 1.6  # of ψ's estimate, by which a dataset's error falls
-_USED = 0.6, 0.08  # of their tolerances, about the most that the space and the steps come to
+_USED = 0.6, 0.003, 0.3, 0.3  # of its tolerance, about the most that each part comes to
 _CHEAP_WORK, _DEARER = 1e7, 4.0  # coefficients times products; and the factor that a rung beyond that aims at
 _FLOOR = 0.2  # of a dataset's largest difference, below which no entry's own is believed
 _WINDOW = 0.1  # of the rows: two curves cross, so a difference counts for its neighbours too
@@ -31,10 +31,12 @@ _ROUNDING = 1e-12  # of a dataset's values
 
 
 class Fineness(NamedTuple):
-    """The tolerances of one rung, as bounds on ψ."""
+    """The parts of ψ's estimate in one rung, or their tolerances. The start's loss counts with the space."""
 
     space: float
-    steps: float
+    potential: float
+    time: float
+    lanczos: float
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ def estimate(
     is_known = ~np.isnan(values)
     bound = np.where(is_known & is_bounded & (sum(reached) < 1), gain * sum(reached) + doubt, np.inf)
     if earlier is None or name not in rungs[-1].differences:
-        return Estimate(bound, math.inf, Fineness(0.0, 0.0))
+        return Estimate(bound, math.inf, Fineness(0.0, 0.0, 0.0, 0.0))
     changes = np.where(is_known, np.nan_to_num(abs(values - earlier), nan=np.inf, posinf=np.inf), 0.0)
     difference, last = float(changes.max()), rungs[-1]
     falls, largest = (
@@ -129,12 +131,13 @@ def next_fineness(rungs: Sequence[Rung], tolerances: Mapping[str, float], for_ps
             stride = min(stride, (1 / fall) ** min(math.log(room) / math.log(last.work / rungs[-2].work), 10))
     stride = min(max(stride, _LEAST_STRIDE), _MOST_STRIDE)
     # A part that came out far better than it was asked to must still fall, unless it does not matter.
-    space, steps = (
-        min(asked, max(reached, last.negligible) / used) / stride
+    space, potential, time, lanczos = (
+        max(min(asked, reached / used) / stride if reached > last.negligible else asked, FINEST)
         for asked, reached, used in zip(last.asked, last.reached, _USED, strict=True)
     )
+    space = max(min(space, last.asked.space / stride), FINEST)
     if for_psi is not None and (
         len(rungs) > 1 or all(last.errors.get(n, math.inf) <= e for n, e in tolerances.items())
     ):
         space = min(space, for_psi)
-    return Fineness(max(space, FINEST), max(steps, FINEST))
+    return Fineness(space, min(potential, space), time, min(lanczos, time))

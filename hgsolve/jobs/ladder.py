@@ -1,11 +1,12 @@
 """`observable_tolerance`: whole runs, each finer than the last, until the datasets' errors are within it.
 
-The result always holds the last finished rung with its errors. The next one is an ordinary run in a file
-beside it, which a kill leaves resumable, and which takes the result's place once it is finished.
+The result always holds the last finished rung with its errors. The next one is an ordinary run in the
+result's parts folder, which a kill leaves resumable, and which takes the result's place once it is finished.
 """
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,7 @@ from hgsolve.results.storage.result import load
 from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.arrays import Array, Reals
-from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.errors import FunctionError, InputError, RunError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.stopping import on_forced_stop, undisturbed
 from hgsolve.spaces.choice import Choice
@@ -41,7 +42,7 @@ from hgsolve.spaces.starter import Computed
 _FIRST = {"grid": 0.3, "tensor": 4.0}  # the first rung's tolerance, by basis; else 1
 _LOOSEST_SPACE = 0.3  # what places a basis and holds its start has no looser tolerance
 _AHEAD_OF_PSI = 30.0  # times the spec's `tolerance`, from which the ladder begins
-_STEPS_AHEAD = 1e4  # times the tightest tolerance, from which that of the steps begins
+_STEPS_AHEAD, _LOOSEST_STEPS = 3e3, 0.1  # the steps' first tolerance: times the tightest one, and at most
 _NEGLIGIBLE = 0.1  # of a dataset's tolerance
 _PRECISION = 0.03  # of the tightest tolerance, for what is measured on a state
 _SHARE = 0.3  # of a dataset's tolerance may go to an error that all rungs share, before that is tightened
@@ -79,7 +80,7 @@ class Ladder:
         self, spec: Spec, path: Path, choice: Choice, earlier: Checkpoint | None, monitor: Monitor
     ) -> None:
         self._spec, self._shown, self._path, self._monitor = spec, path, files.real_path(path), monitor
-        self._next = self._path.with_name(f"{self._path.name}.next")
+        self._next = files.next_of(self._path)
         (self._numerics, self._reason), self._wanted = choice, spec.numerics.observable_tolerance
         self._is_halved = spec.output.coefficients in ("all", "none") and may_halve(
             spec.problem, self._numerics
@@ -99,10 +100,10 @@ class Ladder:
                 self._before = {name: result[name] for name in self._wanted if name in result}
             self._coarser, self._going = earlier.wave, self._on_its_way(earlier)
         else:
-            _remove(self._next)
+            files.remove_next(self._path)
 
     def _on_its_way(self, finished: Checkpoint) -> Checkpoint | None:
-        """The file beside the result, if it holds the beginning of the very next rung."""
+        """The file in the parts folder, if it holds the beginning of the very next rung."""
         try:
             going = read_checkpoint(self._next)
         except InputError:
@@ -117,23 +118,53 @@ class Ladder:
         for warning in self._spec.warnings:
             self._monitor.warn(warning)
         while True:
-            path, setup = self._next if self._rungs else self._path, self._setup()
-            with on_forced_stop(self._mark_as_stopped):
-                run = Run(self._spec, path, self._going, _RungMonitor(self._monitor, self._heading()), setup)
-                self._going = None
-                with run.guarded():
-                    report = self._judged(run, setup) if run.to_end() else run.finish("interrupted")
+            with on_forced_stop(lambda: self._closed("interrupted")):
+                try:
+                    report = self._rung()
+                except (InputError, RunError, MemoryError) as error:
+                    report = self._after_failure(error)
             if report.status == "interrupted":
-                return self._mark_as_stopped() or replace(report, output=self._shown)
-            if path != self._path:
-                with undisturbed(), files.explaining_failure(self._path):
-                    path.replace(self._path)
-                    files.remove_parts(self._path)
+                return self._closed("interrupted") or replace(report, output=self._shown)
             if report.status == "complete":
                 for warning in report.warnings[len(self._spec.warnings) :]:
                     self._monitor.warn(warning)
                 return replace(report, output=self._shown)
-            del run
+
+    def _rung(self) -> RunReport:
+        """Run the next one. Once it is finished, it is the result."""
+        path, setup = self._next if self._rungs else self._path, self._setup()
+        with files.explaining_failure(self._path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        run = Run(self._spec, path, self._going, _RungMonitor(self._monitor, self._heading()), setup)
+        self._going = None
+        with run.guarded():
+            report = self._judged(run, setup) if run.to_end() else run.finish("interrupted")
+        if report.status != "interrupted" and path != self._path:
+            with undisturbed(), files.explaining_failure(self._path):
+                path.replace(self._path)
+                files.remove_parts(self._path)
+                files.remove_next(self._path)
+        return report
+
+    def _after_failure(self, error: Exception) -> RunReport:
+        """A finer rung that a limit refuses ends the ladder. Any other failure leaves it to be resumed."""
+        cause = error.__cause__ if isinstance(error, RunError) else error
+        if not self._rungs:
+            raise error
+        if isinstance(cause, FunctionError) or not isinstance(cause, InputError | MemoryError):
+            with suppress(RunError, InputError):
+                self._closed("interrupted")
+            raise error
+        words = cause.cause if isinstance(cause, InputError) else "the job's memory holds no finer one"
+        key = f"{cause.key}: " if isinstance(cause, InputError) and cause.key else ""
+        missed = self._missed(self._rungs[-1].errors)
+        reason = f"no finer run is possible, since {key}{words}"
+        report = self._closed(
+            "complete", " ".join(self._misses(dict.fromkeys(missed, reason))) or f"{reason}."
+        )
+        assert report is not None
+        files.remove_next(self._path)
+        return report
 
     def _heading(self) -> str:
         if not self._rungs:
@@ -155,12 +186,13 @@ class Ladder:
             asked = next_fineness(self._rungs, self._wanted, numerics.tolerance)
         else:
             first = min(_FIRST.get(numerics.basis, 1.0), _AHEAD_OF_PSI * (numerics.tolerance or math.inf))
-            asked = Fineness(first, min(first, _LOOSEST_SPACE, _STEPS_AHEAD * min(self._wanted.values())))
+            steps = min(first, _LOOSEST_STEPS, _STEPS_AHEAD * min(self._wanted.values()))
+            asked = Fineness(first, min(first, _LOOSEST_SPACE), steps, steps)
         notes = {"rung": len(self._rungs), "asked": asked, "is_halved": self._is_halved}
         return Setup(
-            replace(numerics, tolerance=min(asked.space, _LOOSEST_SPACE)),
+            replace(numerics, tolerance=asked.potential),
             self._reason,
-            Accuracy(asked.space, numerics.h, numerics.m, asked.steps),
+            Accuracy(asked.space, numerics.h, numerics.m, (asked.time, asked.lanczos)),
             self._precision,
             self._start_for,
             self._level_populations,
@@ -205,8 +237,10 @@ class Ladder:
         run.complete_rows()
         self._coarser = run.space.snapshot(state.x, state.t)
         datasets = self._datasets(run)
-        steps = state.errors["error_time"] + state.errors["error_lanczos"]
-        reached = Fineness(max(state.estimate - steps - run.start_error, 0.0) + run.further_error, steps)
+        others = [state.errors[f"error_{part}"] for part in Fineness._fields[1:]]
+        reached = Fineness(
+            max(state.estimate - sum(others) - run.start_error, 0.0) + run.further_error, *others
+        )
         found = {
             name: estimate(name, dataset, self._before.get(name), reached, self._rungs)
             for name, dataset in datasets.items()
@@ -253,7 +287,7 @@ class Ladder:
         return run.finish("complete" if is_last else "running", notes, summary)
 
     def _missed(self, errors: Mapping[str, float]) -> list[str]:
-        return [name for name, most in self._wanted.items() if not errors[name] <= most]
+        return [name for name, most in self._wanted.items() if not errors.get(name, math.inf) <= most]
 
     def _datasets(self, run: Run) -> dict[str, Dataset]:
         problem, levels, datasets = self._spec.problem, run.meter.levels, {}
@@ -296,36 +330,42 @@ class Ladder:
             stuck[_STILL_ON_ITS_WAY if is_early else "it cannot be measured more exactly"] = own
         if cause := advice.held_back(run.space, run.propagator.settled):
             stuck[cause] = found.unseen.space
-        if numerics.h is not None or numerics.m is not None:
-            stuck[run.remedies()["error_time" if numerics.h else "error_lanczos"]] = found.unseen.steps
-        if rung.asked.space <= FINEST or (rung.asked.steps <= FINEST and found.unseen.steps > wanted):
+        is_fixed = numerics.R or numerics.L is not None or numerics.product == "insertion"
+        for part, key in {"potential": is_fixed, "time": numerics.h, "lanczos": numerics.m}.items():
+            if key or getattr(rung.asked, part) <= FINEST:
+                stuck[run.remedies()[f"error_{part}"]] = getattr(found.unseen, part)
+        if rung.asked.space <= FINEST:
             return "what is left comes from rounding"
         remaining = sum(stuck.values())
         # The rest of the error is worth a further rung only while it is the larger part.
         is_hopeless = remaining > wanted and len(self._rungs) > 2 and not rung.errors[name] > 2 * remaining
         return max(stuck, key=stuck.__getitem__) if is_hopeless else None
 
-    def _shortfall(self, run: Run, causes: Mapping[str, str | None]) -> str | None:
+    def _misses(self, causes: Mapping[str, str | None]) -> list[str]:
         errors = self._rungs[-1].errors
-        missed = [
-            f"the error of {name} is {errors[name]:.2g}, and its "
+        return [
+            f"the error of {name} is {errors.get(name, math.inf):.2g}, and its "
             f"tolerance {self._wanted[name]:g}: {cause or 'the runs do not converge'}."
             for name, cause in causes.items()
         ]
-        state = run.propagator.settled.charged(initial=run.inherited)
-        missed += filter(None, [advice.shortfall(self._numerics.tolerance, state.errors, run.remedies())])
-        return " ".join(missed) or None
 
-    def _mark_as_stopped(self) -> RunReport | None:
-        """Give the last finished rung, if there is one, the status `interrupted`."""
-        if not self._rungs or (last := read_checkpoint(self._path)) is None:
+    def _shortfall(self, run: Run, causes: Mapping[str, str | None]) -> str | None:
+        errors = run.propagator.settled.charged(initial=run.inherited).errors
+        of_psi = advice.shortfall(self._numerics.tolerance, errors, run.remedies())
+        return " ".join(filter(None, [*self._misses(causes), of_psi])) or None
+
+    def _closed(self, status: str, shortfall: str | None = None) -> RunReport | None:
+        """Give the last finished rung, if there is one, the status with which the ladder ends."""
+        if not self._rungs or (last := read_checkpoint(self._path)) is None or "rungs" not in last.state:
             return None
         assert last.wave is not None
-        if last.status == "running":  # one that has met a looser tolerance stays complete
-            TrajectoryWriter.resume(self._path, last.header).finish(
-                "interrupted", last.wave, last.state, last.summary
-            )
-        return report_of(self._spec, self._shown, "interrupted", last.basis, last.state, last.summary)
+        header, state, summary = last.header, last.state, last.summary | {"shortfall": shortfall}
+        if status == "complete":
+            header = replace(header, observable_tolerance=self._wanted)
+            state = state | {"room": room_of(self._numerics)}
+        if status == "complete" or last.status == "running":  # one that met a looser tolerance stays complete
+            TrajectoryWriter.resume(self._path, header).finish(status, last.wave, state, summary)
+        return report_of(self._spec, self._shown, status, last.basis, state, summary)
 
 
 def _largest(figures: Reals | float, dataset: Dataset) -> float:
@@ -335,8 +375,3 @@ def _largest(figures: Reals | float, dataset: Dataset) -> float:
 
 def _decoded(asked: list[float], reached: list[float], *rest: Any) -> Rung:
     return Rung(Fineness(*asked), Fineness(*reached), *rest)
-
-
-def _remove(path: Path) -> None:
-    path.unlink(missing_ok=True)
-    files.remove_parts(path)

@@ -9,6 +9,7 @@ import yaml
 from hgsolve.model.spec import Spec
 from hgsolve.model.spec.resolved import to_yaml
 from hgsolve.numerics.basis.frame import Frame
+from hgsolve.results.storage import files
 from hgsolve.results.storage.checkpoint import Checkpoint, read_checkpoint
 from hgsolve.results.storage.header import Header
 from hgsolve.runtime.errors import InputError
@@ -53,8 +54,9 @@ def header_of(spec: Spec, text: str) -> Header:
 
 def earlier_work(spec: Spec, path: Path, kind: str, *, overwrite: bool, resume: bool) -> Checkpoint | None:
     """The checkpoint to go on from, or None to start afresh. For the holder of the result's lock."""
-    protect_inputs(spec.inputs, [path])
+    protect_inputs(spec.inputs, [path, files.next_of(files.real_path(path))])
     if overwrite or not os.path.lexists(path):
+        files.remove_next(files.real_path(path))
         return None
     if not resume:
         remedy = "Add --resume to continue it, --overwrite to replace it, or choose another --output."

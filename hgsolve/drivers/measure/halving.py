@@ -24,6 +24,8 @@ def may_halve(problem: Problem, numerics: Numerics) -> bool:
     )
     if set(numerics.observable_tolerance) != {"autocorrelation"} or numerics.tolerance or asks_more:
         return False
+    if problem.is_mixed:
+        return False
     has_real_functions = numerics.basis != "moving" and all(
         axis.name in ("line", "walls", "ring", "polar") for axis in problem.axes
     )

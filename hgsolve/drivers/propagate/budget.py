@@ -10,7 +10,7 @@ from hgsolve.model.accuracy import DEFAULT_TOLERANCE, WORTHLESS
 
 # Of the allowed rate. They sum to more than 1, since no part uses all of its share.
 _TIME_SHARE, _LANCZOS_SHARE, _BASIS_SHARE = 0.25, 0.03, 0.8
-LOOSEST_STEPS = 1e-3  # the steps' error enters expectation values in first order, the basis's in second
+_LOOSEST_STEPS = 1e-3  # the steps' error enters expectation values in first order, the basis's in second
 _USED = 0.9  # of what is left when a run begins or is extended; the rest is for the next extension
 _LEAST_SHARE = 0.02  # of the tolerance and of the duration, so that the rate is neither 0 nor infinite
 _SHARE_ONCE_LOST = 0.3  # of the error so far: nothing is gained by making one part far smaller than the rest
@@ -22,12 +22,15 @@ Errors = Mapping[str, float]  # by the name of the part
 
 
 class Accuracy(NamedTuple):
-    """What the spec asks of a run: a tolerance, a fixed step, a fixed number of Lanczos steps."""
+    """What the spec asks of a run: a tolerance, a fixed step, a fixed number of Lanczos steps.
+
+    A rung of a ladder also has `steps`: the most that the scheme and the exponentials may each err in all.
+    """
 
     tolerance: float | None = None
     h: float | None = None
     m: int | None = None
-    steps: float = LOOSEST_STEPS  # the most that the steps may err, whatever the tolerance leaves them
+    steps: tuple[float, float] | None = None
 
 
 class Allowance(NamedTuple):
@@ -71,13 +74,14 @@ class Budget:
         self, t: float, errors: Errors, noise_gain: Callable[[], float], least: float = 0.0
     ) -> Allowance:
         """`least` is a rate that the steps may make whatever the budget says."""
-        rate, loosest = self._rate(t, errors), self.accuracy.steps / self._duration
-        for_time = max((_TIME_SHARE if self.accuracy.tolerance else _BASIS_SHARE) * min(rate, loosest), least)
-        if self.accuracy.m is not None and self.accuracy.h is not None:
+        accuracy, rate = self.accuracy, self._rate(t, errors)
+        share = _TIME_SHARE if accuracy.tolerance else _BASIS_SHARE
+        time, lanczos = accuracy.steps or (share * _LOOSEST_STEPS, _LANCZOS_SHARE * _LOOSEST_STEPS)
+        for_time = max(min(share * rate, time / self._duration), least)
+        if accuracy.m is not None and accuracy.h is not None:
             return Allowance(for_time, 0.0)
-        return Allowance(
-            for_time, _LANCZOS_SHARE * max(min(rate / noise_gain(), loosest), least / _TIME_SHARE)
-        )
+        for_lanczos = min(_LANCZOS_SHARE * rate / noise_gain(), lanczos / self._duration)
+        return Allowance(for_time, max(for_lanczos, least * _LANCZOS_SHARE / _TIME_SHARE))
 
     def for_basis(self, t: float, errors: Errors) -> float:
         """The rate at which the space may gather error."""

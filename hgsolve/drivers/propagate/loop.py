@@ -168,6 +168,7 @@ class Propagator:
     ) -> tuple[RunState, list[RunState]]:
         """The state after one step, and those at the rows that it reached."""
         allowed = self._allowance(state)
+        is_alike = self.budget.accuracy.steps is not None and state.unsampled_steps > 0
         origin = (
             self.space.integrator,
             state.x,
@@ -178,7 +179,7 @@ class Propagator:
         step = (
             self._steps.fixed(*origin, allowed)
             if self.budget.accuracy.h
-            else self._steps.adaptive(*origin, allowed, rows)
+            else self._steps.adaptive(*origin, allowed, rows, is_alike)
         )
         moved = replace(
             state.charged(time=step.time_error, lanczos=step.advance.error),

@@ -2,6 +2,9 @@
 
 A step is checked against two half steps. Between checks, its error is predicted from the integrator's
 indicator, which has the right powers of h. The checks calibrate that prediction.
+
+An integrator without an indicator has all its steps checked. In a rung of a ladder, whose differences measure
+the steps' error, only the first step after each sample of the residual is, if the others are short enough.
 """
 
 import math
@@ -95,12 +98,13 @@ class StepControl:
         control: Control,
         allowed: Allowance,
         rows: Sequence[float] = (),
+        is_alike: bool = False,
     ) -> Step:
-        """One step toward `limit`, as long as the allowance lets it be.
+        """One step toward `limit`, as long as the allowance lets it be. It gives the `rows` that it passes.
 
-        It gives the `rows` that it passes.
+        `is_alike` says that state and H have changed little since the last check.
         """
-        step = self._longest(integrator, x, t, limit, control, allowed, rows)
+        step = self._longest(integrator, x, t, limit, control, allowed, rows, is_alike)
         self._crawling = self._crawling + 1 if abs(step.end - t) < _CRAWL * self._duration else 0
         if self._crawling > _MOST_CRAWLING:
             raise RunError(
@@ -117,6 +121,7 @@ class StepControl:
         control: Control,
         allowed: Allowance,
         rows: Sequence[float],
+        is_alike: bool,
     ) -> Step:
         h, order = control.h, integrator.order
         shortest = _SHORTEST_STEP * math.ulp(max(abs(t), abs(limit)))
@@ -137,6 +142,8 @@ class StepControl:
             if _may_skip_check(forecast, control) and (error := _predicted(forecast, control)) <= most:
                 control = _planned(_skipped(forecast, control), h, _change(error, most, order))
                 return Step(end, whole, error + forecast.unresolved, control)
+            if is_alike and not forecast.indicator and (error := _like_the_last(control, h)) <= most:
+                return Step(end, whole, error + forecast.unresolved, control)
             halves, difference = self._halves(integrator, x, t, end, whole, allowed.lanczos, self._m)
             error, whole_error = difference / _gain_of_halves(order), _whole_error(difference, order)
             next_error = _UNCHECKED * whole_error if forecast.indicator else error
@@ -144,6 +151,7 @@ class StepControl:
             if error <= most or is_rounding or stuck:
                 undercharged, control = _calibrated(forecast, control, whole_error, _LONGEST_GAP)
                 control = _planned(control, h, _CHANGE_AT_ROUNDING if is_rounding else change)
+                control = control if forecast.indicator else Control(control.h, whole_error / h, h)
                 return Step(end, halves, error + undercharged + forecast.unresolved, control)
             h, control = h * change, replace(control, h=0.0)
 
@@ -215,6 +223,13 @@ def _may_skip_check(forecast: Forecast, control: Control) -> bool:
 
 def _predicted(forecast: Forecast, control: Control) -> float:
     return min(_UNCHECKED * control.calibration * forecast.indicator, forecast.bound)
+
+
+def _like_the_last(control: Control, h: float) -> float:
+    """Without an indicator, h stands for it. That holds for a step as long as the one that was checked."""
+    return (
+        _UNCHECKED * control.calibration * h if math.isclose(h, control.checked, rel_tol=0.01) else math.inf
+    )
 
 
 def _skipped(forecast: Forecast, control: Control) -> Control:

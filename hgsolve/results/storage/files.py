@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import shutil
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -26,6 +27,18 @@ def parts_folder(result: Path) -> Path:
 
 def draft_of(result: Path) -> Path:
     return result.with_name(f".{result.name}.new")
+
+
+def next_of(result: Path) -> Path:
+    """Where the next rung of a ladder runs, until it takes the result's place."""
+    return parts_folder(result) / "next-refinement" / result.name
+
+
+def remove_next(result: Path) -> None:
+    """Remove that rung, and the parts folder if nothing else is in it."""
+    shutil.rmtree(next_of(result).parent, ignore_errors=True)
+    with suppress(OSError):
+        parts_folder(result).rmdir()
 
 
 def new_part_name() -> str:

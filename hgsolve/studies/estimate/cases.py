@@ -19,7 +19,7 @@ BASES: dict[str, dict[str, str]] = {
     "grid": {"basis": "grid"},
     "tensor": {"basis": "tensor"},
 }
-_FOLDER = Path(__file__).with_name("suite")
+FOLDER = Path(__file__).with_name("suite")
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,18 @@ class Case:
     against: dict[str, Any] | None = None  # the numerics of a far better run, in another basis
     tolerances: Sequence[float] = (1e-3, 1e-6, 1e-9)
     bases: Sequence[str] = ("chosen",)
+    rows: int = 10  # after the first, at which datasets are compared
+    edges: Sequence[float] = ()  # places on x1 where an observable or an adiabatic surface is rough
+    datasets: Sequence[str] = ()  # those that get an `observable_tolerance`; by default `two_datasets`
+    observable_tolerances: Sequence[float] = (1e-2, 1e-4, 1e-6)
 
     def loaded(self) -> Spec:
         return load_spec(self.spec, purpose="any", allow_code=True)
+
+    def two_datasets(self) -> Sequence[str]:
+        """One that follows the motion, and one that feels the phase or the coupling."""
+        first = "momentum" if "periodic" in self.spec else "position"
+        return self.datasets or (first, "populations" if "states" in self.spec else "autocorrelation")
 
 
 def load_cases(names: Sequence[str] = ()) -> list[Case]:
@@ -57,8 +66,8 @@ def load_cases(names: Sequence[str] = ()) -> list[Case]:
 
 
 def _read(group: str) -> list[Case]:
-    entries = yaml.safe_load((_FOLDER / f"{group}.yaml").read_text(encoding="utf-8"))
+    entries = yaml.safe_load((FOLDER / f"{group}.yaml").read_text(encoding="utf-8"))
     for entry in entries.values():
         for source in entry["spec"].get("functions", {}).values():
-            source |= {key: str(_FOLDER / source[key]) for key in source.keys() & {"table", "python"}}
+            source |= {key: str(FOLDER / source[key]) for key in source.keys() & {"table", "python"}}
     return [Case(name, **entry) for name, entry in entries.items()]

@@ -4,6 +4,7 @@ A Gaussian stays one: ψ = π^(−N/4) det(Q)^(−1/2) exp(i (d·P Q⁻¹ d/2 + 
 (q, p) and (Q, P) obey Newton's equations (Heller 1975; Hagedorn 1980). Here ħ = 1.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,10 +16,11 @@ from hgsolve.model.expression.tree import Expr
 from hgsolve.model.spec.problem import Problem
 from hgsolve.results.storage.result import Result
 from hgsolve.runtime.arrays import Array, Complexes, Reals
+from hgsolve.studies.estimate.datasets import Known
 
 _SAMPLES = 12_000
 _KICK, _WINDOW = 1.5, 3  # a sample may be thrown this far along so many neighbouring axes, where errors live
-_PHASE_STEPS = 400  # on which the root of det Q is followed
+_PHASE_STEPS = 40  # in the run, on which the root of det Q is followed
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,14 @@ class _Packet:
     constant: complex  # of the exponent
 
     @classmethod
-    def at_the_end(cls, problem: Problem, potential: Expr) -> "_Packet":
-        initial, n, t = problem.initial, problem.dimension, problem.t_end - problem.t_start
+    def after(cls, t: float, problem: Problem, potential: Expr) -> "_Packet":
+        initial, n = problem.initial, problem.dimension
         hessian, lowest, height = _parabola(potential, n)
         generator = np.block([[np.zeros((n, n)), np.diag(2 * problem.kinetic)], [-hessian, np.zeros((n, n))]])
-        flow, turn = expm(generator * t / _PHASE_STEPS), 0.0
+        steps = max(math.ceil(_PHASE_STEPS * abs(t) / problem.duration), 1)
+        flow, turn = expm(generator * t / steps), 0.0
         shape: Array = np.vstack([np.diag(initial.width), np.diag(1j / initial.width)])
-        for _ in range(_PHASE_STEPS):
+        for _ in range(steps):
             earlier, shape = shape[:n], flow @ shape
             turn += np.angle(np.linalg.eigvals(np.linalg.solve(earlier, shape[:n]))).sum()
         first = np.concatenate([initial.position - lowest, initial.momentum])
@@ -47,6 +50,14 @@ class _Packet:
     def log(self, x: Reals) -> Complexes:
         d = x - self.q
         return self.constant + 1j * (((d @ self.curvature) * d).sum(axis=1) / 2 + d @ self.p)
+
+    def overlap(self, other: "_Packet") -> complex:
+        """⟨self|other⟩, as the integral of exp(−d·M d/2 + b·d + c) with d = x − self.q."""
+        matrix = 1j * (self.curvature.conj() - other.curvature)
+        b = 1j * (other.curvature @ (self.q - other.q) + other.p - self.p)
+        c = np.conj(self.constant) + other.log(self.q[None])[0]
+        volume = np.log(2 * np.pi / np.linalg.eigvals(matrix)).sum() / 2
+        return complex(np.exp(c + b @ np.linalg.solve(matrix, b) / 2 + volume))
 
 
 def _parabola(potential: Expr, n: int) -> tuple[Reals, Reals, float]:
@@ -67,9 +78,28 @@ class GaussianReference:
 
     error = 0.0
 
-    def __init__(self, problem: Problem) -> None:
-        self._amplitudes = problem.initial.amplitudes
-        self._packets = [_Packet.at_the_end(problem, problem.potential[a, a]) for a in range(problem.states)]
+    def __init__(self, problem: Problem, rows: int) -> None:
+        self._amplitudes, times = (
+            problem.initial.amplitudes,
+            np.linspace(0, problem.t_end - problem.t_start, rows + 1),
+        )
+        self._rows = [
+            [_Packet.after(t, problem, problem.potential[a, a]) for a in range(problem.states)] for t in times
+        ]
+        self._packets = self._rows[-1]
+
+    def dataset(self, name: str) -> Known:
+        """`position`, `populations` or `autocorrelation`."""
+        weights = abs(self._amplitudes) ** 2
+        if name == "position":
+            values = np.array([weights @ [packet.q for packet in row] for row in self._rows])
+        elif name == "populations":
+            values = np.tile(weights, (len(self._rows), 1))
+        else:
+            values = np.array(
+                [weights @ list(map(_Packet.overlap, self._rows[0], row)) for row in self._rows]
+            )
+        return Known(values, 1 + abs(values).max())
 
     def distance(self, result: Result) -> float:
         squares = 0.0

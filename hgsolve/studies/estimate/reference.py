@@ -4,7 +4,7 @@ Only the reading of the spec is shared with the solver, and the closed forms che
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
@@ -19,8 +19,9 @@ from hgsolve.model.expression.parse import parse
 from hgsolve.model.spec.problem import Problem
 from hgsolve.results.storage.result import Result
 from hgsolve.results.wavefunctions.functions import AxisFunctions, FrameFunctions
-from hgsolve.runtime.arrays import Array, Complexes
+from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.studies.estimate.cases import Case
+from hgsolve.studies.estimate.datasets import Known, Measured
 from hgsolve.studies.estimate.gaussians import GaussianReference
 from hgsolve.studies.estimate.grid import KINDS, Grid, OpenAxis, ReferenceAxis
 from hgsolve.studies.estimate.hamiltonian import GridHamiltonian
@@ -37,6 +38,9 @@ class Reference(Protocol):
     def distance(self, result: Result) -> float:
         """‖ψ_computed − ψ‖₂ at the end of the run."""
 
+    def dataset(self, name: str) -> Known:
+        """At the case's rows."""
+
 
 @dataclass(frozen=True)
 class GridReference:
@@ -45,6 +49,11 @@ class GridReference:
     grid: Grid
     values: Complexes
     error: float
+    rows: Sequence[Measured] = ()  # on this grid, and then on the coarser one
+
+    def dataset(self, name: str) -> Known:
+        known, *rough = (each.dataset(name) for each in self.rows)
+        return known._replace(error=max((abs(known.values - r.values).max() for r in rough), default=0.0))
 
     def distance(self, result: Result) -> float:
         wave = result.wave()
@@ -74,12 +83,13 @@ class _BetterRun:
     """Where no grid is within reach. The suite's other cases vouch for the estimate of this run."""
 
     def __init__(self, case: Case) -> None:
-        result = hgsolve.run(
-            case.spec
-            | (case.against or {})
-            | {"output": {"coefficients": "last", "every": case.spec["t_end"]}}
-        )
-        self._wave, self.error = result.wave(), float(result.error_estimate[-1])
+        output = {"coefficients": "last", "every": case.spec["t_end"] / case.rows}
+        self._result = hgsolve.run(case.spec | (case.against or {}) | {"output": output})
+        self._wave, self.error = self._result.wave(), float(self._result.error_estimate[-1])
+
+    def dataset(self, name: str) -> Known:
+        size = 1 + float(abs(self._result[name]).max())
+        return Known(self._result[name], size, 2 * size * self.error)
 
     def distance(self, result: Result) -> float:
         return self._wave.distance(result.wave())
@@ -89,7 +99,7 @@ def reference_of(case: Case) -> Reference:
     if case.against:
         return _BetterRun(case)
     if not case.grid:
-        return GaussianReference(case.loaded().problem)
+        return GaussianReference(case.loaded().problem, case.rows)
     return solve_on_grid(case) if case.exact is None else closed_form(case)
 
 
@@ -97,16 +107,21 @@ def closed_form(case: Case) -> GridReference:
     problem = case.loaded().problem
     grid = grid_of(problem, case.grid).refined()
     formula = parse(case.exact or "", problem.dimension, complex_allowed=True)
-    return GridReference(grid, evaluate(formula, grid.coordinates, problem.t_end)[None], 0.0)
+    times = np.linspace(problem.t_start, problem.t_end, case.rows + 1)
+    states = [evaluate(formula, grid.coordinates, t)[None] for t in times]
+    return GridReference(grid, states[-1], 0.0, [Measured(problem, grid, times, states, case.edges)])
 
 
 def solve_on_grid(case: Case) -> GridReference:
     problem, step_error = case.loaded().problem, max(_STEP_SHARE * min(case.tolerances), _LEAST_STEP_ERROR)
-    coarse = grid_of(problem, case.grid)
-    fine = coarse.refined()
-    rough = propagated(problem, coarse, case.stops, case.steps, 10 * step_error)
-    values = propagated(problem, fine, case.stops, case.steps and 3 * case.steps // 2, step_error)
-    return GridReference(fine, values, fine.norm(values - coarse.interpolate(rough, fine)))
+    coarse, times = grid_of(problem, case.grid), np.linspace(problem.t_start, problem.t_end, case.rows + 1)
+    fine, steps = coarse.refined(), case.steps and math.ceil(case.steps / case.rows)
+    rough = list(_states_at(times, problem, coarse, case.stops, steps, 10 * step_error))
+    states = list(_states_at(times, problem, fine, case.stops, steps and math.ceil(1.5 * steps), step_error))
+    rows = [
+        Measured(problem, grid, times, each, case.edges) for grid, each in ((fine, states), (coarse, rough))
+    ]
+    return GridReference(fine, states[-1], fine.norm(states[-1] - coarse.interpolate(rough[-1], fine)), rows)
 
 
 def grid_of(problem: Problem, axes: Sequence[tuple[float, float, int]]) -> Grid:
@@ -124,16 +139,26 @@ def propagated(
     problem: Problem, grid: Grid, stops: Sequence[float], steps: int | None, accuracy: float
 ) -> Complexes:
     """ψ(t_end), by so many `steps` of a splitting, or else with an `accuracy` for each step."""
+    *_, last = _states_at(np.array([problem.t_start, problem.t_end]), problem, grid, stops, steps, accuracy)
+    return last
+
+
+def _states_at(
+    times: Reals, problem: Problem, grid: Grid, stops: Sequence[float], steps: int | None, accuracy: float
+) -> Iterator[Complexes]:
+    """The `steps` are those from one time or stop to the next."""
     hamiltonian = GridHamiltonian(problem, grid)
     state = hamiltonian.start(accuracy)
-    for start, stop in pairwise([problem.t_start, *stops, problem.t_end]):
+    yield state / np.sqrt(grid.weights)
+    for start, stop in pairwise(sorted({*times.tolist(), *stops}, key=lambda t: abs(t - problem.t_start))):
         if steps:
             state = split_steps(hamiltonian, state, start, stop, steps)
         elif hamiltonian.timed or problem.absorbers:
             state = _runge_kutta(hamiltonian, state, start, stop, accuracy)
         else:
             state = _chebyshev(hamiltonian, state, stop - start)
-    return state / np.sqrt(grid.weights)
+        if stop in times:
+            yield state / np.sqrt(grid.weights)
 
 
 def _chebyshev(hamiltonian: GridHamiltonian, state: Complexes, duration: float) -> Complexes:

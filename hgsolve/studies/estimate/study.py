@@ -6,10 +6,11 @@ from itertools import product
 
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.studies.estimate.cases import BASES, Case
-from hgsolve.studies.estimate.reference import reference_of
-from hgsolve.studies.estimate.trial import trial
+from hgsolve.studies.estimate.reference import Reference, reference_of
+from hgsolve.studies.estimate.trial import observable_trial, trial
 from hgsolve.studies.report import Column, Plot, Report, Row, Series, Table
 
+_REFERENCE_AHEAD = 5  # times its own error is the least tolerance that a reference can judge
 _COLUMNS = (
     Column("error", "true error", ".1e"),
     Column("estimate", format=".1e"),
@@ -24,16 +25,21 @@ _COLUMNS = (
 
 
 def estimate_study(monitor: Monitor, cases: Sequence[Case], tolerances: Sequence[float] = ()) -> Report:
-    """Each case in its bases, at these tolerances or else its own; and with its poor fixed numerics."""
-    adaptive, poor = [], []
+    """Each case in its bases, at these tolerances or else its own; and with its poor fixed numerics.
+
+    A case that names `datasets` also has every dataset of its rows compared in the runs to a `tolerance`.
+    """
+    adaptive, poor, observed = [], [], []
     for number, case in enumerate(cases):
         monitor.progress(number / len(cases), case.name)
         reference = reference_of(case)
         for basis, tolerance in product(case.bases, tolerances or case.tolerances):
             monitor.progress(number / len(cases), f"{case.name} to {tolerance:g}")
+            compared = case.loaded().problem.datasets if case.datasets else ()
             adaptive.append(
-                {"basis": basis} | trial(case, BASES[basis] | {"tolerance": tolerance}, reference)
+                {"basis": basis} | trial(case, BASES[basis] | {"tolerance": tolerance}, reference, compared)
             )
+        observed += observed_rows(case, reference, tolerances or case.observable_tolerances)
         for flaw, numerics in (case.poor or {}).items():
             poor.append({"flaw": flaw} | trial(case, numerics, reference))
     tables = [
@@ -51,21 +57,46 @@ def estimate_study(monitor: Monitor, cases: Sequence[Case], tolerances: Sequence
             poor,
             _summary(poor, "true error ≤ estimate"),
         ),
+        Table(
+            "estimate_observables",
+            "The largest error of a dataset beside its estimate, with only an observable_tolerance given",
+            (
+                *map(Column, ("case", "basis", "dataset")),
+                Column("tolerance", format=".0e"),
+                *(column for column in _COLUMNS if column.key != "largest_part"),
+            ),
+            observed,
+            _summary(observed, "In every entry, true error ≤ estimate ≤ tolerance", "datasets"),
+        ),
     ]
     return Report(tables, [_plot(adaptive, poor)])
 
 
-def _summary(rows: list[Row], claim: str) -> list[str]:
-    notes = [f"{claim} holds in {sum(row['verdict'] == 'holds' for row in rows)} of {len(rows)} runs."]
+def observed_rows(case: Case, reference: Reference, tolerances: Sequence[float]) -> list[Row]:
+    """The trials of `observable_tolerance`, at those tolerances for which the reference is good enough."""
+    names = case.two_datasets()
+    least = _REFERENCE_AHEAD * max(reference.dataset(name).error for name in names)
+    return [
+        {"basis": basis} | row
+        for basis, tolerance in product(case.bases, tolerances)
+        if tolerance >= least
+        for row in observable_trial(
+            case, BASES[basis] | {"observable_tolerance": dict.fromkeys(names, tolerance)}, reference
+        )
+    ]
+
+
+def _summary(rows: list[Row], claim: str, things: str = "runs") -> list[str]:
+    notes = [f"{claim} holds in {sum(row['verdict'] == 'holds' for row in rows)} of {len(rows)} {things}."]
     if missed := sum(row["verdict"] == "TOLERANCE NOT MET" for row in rows):
         notes.append(
-            f"In {missed} more, true error ≤ estimate, and the run says that it misses the tolerance."
+            f"In {missed} more, true error ≤ estimate, and the run says that it misses the tolerance (status 3)."
         )
     if ratios := [row["ratio"] for row in rows if row.get("ratio")]:
         notes.append(
             f"Estimate ÷ true error: median {statistics.median(ratios):.1f}, least {min(ratios):.2f}, "
             f"most {max(ratios):.0f}, "
-            f"over the {len(ratios)} runs whose error the reference resolves."
+            f"over the {len(ratios)} {things} whose error the reference resolves."
         )
     return notes if rows else []
 
