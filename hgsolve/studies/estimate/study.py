@@ -89,9 +89,7 @@ def observed_rows(case: Case, reference: Reference, tolerances: Sequence[float])
 def _summary(rows: list[Row], claim: str, things: str = "runs") -> list[str]:
     notes = [f"{claim} holds in {sum(row['verdict'] == 'holds' for row in rows)} of {len(rows)} {things}."]
     if missed := sum(row["verdict"] == "TOLERANCE NOT MET" for row in rows):
-        notes.append(
-            f"In {missed} more, true error ≤ estimate, and the run says that it misses the tolerance (status 3)."
-        )
+        notes.append(f"In {missed} more, true error ≤ estimate, and the run ends with status 3.")
     if ratios := [row["ratio"] for row in rows if row.get("ratio")]:
         notes.append(
             f"Estimate ÷ true error: median {statistics.median(ratios):.1f}, least {min(ratios):.2f}, "
