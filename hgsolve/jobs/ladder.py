@@ -46,6 +46,7 @@ _STEPS_AHEAD, _LOOSEST_STEPS = 3e3, 0.1  # the steps' first tolerance: times the
 _NEGLIGIBLE = 0.1  # of a dataset's tolerance
 _PRECISION = 0.03  # of the tightest tolerance, for what is measured on a state
 _SHARE = 0.3  # of a dataset's tolerance may go to an error that all rungs share, before that is tightened
+_CULPRIT = 0.01  # of the largest error that stays, from which another is named
 _MOST_RUNGS = 40
 _STILL_ON_ITS_WAY = "part of the packet is still on its way at t_end, so a later t_end shrinks it"
 
@@ -339,7 +340,9 @@ class Ladder:
         remaining = sum(stuck.values())
         # The rest of the error is worth a further rung only while it is the larger part.
         is_hopeless = remaining > wanted and len(self._rungs) > 2 and not rung.errors[name] > 2 * remaining
-        return max(stuck, key=stuck.__getitem__) if is_hopeless else None
+        ranked = sorted(stuck, key=stuck.__getitem__, reverse=True)
+        culprits = [cause for cause in ranked if stuck[cause] >= _CULPRIT * stuck[ranked[0]]]
+        return "; and ".join(culprits) if is_hopeless else None
 
     def _misses(self, causes: Mapping[str, str | None]) -> list[str]:
         errors = self._rungs[-1].errors
@@ -359,7 +362,8 @@ class Ladder:
         if not self._rungs or (last := read_checkpoint(self._path)) is None or "rungs" not in last.state:
             return None
         assert last.wave is not None
-        header, state, summary = last.header, last.state, last.summary | {"shortfall": shortfall}
+        header, state = last.header, last.state
+        summary = last.summary | ({"shortfall": shortfall} if shortfall else {})
         if status == "complete":
             header = replace(header, observable_tolerance=self._wanted)
             state = state | {"room": room_of(self._numerics)}
