@@ -102,6 +102,7 @@ def worst_parts(costs: Mapping[Part, float]) -> list[Part]:
 
 def enlarged(grid: Grid, parts: Iterable[Part], problem: Problem, numerics: Numerics) -> Grid:
     """With given `points`, a wider box has a wider spacing."""
+    highest = grid.highest_energy(problem.kinetic)
     parts, pace = set(parts), min(len(grid.axes), len(_REFINEMENT)) - 1
     for number, axis in enumerate(grid.axes):
         ways = abs(np.array(axis.support) - grid.anchor[number]) / axis.spacing
@@ -116,6 +117,8 @@ def enlarged(grid: Grid, parts: Iterable[Part], problem: Problem, numerics: Nume
         if Part("spacing", number) in parts:
             size = fast_size(_REFINEMENT[pace] * size)
         grid = grid.with_axis(number, lower=lower, upper=upper, size=axis.size if numerics.points else size)
+    if problem.momenta:  # their functions are levelled off at the ceiling over the highest wavenumbers
+        grid = replace(grid, ceiling=grid.ceiling * max(grid.highest_energy(problem.kinetic) / highest, 1.0))
     if Part("ceiling") in parts:
         grid = replace(grid, ceiling=_RISE * grid.ceiling)
     return with_ceiling(grid, problem, adaptive=True)

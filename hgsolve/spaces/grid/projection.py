@@ -22,7 +22,7 @@ from hgsolve.spaces.grid.grid import Grid
 # In spacings. The filter passes the lower half of the wavenumbers to 1e-6, and ends where it is 1e-14.
 _WINDOW, _REACH = 3.0, 24
 _NODES, _MOST_NODES = 8, 64  # of Gauss's rule in each cell
-_MOST_VALUES = 1 << 23
+_CHEAP_VALUES, _MOST_VALUES = 1 << 19, 1 << 23  # beyond the first, a cell has no more than the usual nodes
 _ROUNDING = 1e-13  # of f², below which its variance is noise
 _SHARE_OF_A_JUMP = 0.3  # of its height is about what the filter takes out beside it
 
@@ -142,7 +142,8 @@ def _node_counts(axes: Sequence[GridAxis], features: Features) -> Integers:
     widths = np.where(features.widths > 0, features.widths, np.inf).min(axis=0, initial=np.inf)
     counts = np.clip(np.ceil(3 * np.array([a.spacing for a in axes]) / widths), _NODES, _MOST_NODES)
     cells = math.prod(axis.size + 2 * _REACH for axis in axes)
-    while cells * counts.prod() > _MOST_VALUES and counts.max() > 1:
+    most = min(max(cells * _NODES ** len(axes), _CHEAP_VALUES), _MOST_VALUES)
+    while cells * counts.prod() > most and counts.max() > 1:
         counts[np.argmax(counts)] -= 1
     return counts.astype(int)
 
