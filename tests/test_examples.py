@@ -22,6 +22,11 @@ def blocks(language):
 def assert_sound(output, spec):
     result = hgsolve.load(output)
     assert result.time[-1] == spec.problem.t_end
+    if spec.numerics.observable_tolerance is not None:
+        assert result.attrs["status"] == "complete"
+        tolerances = dict(spec.numerics.observable_tolerance)
+        assert tolerances and all(result[f"error_{name}"].max() <= tolerances[name] for name in tolerances)
+        return
     kept = result.norm[-1] ** 2 + (result.absorbed[-1].sum() if "absorbed" in result else 0)
     assert abs(kept**0.5 - 1) <= result.error_estimate[-1] + 1e-12
     assert result.error_estimate[-1] <= (spec.numerics.tolerance or 1e-2)

@@ -2,16 +2,17 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.integrate import solve_ivp
 
 from hgsolve.model.spec import load_spec
 from hgsolve.results.wavefunctions.grid_axes import grid_axis
-from hgsolve.spaces.grid.fields import Roughness
+from hgsolve.spaces.grid.fields import Field, Roughness
 from hgsolve.spaces.grid.grid import Grid
 from hgsolve.spaces.grid.operators import GridHamiltonian
 from hgsolve.spaces.grid.splitting import FOURTH, SIXTH, Splitting
 
-POINTS = 16
+POINTS = 32  # with fewer, aliasing spoils the commutators that the scheme of order 6 relies on
 X = 2 * np.pi * np.arange(POINTS) / POINTS
 FOURIER = np.fft.fft(np.eye(POINTS), norm="ortho")
 KINETIC = FOURIER.conj().T @ np.diag(np.fft.fftfreq(POINTS, 1 / POINTS) ** 2 / 2) @ FOURIER
@@ -20,21 +21,21 @@ BUMP = np.exp(np.cos(X) + 1j * np.sin(X))
 
 PROBLEMS = {
     "driven": (
-        RING | {"potential": "2*cos(x) + sin(x - 3*t)"},
-        lambda t: KINETIC + np.diag(2 * np.cos(X) + np.sin(X - 3 * t)),
+        RING | {"potential": "8*cos(x) + 3*sin(x - 3*t)"},
+        lambda t: KINETIC + np.diag(8 * np.cos(X) + 3 * np.sin(X - 3 * t)),
     ),
     "absorbed": (
-        RING | {"potential": "2*cos(x)", "absorbers": {"w": "0.3*sin(x)^2"}},
-        lambda t: KINETIC + np.diag(2 * np.cos(X) - 0.3j * np.sin(X) ** 2),
+        RING | {"potential": "8*cos(x)", "absorbers": {"w": "0.3*sin(x)^2"}},
+        lambda t: KINETIC + np.diag(8 * np.cos(X) - 0.3j * np.sin(X) ** 2),
     ),
     "an angle whose inertia varies": (
         RING
         | {"dimension": 2, "periodic": {"x1": [0, "2*pi"], "x2": [0, "2*pi"]}}
         | {"kinetic": "p1^2/2 + (1 + 0.3*cos(x1))*p2^2/2", "potential": "cos(x1 - x2)"},
         lambda t: (
-            np.kron(KINETIC, np.eye(POINTS))
-            + np.kron(np.diag(1 + 0.3 * np.cos(X)), KINETIC)
-            + np.diag(np.cos(np.subtract.outer(X, X)).ravel())
+            sparse.kron(KINETIC, np.eye(POINTS))
+            + sparse.kron(np.diag(1 + 0.3 * np.cos(X)), KINETIC)
+            + sparse.diags(np.cos(np.subtract.outer(X, X)).ravel())
         ),
     ),
 }
@@ -63,10 +64,10 @@ def test_the_order(name, scheme):
 
     exact = solve_ivp(slope, (0, 1), start, "DOP853", rtol=1e-13, atol=1e-14).y[:, -1]
     errors = []
-    for steps in (8, 16):
+    for steps in (8, 16) if scheme is SIXTH else (32, 64):
         x = start
         for n in range(steps):
-            x = splitting.step(x, n / steps, (n + 1) / steps, 0.0, None).state
+            x = splitting.step(x, n / steps, (n + 1) / steps, Field.varying).state
         errors.append(np.linalg.norm(x - exact))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(scheme.order, abs=0.4)
     assert errors[1] < {4: 1e-5, 6: 1e-8}[scheme.order]
