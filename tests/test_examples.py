@@ -23,7 +23,7 @@ def assert_sound(output, spec):
     result = hgsolve.load(output)
     assert result.time[-1] == spec.problem.t_end
     if spec.numerics.observable_tolerance is not None:
-        assert result.attrs["status"] == "complete"
+        assert result.status == "complete"
         tolerances = dict(spec.numerics.observable_tolerance)
         assert tolerances and all(result[f"error_{name}"].max() <= tolerances[name] for name in tolerances)
         return
