@@ -12,6 +12,7 @@ import numpy as np
 
 from hgsolve.numerics import vectors
 from hgsolve.numerics.integrator import Advance
+from hgsolve.numerics.small_matrix import SmallMatrix
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import RunError
 
@@ -84,6 +85,12 @@ class Lanczos:
         The `stops` are values of τ on the way, whose states are `passed`. `absorption` is for `Arnoldi`.
         """
         fixed = steps is not None
+        if (
+            isinstance(apply, SmallMatrix)
+            and not (fixed or stops)
+            and (done := apply.exponential(x, tau, tolerance))
+        ):
+            return done
         most = steps or most_vectors(self._size if self._hermitian else max(self._size, 64))
         most = min(most, self._size) if self._hermitian else most
         rate = max(tolerance / abs(tau), 0.0) if tau else 0.0

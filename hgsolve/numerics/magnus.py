@@ -12,7 +12,7 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 
 from hgsolve.numerics.corners import Smoothed, smoothed
 from hgsolve.numerics.integrator import ROUNDING, Advance, Forecast
@@ -38,6 +38,7 @@ _points, _weights = legendre.leggauss(8)
 NODES: Reals = (1 + _points) / 2
 # From the values at NODES to the coefficients of the Legendre polynomials on the step.
 TO_LEGENDRE: Reals = (np.arange(8)[:, None] + 0.5) * legendre.legvander(_points, 7).T * _weights
+_DEGREES, _TO_CHEBYSHEV = np.arange(8), np.linalg.inv(chebyshev.chebvander(_points, 7))
 
 
 def missed_between_nodes(values: Array, probes: Reals, t: float, h: float) -> Reals:
@@ -45,8 +46,9 @@ def missed_between_nodes(values: Array, probes: Reals, t: float, h: float) -> Re
     polynomial misses there.
     """
     changes = values - values[0]
-    series = TO_LEGENDRE @ changes[: len(NODES)]
-    fitted = legendre.legvander(2 * (probes - t) / h - 1, len(NODES) - 1) @ series
+    series = _TO_CHEBYSHEV @ changes[: len(NODES)]
+    angles = np.arccos(np.clip(2 * (probes - t) / h - 1, -1, 1))
+    fitted = np.cos(angles[:, None] * _DEGREES) @ series
     noise = ROUNDING * (abs(values[0]) + abs(series[1]) * (1 + abs(t / h)))
     return np.maximum(abs(changes[len(NODES) :] - fitted).max(axis=0) - noise, 0)
 

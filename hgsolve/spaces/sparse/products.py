@@ -8,6 +8,7 @@ import numpy as np
 from hgsolve.model.operators.model import Model
 from hgsolve.numerics.lanczos import norm
 from hgsolve.numerics.magnus import Absorbers, Operators
+from hgsolve.numerics.small_matrix import MOST_ENTRIES, SmallOperators
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.spaces.sparse.discretisation import Discretisation
 
@@ -23,8 +24,12 @@ class Product(NamedTuple):
 
 def galerkin(model: Model, discretisation: Discretisation) -> Product:
     """P H P itself."""
-    absorbers = discretisation.absorption if model.problem.absorbers else None
-    return Product(discretisation.family, discretisation.group_norms, absorbers is None, absorbers=absorbers)
+    family, norms = discretisation.family, discretisation.group_norms
+    if model.problem.absorbers:
+        return Product(family, norms, False, absorbers=discretisation.absorption)
+    if len(norms) > 1 and len(norms) * family.size**2 <= MOST_ENTRIES:  # a constant H takes few, long steps
+        return Product(SmallOperators(family.bind, family.weights, family.size, len(norms)), norms, True)
+    return Product(family, norms, True)
 
 
 def insertion(model: Model, discretisation: Discretisation) -> Product:

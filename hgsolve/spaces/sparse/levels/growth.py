@@ -141,8 +141,9 @@ class Growth:
 
         def needed(size: float) -> float:
             vectors = memory_for_levels(self._problem, size, block)
-            return vectors / _MEMORY_SHARE + program_memory()
+            return vectors / _MEMORY_SHARE + at_rest
 
+        at_rest = program_memory()
         what = f"a search for {self._levels:,} levels"
         require_memory(needed(self._levels / self._problem.states + 1), what, "Ask for fewer levels.")
         affordable = largest_within(memory_limit(), needed)
