@@ -63,11 +63,14 @@ class Margin:
         )
         self._left_members = Packed(left_members.codes[order], left_members.width)
         self._left = left.transposed(whole_panels(len(order)), inverse_order(order))
+        del left, left_members  # the tables are the peak of a search's memory
         self._row_lengths = np.zeros(whole_panels(len(order)), np.uint32)
         self._row_lengths[:inside] = rows.lengths[:inside]
 
         right, self._right_members = tabulate_beyond(rights, index_set.right, index_set.split)
-        self._right = right.transposed(len(self._right_members)).transposed(len(index_set.right))
+        right = right.transposed(len(self._right_members))
+        self._right = right.transposed(len(index_set.right))
+        del right
         self._reach = self._right.reach()
 
         widths = rows.lengths[np.minimum(longest_source[order[::LANES]], inside - 1)]

@@ -114,6 +114,7 @@ class SparseLevels(LevelSpace[SetSolution]):
         residual = max(_PRECISION * self.gap, 0.0 if cheap else self.wanted.as_energy(self.gap))
         if solution.residuals[:levels].max() <= residual:
             return solution
+        self._latest = self._latest if cheap else None  # which frees its margin
         pairs = self._pairs(
             solution.index_set,
             len(solution.energies),
