@@ -113,3 +113,16 @@ def test_as_many_levels_as_functions(cli, spec):
     assert cli("eigen", oscillator, "--levels", 5, "--json").json["energies"] == pytest.approx(
         np.arange(5) + 0.5
     )
+
+
+@pytest.mark.parametrize("basis", [None, "fixed", "tensor"])
+def test_a_stopped_search_of_format_2_resumes(cli, cases, tmp_path, basis):
+    folder, name = (
+        cases.parent / "results" / "stepped",
+        f"line-levels{f'-{basis}' if basis else ''}-stopped.h5",
+    )
+    (tmp_path / name).write_bytes((folder / name).read_bytes())
+    settings = ["--set", "energy_tolerance=1e-8", *(["--set", f"basis={basis}"] if basis else [])]
+    outcome = cli("eigen", folder / "line.yaml", *settings, "-n", 3, "-o", name, "--resume", "--json")
+    assert outcome.status == 0, outcome.stderr
+    assert outcome.json["energies"] == pytest.approx(load(folder / "line-levels.h5").energies, abs=2e-8)
