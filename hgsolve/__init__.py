@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     File = str | os.PathLike[str]
     Source = File | Mapping[str, Any]
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["eigen", "hamiltonian", "load", "plot", "run"]
 
 
@@ -36,7 +36,7 @@ def run(
 
     Without `output` or `output.file`, a spec file's result goes to runs/NAME.h5, or to the next free name
     beside it, and a mapping's to a temporary file that is removed when the result is dropped. A Python
-    file under `functions` runs only with `allow_code`; a callable there needs no leave.
+    file under `functions` runs only with `allow_code`; a callable given there runs without it.
     """
     from hgsolve.jobs import api
 
@@ -73,7 +73,10 @@ def plot(result: Result, output: File | None = None, **options: Any) -> Figure:
 
 
 def hamiltonian(spec: Source, t: float = 0.0, *, allow_code: bool = False) -> LinearOperator:
-    """H(t) on the spec's index set, with the kernel that `run` uses. `multi_index` has k for each entry."""
+    """H(t) as a SciPy operator on the spec's first index set, with the kernel that `run` uses.
+
+    Its `multi_index` has the quantum numbers of each entry, and its `S` and `center` place the basis.
+    """
     from hgsolve.jobs.linear_operator import Hamiltonian
     from hgsolve.model.spec import load_spec
 

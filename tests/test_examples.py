@@ -1,11 +1,14 @@
 """Every spec in configs/ runs, and the README shows what really happens."""
 
 import re
+import runpy
 import shlex
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
 
 import hgsolve
 from hgsolve.model.spec import load_spec
@@ -67,7 +70,7 @@ def test_the_readme_shows_a_real_spec_and_commands_that_work(cli, tmp_path):
         exec(code, {})
 
 
-@pytest.mark.parametrize("name", ["models", "bases", "tensor"])
+@pytest.mark.parametrize("name", ["models", "bases", "tensor", "python"])
 def test_the_examples_of_a_page_run(cli, tmp_path, name):
     page = (PROJECT / f"docs/{name}.md").read_text()
     shutil.copy(PROJECT / "configs/sampled-pulse.txt", tmp_path / "pulse.txt")
@@ -79,6 +82,20 @@ def test_the_examples_of_a_page_run(cli, tmp_path, name):
         assert outcome.status == 0 and "warning" not in outcome.stderr, example + outcome.stderr
     for code in re.findall(r"```python\n(.*?)```", page, re.S):
         exec(code, {})
+
+
+def test_the_python_page_is_that_of_the_docstrings():
+    assert (
+        runpy.run_path(str(PROJECT / "docs/python_reference.py"))["page"]()
+        == (PROJECT / "docs/python.md").read_text()
+    )
+
+
+def test_the_version_is_the_same_everywhere():
+    stated = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["version"]
+    cited = yaml.safe_load((PROJECT / "CITATION.cff").read_text())["version"]
+    assert hgsolve.__version__ == stated == cited
+    assert f"## {stated}" in (PROJECT / "CHANGELOG.md").read_text()
 
 
 def test_the_readme_links_every_page():

@@ -73,7 +73,7 @@ def _print_levels(report: EigenReport, result: "Result") -> None:
     display.print_fields(
         {
             "result": f"{report.output} ({report.status})",
-            "basis": display.basis_size(report.size, result.header.space),
+            **display.basis_fields(report.size, report.basis, report.basis_reason),
             "work": f"{display.counted(report.products, 'product')}, {seconds}",
         }
     )

@@ -21,7 +21,7 @@ from hgsolve.results.storage.result import load
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import numerical_work
-from hgsolve.spaces.choice import choose, in_basis
+from hgsolve.spaces.choice import Choice, choose, in_basis
 from hgsolve.spaces.level_search import SavedSearch, Wanted
 from hgsolve.spaces.registry import SPACES
 
@@ -77,11 +77,11 @@ class _Job:
         if earlier:
             with load(path) as result:
                 saved = SavedSearch(earlier.state, [result.wave(level=level) for level in range(len(result))])
-        numerics = (
-            in_basis(spec.numerics, earlier.basis)
-            if earlier
-            else choose(spec.problem, spec.numerics, levels=True).numerics
-        )
+        if earlier:
+            choice = Choice(in_basis(spec.numerics, earlier.basis), earlier.summary.get("basis_reason"))
+        else:
+            choice = choose(spec.problem, spec.numerics, levels=True)
+        numerics, self._reason = choice.numerics, choice.reason
         self._space = SPACES[numerics.basis]
         wanted = Wanted(count, numerics.energy_tolerance)
         self._search = open_search(numerics.basis, spec.problem, numerics, wanted, saved, self._recorder)
@@ -116,6 +116,7 @@ class _Job:
         else:
             state |= search.encode()
         summary: Summary = {
+            **({"basis_reason": self._reason} if self._reason else {}),
             "products": self._earlier_products + search.space.products,
             "seconds": recorder.seconds,
             "warnings": "\n".join(recorder.warnings),
@@ -154,4 +155,5 @@ def _report(path: Path, count: int) -> EigenReport:
             size = max(size, wave.size)
     facts = result.attributes
     work, warnings = (facts["products"], facts["seconds"]), facts["warnings"].splitlines()
-    return EigenReport(path, result.status, size, *work, levels, facts["shortfall"] or None, warnings)
+    basis = {"sparse": "fixed"}.get(result.header.space, result.header.space), facts.get("basis_reason")
+    return EigenReport(path, result.status, *basis, size, *work, levels, facts["shortfall"] or None, warnings)

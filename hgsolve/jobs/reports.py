@@ -55,6 +55,8 @@ class Level:
 class EigenReport:
     output: Path
     status: str
+    basis: str
+    basis_reason: str | None  # as for a run
     size: int
     products: int
     seconds: float

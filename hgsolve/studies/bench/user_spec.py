@@ -6,6 +6,7 @@ from pathlib import Path
 from hgsolve.jobs.eigen import find_levels
 from hgsolve.model.spec import Spec
 from hgsolve.runtime.monitor import Monitor
+from hgsolve.spaces.choice import choose
 from hgsolve.spaces.sparse.sets import given_set
 from hgsolve.studies.bench.isolation import peak_megabytes
 from hgsolve.studies.bench.product import against_csr, basis_of, final_basis, product_table
@@ -15,7 +16,8 @@ from hgsolve.studies.report import Column, Report, Row, Table
 
 def spec_report(spec: Spec, levels: int | None, product_only: bool, monitor: Monitor) -> Report:
     """With `levels`, the work is that of `eigen`. Where it chooses the basis, it is done in any case."""
-    exact_product = spec.numerics.basis == "fixed" and spec.numerics.product == "galerkin"
+    numerics = choose(spec.problem, spec.numerics, bool(levels)).numerics
+    exact_product = numerics.basis == "fixed" and numerics.product == "galerkin"
     tables: list[Table] = []
     if product_only and given_set(spec.problem, spec.numerics) is not None:
         basis = basis_of(spec) if exact_product else None

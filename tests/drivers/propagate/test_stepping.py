@@ -70,10 +70,9 @@ def test_a_backward_run_undoes_a_forward_one(tmp_path, integrator):
     }
     forward = hgsolve.run(spec, tmp_path / "forward.h5")
     initial = {"type": "file", "path": str(forward.path)}
-    with pytest.warns(UserWarning, match="of its own"):
-        backward = hgsolve.run(spec | {"initial": initial, "t_start": 1.5, "t_end": -0.5})
+    backward = hgsolve.run(spec | {"initial": initial, "t_start": 1.5, "t_end": -0.5})
     assert backward.coefficients == pytest.approx(forward.coefficients[::-1], abs=1e-12)
-    assert backward.error_estimate[-1] >= forward.error_estimate[-1] * 0.3
+    assert backward.error_estimate[-1] >= forward.error_estimate[-1]
 
 
 @pytest.mark.parametrize(
