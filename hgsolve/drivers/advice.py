@@ -43,6 +43,7 @@ _STOPS = {
     "stiff": "a larger one would reach where V is enormous, and no step could be taken there; `walls` keep "
     f"the basis out of a steep wall; {_INSIST}",
     "start": "{}",
+    "long": f"an axis of ρ would need over {{}} functions; {_INSIST}",
 }
 
 
@@ -98,6 +99,8 @@ def _why_slow(space: Space, axis: int) -> str:
 
 def _for_the_potential(space: Space) -> str | None:
     numerics, grid = space.numerics, _for_a_grid(space)
+    if space.problem.baths:
+        return "no sum of exponentials fits the baths more closely; a smoother J or a shorter run would"
     if numerics.product == "insertion":
         return "a larger K and R shrink it, and `product: galerkin` takes the insertion's own error away"
     if numerics.R is not None or numerics.L is not None:

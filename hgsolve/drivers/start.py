@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hgsolve.model.accuracy import INITIAL_SHARE
+from hgsolve.model.ancillas import with_ancillas
 from hgsolve.model.initial.stored import inherited_error, stored_wave
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.results.wavefunctions.base import Wavefunction
@@ -23,10 +24,12 @@ _DIVERGING = 2.0  # times the error of the try before
 def computed_start(problem: Problem, numerics: Numerics, monitor: Monitor) -> Computed | None:
     """The state at t_start in the space `numerics.basis`; None for a closed form, which a space projects."""
     initial = problem.initial
+    accuracy = INITIAL_SHARE * numerics.tolerance if numerics.tolerance else _WITHOUT_TOLERANCE
+    if initial.type == "thermal":
+        return _thermal(problem, numerics, accuracy, monitor)
     if initial.type not in ("eigenstate", "file") and initial.apply is None:
         return None
     starter = space_module(numerics.basis).starter(problem, numerics)
-    accuracy = INITIAL_SHARE * numerics.tolerance if numerics.tolerance else _WITHOUT_TOLERANCE
     warnings: list[str] = []
     if initial.type == "eigenstate":
         sources = _eigenstates(starter, problem, numerics, _SOURCE_SHARE * accuracy, monitor, warnings)
@@ -40,6 +43,20 @@ def computed_start(problem: Problem, numerics: Numerics, monitor: Monitor) -> Co
     for warning in warnings:
         monitor.warn(warning)
     return start
+
+
+def _thermal(problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor) -> Computed:
+    """The autocorrelation has the energies of the transitions, which so count from 0."""
+    from hgsolve.drivers.gibbs import gibbs_state  # few runs need the level search
+
+    has_apply = problem.initial.apply is not None
+    wave, ancillas, error = gibbs_state(
+        problem, numerics, accuracy / (_REFINEMENT if has_apply else 1), monitor
+    )
+    starter = space_module(numerics.basis).starter(*with_ancillas(problem, numerics, ancillas))
+    held = starter.held(wave, _HOLDING_SHARE * accuracy)
+    start = Computed(held.wave, held.error + error, source_energy=0.0, ancillas=ancillas)
+    return _converged_image(starter, iter([start]), accuracy) if has_apply else start
 
 
 def _accuracies(first: float) -> list[float]:

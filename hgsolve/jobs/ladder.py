@@ -17,6 +17,7 @@ from hgsolve.drivers import advice
 from hgsolve.drivers.measure.gains import gain_of
 from hgsolve.drivers.measure.halving import may_halve
 from hgsolve.drivers.measure.levels import LevelPopulations
+from hgsolve.drivers.measure.rows import NEGATIVITY
 from hgsolve.drivers.propagate.budget import Accuracy
 from hgsolve.drivers.refine import FINEST, Dataset, Estimate, Fineness, Rung, estimate, next_fineness
 from hgsolve.drivers.start import computed_start
@@ -24,6 +25,7 @@ from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import RunReport
 from hgsolve.jobs.running import Run, Setup
 from hgsolve.jobs.saved_run import report_of, room_of
+from hgsolve.model.ancillas import with_ancillas
 from hgsolve.model.spec import Spec
 from hgsolve.model.spec.problem import Numerics
 from hgsolve.results.storage import files
@@ -39,7 +41,7 @@ from hgsolve.spaces.choice import Choice
 from hgsolve.spaces.registry import space_module
 from hgsolve.spaces.starter import Computed
 
-_FIRST = {"grid": 0.3, "tensor": 4.0}  # the first rung's tolerance, by basis; else 1
+_FIRST = {"grid": 0.3, "tensor": 4.0, "baths": 2.0}  # the first rung's tolerance, by basis; else 1
 _LOOSEST_SPACE = 0.3  # what places a basis and holds its start has no looser tolerance
 _AHEAD_OF_PSI = 30.0  # times the spec's `tolerance`, from which the ladder begins
 _STEPS_AHEAD, _LOOSEST_STEPS = 3e3, 0.1  # the steps' first tolerance: times the tightest one, and at most
@@ -47,6 +49,8 @@ _NEGLIGIBLE = 0.1  # of a dataset's tolerance
 _PRECISION = 0.03  # of the tightest tolerance, for what is measured on a state
 _SHARE = 0.3  # of a dataset's tolerance may go to an error that all rungs share, before that is tightened
 _CULPRIT = 0.01  # of the largest error that stays, from which another is named
+_HIERARCHY_WORK = 10  # times its present work is what a hierarchy counts for, since it grows steeply
+_STEPS_FELT = 0.15  # of ρ's error_time, which has a safety factor of four, times a gain that is ψ's
 _MOST_RUNGS = 40
 _STILL_ON_ITS_WAY = "part of the packet is still on its way at t_end, so a later t_end shrinks it"
 
@@ -186,12 +190,13 @@ class Ladder:
         elif self._rungs:
             asked = next_fineness(self._rungs, self._wanted, numerics.tolerance)
         else:
-            first = min(_FIRST.get(numerics.basis, 1.0), _AHEAD_OF_PSI * (numerics.tolerance or math.inf))
+            kind = "baths" if self._spec.problem.baths else numerics.basis
+            first = min(_FIRST.get(kind, 1.0), _AHEAD_OF_PSI * (numerics.tolerance or math.inf))
             steps = min(first, _LOOSEST_STEPS, _STEPS_AHEAD * min(self._wanted.values()))
             asked = Fineness(first, min(first, _LOOSEST_SPACE), steps, steps)
         notes = {"rung": len(self._rungs), "asked": asked, "is_halved": self._is_halved}
         return Setup(
-            replace(numerics, tolerance=asked.potential),
+            replace(numerics, tolerance=asked.potential, misfit=self._misfit_for(asked)),
             self._reason,
             Accuracy(asked.space, numerics.h, numerics.m, (asked.time, asked.lanczos)),
             self._precision,
@@ -201,6 +206,12 @@ class Ladder:
             self._is_halved,
             notes | {"whole_end": self._spec.problem.t_end, "start_tolerance": self._start_tolerance},
         )
+
+    def _misfit_for(self, asked: Fineness) -> float:
+        """That of the baths enters in first order. It falls at each rung, to show, until it is negligible."""
+        if not self._rungs:
+            return self._numerics.misfit
+        return max(min(asked.space**2, self._rungs[-1].reached.potential / 2), self._rungs[-1].negligible)
 
     @property
     def _precision(self) -> float:
@@ -221,7 +232,8 @@ class Ladder:
             monitor.warn(warning)
         if computed is None:
             return None
-        held = space_module(numerics.basis).starter(problem, numerics).held(computed.wave, 1e-3 * tolerance)
+        starter = space_module(numerics.basis).starter(*with_ancillas(problem, numerics, computed.ancillas))
+        held = starter.held(computed.wave, 1e-3 * tolerance)
         return computed._replace(wave=held.wave, error=computed.error + held.error)
 
     def _level_populations(self, monitor: Monitor) -> LevelPopulations:
@@ -246,12 +258,15 @@ class Ladder:
             name: estimate(name, dataset, self._before.get(name), reached, self._rungs)
             for name, dataset in datasets.items()
         }
+        if problem.is_open:
+            found = {name: _of_open_run(each, datasets[name], run) for name, each in found.items()}
         largest = {name: _largest(each.errors, datasets[name]) for name, each in found.items()}
         differences = {name: each.difference for name, each in found.items()}
         negligible = min(
             _NEGLIGIBLE * self._wanted[n] / (_largest(d.gain, d) or 1e-300) for n, d in datasets.items()
         )
         work = run.space.size * problem.states * max(run.propagator.work.products, 1)
+        work *= (problem.states if problem.is_open else 1) * (_HIERARCHY_WORK if problem.baths else 1)
         self._rungs.append(Rung(setup.notes["asked"], reached, work, negligible, differences, largest))
         self._before = {name: dataset.values for name, dataset in datasets.items()}
         causes = {
@@ -332,6 +347,8 @@ class Ladder:
         if cause := advice.held_back(run.space, run.propagator.settled):
             stuck[cause] = found.unseen.space
         is_fixed = numerics.R or numerics.L is not None or numerics.product == "insertion"
+        if self._spec.problem.baths:  # a fit that misses what it is asked for is at its floor
+            is_fixed = is_fixed or rung.reached.potential > 2 * run.space.numerics.misfit
         for part, key in {"potential": is_fixed, "time": numerics.h, "lanczos": numerics.m}.items():
             if key or getattr(rung.asked, part) <= FINEST:
                 stuck[run.remedies()[f"error_{part}"]] = getattr(found.unseen, part)
@@ -375,6 +392,12 @@ class Ladder:
 def _largest(figures: Reals | float, dataset: Dataset) -> float:
     """Among the entries that have a value."""
     return float(np.broadcast_to(figures, dataset.values.shape)[~np.isnan(dataset.values)].max(initial=0.0))
+
+
+def _of_open_run(found: Estimate, dataset: Dataset, run: Run) -> Estimate:
+    """No error is below ρ's negative eigenvalue, nor below that of the steps, many of which rungs share."""
+    of_steps = _STEPS_FELT * dataset.gain * run.propagator.settled.errors["error_time"]
+    return found._replace(errors=np.maximum(found.errors + of_steps, run.meter.doubts[NEGATIVITY]))
 
 
 def _decoded(asked: list[float], reached: list[float], *rest: Any) -> Rung:

@@ -6,6 +6,7 @@ from hgsolve.drivers.start import computed_start
 from hgsolve.jobs.outputs import stored_spec
 from hgsolve.jobs.reports import Plan
 from hgsolve.jobs.running import schedule_of
+from hgsolve.model.ancillas import with_ancillas
 from hgsolve.model.spec import Spec
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import numerical_work
@@ -30,15 +31,17 @@ def plan(spec: Spec) -> Plan:
         numerics, reason = choose(problem, numerics, levels=numerics.tolerance is None)
         runs = numerics.tolerance is not None or numerics.energy_tolerance is None or not numerics.may_grow
         is_cheap = runs and problem.initial.type != "eigenstate"
-        computed = computed_start(problem, numerics, Monitor()) if is_cheap else None
-        space = space_module(numerics.basis).plan(problem, numerics, computed)
+        is_needed = problem.is_mixed and bool(numerics.observable_tolerance)
+        computed = computed_start(problem, numerics, Monitor()) if is_cheap or is_needed else None
+        whole = with_ancillas(problem, numerics, computed.ancillas if computed else ())
+        space = space_module(numerics.basis).plan(*whole, computed)
     choices = {"basis": f"{numerics.basis}, because {reason}"} if reason else {}
     columns = 2 * problem.dimension + problem.states + len(problem.observables) + _SCALARS_IN_A_ROW
     file_bytes = max(schedule.snapshots, 1) * space.snapshot_bytes + space.index_bytes
     file_bytes += 8 * columns * schedule.rows + _FILE_OVERHEAD
     warnings = [*spec.warnings, *space.warnings]
     return Plan(
-        stored_spec(spec, numerics.basis, space.frame),
+        stored_spec(spec, numerics.basis, None if problem.is_mixed else space.frame),
         numerics.basis,
         space.size,
         space.memory_bytes,

@@ -25,8 +25,9 @@ from hgsolve.jobs import saved_run
 from hgsolve.jobs.outputs import header_of, stored_spec
 from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import RunReport
+from hgsolve.model.ancillas import mean_of_levels, with_ancillas
 from hgsolve.model.spec import Spec
-from hgsolve.model.spec.problem import Numerics
+from hgsolve.model.spec.problem import Ancilla, Numerics
 from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.layout import row_dimensions
@@ -111,7 +112,8 @@ class Run:
         problem, setup, self._rows_at = self._problem, self._setup, self._schedule(None)
         if computed := setup.start(setup.numerics, self.recorder):
             self.inherited, self.start_error = computed.inherited, computed.error
-        first = space_module(setup.numerics.basis).start(problem, setup.numerics, computed)
+        whole = with_ancillas(problem, setup.numerics, computed.ancillas if computed else ())
+        first = space_module(setup.numerics.basis).start(*whole, computed)
         first = first.exceeding(setup.coarser) if setup.coarser else first
         budget = Budget(self._accuracy, problem.t_start, problem.t_end)
         propagator = Propagator.start(first, budget, self._rows_at)
@@ -125,7 +127,10 @@ class Run:
             )
         wave = space.snapshot(propagator.state.x, problem.t_start)
         header = replace(
-            self._header(wave), applied_norm=space.applied_norm, source_energy=space.source_energy
+            self._header(wave),
+            applied_norm=space.applied_norm,
+            source_energy=space.source_energy,
+            thermal_energy=mean_of_levels(whole[0], computed.wave) if computed else 0.0,
         )
         return propagator, TrajectoryWriter.start(self._path, header, wave)
 
@@ -150,7 +155,9 @@ class Run:
         is_free = self._setup.is_halved or problem.scatters or (is_extended and rows.count <= 1)
         self._rows_at = schedule = self._schedule(None if is_free else saved["every"])
         compute = partial(self._setup.start, numerics, Monitor())
-        space, x, loss, _ = space_module(numerics.basis).resume(problem, numerics, earlier, compute)
+        ancillas = [Ancilla(tuple(axes), np.array(energies)) for axes, energies in saved.get("ancillas", ())]
+        whole = with_ancillas(problem, numerics, ancillas)
+        space, x, loss, _ = space_module(numerics.basis).resume(*whole, earlier, compute)
         assert isinstance(space, RecordedSpace) and earlier.wave is not None
         propagator = saved_run.read_propagator(saved, space, x, loss, self._accuracy, self._stops())
         if propagator.state.growth.barred and saved["room"] != saved_run.room_of(numerics):
@@ -181,7 +188,8 @@ class Run:
         """The rungs of a ladder place their bases anew, so no S and center go with its spec."""
         has_frame = isinstance(wave, SparseWave) and not self._spec.numerics.observable_tolerance
         frame = cast(SparseWave, wave).frame if has_frame else None
-        return header_of(self._spec, stored_spec(self._spec, self._setup.numerics.basis, frame))
+        header = header_of(self._spec, stored_spec(self._spec, self._setup.numerics.basis, frame))
+        return replace(header, ancillas=wave.dimension - header.dimension)
 
     def _constant_datasets(self) -> dict[str, tuple[tuple[str, ...], Array]]:
         if (levels := self.meter.levels) is None:
@@ -296,6 +304,7 @@ class Run:
             "inherited": self.inherited,
             "start_error": self.start_error,
             "stride": self._stride,
+            "ancillas": [[list(axes), energies.tolist()] for axes, energies in self.space.problem.ancillas],
             "doubts": self.meter.doubts,
             "warnings": list(recorder.warnings),
             **self._setup.notes,

@@ -22,6 +22,13 @@ def choose(problem: Problem, numerics: Numerics, levels: bool = False) -> Choice
     if not numerics.chooses_basis:
         return Choice(numerics, None)
     likely = numerics if levels else replace(numerics, tolerance=numerics.likely_tolerance)
+    if problem.is_open:
+        return Choice(in_basis(numerics, "fixed"), "it alone holds the density matrix of an open system")
+    problem = (
+        replace(problem, initial=replace(problem.initial, type="eigenstate"))
+        if levels and problem.is_mixed
+        else problem
+    )
     for basis, space in _SPECIALISTS.items():
         if takes(basis, problem) and (reason := space.advantage(problem, likely, levels)):
             return Choice(in_basis(numerics, basis), reason)
@@ -35,6 +42,8 @@ def in_basis(numerics: Numerics, basis: str) -> Numerics:
 
 def takes(basis: str, problem: Problem) -> bool:
     """Whether this basis would accept the problem."""
+    if problem.is_mixed and basis in ("moving", "grid"):
+        return False
     if basis == "moving":
         return not (problem.intervals or beyond_the_paper(problem))
     names_are_free = not any(is_taken_by(basis, name) for name in problem.observables)

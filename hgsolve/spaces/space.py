@@ -16,7 +16,8 @@ from hgsolve.model.spec.problem import Numerics, Operator, Problem
 from hgsolve.model.timeline import Timeline
 from hgsolve.numerics.integrator import Integrator, State
 from hgsolve.results.wavefunctions.base import Wavefunction
-from hgsolve.runtime.arrays import Reals
+from hgsolve.results.wavefunctions.mixture import on_states
+from hgsolve.runtime.arrays import Complexes, Reals
 
 WAITING_ROWS = 6  # at most wait for a sample; each holds a state in memory
 
@@ -224,6 +225,14 @@ class RecordedSpace(Space):
         A space whose parts all fall with the tolerance need not change.
         """
         return self
+
+    def density_matrix(self, x: State, t: float) -> Complexes:
+        """ρ of the electronic states, traced over the axes."""
+        return on_states(self.snapshot(x, t))
+
+    def negativity(self, x: State) -> float:
+        """By how much ρ's lowest eigenvalue lies below 0, which only an error can make it do."""
+        return 0.0
 
     def shape(self, t: float) -> dict[str, Any]:
         """The entries of a row that describe the space itself, beside its size."""

@@ -2,8 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from hgsolve.model.spec.problem import Ancilla
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.spaces.level_search import LevelSpace, Wanted
 
@@ -16,6 +18,7 @@ class Computed(NamedTuple):
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which it was divided
     source_energy: float | None = None  # that of the eigenstate from which it was made
     inherited: float = 0.0  # the error of the file that it comes from, which is not part of `error`
+    ancillas: Sequence[Ancilla] = ()  # the further axes that the wave of a thermal start has
 
 
 class Image(NamedTuple):

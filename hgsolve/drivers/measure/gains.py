@@ -17,12 +17,11 @@ def gain_of(name: str, problem: Problem, waves: Sequence[Wavefunction], energies
     """For a dataset of rows. `waves` stand for the run, and `energies` has each row's |E| plus its spread."""
     if name == "energy":
         return 2 * float(np.nanmax(energies))
+    axes = range(problem.dimension)
     if name == "position":
-        return 2 * max(abs(end) for wave in waves for basis in wave.bases for end in basis.support)
+        return 2 * max(abs(end) for wave in waves for axis in axes for end in wave.bases[axis].support)
     if name == "momentum":
-        return 2 * max(
-            _highest_momentum(problem, wave, axis) for wave in waves for axis in range(wave.dimension)
-        )
+        return 2 * max(_highest_momentum(problem, wave, axis) for wave in waves for axis in axes)
     if name not in problem.observables:  # a probability, or an overlap
         return 2.0
     return 2 * max(_largest_value(problem, name, wave) for wave in waves)

@@ -22,6 +22,8 @@ def may_halve(problem: Problem, numerics: Numerics) -> bool:
     asks_more = (
         problem.observables or problem.adiabatic or problem.level_populations or problem.energies is not None
     )
+    if problem.is_mixed:
+        return False
     if set(numerics.observable_tolerance) != {"autocorrelation"} or numerics.tolerance or asks_more:
         return False
     if problem.is_mixed:

@@ -6,6 +6,7 @@ import numpy as np
 
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.mixture import weights_in
 from hgsolve.results.wavefunctions.overlaps import Bras
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
@@ -25,7 +26,12 @@ class LevelPopulations:
         basis = "fixed" if numerics.basis == "moving" else numerics.basis
         numerics = replace(numerics, basis=basis, energy_tolerance=None, tolerance=accuracy)
         found = lowest_levels(
-            basis, replace(problem, absorbers={}), numerics, count, monitor, _SHARE * accuracy
+            basis,
+            replace(problem, absorbers={}, lindblad={}, baths={}),
+            numerics,
+            count,
+            monitor,
+            _SHARE * accuracy,
         )
         is_lost = found.spurious | ~(found.distances < 0.5)
         if is_lost.any() or "unbound" in (found.obstacle or ""):
@@ -36,7 +42,9 @@ class LevelPopulations:
         if found.obstacle not in (None, AT_FLOOR):
             monitor.warn(f"the search for the levels of {key} stopped early: {found.obstacle}")
         self.energies, self.errors, self.doubts = found.energies, found.errors, 2 * found.distances
-        self._bras = Bras(found.waves)
+        self._waves, self._bras = found.waves, Bras(found.waves)
 
     def of(self, wave: Wavefunction) -> Reals:
+        if wave.dimension > self._waves[0].dimension:
+            return weights_in(self._waves, wave)
         return np.abs(self._bras.overlaps(wave)) ** 2

@@ -9,10 +9,13 @@ from hgsolve.drivers.measure.integrals import Integrals
 from hgsolve.drivers.measure.levels import LevelPopulations
 from hgsolve.drivers.measure.observables import Observable
 from hgsolve.drivers.propagate.run_state import RunState
+from hgsolve.model.ancillas import mean_of_levels
 from hgsolve.model.operators.adiabatic import mixing, projectors
 from hgsolve.model.spec.problem import Problem
 from hgsolve.runtime.errors import blaming
 from hgsolve.spaces.space import RecordedSpace
+
+NEGATIVITY = "negativity of ρ"  # among the doubts, and no dataset's name
 
 
 class Meter:
@@ -32,6 +35,7 @@ class Meter:
             self._surfaces = Integrals(
                 partial(projectors, entries, problem.states), [*entries.values()], accuracy
             )
+        self._of_levels = 0.0
         self.doubts: dict[str, float] = {}
         self.warnings: list[str] = []
 
@@ -43,12 +47,17 @@ class Meter:
             "time": t,
             "basis_size": space.size,
             "norm": moments.populations.sum() ** 0.5,
-            "energy": moments.energy,
+            "energy": moments.energy + self._of_ancillas(space, state),
             "energy_spread": moments.spread,
-            "position": moments.position,
-            "momentum": moments.momentum,
-            "autocorrelation": space.overlap_with_start(x, t),
+            "position": moments.position[: problem.dimension],
+            "momentum": moments.momentum[: problem.dimension],
         }
+        if not problem.is_open or "autocorrelation" in space.numerics.observable_tolerance:
+            values["autocorrelation"] = space.overlap_with_start(x, t)
+        if problem.is_mixed and problem.states > 1:
+            values["density_matrix"] = space.density_matrix(x, t)
+        if problem.is_open:
+            self.doubts[NEGATIVITY] = max(self.doubts.get(NEGATIVITY, 0.0), space.negativity(x))
         if problem.states > 1:
             values["populations"] = moments.populations
         if problem.absorbers:
@@ -66,6 +75,13 @@ class Meter:
             values[name] = found.value
             self._note(name, found.doubt, observable.is_good(found))
         return values | space.shape(t) | {"error_estimate": state.estimate} | state.errors
+
+    def _of_ancillas(self, space: RecordedSpace, state: RunState) -> float:
+        """The mean energy of a thermal start's levels, which the ancillas take from the space's energy."""
+        problem = self._problem
+        if space.problem.ancillas and not problem.is_open and (problem.absorbers or not self._of_levels):
+            self._of_levels = mean_of_levels(space.problem, space.snapshot(state.x, state.t))
+        return self._of_levels
 
     def _note(self, name: str, doubt: float, is_good: bool) -> None:
         if not is_good and not any(f"`{name}`" in warning for warning in self.warnings):

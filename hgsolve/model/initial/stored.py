@@ -34,6 +34,9 @@ def stored_wave(problem: Problem) -> Wavefunction:
     with attributed_to("initial.path"):
         result = load(str(initial.path))
     with result, attributed_to(f"initial.{key}"):
+        if result.header.ancillas:
+            cause = f"{initial.path} holds a mixed state, and no wavefunction"
+            raise InputError(cause, "Run that spec to a later t_end instead.", key="initial.path")
         wave = result.wave(initial.time, initial.level)
     if wave.dimension != problem.dimension:
         cause = f"{initial.path} has dimension {wave.dimension}, and this spec has {problem.dimension}"

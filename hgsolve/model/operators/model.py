@@ -18,7 +18,7 @@ from hgsolve.model.operators.momenta import Momenta
 from hgsolve.model.operators.paths import MovingPath, Path
 from hgsolve.model.operators.plateaus import find_plateaus
 from hgsolve.model.operators.quadrature import by_quadrature
-from hgsolve.model.operators.terms import Monomial, Term
+from hgsolve.model.operators.terms import Factor, Monomial, Term
 from hgsolve.model.spec.problem import Numerics, Operator, Problem, Slot
 from hgsolve.model.timeline import Timeline
 from hgsolve.numerics.basis.frame import Frame
@@ -42,14 +42,14 @@ class Model:
         functions = *problem.potential.values(), *problem.momenta.values(), *problem.absorbers.values()
         self.steady = not moving and not any(entry.timed for entry in functions)
         self._levels_walls = at is None and not moving and numerics.may_grow
-        # A given R or L asks for the paper's Chebyshev series, and a train can take nothing else.
+        # A given R or L asks for the paper's Chebyshev series, and a train or a ρ can take nothing else.
         wants_series = (
             numerics.R is not None
             or numerics.L is not None
             or numerics.R_set
             or numerics.product != "galerkin"
         )
-        self._takes_quadrature = not (moving or wants_series or numerics.basis == "tensor")
+        self._takes_quadrature = not (moving or wants_series or numerics.basis == "tensor" or problem.is_open)
         duration = abs(problem.t_end - problem.t_start)
         energies = [numerics.tolerance * problem.hbar / duration] if numerics.tolerance and duration else []
         energies += [numerics.energy_tolerance] if numerics.energy_tolerance else []
@@ -119,7 +119,7 @@ class Model:
             plateaus = find_plateaus(self._separated, start, sizes, kinetic) if self._levels_walls else None
             expander = Expander(self.path, sizes, self.times, self.interpolating, plateaus)
             assembly = Assembly(expander, self.times, self.accuracy, Momenta(start, sizes, self.problem.hbar))
-            self._add_kinetic_energy(assembly)
+            self._add_kinetic_energy(assembly, sizes)
             _require_finite(assembly.terms, {})
             self._add(assembly, {(): self._separated}, sizes, self._takes_quadrature)
         with blaming("kinetic"):
@@ -145,11 +145,15 @@ class Model:
             assembly.add_expression(separated, momenta)
         _require_finite(assembly.terms[first:], assembly.expander.degrees if self.numerics.R else {})
 
-    def _add_kinetic_energy(self, assembly: Assembly) -> None:
+    def _add_kinetic_energy(self, assembly: Assembly, sizes: Sequence[int]) -> None:
         kinetic, path, expander = self.problem.kinetic, self.path, assembly.expander
         axes = range(len(kinetic))
         if not isinstance(path, MovingPath):
-            for axis in axes:
+            own = len(kinetic) - len(self.problem.ancillas)
+            for axis, ancilla in enumerate(self.problem.ancillas, own):
+                energies = np.pad(ancilla.energies, (0, sizes[axis]), "edge")[: sizes[axis]]
+                assembly.add(-1.0, None, [Expansion.of(Factor.from_dense(axis, np.diag(energies)))])
+            for axis in range(own):
                 stiffness = kinetic[axis] * path.start.scale[axis] ** 2
                 assembly.add(stiffness, None, [Expansion.of(expander.kinetic(axis))])
             return

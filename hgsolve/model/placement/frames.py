@@ -29,11 +29,18 @@ _KEPT_FRAME_MARGIN = 2.0  # and so may that of normal modes or of an earlier res
 
 def choose_frame(problem: Problem, numerics: Numerics) -> Frame:
     """The basis at t_start of a run."""
+    if problem.bare:
+        own = {
+            key: given[: problem.bare.dimension]
+            for key in ("S", "center")
+            if (given := getattr(numerics, key)) is not None
+        }
+        return choose_frame(problem.bare, replace(numerics, **own)).with_ancillas(len(problem.ancillas))
     kind = problem.initial.type
     moving = numerics.basis == "moving"
     if kind in ("hermite", "decay") or not (moving or _is_free(problem, numerics)):
         return with_given(problem, numerics, _standard(problem))
-    if kind == "eigenstate":
+    if kind in ("eigenstate", "thermal"):
         return _for_eigenstate(problem, numerics)
     kept = (
         listed(stored_wave(problem)).frame
@@ -52,7 +59,7 @@ def choose_frame(problem: Problem, numerics: Numerics) -> Frame:
 
 def functions_needed(problem: Problem, numerics: Numerics) -> float:
     """About the most that a run needs on one axis that is a line, if nothing drives the state."""
-    if problem.initial.type == "eigenstate" and problem.initial.surface is None:
+    if problem.initial.type in ("eigenstate", "thermal") and problem.initial.surface is None:
         return 2.0 * (problem.initial.level or 0)
     moments = (
         _of_surface(problem, numerics)[1] if problem.initial.surface else spreads(problem, numerics.tolerance)

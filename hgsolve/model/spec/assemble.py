@@ -299,4 +299,6 @@ def _index_set(keys: SpecKeys, document: Document, dimension: int) -> IndexSetCh
 def output_of(keys: SpecKeys) -> Output:
     given = keys.output
     file = Path(given.file) if given.file else None
-    return Output(file, given.every, given.coefficients, given.checkpoint_seconds)
+    is_mixed = keys.lindblad or keys.baths or keys.initial.type == "thermal"
+    kept = "some" if is_mixed and "coefficients" not in given.model_fields_set else given.coefficients
+    return Output(file, given.every, kept, given.checkpoint_seconds)

@@ -217,7 +217,9 @@ class OutputKeys(Section):
         shown="about 100 rows; on whole steps with a fixed `h`",
     )
     coefficients: Annotated[str | int, reads(values.snapshots)] = key(
-        "the rows that keep the state: `all`, `last`, `none`, or n for every n-th and the last", "all"
+        "the rows that keep the state: `all`, `last`, `none`, or n for every n-th and the last",
+        "all",
+        "`all`; of a mixed state, 100 to 200",
     )
     adiabatic: Annotated[bool, reads(values.switch)] = key(
         "`true` adds the populations of the adiabatic surfaces, the lowest first", shown="`false`"

@@ -58,6 +58,13 @@ class Bath(NamedTuple):
     thermal_energy: float  # k_B T
 
 
+class Ancilla(NamedTuple):
+    """An axis whose functions number the levels of a thermal start on some `axes`."""
+
+    axes: tuple[int, ...]
+    energies: Reals
+
+
 @dataclass(frozen=True, eq=False)
 class Initial:
     """The state at t_start. What its type does not use holds the default. `psi` and `apply` are free of t.
@@ -115,6 +122,13 @@ class Problem:
     identical: tuple[Species, ...] = ()
     lindblad: dict[str, Operator] = field(default_factory=dict)
     baths: dict[str, Bath] = field(default_factory=dict)
+    ancillas: tuple[Ancilla, ...] = ()  # the last axes, once a thermal start is known (see model/ancillas.py)
+    bare: "Problem | None" = None  # and the problem without them
+
+    @property
+    def system(self) -> "Problem":
+        """The problem without any ancillas."""
+        return self.bare or self
 
     @property
     def is_open(self) -> bool:
@@ -150,12 +164,13 @@ class Problem:
         """Those of a run that hold physics, and so may have a tolerance."""
         optional = {
             "populations": self.states > 1,
+            "density_matrix": self.states > 1 and self.is_mixed,
             "adiabatic_populations": self.adiabatic,
             "absorbed": self.absorbers,
             "level_energies": self.level_populations,
             "level_populations": self.level_populations,
         }
-        always = "norm", "energy", "position", "momentum", "autocorrelation"
+        always = "norm", "energy", *("position", "momentum") * (self.dimension > 0), "autocorrelation"
         return [
             *self.observables,
             *(name for name in optional if optional[name]),
@@ -202,6 +217,7 @@ class Numerics:
     max_rank: int | None = None
     chooses_basis: bool = False  # the spec leaves `basis` to the solver, and `fixed` only stands in for it
     observable_tolerance: dict[str, float] = field(default_factory=dict)  # by dataset
+    misfit: float = 0.1  # the most by which the fits of the baths may change ρ
 
     @property
     def likely_tolerance(self) -> float | None:
@@ -219,5 +235,5 @@ class Numerics:
 class Output:
     file: Path | None
     every: float | None
-    coefficients: str | int
+    coefficients: str | int  # as in the spec, or `some` for about as many as a run has rows by default
     checkpoint_seconds: float | None

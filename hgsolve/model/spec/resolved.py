@@ -69,6 +69,8 @@ def resolve(keys: SpecKeys, problem: Problem, numerics: Numerics) -> dict[str, A
     is_mixed = keys.lindblad or keys.baths or keys.initial.type == "thermal"
     if numerics.chooses_basis or is_mixed or not has_product:
         del data["product"]
+    if is_mixed and "coefficients" not in keys.output.model_fields_set:
+        del data["output"]["coefficients"]
     if not keys.output.adiabatic:
         data["output"].pop("adiabatic", None)
     if keys.index_set and keys.index_set.path:
@@ -146,6 +148,10 @@ def fingerprint(
     values |= {f"parameters.{name}": value for name, value in parameters.items()}
     values |= {f"observables.{name}": _terms(each, problem) for name, each in problem.observables.items()}
     values |= {f"absorbers.{name}": expr for name, expr in problem.absorbers.items()}
+    if (
+        problem.is_open and "autocorrelation" in numerics.observable_tolerance
+    ):  # only then has it this dataset
+        values["observable_tolerance.autocorrelation"] = "given"
     values |= {f"lindblad.{name}": _terms(each, problem) for name, each in problem.lindblad.items()}
     values |= {
         f"baths.{name}": [[_terms(each, problem) for each in bath.couplings], *bath[1:]]

@@ -130,6 +130,8 @@ def check_features(problem: Problem, numerics: Numerics, document: Document) -> 
     if problem.is_open and (other := next(filter(None, others), None)):
         key = "lindblad" if problem.lindblad else "baths"
         raise document.error(key, f"an open system cannot have {other}", "Remove one of the two.")
+    if feature and problem.is_mixed:
+        raise document.error("initial", f"a thermal start cannot have {feature}", "Start from one level.")
     if feature and numerics.basis != "grid" and not numerics.chooses_basis:
         remedy = "Use `basis: grid`, without the keys of other bases; or give only a tolerance."
         raise document.error("basis", f"`basis: {numerics.basis}` cannot have {feature}", remedy)

@@ -82,8 +82,11 @@ def check_surroundings(keys: SpecKeys, document: Document) -> None:
     if is_open and keys.t_end < keys.t_start:
         cause = f"backward in time, {causes[0]} would amplify the state"
         raise document.error("t_end", cause, "Run forward in time.")
-    _refuse_unbuilt(causes[0], document)
-
-
-def _refuse_unbuilt(cause: str, document: Document) -> None:
-    raise document.error((), f"this version cannot run a spec with {cause}")
+    if keys.output.energies:
+        cause = f"a run with {causes[0]} has no distributions in energy"
+        raise document.error("output.energies", cause, "Ask for `output.level_populations`.")
+    if keys.tolerance is not None or keys.observable_tolerance is None:
+        cause = f"a run with {causes[0]} has no ψ whose error a `tolerance` could bound"
+        cause = cause if keys.tolerance else f"a run with {causes[0]} needs this key"
+        remedy = "Give `observable_tolerance: 1e-3`, or one for each dataset, as in {position: 1e-3}."
+        raise document.error("tolerance" if keys.tolerance else "observable_tolerance", cause, remedy)

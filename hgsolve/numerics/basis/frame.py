@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hgsolve.numerics.basis.axes import Axis
+from hgsolve.numerics.basis.axes import HERMITE, Axis
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 
 
@@ -29,6 +29,11 @@ class Frame:
     def at_rest(cls, axes: tuple[Axis, ...], center: Reals, scale: Reals) -> "Frame":
         still = np.zeros(len(axes))
         return cls(axes, np.array(center, dtype=float), np.array(scale, dtype=float), still, still)
+
+    def with_ancillas(self, count: int) -> "Frame":
+        """At rest, with so many further axes whose functions only number the parts of a mixed state."""
+        center, scale = np.append(self.center, np.zeros(count)), np.append(self.scale, np.ones(count))
+        return Frame.at_rest(self.axes + (HERMITE,) * count, center, scale)
 
     @property
     def walled(self) -> tuple[bool, ...]:

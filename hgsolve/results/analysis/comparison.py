@@ -36,10 +36,11 @@ class Comparison:
     @property
     def error(self) -> float | None:
         """The distance, or where there is none the difference that says most."""
+        of_states = self.differences.get("density_matrix", self.differences.get("position"))
         return (
             self.distance
             if self.distance is not None
-            else self.differences.get("energies", self.differences.get("autocorrelation"))
+            else self.differences.get("energies", self.differences.get("autocorrelation", of_states))
         )
 
 
@@ -104,7 +105,7 @@ def _distance(result: Result, own_time: float, last: Result, time: float) -> flo
 def _of_run(result: Result, last: Result, time: float | None) -> Comparison:
     own, differences = _shared(result.time, last.time, last)[0], _differences(result, last)
     row, distance = own[-1] if len(own) else 0, None
-    if time is not None:
+    if time is not None and not last.header.ancillas:  # a mixed state has many wavefunctions
         row, snapshot = (
             _shared(times, np.array([time]), last)[0][0] for times in (result.time, result.snapshot)
         )

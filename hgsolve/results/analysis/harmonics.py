@@ -133,7 +133,7 @@ def _check_rows(
     last = np.linspace(highest, 0, len(amplitudes)) <= max(highest / 8, 2 * (fundamental or 0.0))
     at_the_end = amplitudes[last].max() / (amplitudes.max() or 1.0)
     certain = possible = float(np.nan_to_num(np.median(result["energy_spread"] / result["norm"])))
-    if not driven:
+    if not driven and not result.header.ancillas:
         levels = spectrum_of(result)
         certain = max(certain, float(np.ptp(levels.peak_energies[:2])) if len(levels.peak_energies) else 0.0)
         possible = max(

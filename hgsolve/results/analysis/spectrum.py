@@ -64,6 +64,10 @@ def spectrum_of(
             "A spectrum needs the result of a run, or levels with an observable named `dipole`.",
             file=str(result.path),
         )
+    if "autocorrelation" not in result:
+        remedy = "Run again with `observable_tolerance: {autocorrelation: 1e-3}`, or choose a --dataset."
+        cause = "a run of an open system has an autocorrelation only if that has a tolerance"
+        raise InputError(cause, remedy, file=str(result.path))
     warnings: list[str] = []
     step, rows = even_rows(result, warnings)
     autocorrelation = result.autocorrelation[rows]
@@ -76,9 +80,12 @@ def spectrum_of(
 
     # Rows fix an energy only modulo 2π·unit. The run's own ⟨H⟩ and spread say which band is meant.
     mean, spread = result.energy[0] / result.norm[0] ** 2, result.energy_spread[0] / result.norm[0]
+    mean -= result.header.thermal_energy
     signal = autocorrelation * np.exp(1j * mean / unit * t)
     # The spread is a guess in a moving basis, and counts what lies outside a basis that is far too small.
-    exact = not result.header.moving and not result.error_basis[1] > _LEAK_IN_A_ROW
+    exact = (
+        not (result.header.moving or result.header.ancillas) and not result.error_basis[1] > _LEAK_IN_A_ROW
+    )
     offset, folded = _best_band(signal, spread / unit if exact else None)
     signal *= np.exp(1j * offset * t)
     centre = mean + offset * unit
@@ -89,7 +96,7 @@ def spectrum_of(
     frequencies, weights = find_peaks(signal, weighting, min(least_weight, _LEAST_WEIGHT))
     resolution = line_width(weighting) * unit
 
-    if not result.header.absorbers:
+    if not (result.header.absorbers or result.header.ancillas):
         driven = driven or np.ptp(result.energy / result.norm**2) > 0.01 * resolution
     # A guessed spread still gives away a spectrum that is far too narrow.
     seen = np.sqrt(np.average((energies - mean) ** 2, weights=abs(curve)))

@@ -52,6 +52,8 @@ class Views:
         if request.state is not None and request.state not in range(1, header.states + 1):
             raise InputError(f"--state must be from 1 to {header.states}")
         self._is_amplitude = request.phase or request.real
+        if self._is_amplitude and header.ancillas:
+            raise InputError("a mixed state has no phase", "Draw its density, or Wigner's function.")
         self.state = None if request.state is None else int(request.state) - 1
         if self._is_amplitude and self.state is None and header.states > 1:  # a sum has no phase
             last = self._wave(chosen[-1])

@@ -23,6 +23,8 @@ class Header:
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the start was divided
     source_energy: float | None = None  # that of the eigenstate from which the start was made
     observable_tolerance: dict[str, float] | None = None
+    ancillas: int = 0  # further axes of a mixed state's snapshots, over which ρ is their trace
+    thermal_energy: float = 0.0  # the mean of the levels of a thermal start
     space: str = "sparse"  # how ψ is held: sparse, grid or tensor. The writers set it
     poles: tuple[Poles, ...] = ()  # of each axis of a grid, if any has some. They set these too
 

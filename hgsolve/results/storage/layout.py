@@ -64,6 +64,9 @@ ADDED_DESCRIPTIONS = {
     "energy_grid": ("energy", "energy at which the distributions are taken"),
     "energy_density": ("per energy", "density of the last state in energy"),
     "scattering_probability": ("", "share of the start's component at this energy that the absorber takes"),
+    "density_matrix": ("", "density matrix of the electronic states, traced over the axes"),
+    "stateN": ("", "electronic state of the bra, from 1"),
+    "factor": ("", "axis, from 1, or after those an ancilla over which the mixed state is a trace"),
     "levelN": ("", "level of the ket, from 0"),
     "axis_kind": ("", "0 for a line, 1 between walls, 2 for a ring, 3 for a polar angle"),
     "wavefunction": ("", "value of the state at the grid point"),
@@ -91,6 +94,7 @@ _ROW_DIMENSIONS = {
     "adiabatic_populations": ("state",),
     "absorbed": ("absorber", "state"),
     "rank": ("bond",),
+    "density_matrix": ("state", "state2"),
     "level_populations": ("level",),
 }
 
@@ -162,4 +166,7 @@ def common_variables(header: Header) -> list[Variable]:
         variables.append(held(header, "axis_kind", ("axis",), kinds))
     if header.states > 1:
         variables.append(counted(header, "state", header.states))
+    if header.ancillas:
+        variables.append(counted(header, "factor", header.dimension + header.ancillas))
+        variables += [counted(header, "state2", header.states)] * (header.states > 1)
     return variables

@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from hgsolve.numerics.basis.axes import HERMITE
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.storage import layout
 from hgsolve.results.storage.container import Variable, slices
@@ -47,6 +48,7 @@ class Packing(ABC):
     def __init__(self, header: Header, datasets: Datasets | None = None) -> None:
         """`datasets` are those of the file that is read or continued."""
         self.header = header
+        self._axis_name = "factor" if header.ancillas else "axis"
         self._fixed: dict[str, Array] = {}  # the frame of a basis that does not move
         if datasets and not header.moving and header.space != "grid":
             self._fixed = {name: datasets(name) for name in ("basis_center", "basis_scale")}
@@ -69,7 +71,9 @@ class Packing(ABC):
 
     def variables(self, leading: str, forms: Sequence[Form]) -> list[Variable]:
         """What gives the arrays their meaning. `leading` is the dimension snapshot or level."""
-        return [layout.held(self.header, name, ("axis",), value) for name, value in self._fixed.items()]
+        return [
+            layout.held(self.header, name, (self._axis_name,), value) for name, value in self._fixed.items()
+        ]
 
     def array_variables(self, leading: str, forms: Sequence[Form], extents: Integers) -> list[Variable]:
         """The dataset of the arrays, first, and its dimensions. The caller writes its data."""
@@ -90,7 +94,11 @@ class Packing(ABC):
             assert all(np.array_equal(given[name], self._fixed[name]) for name in given), "the frame moved"
 
     def _frame_at_rest(self) -> Frame:
-        return Frame.at_rest(self.header.axes, self._fixed["basis_center"], self._fixed["basis_scale"])
+        return Frame.at_rest(
+            self.header.axes + (HERMITE,) * self.header.ancillas,
+            self._fixed["basis_center"],
+            self._fixed["basis_scale"],
+        )
 
 
 class SparsePacking(Packing):
@@ -100,7 +108,11 @@ class SparsePacking(Packing):
 
     def __init__(self, header: Header, datasets: Datasets | None = None) -> None:
         super().__init__(header, datasets)
-        self._members = datasets("multi_index") if datasets else np.empty((0, header.dimension), dtype=int)
+        self._members = (
+            datasets("multi_index")
+            if datasets
+            else np.empty((0, header.dimension + header.ancillas), dtype=int)
+        )
         self._latest: Integers | None = None  # the last wave's members,
         self._places: Integers | None = None  # and their columns, unless those are 0, 1, …
 
@@ -135,7 +147,9 @@ class SparsePacking(Packing):
                 members[cut].astype(dtype, copy=False) for cut in slices(len(members), 4 * header.dimension)
             )
 
-        table = layout.streamed(header, "multi_index", ("basis", "axis"), members.shape, dtype, blocks)
+        table = layout.streamed(
+            header, "multi_index", ("basis", self._axis_name), members.shape, dtype, blocks
+        )
         return [layout.dimension(header, "basis", len(members)), table, *super().variables(leading, forms)]
 
     def _dimensions(self) -> tuple[str, ...]:

@@ -136,6 +136,8 @@ class Result:
 
         The answer has the shape (n,), or (states, n) where there are several electronic states.
         """
+        if self.header.ancillas:
+            raise self._refusal("a mixed state has no wavefunction", "Use result.density or result.wigner.")
         dimension = self.header.dimension
         positions = np.asarray(points, dtype=float)
         if positions.ndim < 2 and (dimension == 1 or positions.size == dimension):

@@ -68,7 +68,7 @@ class TrajectoryWriter:
             mark = stored.manifest["mark"]
             kept = {
                 name: getattr(stored.header, name)
-                for name in ("space", "poles", "applied_norm", "source_energy")
+                for name in ("space", "poles", "applied_norm", "source_energy", "thermal_energy")
             }
             header = replace(header, **kept)
 

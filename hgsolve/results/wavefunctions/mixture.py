@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hgsolve.numerics import trains as train
+from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.members import numbered
 from hgsolve.results.wavefunctions.sparse import SparseWave
@@ -23,6 +24,24 @@ def pure_parts(wave: Wavefunction, axes: Sequence[int], most: int) -> Iterator[A
         return
     for block in _of_train(wave, axes) if isinstance(wave, TrainWave) else [_of_array(wave, axes)]:
         yield from (block[:, first : first + most] for first in range(0, block.shape[1], most))
+
+
+def on_states(wave: Wavefunction) -> Array:
+    """The density matrix of the electronic states."""
+    return sum((block @ block.conj().T for block in pure_parts(wave, [], 1 << 20)), np.zeros((), complex))
+
+
+def weights_in(levels: Sequence[Wavefunction], mixed: Wavefunction) -> Array:
+    """⟨level|ρ|level⟩, where ρ is a listed wavefunction traced over the axes that the levels lack."""
+    assert isinstance(mixed, SparseWave)
+    own, frame = levels[0].dimension, mixed.frame
+    places, labels = numbered(mixed.multi_index[:, :own]), numbered(mixed.multi_index[:, own:])
+    functions = mixed.multi_index[np.unique(places, return_index=True)[1], :own]
+    parts = np.zeros((mixed.states, len(functions), labels.max() + 1), complex)
+    parts[:, places, labels] = mixed.coefficients
+    frame = Frame.at_rest(frame.axes[:own], frame.center[:own], frame.scale[:own])
+    bras = np.array([level.coefficients_in(frame, functions) for level in levels]).conj()
+    return (abs(np.tensordot(bras, parts, 2)) ** 2).sum(axis=1)
 
 
 def _of_array(wave: Wavefunction, axes: Sequence[int]) -> Array:

@@ -17,7 +17,7 @@ from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import program_memory
 from hgsolve.spaces.level_search import LevelSpace, SavedSearch, Wanted
 from hgsolve.spaces.plan import SpacePlan
-from hgsolve.spaces.space import Refined
+from hgsolve.spaces.space import RecordedSpace, Refined
 from hgsolve.spaces.sparse import saved
 from hgsolve.spaces.sparse.discretisation import Discretisation
 from hgsolve.spaces.sparse.dynamics import integrator_of
@@ -37,7 +37,15 @@ from hgsolve.spaces.starter import Computed, Starter
 _LARGEST_PROJECTED = 2_000_000  # functions; beyond, `check` leaves the start's fit to the run
 
 
-def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> SparseSpace:
+def _open() -> Any:
+    from hgsolve.spaces.sparse.open import entry  # few runs need it
+
+    return entry
+
+
+def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> RecordedSpace:
+    if problem.is_open:
+        return _open().start(problem, numerics, computed)
     given, frame = given_set(problem, numerics), choose_frame(problem, numerics)
     model, state = Model(problem, numerics, frame), start_in(problem, numerics, frame, computed)
     index_set = given or starting_set(problem, numerics, state)
@@ -47,6 +55,8 @@ def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> Sp
 def resume(
     problem: Problem, numerics: Numerics, checkpoint: Checkpoint, compute: Callable[[], Computed | None]
 ) -> Refined:
+    if problem.is_open:
+        return _open().resume(problem, numerics, checkpoint.state)
     state, wave = checkpoint.state, checkpoint.wave
     assert isinstance(wave, SparseWave)
     model, index_set = (
@@ -78,6 +88,8 @@ def levels(
 
 def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:
     """A spec with only an energy_tolerance is planned for `eigen`."""
+    if problem.is_open and numerics.tolerance:
+        return _open().plan(problem, numerics, computed)
     index_set, warnings = given_set(problem, numerics), []
     runs = index_set is not None or numerics.tolerance is not None
     if not runs and numerics.energy_tolerance is None:

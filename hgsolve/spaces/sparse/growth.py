@@ -12,7 +12,7 @@ from hgsolve.spaces.sparse.dynamics import Dynamics
 from hgsolve.spaces.sparse.sets import named_set_above, size_limit
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 3.0
-_CHEAP = 2000  # functions that cost less than choosing them
+_CHEAP = 2000
 _NEEDED = 0.6  # of the allowed residual may be left to the functions that are not taken
 _WORTHWHILE = 0.01  # and below this share, they are not taken even if there is room
 _EARNED = 0.3  # of it, by the functions past an axis's highest
@@ -32,7 +32,28 @@ def larger_set(
     if (shape := model.numerics.index_set) is not None:
         return named_set_above(shape, index_set.dimension, size, limit)
 
-    allowed = min((allowed_rate * model.problem.hbar) ** 2, total)
+    amplitude = sample.basis_rate * dynamics.sampling_interval(sample)
+    allowed = (allowed_rate * model.problem.hbar) ** 2
+    larger = with_lacking(index_set, (members, scores, total), allowed, amplitude, limit)
+    return larger and balanced(larger, limit)
+
+
+def with_lacking(
+    index_set: IndexSet,
+    lacking: tuple[Integers, Reals, float],
+    allowed: float,
+    amplitude: float,
+    limit: int,
+    cheap: int = _CHEAP,
+    still: int = 0,
+) -> IndexSet | None:
+    """With so many of the functions that the squared residual falls below what is `allowed`.
+
+    `amplitude` is about that of the state in the margin. So many `cheap` functions cost less than choosing.
+    On so many first axes, the state is `still`, and needs no functions beyond the margin.
+    """
+    (members, scores, total), size = lacking, index_set.size
+    allowed = min(allowed, total)
     missing = total - np.cumsum(scores)
     # A higher order on an axis makes H stiffer, and every step dearer, so it has to be earned.
     earned = scores @ (members >= index_set.sizes) > _EARNED**2 * allowed / index_set.dimension
@@ -41,32 +62,32 @@ def larger_set(
         scores[min(int((missing > share**2 * allowed).sum()), len(scores) - 1)]
         for share in (_NEEDED, _WORTHWHILE)
     )
-    amplitude = min(sample.basis_rate * dynamics.sampling_interval(sample), 0.01)
     members, scores = _with_look_ahead(
-        members[scores >= worthwhile], scores[scores >= worthwhile], amplitude, allowed
+        members[scores >= worthwhile], scores[scores >= worthwhile], min(amplitude, 0.01), allowed, still
     )
     larger = _extended(
-        index_set.hull(), np.minimum(members, ceiling), int(np.count_nonzero(scores >= needed)), limit
+        index_set.hull(), np.minimum(members, ceiling), int(np.count_nonzero(scores >= needed)), limit, cheap
     )
     if larger.size <= size * (1.02 if larger.size > 0.9 * limit else 1):
         return None
-    return balanced(larger, limit)
+    return larger
 
 
 def _with_look_ahead(
-    members: Integers, scores: Reals, amplitude: float, allowed: float
+    members: Integers, scores: Reals, amplitude: float, allowed: float, still: int
 ) -> tuple[Integers, Reals]:
     """The margin is only a few functions deep, and a packet that travels needs more before the next look.
 
     The coefficients fall from 1 to `amplitude` on the way to the margin, and are taken to go on like that.
     """
-    excited = np.maximum(np.count_nonzero(members, axis=1, keepdims=True), 1)
+    moving = members * (np.arange(members.shape[1]) >= still)
+    excited = np.maximum(np.count_nonzero(moving, axis=1, keepdims=True), 1)
     all_members, all_scores = [members], [scores]
     for nearer, distance in pairwise((0.05, *_LOOK_AHEAD)):
         expected = scores * amplitude ** (2 * nearer)
         if expected.sum() < _FORESEEN**2 * allowed:
             break
-        steps = ((members + 3.0 * (members > 0)) * (distance / excited)).astype(np.int32)
+        steps = ((moving + 3.0 * (moving > 0)) * (distance / excited)).astype(np.int32)
         moved = steps.any(axis=1) & (expected >= min(scores[-1], expected[0] / 2))
         all_members.append(members[moved] + steps[moved])
         all_scores.append(expected[moved])
@@ -74,10 +95,10 @@ def _with_look_ahead(
     return np.concatenate(all_members)[order], np.concatenate(all_scores)[order]
 
 
-def _extended(index_set: IndexSet, candidates: Integers, needed: int, limit: int) -> IndexSet:
+def _extended(index_set: IndexSet, candidates: Integers, needed: int, limit: int, cheap: int) -> IndexSet:
     """With the first `needed` candidates, or more or fewer if the step would be too small or large."""
     extension, size = Extension(index_set, candidates), index_set.size
-    cheap = min(size + 16, _CHEAP)
+    cheap = min(size + 16, cheap)
     least, most = min(_LEAST_GROWTH * size + cheap / 2, limit), min(_MOST_GROWTH * size + cheap, limit)
 
     if (larger := extension.with_first(needed)).size < least:

@@ -32,9 +32,15 @@ def refuse_what_no_train_takes(problem: Problem) -> None:
 
 
 def site_order(model: Model) -> list[int]:
-    assembly = model.assemble([FEW_FUNCTIONS] * model.problem.dimension)
+    """The axes in the order of the sites. An ancilla follows the last of its own axes."""
+    problem, own = model.problem, model.problem.system.dimension
+    assembly = model.assemble([FEW_FUNCTIONS] * problem.dimension)
     weights = abs(assembly.weights()(model.times)).max(axis=0)
-    return order_of(assembly.terms, weights, model.quanta, model.problem.states)
+    terms = [term for term in assembly.terms if all(factor.axis < own for factor in term.factors)]
+    order = order_of(terms, weights, model.quanta[:own], problem.states)
+    for axis, ancilla in enumerate(problem.ancillas, own):
+        order.insert(max(map(order.index, ancilla.axes)) + 1, axis)
+    return order
 
 
 def by_axis(values: Sequence[int], order: Sequence[int]) -> list[int]:

@@ -22,6 +22,9 @@ _TIGHTEST = 1e-9  # below this tolerance, the rounding of the sweeps shows
 def refusals(problem: Problem) -> Iterator[InputError]:
     """What this problem has that no train takes."""
     remedy = "Use basis: grid on up to four axes, and otherwise basis: fixed."
+    if problem.is_open or (problem.is_mixed and problem.level_populations):
+        what = "`lindblad` and no `baths`" if problem.is_open else "`level_populations` after a thermal start"
+        yield InputError(f"a tensor train takes no {what}", "Use basis: fixed.", key="basis")
     if problem.absorbers:
         yield InputError("a tensor train takes no absorbers", remedy, key="absorbers")
     for key, functions in (("potential", problem.potential), ("kinetic", problem.momenta)):
@@ -39,7 +42,8 @@ def takes(problem: Problem) -> bool:
 
 def advantage(problem: Problem, numerics: Numerics, levels: bool) -> str | None:
     """Why a train is the fastest space for a run, or for `levels`. None if it is not."""
-    if problem.dimension < (_MANY_AXES_FOR_LEVELS if levels else _MANY_AXES):
+    axes = problem.dimension * (2 if problem.is_mixed and not levels else 1)  # each may have an ancilla
+    if axes < (_MANY_AXES_FOR_LEVELS if levels else _MANY_AXES):
         return None
     if not levels and (numerics.tolerance or 0) < _TIGHTEST:
         return None
@@ -47,7 +51,7 @@ def advantage(problem: Problem, numerics: Numerics, levels: bool) -> str | None:
         bonds = _bonds(problem, numerics, levels)
     except InputError:  # the sparse basis may take it by a quadrature, or else says the same
         return None
-    if bonds > _BONDS_FOR_AN_AXIS * problem.dimension:
+    if bonds > _BONDS_FOR_AN_AXIS * axes:
         return None
     return f"{problem.dimension} axes are many, and H links them by only {bonds} bonds"
 

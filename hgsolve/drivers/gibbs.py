@@ -1,0 +1,160 @@
+"""The Gibbs state of a thermal start, from the level search, as one wavefunction with ancillas."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from hgsolve.drivers.levels import Levels, lowest_levels
+from hgsolve.model.ancillas import independent_parts
+from hgsolve.model.placement.wells import escape_energy, landscape
+from hgsolve.model.spec.problem import Ancilla, Numerics, Problem
+from hgsolve.numerics import trains
+from hgsolve.numerics.basis.frame import Frame
+from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.sparse import SparseWave
+from hgsolve.results.wavefunctions.train import TrainWave
+from hgsolve.runtime.arrays import Reals
+from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.machine import require_memory
+from hgsolve.runtime.monitor import Monitor
+
+_FIRST_COUNT, _MOST_LEVELS = 4, 1500
+_TAIL_SHARE = 0.25  # of the accuracy, for the weight of the levels that are left out
+_FINEST = 1e-10  # of a level's distance
+
+
+class Gibbs(NamedTuple):
+    wave: Wavefunction  # on the problem's axes, and then the ancillas
+    ancillas: list[Ancilla]
+    error: float  # by how much it changes an expectation value, as the error of a wavefunction would
+
+
+class _Part(NamedTuple):
+    """The Gibbs state of some axes."""
+
+    axes: tuple[int, ...]
+    energies: Reals
+    wave: SparseWave  # whose last axis numbers the levels
+    error: float
+
+
+def gibbs_state(problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor) -> Gibbs:
+    """That of `initial.potential`, or else of H(t_start) without its absorbers."""
+    source = problem.initial.surface or replace(problem, absorbers={}, lindblad={}, baths={}, observables={})
+    plain = replace(numerics, basis="fixed", K=None, S=None, center=None, L=None, R=None, max_size=None)
+    independent = independent_parts(source)
+    parts = [_part(axes, each, plain, accuracy / len(independent), monitor) for axes, each in independent]
+    wave = parts[0].wave if len(parts) == 1 else _product(parts, problem, accuracy)
+    return Gibbs(wave, [Ancilla(part.axes, part.energies) for part in parts], sum(p.error for p in parts))
+
+
+def _part(
+    axes: tuple[int, ...], problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor
+) -> _Part:
+    """More levels are sought until those above them weigh too little."""
+    warmth, tail_weight = problem.initial.thermal_energy, _TAIL_SHARE * accuracy
+    _require_confinement(problem, tail_weight)
+    count = _FIRST_COUNT if problem.dimension else problem.states
+    while True:
+        levels = lowest_levels("fixed", problem, numerics, count, _Quiet(monitor), max(accuracy / 2, _FINEST))
+        weights = _weights(levels, warmth)
+        is_lost = levels.spurious | ~(levels.distances < 0.5)
+        if weights[is_lost].sum() > tail_weight:
+            _refuse(
+                f"not all of its lowest {count} levels were found: {levels.obstacle or 'they are not bound'}"
+            )
+        heights = levels.energies - levels.energies[0]
+        beyond = _weight_beyond(heights, weights, warmth) if problem.dimension else 0.0
+        if beyond <= tail_weight:
+            break
+        reach = heights[-1] + warmth * math.log(min(beyond, 1e3) / tail_weight)
+        factor = (reach / heights[-1]) ** problem.dimension if heights[-1] > 1e-3 * reach else math.inf
+        if count == _MOST_LEVELS or (count > 100 and count * factor > 10 * _MOST_LEVELS):
+            cause = f"at this temperature, more than {_MOST_LEVELS:,} levels have weight"
+            remedy = (
+                "Lower it, or write the start in its normal coordinates: uncoupled axes are taken one by one."
+            )
+            raise InputError(cause, remedy, key="temperature")
+        count = min(int(count * np.clip(1.05 * factor, 1.3, 5.0)) + 2, _MOST_LEVELS)
+    kept = max(int(np.count_nonzero(np.cumsum(weights[::-1])[::-1] + beyond > tail_weight)), 1)
+    lost, weights = weights[kept:].sum() + beyond, weights[:kept] / weights[:kept].sum()
+    # An error of the energies changes the weights, and turns the autocorrelation.
+    leverage = problem.duration / problem.hbar + (1 / warmth if warmth and kept > 1 else 0.0)
+    error = (
+        lost + math.sqrt(weights @ levels.distances[:kept] ** 2) + leverage * weights @ levels.errors[:kept]
+    )
+    return _Part(axes, levels.energies[:kept], _stacked(levels, weights), float(error))
+
+
+def _weights(levels: Levels, warmth: float) -> Reals:
+    """At zero temperature, the copies of the lowest level share it."""
+    heights = levels.energies - levels.energies[0]
+    blur = 2 * np.nan_to_num(levels.errors + levels.errors[0]) + 1e-10 * heights[-1]
+    weights = np.exp(-heights / warmth) if warmth else 1.0 * (heights <= blur)
+    return weights / weights.sum()
+
+
+def _weight_beyond(heights: Reals, weights: Reals, warmth: float) -> float:
+    """That of the levels above these, at twice the density of their upper half. The last may have copies."""
+    half = len(heights) // 2
+    span = heights[-1] - heights[half - 1]
+    return (
+        float(weights[-1] * half * (1 + 2 * warmth / span)) if span > 0 else math.inf if weights[-1] else 0.0
+    )
+
+
+def _require_confinement(problem: Problem, tail_weight: float) -> None:
+    """A molecule that could dissociate has a Gibbs state only if that is too rare to count."""
+    if not any(axis.endless for axis in problem.axes):
+        return
+    well, warmth = landscape(problem).wells[0], problem.initial.thermal_energy
+    depth = escape_energy(problem, well.position, np.nan_to_num(well.widths, nan=1.0)) - well.lowest
+    if not depth > -warmth * math.log(tail_weight):
+        reason = (
+            "confine every axis" if not depth > 0 else f"rise more than {depth:.3g} above its lowest level"
+        )
+        _refuse(f"at this temperature it holds nothing, since the potential does not {reason}")
+
+
+def _refuse(reason: str) -> NoReturn:
+    remedy = "Confine it, with `walls` if need be, or give a bound surface as `initial.potential`."
+    raise InputError(f"H has no Gibbs state: {reason}", remedy, key="initial")
+
+
+class _Quiet(Monitor):
+    """A search's warnings are of its highest levels, whose errors are weighed here."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+
+    def progress(self, fraction: float | None, detail: str) -> None:
+        self._monitor.progress(fraction, f"thermal start: {detail}")
+
+
+def _stacked(levels: Levels, weights: Reals) -> SparseWave:
+    waves = [wave for wave in levels.waves[: len(weights)] if isinstance(wave, SparseWave)]
+    functions = waves[0].multi_index
+    labels = np.repeat(np.arange(len(waves), dtype=functions.dtype), len(functions))
+    return SparseWave(
+        waves[0].frame.with_ancillas(1),
+        np.column_stack([np.tile(functions, (len(waves), 1)), labels]),
+        np.hstack(
+            [math.sqrt(weight) * wave.coefficients for weight, wave in zip(weights, waves, strict=True)]
+        ),
+    )
+
+
+def _product(parts: list[_Part], problem: Problem, accuracy: float) -> TrainWave:
+    """Each ancilla follows its own axes."""
+    center, scale, order, cores = np.zeros(problem.dimension), np.ones(problem.dimension), [], []
+    for number, (axes, _, wave, _) in enumerate(parts):
+        center[list(axes)], scale[list(axes)] = wave.frame.center[:-1], wave.frame.scale[:-1]
+        size = math.prod(basis.size for basis in wave.bases)
+        require_memory(64.0 * size, f"a Gibbs state of {len(axes)} coupled axes", "Lower it.", "temperature")
+        order += [*axes, problem.dimension + number]
+        cores += trains.from_tensor(
+            wave.mapped(wave.projections(wave.bases))[0], 1e-3 * accuracy / len(parts)
+        )
+    return TrainWave(Frame.at_rest(problem.axes, center, scale).with_ancillas(len(parts)), order, cores)

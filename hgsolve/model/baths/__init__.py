@@ -1,0 +1,1 @@
+"""A harmonic bath, from its spectral density to a few damped exponentials."""

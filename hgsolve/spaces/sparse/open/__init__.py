@@ -1,0 +1,1 @@
+"""The density matrix of an open system, with the hierarchy of its baths, on a sparse index set."""

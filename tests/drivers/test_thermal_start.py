@@ -1,0 +1,107 @@
+"""`initial.type: thermal`, against Boltzmann sums."""
+
+import numpy as np
+import pytest
+import yaml
+from scipy.linalg import expm
+
+import hgsolve
+from hgsolve.results.analysis.spectrum import spectrum_of
+from hgsolve.runtime.errors import InputError
+
+
+def _holds(result, name, exact, tolerance):
+    assert (abs(result[name] - exact) <= result[f"error_{name}"] + 1e-10).all()
+    assert result[f"error_{name}"].max() <= tolerance
+
+
+def _displaced(modes, **keys):
+    frequencies, shifts = np.linspace(1, 2.1, modes), np.linspace(0.9, 0.4, modes)
+    spec = {
+        "dimension": modes,
+        "parameters": {"om": frequencies.tolist(), "d": shifts.tolist()},
+        "frequencies": "om",
+        "potential": "sum(om[l]*(x[l] - d[l])^2/2, l, 1, N)",
+        "temperature": 0.6,
+        "initial": {"type": "thermal", "potential": "sum(om[l]*x[l]^2/2, l, 1, N)"},
+        "t_end": 3,
+        "output": {"every": 0.25},
+        "observable_tolerance": {"autocorrelation": 1e-3},
+    }
+    result = hgsolve.run(spec | keys)
+    phases, quanta = np.outer(result.time, frequencies), 1 / np.expm1(frequencies / 0.6)
+    exponent = (2 * quanta + 1) * (np.cos(phases) - 1) - 1j * np.sin(phases)
+    _holds(result, "autocorrelation", np.exp(exponent @ shifts**2 / 2), 1e-3)
+    assert abs(result.position - shifts * (1 - np.cos(phases))).max() < 1e-2
+    assert abs(result.energy - frequencies @ (quanta + 0.5 + shifts**2 / 2)).max() < 1e-2
+    x, variance = np.linspace(-2, 2, 9), quanta[0] + 0.5
+    gaussian = np.exp(-(x**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+    assert abs(result.density(1, x, time=0) - gaussian).max() < 1e-3
+    return result
+
+
+@pytest.mark.parametrize(
+    ("modes", "space"), [(2, "sparse"), (3, "tensor"), pytest.param(12, "tensor", marks=pytest.mark.long)]
+)
+def test_displaced_modes(modes, space):
+    assert _displaced(modes).header.space == space
+
+
+def test_an_open_system_has_the_same_start():
+    _displaced(1, lindblad={"nothing": "1e-6*x"})
+
+
+@pytest.mark.parametrize("more", [{}, {"lindblad": {"nothing": "1e-7*ketbra(1, 2)"}}])
+def test_states_with_an_operator_applied(more):
+    h = np.array([[0, 0.3, 0.1], [0.3, 0.5, 0.2], [0.1, 0.2, 1.5]])
+    a = np.array([[0, 1, 0], [0.5, 0, 2], [0, 1, 0.3]])
+    spec = {
+        "states": 3,
+        "potential": h.tolist(),
+        "temperature": 0.7,
+        "initial": {"type": "thermal", "apply": a.tolist()},
+        "t_end": 5,
+        "output": {"every": 1},
+        "observable_tolerance": {"autocorrelation": 1e-5, "density_matrix": 1e-5},
+    }
+    result, gibbs = hgsolve.run(spec | more), expm(-h / 0.7)
+    gibbs /= np.trace(a @ gibbs @ a.T)
+    steps = np.array([expm(-1j * t * h) for t in result.time])
+    _holds(result, "density_matrix", steps @ a @ gibbs @ a.T @ steps.conj(), 1e-5)
+    _holds(result, "autocorrelation", np.trace(gibbs @ steps.conj() @ a.T @ steps @ a, 0, 1, 2), 1e-5)
+
+
+def test_a_planar_rotor_in_a_pulse():
+    spec = {
+        "dimension": 1,
+        "periodic": {"x1": ["-pi", "pi"]},
+        "potential": "-3*step(t - 0.5)*cos(x)^2",
+        "temperature": 2,
+        "initial": "thermal",
+        "observables": {"aligned": "cos(x)^2"},
+        "t_end": 2,
+        "output": {"every": 0.25, "level_populations": 1},
+        "observable_tolerance": 1e-4,
+    }
+    result, m = hgsolve.run(spec), np.arange(-20, 21)
+    aligned, gibbs = np.eye(41) / 2 + (np.eye(41, k=2) + np.eye(41, k=-2)) / 4, np.exp(-(m**2) / 4)
+    steps = np.array([expm(-1j * max(t - 0.5, 0) * (np.diag(m**2 / 2) - 3 * aligned)) for t in result.time])
+    states = steps @ np.diag(gibbs / gibbs.sum()) @ steps.conj()
+    _holds(result, "aligned", np.trace(states @ aligned, 0, 1, 2).real, 1e-4)
+    assert abs(result.level_populations[:, 0] - states[:, 20, 20].real).max() < 1e-3
+
+
+@pytest.mark.long
+def test_hot_bands(cases):
+    spectrum = spectrum_of(hgsolve.run(yaml.safe_load((cases / "open/hot-bands.yaml").read_text())))
+    for energy, weight in {175: 0.23335, -75: 0.17610, 425: 0.10810, 125: 0.04381}.items():
+        line = np.argmin(abs(spectrum.peak_energies - energy))
+        assert abs(spectrum.peak_energies[line] - energy) < 0.1
+        assert abs(spectrum.peak_weights[line] - weight) < 1e-3
+
+
+@pytest.mark.parametrize("potential", ["0", "-x^2", "x^2/2 - 0.1*x^3", "2*(1 - exp(-x))^2"])
+def test_without_a_gibbs_state_it_is_refused(potential):
+    spec = {"dimension": 1, "potential": potential, "temperature": 1, "initial": "thermal"}
+    with pytest.raises(InputError, match="no Gibbs state"):
+        hgsolve.run(spec | {"observable_tolerance": {"position": 1e-3}})
