@@ -1,23 +1,23 @@
-# A spin that tunnels, in an ohmic bath of thirty oscillators: the spin-boson model at zero temperature.
+# A spin that tunnels in an Ohmic bath: the spin-boson model. Try --set temperature=1, or another cut-off.
 
-dimension: 30
 states: 2
 parameters:
   tunnelling: 0.5
   alpha: 0.05 # the strength of the coupling
-  dw: 3/N # the frequencies are dw, 2 dw, …, 3
-  bath: sum(l*dw*x[l]^2/2, l, 1, N)
-  force: sum(sqrt(alpha*l*exp(-l*dw))*dw*x[l], l, 1, N)
-
-kinetic: sum(l*dw*p[l]^2/2, l, 1, N)
+  cutoff: 1
 potential:
-  - [bath + force, tunnelling]
-  - [tunnelling, bath - force]
+  - [0, tunnelling]
+  - [tunnelling, 0]
+
+temperature: 0
+baths:
+  ohmic:
+    coupling: [[0.5, 0], [0, -0.5]]
+    spectral_density: 2*pi*alpha*w*exp(-w/cutoff)
 
 observables:
   sigma_z: [[1, 0], [0, -1]]
 
-basis: tensor
 t_end: 8
-tolerance: 0.01
-output: {every: 0.2, coefficients: last}
+observable_tolerance: 1e-3
+output: {every: 0.2}

@@ -78,7 +78,7 @@ def command(
 
 
 def _size(result: "Result") -> int:
-    if "multi_index" in result:
+    if "multi_index" in result and not result.header.ancillas:
         return result.datasets["multi_index"][0]
     return result.wave().size if result.kind == "eigen" else int(result.basis_size[-1:].sum())
 

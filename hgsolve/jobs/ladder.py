@@ -51,6 +51,7 @@ _SHARE = 0.3  # of a dataset's tolerance may go to an error that all rungs share
 _CULPRIT = 0.01  # of the largest error that stays, from which another is named
 _HIERARCHY_WORK = 10  # times its present work is what a hierarchy counts for, since it grows steeply
 _STEPS_FELT = 0.15  # of ρ's error_time, which has a safety factor of four, times a gain that is ψ's
+_OPEN_STEPS_AHEAD = 15.0  # as that share counts in full, the steps of ρ begin tighter
 _MOST_RUNGS = 40
 _STILL_ON_ITS_WAY = "part of the packet is still on its way at t_end, so a later t_end shrinks it"
 
@@ -192,7 +193,8 @@ class Ladder:
         else:
             kind = "baths" if self._spec.problem.baths else numerics.basis
             first = min(_FIRST.get(kind, 1.0), _AHEAD_OF_PSI * (numerics.tolerance or math.inf))
-            steps = min(first, _LOOSEST_STEPS, _STEPS_AHEAD * min(self._wanted.values()))
+            ahead = _OPEN_STEPS_AHEAD if self._spec.problem.is_open else _STEPS_AHEAD
+            steps = min(first, _LOOSEST_STEPS, ahead * min(self._wanted.values()))
             asked = Fineness(first, min(first, _LOOSEST_SPACE), steps, steps)
         notes = {"rung": len(self._rungs), "asked": asked, "is_halved": self._is_halved}
         return Setup(

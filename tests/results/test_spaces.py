@@ -52,7 +52,7 @@ def header(states):
 
 def advance(writer, make, rows, states):
     for row in rows:
-        extra = {"absorbed": np.full((2, states), row), "rank": [row]}
+        extra = {"absorbed": np.full((2, states), row).squeeze(), "rank": [row]}
         writer.add_row(
             samples.values(row, states=states, **extra), None if row % 4 == 3 else make(row, states)
         )

@@ -59,12 +59,13 @@ class Turns:
         """Parts (states, functions, m) in the levels, or `back`, on a box that loses about `loss`."""
         if not self.matrices:
             return functions, parts
-        full = np.zeros((*self.sizes(functions.max(axis=0) + 1), *parts.shape[::2]), complex)
+        full = np.zeros((*(functions.max(axis=0) + 1), *parts.shape[::2]), complex)
         full[tuple(functions.T)] = parts.swapaxes(0, 1)
         for axis in range(functions.shape[1]):
             full = full.swapaxes(0, axis)
             if (turn := self.matrices.get(axis)) is not None:
-                full[: len(turn)] = np.tensordot(turn if back else turn.T, full[: len(turn)], 1)
+                own, rest = full[: len(turn)], full[len(turn) :]
+                full = np.concatenate([np.tensordot((turn if back else turn.T)[:, : len(own)], own, 1), rest])
             beyond = np.cumsum((abs(full) ** 2).reshape(len(full), -1).sum(axis=1)[::-1])
             full = full[: max(np.count_nonzero(beyond > loss**2), 1)].swapaxes(0, axis)
         box = np.argwhere(np.ones(full.shape[:-2], bool)).astype(np.int32)
