@@ -8,7 +8,7 @@ absorbers:
   left: (step(-x - 20)*(x + 20)/25)^2
   right: (step(x - 20)*(x - 20)/25)^2
 initial: {position: -11, momentum: 1.5, width: 2}
-t_end: 90   # long enough for the slowest of these energies to be absorbed
+t_end: 130   # long enough for the slowest of these energies to be absorbed
 output:
   energies: {from: 0.6, to: 1.8, count: 25}
   every: 5
