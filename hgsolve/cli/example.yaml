@@ -27,9 +27,11 @@ initial:
 
 t_end: 10
 
-# The largest error wanted in ψ, in the L² norm. The solver chooses the basis and the steps to meet it.
-# To fix any of them yourself, add K, index_set, S, center, integrator, h or m.
-tolerance: 1e-5
+# Use observable_tolerance for the numbers that you will read: it is faster, and each gets its own error.
+# Use tolerance, the largest error in the L² norm, if you need ψ itself. Either is enough.
+observable_tolerance: {position: 1e-5, x1_squared: 1e-5}
+tolerance: 1e-3
+# The solver chooses the basis and the steps. To fix any yourself, add K, index_set, S, center, h or m.
 
 # Recorded beside the norm, energy, position, momentum and autocorrelation.
 observables:

@@ -41,7 +41,7 @@ from hgsolve.spaces.choice import Choice
 from hgsolve.spaces.registry import space_module
 from hgsolve.spaces.starter import Computed
 
-_FIRST = {"grid": 0.3, "tensor": 4.0, "baths": 2.0}  # the first rung's tolerance, by basis; else 1
+_FIRST = {"grid": 4.0, "tensor": 4.0, "baths": 2.0}  # the first rung's tolerance, by basis; else 1
 _LOOSEST_SPACE = 0.3  # what places a basis and holds its start has no looser tolerance
 _AHEAD_OF_PSI = 30.0  # times the spec's `tolerance`, from which the ladder begins
 _STEPS_AHEAD, _LOOSEST_STEPS = 3e3, 0.1  # the steps' first tolerance: times the tightest one, and at most
@@ -200,7 +200,7 @@ class Ladder:
         return Setup(
             replace(numerics, tolerance=asked.potential, misfit=self._misfit_for(asked)),
             self._reason,
-            Accuracy(asked.space, numerics.h, numerics.m, (asked.time, asked.lanczos)),
+            Accuracy(asked.space, numerics.h, numerics.m, (asked.time, asked.lanczos), asked.potential),
             self._precision,
             self._start_for,
             self._level_populations,

@@ -3,6 +3,7 @@
 All parts draw on one pool, so that what one of them does not need is left for the others.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -25,12 +26,15 @@ class Accuracy(NamedTuple):
     """What the spec asks of a run: a tolerance, a fixed step, a fixed number of Lanczos steps.
 
     A rung of a ladder also has `steps`: the most that the scheme and the exponentials may each err in all.
+    Its tolerance may be far above 1, since rates add up to far more than the error. Tails do not, and share
+    `tails` at most.
     """
 
     tolerance: float | None = None
     h: float | None = None
     m: int | None = None
     steps: tuple[float, float] | None = None
+    tails: float = math.inf
 
 
 class Allowance(NamedTuple):
@@ -88,7 +92,7 @@ class Budget:
         return _BASIS_SHARE * self._rate(t, errors)
 
     def for_tail(self, errors: Errors, share: float) -> float:
-        return share * max(self.left(errors), self._least(errors))
+        return share * min(max(self.left(errors), self._least(errors)), self.accuracy.tails)
 
     def for_interval(self, t: float, length: float, errors: Errors) -> float:
         """The most that the space may cost in an interval from t, before it is taken again."""

@@ -19,6 +19,8 @@ def last_values(result: Result) -> dict[str, str]:
         values, errors = result[name], error_of(result, name)
         if dimensions_of(result, name)[0] == "time":
             values, errors = values[-1], None if errors is None else errors[-1]
+            if np.isnan(values).all():  # a run for a spectrum has taken half of the time
+                continue
         elif dimensions_of(result, name)[0] == "energy_grid":
             fields[name] = _distribution(result, values, errors)
             continue

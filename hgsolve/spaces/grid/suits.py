@@ -59,6 +59,8 @@ def advantage(problem: Problem, numerics: Numerics, levels: bool) -> str | None:
     many = _MANY_FUNCTIONS[problem.dimension][on_lines]
     if not many or (has_few_axes and any(len(factor.axes) > 1 or factor.timed for factor in factors)):
         return "the axes are few, and H is no polynomial"
+    if not levels and has_few_axes and not all(map(is_polynomial, problem.momenta.values())):
+        return "the axes are few, and the kinetic energy is no polynomial"
     if not levels and functions_needed(problem, numerics) > many:
         return f"an axis would need over {many} Hermite functions"
     return None

@@ -16,6 +16,7 @@ from hgsolve.studies.report import Column, Report, Row, Table
 
 _CHECK_POINTS, _CHECK_STEPS = 1.5, 2  # times those of the script's own run
 _START_SHARE = 1e-2  # of the tolerance, for the script's ground state
+_OBSERVABLE = "x1/sqrt(x1^2 + 25)"  # it is bounded, and varies wherever a packet ends
 _WARM_UP = 0.02  # of the run
 
 
@@ -27,6 +28,7 @@ def textbook_section(entries: list[Entry], monitor: Monitor) -> Report:
         script = isolated(_script, entry)
         if "seconds" in row and "script_seconds" in script:
             row["ratio"] = row["seconds"] / script["script_seconds"]
+            row["observable_ratio"] = row["observable_seconds"] / script["script_seconds"]
         rows.append(script | row)
     columns = (
         Column("case"),
@@ -35,6 +37,8 @@ def textbook_section(entries: list[Entry], monitor: Monitor) -> Report:
         Column("seconds", format=".2f"),
         Column("script_seconds", "script's", ".2f"),
         Column("ratio", "time ÷ script's", ".2f"),
+        Column("observable_seconds", "an observable: seconds", ".2f"),
+        Column("observable_ratio", "÷ script's", ".2f"),
         Column("script_change", "script's check", ".0e"),
         Column("peak_mb", "peak MB", ",.0f"),
         Column("note"),
@@ -42,16 +46,21 @@ def textbook_section(entries: list[Entry], monitor: Monitor) -> Report:
     notes = [
         "The script is a Fourier grid with a splitting of order 4, tuned by knowing the answer. Its time",
         "includes the run that checks it, with 1.5 times the points on each axis and twice the steps.",
+        f"The observable is {_OBSERVABLE}, with the same tolerance as `observable_tolerance`.",
     ]
     return Report([Table("textbook", "Textbook problems, with only a tolerance", columns, rows, notes)])
 
 
 def _own(name: str) -> Row:
     (case,) = load_cases([name])
-    spec = case.spec | {"tolerance": case.tolerances[0], "t_end": case.loaded().problem.t_end}
+    tolerance, problem = case.tolerances[0], case.spec | {"t_end": case.loaded().problem.t_end}
+    spec = problem | {"tolerance": tolerance}
+    observed = problem | {"observables": {"place": _OBSERVABLE}, "observable_tolerance": tolerance}
     with scratch_result() as output:
         timed_run(final_state_only(spec | {"t_end": _WARM_UP * spec["t_end"]}), output)
-        return {"tolerance": spec["tolerance"]} | timed_run(final_state_only(spec), output)
+        row, other = (timed_run(final_state_only(each), output) for each in (spec, observed))
+    note = row["note"] or other["note"]
+    return row | {"tolerance": tolerance, "observable_seconds": other["seconds"], "note": note}
 
 
 def _script(entry: Entry) -> Row:

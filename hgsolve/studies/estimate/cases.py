@@ -49,7 +49,7 @@ class Case:
 
     def two_datasets(self) -> Sequence[str]:
         """One that follows the motion, and one that feels the phase or the coupling."""
-        first = "momentum" if "periodic" in self.spec else "position"
+        first = "energy" if self.spec.keys() & {"periodic", "polar"} else "position"
         return self.datasets or (first, "populations" if "states" in self.spec else "autocorrelation")
 
 

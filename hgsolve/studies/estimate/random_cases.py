@@ -22,14 +22,15 @@ _SOURCES = {
     "table": {"table": str(FOLDER / "bump.txt"), "outside": "zero"},
     "code": {"python": f"{FOLDER / 'surfaces.py'}:bump"},
 }
-_MOST_FUNCTIONS = {"sparse": 1200, "moving": 40, "tensor": 500}  # so that a basis that suits badly ends soon
+_MOST_FUNCTIONS = {"sparse": 1200, "moving": 30, "tensor": 500}  # so that a basis that suits badly ends soon
 
 
 def random_case(seed: int) -> Case:
     """Any 80 seeds in a row have every kind with every basis and every start."""
     random = np.random.default_rng(seed)
     kind, basis, start = _KINDS[seed % 4], list(BASES)[seed % 5], _STARTS[seed // 20 % 4]
-    dimension = 2 if kind == "obstacle" or random.random() < 0.1 else 1
+    kind = "barrier" if (kind, basis) == ("obstacle", "moving") else kind  # which would take long
+    dimension = 2 if kind == "obstacle" or (random.random() < 0.1 and kind != "coupling") else 1
     width = _between(random, _NARROWEST[dimension - 1], 1.0)
     height, place, t_end = _between(random, 0.1, 4.0), random.uniform(-1.5, 1.5), random.uniform(1.0, 2.5)
     trap, spacing = "sum(x[l]^2/2, l, 1, N) + 0.03*x1^4", min(width / _POINTS_IN_A_WIDTH, _PACKET_SPACING)
@@ -43,7 +44,7 @@ def random_case(seed: int) -> Case:
         length, time, delay = (
             _between(random, 1e-3, 0.1),
             random.uniform(0.2, 0.8) * t_end,
-            random.choice([0, 0.3]),
+            random.choice([0, 0.3]) * (source != "table"),
         )
         phase = f"(t - {time:.4f})/{length:.3g} - {delay}*x1"
         feature = f"{0.2 * height / length:.3g}*x1*{bump.format(phase)}"

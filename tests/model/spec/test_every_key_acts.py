@@ -66,6 +66,7 @@ KEYS = {
     "initial.state": (2, TWO),
     "initial.apply": ("x", {}),
     "tolerance": (1e-2, {}),
+    "observable_tolerance": ({"position": 1e-3}, {}),
     "energy_tolerance": (1e-12, {}),
     "max_size": (5, FREE | {"basis": "fixed"}),
     "K": (12, {}),
@@ -91,6 +92,8 @@ KEYS = {
     "output.every": (0.05, {}),
     "output.coefficients": ("last", {}),
     "output.adiabatic": (True, TWO),
+    "output.level_populations": (2, {}),
+    "output.energies": ({"from": 0, "to": 2, "count": 3}, {}),
     "sweep": ({"K": [10, 12]}, {}),
 }
 ELSEWHERE = {"output.checkpoint_seconds"}  # it changes no result, and the tests of kills rest on it
