@@ -195,7 +195,7 @@ class Ladder:
             first = min(_FIRST.get(kind, 1.0), _AHEAD_OF_PSI * (numerics.tolerance or math.inf))
             ahead = _OPEN_STEPS_AHEAD if self._spec.problem.is_open else _STEPS_AHEAD
             steps = min(first, _LOOSEST_STEPS, ahead * min(self._wanted.values()))
-            asked = Fineness(first, min(first, _LOOSEST_SPACE), steps, steps)
+            asked = Fineness(first, min(first, _LOOSEST_SPACE), steps, steps / 10)
         notes = {"rung": len(self._rungs), "asked": asked, "is_halved": self._is_halved}
         return Setup(
             replace(numerics, tolerance=asked.potential, misfit=self._misfit_for(asked)),

@@ -4,9 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from hgsolve.model.operators.model import Model
 from hgsolve.numerics.basis.extension import Extension, balanced
 from hgsolve.numerics.basis.index_set import IndexSet
-from hgsolve.runtime.arrays import Integers, Reals
+from hgsolve.results.wavefunctions.sparse import SparseWave
+from hgsolve.runtime.arrays import Integers, Reals, squares
 from hgsolve.spaces.space import Shortage
 from hgsolve.spaces.sparse.dynamics import Dynamics
 from hgsolve.spaces.sparse.sets import named_set_above, size_limit
@@ -71,6 +73,27 @@ def with_lacking(
     if larger.size <= size * (1.02 if larger.size > 0.9 * limit else 1):
         return None
     return larger
+
+
+def exceeding_set(model: Model, first: IndexSet, wave: SparseWave) -> IndexSet:
+    """`first` with all the functions of a wave, and more where its edge weighs most, if there is room."""
+    limit, members = size_limit(model.problem, model.numerics), wave.multi_index
+    if (shape := model.numerics.index_set) is not None:
+        return named_set_above(shape, first.dimension, max(first.size, wave.size), limit) or first
+    held = IndexSet.from_members(np.unique(np.concatenate([first.multi_index, members]), axis=0)).hull()
+    weights, candidates, scores = squares(wave.coefficients).sum(axis=0), [], []
+    for axis in range(first.dimension):
+        moved = members[excited := members[:, axis] > 0]
+        moved[:, axis] += 2 + moved[:, axis] // 10  # two, since parity may empty every other function
+        is_new = held.find(moved) < 0
+        candidates.append(moved[is_new])
+        scores.append(weights[excited][is_new])
+    if held.size <= limit and len(order := np.argsort(-np.concatenate(scores), kind="stable")[: held.size]):
+        extension = Extension(held, np.concatenate(candidates)[order])
+        held = extension.with_first(
+            extension.count_within(_LEAST_GROWTH * held.size + min(held.size, 100)) or 1
+        )
+    return balanced(held, limit) if held.size <= limit else first
 
 
 def _with_look_ahead(

@@ -19,6 +19,7 @@ from hgsolve.numerics.exchange import Orbits
 from hgsolve.numerics.hermitian import unitary
 from hgsolve.numerics.integrator import Integrator
 from hgsolve.numerics.lanczos import norm
+from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.arrays import Complexes, Integers
 from hgsolve.spaces.space import (
@@ -36,7 +37,7 @@ from hgsolve.spaces.space import (
 from hgsolve.spaces.sparse import limits, saved
 from hgsolve.spaces.sparse.dynamics import FUNCTIONS, Dynamics
 from hgsolve.spaces.sparse.filtering import filtered
-from hgsolve.spaces.sparse.growth import larger_set
+from hgsolve.spaces.sparse.growth import exceeding_set, larger_set
 from hgsolve.spaces.sparse.observables import Observable
 from hgsolve.spaces.sparse.rows import moments_of, quanta_of, start_in_moving_frame
 from hgsolve.spaces.sparse.sets import size_limit
@@ -193,6 +194,12 @@ class SparseSpace(RecordedSpace):
     def taken_over(self, x: Complexes, earlier: RecordedSpace) -> Complexes:
         assert isinstance(earlier, SparseSpace)
         return self._index_set.embedded(x, earlier._index_set)
+
+    def exceeding(self, wave: Wavefunction) -> "SparseSpace":
+        if self.limits or not self.problem.dimension or not isinstance(wave, SparseWave):
+            return self
+        space = SparseSpace(self._model, exceeding_set(self._model, self._index_set, wave), self._start)
+        return self if limits.is_too_stiff(self._dynamics, space._dynamics) else space
 
     def shape(self, t: float) -> dict[str, Any]:
         return {"basis": self._model.path.frame(t)} if self._model.path.moving else {}
