@@ -4,8 +4,11 @@ An expectation value errs by far less than the bound on ψ allows, so its error 
 between two rungs is about the error of the coarser one. With ρ the factor by which that falls from one rung
 to the next, the finer one errs by ρ/(1 − ρ) times the difference. Three rungs show the trend that gives ρ.
 
+Convergence is erratic, and a rung may be good by accident. So no error is believed to be far below the last
+difference, nor far below what the one before leaves if it falls only as ψ's estimate does.
+
 What two rungs share does not show in their difference. So each part of ψ's estimate must fall, and one that
-has not is charged with its bound instead.
+has not is charged with its bound instead. `hgsolve errors --estimate` tests the constants.
 """
 
 import math
@@ -18,18 +21,21 @@ import numpy as np
 from hgsolve.runtime.arrays import Array, Reals
 
 FINEST = 1e-12  # of a tolerance
-_SAFETY = 2.0
 _FINER = 0.7  # of a part of ψ's estimate at most is left, in a rung that counts as finer
-_TRUST, _ACCIDENT = 3.0, 2.0
-_MOST_RATIO = 0.83  # of ρ. At the most, the error is ten times the difference
-_LEAST_STRIDE, _MOST_STRIDE = 2.5, 40.0  # by which the tolerance falls from one rung to the next
-_AIM = 1.5  # times below its tolerance is the error that the last rung but one aims at
-_USUAL_POWER = 1.6  # of ψ's estimate, by which a dataset's error falls
-_USED = 0.6, 0.003, 0.3, 0.3  # of its tolerance, about the most that each part comes to
-_CHEAP_WORK, _DEARER = 1e7, 4.0  # coefficients times products; and the factor that a rung beyond that aims at
+_SAFETY, _MOST_RATIO = 1.5, 0.87  # of ρ. At the most, the error is ten times the difference
+_LEAST_POWER = 0.35  # of ψ's estimate: an error is believed to fall below the last difference only by this
+_ACCIDENT = 0.2  # of what the difference before leaves in first order
 _FLOOR = 0.3  # of a dataset's largest difference, below which no entry's own is believed
 _WINDOW = 0.1  # of the rows: two curves cross, so a difference counts for its neighbours too
+_FELT = 0.1  # of the gain: ‖Aψ‖ is rarely above the values by more, since the gain is for the largest A
 _ROUNDING = 1e-12  # of a dataset's values
+
+_LEAST_STRIDE, _MOST_STRIDE = 2.5, 40.0  # by which the tolerance falls from one rung to the next
+_USUAL_POWER = 1.6  # of ψ's estimate, by which a dataset's error falls
+_AIM = 1.5  # times below its tolerance is the error that the last rung but one aims at
+_USED = 0.6, 0.003, 0.3, 0.3  # of its tolerance, about the most that each part comes to
+LANCZOS_AHEAD = 0.1  # of the scheme's tolerance, and of its own last error: it costs little, and blurs both
+_CHEAP_WORK, _DEARER = 1e7, 4.0  # coefficients times products; and the factor that a rung beyond that aims at
 
 
 class Fineness(NamedTuple):
@@ -82,47 +88,37 @@ def estimate(
     changes = np.where(is_known, np.nan_to_num(abs(values - earlier), nan=np.inf, posinf=np.inf), 0.0)
     difference, last = float(changes.max()), rungs[-1]
     falls = _falls(reached, last.reached)
-    unseen = Fineness(*map(_unseen, Fineness._fields, reached, falls))
+    unseen = Fineness(*(part * (fall > _FINER) for part, fall in zip(reached, falls, strict=True)))
+    size, most = (float(np.max(abs(each) * is_known, where=is_known, initial=0.0)) for each in (values, gain))
     errors = changes + last.errors[name]  # it is no worse than the rung before
-    if len(rungs) > 1 and math.isfinite(before := last.differences[name]) and math.isfinite(difference):
-        noise = _ROUNDING * max(
-            float(abs(values[is_known]).max(initial=0.0)), 1e-3 * _largest(gain, is_known)
-        )
-        fall, earlier_fall = (
-            _fall(*pair) for pair in ((reached, last.reached), (last.reached, rungs[-2].reached))
-        )
-        believed = max(difference, noise, 1e-300)
-        ratio = min(
-            max(believed / max(before, noise, 1e-300), 0.0) ** (math.log(fall) / math.log(earlier_fall)),
-            _MOST_RATIO,
-        )
-        shape = np.maximum(_envelope(changes), _FLOOR * difference) / difference if difference else 1.0
-        by_last = max(_SAFETY * ratio / (1 - ratio), _TRUST * fall**0.5) * believed * shape
-        by_earlier = _ACCIDENT * before * (fall * earlier_fall) ** _USUAL_POWER
-        trend = np.maximum(by_last, by_earlier) + noise + gain * sum(unseen) + doubt
-        errors = np.minimum(errors, trend if sum(unseen) < 1 else np.inf)
+    if len(rungs) > 1 and math.isfinite(difference + last.differences[name]) and sum(unseen) < 1:
+        noise, felt = _ROUNDING * max(size, most / 100), min(2 * size + _FELT * most, most)
+        earlier_fall = _least(_falls(last.reached, rungs[-2].reached))
+        trend = _trend(difference + noise, last.differences[name] + noise, _least(falls), earlier_fall)
+        shape = np.maximum(_envelope(changes) / difference, _FLOOR) if difference else 1.0
+        # Steps may shrink in some places and stay as they were in others, so part of their error is shared.
+        shared = felt * (reached.time - unseen.time) * falls.time**2
+        errors = np.minimum(errors, trend * shape + shared + gain * sum(unseen) + doubt)
     errors = np.where(is_known, np.minimum(errors, bound), np.inf)
-    return Estimate(errors, difference, Fineness(*(_largest(gain, is_known) * part for part in unseen)))
+    return Estimate(errors, difference, Fineness(*(most * part for part in unseen)))
 
 
-def _largest(gain: Reals | float, is_known: Array) -> float:
-    return float(np.broadcast_to(gain, is_known.shape)[is_known].max(initial=0.0))
+def _trend(difference: float, before: float, fall: float, earlier_fall: float) -> float:
+    """The error of a rung, from the last two differences and the falls of ψ's estimate that made them."""
+    if not difference:
+        return 0.0
+    ratio = min(min(difference / before, 1.0) ** (math.log(fall) / math.log(earlier_fall)), _MOST_RATIO)
+    by_last = _SAFETY * max(ratio / (1 - ratio), fall**_LEAST_POWER) * difference
+    return max(by_last, _ACCIDENT * before * fall * earlier_fall)
 
 
-def _unseen(part: str, bound: float, fall: float) -> float:
-    """How much of a part's bound the two rungs may share.
-
-    A space grows throughout. The others may shrink in some places and stay as they were in the rest.
-    """
-    return bound if fall > _FINER else 0.0 if part == "space" else bound * fall**3
+def _falls(now: Fineness, before: Fineness) -> Fineness:
+    return Fineness(*(new / old if old else 1.0 for new, old in zip(now, before, strict=True)))
 
 
-def _falls(now: Fineness, before: Fineness) -> list[float]:
-    return [new / old if old else 1.0 for new, old in zip(now, before, strict=True)]
-
-
-def _fall(now: Fineness, before: Fineness) -> float:
-    return min(max(sum(now) / (sum(before) or 1e-300), 1e-3), _FINER)
+def _least(falls: Sequence[float]) -> float:
+    """That of the part that fell least, of those that count as finer."""
+    return max(max((fall for fall in falls if fall <= _FINER), default=_FINER), 1e-3)
 
 
 def _envelope(changes: Reals) -> Reals:
@@ -139,7 +135,7 @@ def next_fineness(rungs: Sequence[Rung], tolerances: Mapping[str, float], for_ps
     last, excess = rungs[-1], 1.0
     stride = _LEAST_STRIDE * (_DEARER if last.work < _CHEAP_WORK / _DEARER else 1)
     if len(rungs) > 1:
-        fall = _fall(last.reached, rungs[-2].reached)
+        fall = min(max(last.reached.space / (rungs[-2].reached.space or 1e-300), 1e-3), _FINER)
         # The next estimate is about the error of this rung, which is guessed from its difference.
         differences = (last.differences.get(name, math.inf) / wanted for name, wanted in tolerances.items())
         excess = max(differences) * fall**_USUAL_POWER
@@ -159,4 +155,7 @@ def next_fineness(rungs: Sequence[Rung], tolerances: Mapping[str, float], for_ps
         len(rungs) > 1 or all(last.errors.get(n, math.inf) <= e for n, e in tolerances.items())
     ):
         space = min(space, for_psi)
-    return Fineness(space, min(potential, space), time, min(lanczos, time / 10))
+    lanczos = min(
+        lanczos, time * LANCZOS_AHEAD, max(last.reached.lanczos, last.negligible / 100) * LANCZOS_AHEAD
+    )
+    return Fineness(space, min(potential, space), time, max(lanczos, FINEST))

@@ -19,7 +19,16 @@ from hgsolve.drivers.measure.halving import may_halve
 from hgsolve.drivers.measure.levels import LevelPopulations
 from hgsolve.drivers.measure.rows import NEGATIVITY
 from hgsolve.drivers.propagate.budget import Accuracy
-from hgsolve.drivers.refine import FINEST, Dataset, Estimate, Fineness, Rung, estimate, next_fineness
+from hgsolve.drivers.refine import (
+    FINEST,
+    LANCZOS_AHEAD,
+    Dataset,
+    Estimate,
+    Fineness,
+    Rung,
+    estimate,
+    next_fineness,
+)
 from hgsolve.drivers.start import computed_start
 from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import RunReport
@@ -144,6 +153,8 @@ class Ladder:
         run = Run(self._spec, path, self._going, _RungMonitor(self._monitor, self._heading()), setup)
         self._going = None
         with run.guarded():
+            if self._rungs and run.space.size > (most := self._numerics.max_size or math.inf):
+                raise InputError(f"it is {most:,}, and the start alone needs more", key="max_size")
             report = self._judged(run, setup) if run.to_end() else run.finish("interrupted")
         if report.status != "interrupted" and path != self._path:
             with undisturbed(), files.explaining_failure(self._path):
@@ -195,7 +206,7 @@ class Ladder:
             first = min(_FIRST.get(kind, 1.0), _AHEAD_OF_PSI * (numerics.tolerance or math.inf))
             ahead = _OPEN_STEPS_AHEAD if self._spec.problem.is_open else _STEPS_AHEAD
             steps = min(first, _LOOSEST_STEPS, ahead * min(self._wanted.values()))
-            asked = Fineness(first, min(first, _LOOSEST_SPACE), steps, steps / 10)
+            asked = Fineness(first, min(first, _LOOSEST_SPACE), steps, steps * LANCZOS_AHEAD)
         notes = {"rung": len(self._rungs), "asked": asked, "is_halved": self._is_halved}
         return Setup(
             replace(numerics, tolerance=asked.potential, misfit=self._misfit_for(asked)),
@@ -358,7 +369,9 @@ class Ladder:
             return "what is left comes from rounding"
         remaining = sum(stuck.values())
         # The rest of the error is worth a further rung only while it is the larger part.
-        is_hopeless = remaining > wanted and len(self._rungs) > 2 and not rung.errors[name] > 2 * remaining
+        is_hopeless = (
+            remaining > wanted and len(self._rungs) > 2 and not 2 * remaining < rung.errors[name] < math.inf
+        )
         ranked = sorted(stuck, key=stuck.__getitem__, reverse=True)
         culprits = [cause for cause in ranked if stuck[cause] >= _CULPRIT * stuck[ranked[0]]]
         return "; and ".join(culprits) if is_hopeless else None

@@ -16,7 +16,7 @@ _STARTS = ("gaussian", "expression", "eigenstate", "applied")
 _SHAPES = ("exp(-{})", "exp(-({})^2/4)", "1/(1 + {}/4)^3")  # of the squared distance in widths
 # Of the reference's grid. The quartic term keeps within it what a narrow feature throws off.
 _REACH, _PACKET_SPACING, _POINTS_IN_A_WIDTH = (11.0, 7.0), 0.25, 3.0
-_NARROWEST = 0.1, 0.5  # on one axis, and on two
+_NARROWEST = 0.15, 0.5  # on one axis; and on two, or in a moving basis
 _CROSSING = -2.0  # of the two diabatic surfaces
 _SOURCES = {
     "table": {"table": str(FOLDER / "bump.txt"), "outside": "zero"},
@@ -30,9 +30,12 @@ def random_case(seed: int) -> Case:
     random = np.random.default_rng(seed)
     kind, basis, start = _KINDS[seed % 4], list(BASES)[seed % 5], _STARTS[seed // 20 % 4]
     kind = "barrier" if (kind, basis) == ("obstacle", "moving") else kind  # which would take long
-    dimension = 2 if kind == "obstacle" or (random.random() < 0.1 and kind != "coupling") else 1
-    width = _between(random, _NARROWEST[dimension - 1], 1.0)
+    dimension = (
+        2 if kind == "obstacle" or (random.random() < 0.1 and kind != "coupling" and basis != "moving") else 1
+    )
+    width = _between(random, _NARROWEST[dimension > 1 or basis == "moving"], 1.0)
     height, place, t_end = _between(random, 0.1, 4.0), random.uniform(-1.5, 1.5), random.uniform(1.0, 2.5)
+    t_end *= 0.5 if basis == "moving" else 1.0  # before the packet has lost all its shape
     trap, spacing = "sum(x[l]^2/2, l, 1, N) + 0.03*x1^4", min(width / _POINTS_IN_A_WIDTH, _PACKET_SPACING)
     distance = f"((x1 - {place:.3f})^2{' + (x2 - 0.3)^2' * (kind == 'obstacle')})/{width**2:.4g}"
     feature, stops = f"{height:.3g}*{random.choice(_SHAPES).format(distance)}", []
@@ -71,7 +74,7 @@ def random_case(seed: int) -> Case:
         stops=stops,
         tolerances=[tolerance],
         bases=[basis],
-        rows=int(random.choice([1, 7, 20])),
+        rows=int(random.choice([1, 3, 8])),
         edges=[edge, _CROSSING],
         observable_tolerances=[float(random.choice([1e-2, 1e-3, 1e-4, 1e-5][: 5 - dimension]))],
     )
