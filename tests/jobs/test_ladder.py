@@ -1,9 +1,9 @@
 """`observable_tolerance`, against a driven oscillator's closed form and against assembled matrices."""
 
-import os
 import signal
 import sys
 from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -42,6 +42,10 @@ def holds(result, name, exact, tolerance):
     errors = result[f"error_{name}"]
     assert errors.shape == result[name].shape
     assert (abs(result[name] - exact) <= errors + 1e-12).all() and errors.max() <= tolerance
+
+
+def files_in(folder):
+    return sorted(path.name for path in Path(folder).iterdir())
 
 
 def wave(result):
@@ -94,7 +98,7 @@ class Stop(Monitor):
 def test_every_basis_meets_it(basis, tmp_path):
     result = hgsolve.run(DRIVEN | {"basis": basis}, tmp_path / "a.h5")
     holds(result, "wave", wave(result), 1e-5)
-    assert os.listdir(tmp_path) == ["a.h5"]
+    assert files_in(tmp_path) == ["a.h5"]
 
 
 def test_one_number_is_for_the_populations_and_what_is_absorbed():
@@ -165,7 +169,7 @@ def test_a_fixed_key_or_a_limit_is_named(run, keys, named):
     outcome = run(DRIVEN | keys | {"observable_tolerance": 1e-7}, "--json")
     assert outcome.status == 3 and named in outcome.json["shortfall"], outcome.stderr
     holds(result := hgsolve.load("out/a.h5"), "wave", wave(result), np.inf)
-    assert os.listdir("out") == ["a.h5"]
+    assert files_in("out") == ["a.h5"]
     again = run(DRIVEN | keys | {"observable_tolerance": 1e-7}, "--json", "--resume")
     assert (again.status, again.json["products"]) == (3, outcome.json["products"])
 
@@ -195,7 +199,7 @@ def test_a_stop_leaves_the_last_rung_and_is_resumed(tmp_path, rung, error):
     assert listener.lines[1].startswith(f"refinement {rung}")
     assert ("t = 0," in listener.lines[1]) == bool(error)
     holds(result := hgsolve.load(path), "wave", wave(result), 1e-5)
-    assert os.listdir(tmp_path) == ["a.h5"]
+    assert files_in(tmp_path) == ["a.h5"]
 
 
 def test_a_finer_rung_that_finds_no_memory_ends_the_ladder(tmp_path):
@@ -207,7 +211,7 @@ def test_a_finer_rung_that_finds_no_memory_ends_the_ladder(tmp_path):
     assert report.status == "complete" and "memory" in report.shortfall
     assert "refinement 4, error of wave " in listener.lines[-1]
     holds(result := hgsolve.load(tmp_path / "a.h5"), "wave", wave(result), 1e-2)
-    assert os.listdir(tmp_path) == ["a.h5"]
+    assert files_in(tmp_path) == ["a.h5"]
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.long)])
@@ -222,7 +226,7 @@ def test_a_kill_is_resumed(run, start, wait_until, tmp_path, how):
         holds(result, "wave", wave(result), np.inf)
     assert run(spec, "--resume").status == 0
     holds(result := hgsolve.load("out/a.h5"), "wave", wave(result), 1e-7)
-    assert os.listdir("out") == ["a.h5"]
+    assert files_in("out") == ["a.h5"]
 
 
 def test_resume_refines_only_for_what_is_new(run):
@@ -246,7 +250,7 @@ def test_a_plain_result_is_refined_and_overwrite_leaves_nothing_behind(run, tmp_
     propagate(load_spec(DRIVEN | {"tolerance": 1e-2}), "out/a.h5", resume=True, monitor=Stop(2))
     assert len(read_checkpoint("out/a.h5").state["rungs"]) == 1 and (tmp_path / "out/a.h5.parts").exists()
     assert run(plain, "--overwrite").status == 0
-    assert sorted(os.listdir("out")) == ["a.h5", "a.h5.next"]
+    assert files_in("out") == ["a.h5", "a.h5.next"]
     assert (tmp_path / "out/a.h5.next").read_text() == "mine"
 
 

@@ -13,7 +13,7 @@ from hgsolve.runtime.monitor import Monitor
 from hgsolve.studies.estimate.cases import BASES, load_cases
 from hgsolve.studies.estimate.random_cases import random_case
 from hgsolve.studies.estimate.reference import reference_of
-from hgsolve.studies.estimate.study import estimate_study
+from hgsolve.studies.estimate.study import estimate_study, observed_rows
 from hgsolve.studies.estimate.trial import trial
 
 CASES = {case.name: case for case in load_cases()}
@@ -55,11 +55,39 @@ def test_the_estimate_lies_between_the_true_error_and_the_tolerance(name):
 
 @pytest.mark.parametrize(
     "seed",
-    [0, 1, *range(4, 9), 79, 124, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 3, 9, 10, 11))],
+    [0, 3, 5, 6, 8, 79, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 2, 4, 7, 9, 10, 11, 30, 124))],
 )
 def test_a_random_problem_is_never_wrong_in_silence(seed):
-    (row,) = estimate_study(Monitor(), [random_case(seed)]).tables[0].rows
-    assert row["verdict"] in ("holds", "TOLERANCE NOT MET"), row
+    plain, _, observed = estimate_study(Monitor(), [random_case(seed)]).tables
+    assert plain.rows and observed.rows
+    for row in (*plain.rows, *observed.rows):
+        assert row["verdict"] in ("holds", "TOLERANCE NOT MET"), row
+
+
+# In each of the quick ones, two rungs once shared an error.
+ERRATIC = {
+    "conical-intersection",
+    "sampled-drive",
+    "fast-drive",
+    "passing-bump",
+    "moving-torsion",
+    "tilted-box",
+}
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.long] * (n not in ERRATIC)) for n in CASES]
+)
+def test_the_error_of_an_observable_lies_between_the_true_one_and_its_tolerance(name):
+    rows = observed_rows(CASES[name], reference(name), CASES[name].observable_tolerances)
+    assert rows and all(row["verdict"] == "holds" for row in rows), rows
+
+
+def test_a_wrong_dataset_is_caught():
+    case, known = CASES["far-well"], reference("far-well")
+    heavier = replace(case, spec=case.spec | {"mass": 1.0001})
+    assert observed_rows(heavier, known, [1e-6])[0]["verdict"] == "ESTIMATE TOO LOW"
+    assert trial(heavier, {"tolerance": 1e-6}, known, ["momentum"])["verdict"] == "WRONG: momentum"
 
 
 @pytest.mark.parametrize(("name", "flaw"), POOR)
@@ -91,7 +119,8 @@ def test_the_true_error_counts_what_lies_outside_the_reference_grid():
 
 def test_the_study_has_a_row_and_a_point_for_each_run():
     report = estimate_study(Monitor(), [CASES["free-spreading"]], [1e-3, 1e-4])
-    adaptive, poor = report.tables
+    adaptive, poor, observed = report.tables
+    assert [row["dataset"] for row in observed.rows] == ["position", "autocorrelation"] * 2
     assert [row["tolerance"] for row in adaptive.rows] == [1e-3, 1e-4]
     assert [row["flaw"] for row in poor.rows] == ["K"]
     assert "holds in 2 of 2 runs" in adaptive.notes[0]
