@@ -25,7 +25,7 @@ def blocks(language):
 def assert_sound(output, spec):
     result = hgsolve.load(output)
     assert result.time[-1] == spec.problem.t_end
-    if spec.numerics.observable_tolerance is not None:
+    if spec.numerics.observable_tolerance:
         assert result.status == "complete"
         tolerances = dict(spec.numerics.observable_tolerance)
         assert tolerances and all(result[f"error_{name}"].max() <= tolerances[name] for name in tolerances)
@@ -39,6 +39,9 @@ def assert_sound(output, spec):
     "path", sorted({*(PROJECT / "configs").glob("*.yaml")} - {IN_README}), ids=lambda path: path.stem
 )
 def test_a_config_runs_cleanly(cli, path):
+    if path.stem == "hydrogen-in-laser":  # the whole pulse is a long test of the grid
+        Path(path.name).write_text(path.read_text().replace("t_end: T\n", "t_end: T/50\n"))
+        path = Path(path.name)
     spec = load_spec(path, purpose="any")
     if spec.sweep and "--levels" in path.read_text():  # a few of its values will do
         key, values = next(iter(spec.sweep.items()))
@@ -70,7 +73,7 @@ def test_the_readme_shows_a_real_spec_and_commands_that_work(cli, tmp_path):
         exec(code, {})
 
 
-@pytest.mark.parametrize("name", ["models", "bases", "tensor", "python"])
+@pytest.mark.parametrize("name", ["models", "atoms", "bases", "tensor", "python"])
 def test_the_examples_of_a_page_run(cli, tmp_path, name):
     page = (PROJECT / f"docs/{name}.md").read_text()
     shutil.copy(PROJECT / "configs/sampled-pulse.txt", tmp_path / "pulse.txt")

@@ -23,7 +23,7 @@ def depends_on_time(stored_spec: str) -> bool | None:
         problem = load_spec(stored_spec, purpose="any").problem
     except InputError:
         return None
-    return any(
+    return bool(problem.kicks) or any(
         entry.timed
         for part in (problem.potential, problem.momenta, problem.absorbers)
         for entry in part.values()

@@ -6,11 +6,13 @@ of multi-indices then holds one such state, or none where two fermions would sha
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from hgsolve.numerics.eigenpairs import Eigenpairs
 from hgsolve.numerics.hermitian import Hermitian
 from hgsolve.runtime.arrays import Array, Complexes, Integers
 from hgsolve.runtime.errors import InputError
@@ -85,6 +87,10 @@ class Orbits:
     def expanded(self, vectors: Array) -> Array:
         """The inverse of `reduced`."""
         return _times(self._basis, vectors)
+
+    def expanded_pairs(self, pairs: Eigenpairs) -> Eigenpairs:
+        """Those of a `restricted` operator, as pairs of the whole."""
+        return replace(pairs, vectors=self.expanded(pairs.vectors))
 
     def projected(self, x: Array) -> Array:
         """The part of one state, of any shape, that has the symmetry."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hgsolve.model.spec.models import is_taken_by
 from hgsolve.model.spec.problem import Numerics, Problem
-from hgsolve.model.spec.rules import beyond_the_paper
+from hgsolve.model.spec.rules import beyond_the_paper, only_on_a_grid
 from hgsolve.spaces.grid import suits as grid
 from hgsolve.spaces.tensor import suits as tensor
 
@@ -22,6 +22,8 @@ def choose(problem: Problem, numerics: Numerics, levels: bool = False) -> Choice
     if not numerics.chooses_basis:
         return Choice(numerics, None)
     likely = numerics if levels else replace(numerics, tolerance=numerics.likely_tolerance)
+    if feature := only_on_a_grid(problem):
+        return Choice(in_basis(numerics, "grid"), f"only a grid takes {feature}")
     if problem.is_open:
         return Choice(in_basis(numerics, "fixed"), "it alone holds the density matrix of an open system")
     problem = (
@@ -42,6 +44,8 @@ def in_basis(numerics: Numerics, basis: str) -> Numerics:
 
 def takes(basis: str, problem: Problem) -> bool:
     """Whether this basis would accept the problem."""
+    if only_on_a_grid(problem):
+        return basis == "grid"
     if problem.is_mixed and basis in ("moving", "grid"):
         return False
     if basis == "moving":

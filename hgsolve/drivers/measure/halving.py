@@ -22,7 +22,7 @@ def may_halve(problem: Problem, numerics: Numerics) -> bool:
     asks_more = (
         problem.observables or problem.adiabatic or problem.level_populations or problem.energies is not None
     )
-    if problem.is_mixed:
+    if problem.is_mixed or problem.kicks:
         return False
     if set(numerics.observable_tolerance) != {"autocorrelation"} or numerics.tolerance or asks_more:
         return False

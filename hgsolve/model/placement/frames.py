@@ -19,6 +19,7 @@ from hgsolve.model.placement.cuts import Box, Cuts
 from hgsolve.model.placement.wells import Well, landscape
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.numerics.basis.frame import Frame
+from hgsolve.numerics.exchange import twins
 
 _SIMPLE_FRAME_MARGIN = 1.15  # a frame that holds the state, or the well, exactly may cost this much more
 _AFFORDABLE, _BEYOND_REACH = 400.0, 50_000  # functions on one axis
@@ -211,6 +212,8 @@ def with_given(problem: Problem, numerics: Numerics, frame: Frame) -> Frame:
     center = np.array(frame.center if numerics.center is None else numerics.center, dtype=float)
     scale = np.array(frame.scale if numerics.S is None else numerics.S, dtype=float)
     wavenumber, chirp = frame.wavenumber.copy(), frame.chirp.copy()
+    for group in twins(problem.identical):
+        center[group], scale[group] = center[group].mean(), scale[group].mean()
     for axis, (low, high) in walls.items():
         center[axis], scale[axis], wavenumber[axis], chirp[axis] = (low + high) / 2, 2 / (high - low), 0, 0
     return Frame(problem.axes, center, scale, wavenumber, chirp)

@@ -49,6 +49,8 @@ def _series(well: Well, frame: Frame, axis: int, size: int) -> Array:
         position, width = center, (1 if kind.endless else 1e3) / scale
     if kind.endless:
         return gaussian_series(frame, axis, position, wavenumber, width, size)
+    if kind.hard_ends:  # on which a pole may leave a well without any width
+        width = max(width, 1e-3 / scale)
     if kind.periodic:
         wavenumber = np.pi * scale * round(wavenumber / (np.pi * scale))
     lowest = Profile.of_basis(frame, axis, 1)  # which vanishes at the ends if ψ must

@@ -17,6 +17,7 @@ from hgsolve.model.expression.tree import ZERO, Constant, Coordinate, add, multi
 from hgsolve.model.placement.classical import ADIABATIC, ClassicalEnergy
 from hgsolve.model.placement.cuts import Cuts
 from hgsolve.model.spec.problem import Problem
+from hgsolve.model.spec.spherical import remedy_for_pole
 from hgsolve.runtime.arrays import Array, Integers, Reals
 from hgsolve.runtime.errors import InputError
 
@@ -29,12 +30,6 @@ _ROUNDS, _KICKED = 4, 24  # of such kicks; and the wells that each round starts 
 _WALL_POINTS, _WALL_DEPTH = 4096, 25.0  # the e-folds by which ψ falls on the way to a wall
 _FAR = np.geomspace(30, 3e4, 60)  # in widths: where the potential is taken to end
 _MOST_WELLS = 64
-_SPHERICAL_ATOM = (
-    "Smooth it there, as in -1/sqrt(r^2 + 0.01), or put the pole on a wall. In spherical coordinates, with "
-    "x1 = r and ψ times r, hydrogen with m = 0 is\n"
-    "  dimension: 2\n  walls: {x1: [0, 60]}\n  polar: [x2]\n"
-    "  kinetic: p1^2/2 + p2^2/(2*x1^2)\n  potential: -1/x1"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -257,7 +252,9 @@ def _refuse_pole(well: Well) -> None:
         if point is not None and not evaluate(function, point, problem.t_start).real > 1e3 * abs(well.bottom):
             where = ", ".join(f"x{axis + 1} = {round(x, 6) + 0:.6g}" for axis, x in sorted(point.items()))
             raise InputError(
-                f"it is not finite at {where}, where the levels live", _SPHERICAL_ATOM, key="potential"
+                f"it is not finite at {where}, where the levels live",
+                remedy_for_pole(problem, point),
+                key="potential",
             )
 
 

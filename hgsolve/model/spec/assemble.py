@@ -15,6 +15,7 @@ from hgsolve.model.spec.axes import Intervals, axes_of
 from hgsolve.model.spec.document import Document, Place
 from hgsolve.model.spec.force_field import ForceField, potential_of, rotational_energy
 from hgsolve.model.spec.functions import START
+from hgsolve.model.spec.identical import read_species
 from hgsolve.model.spec.index_file import read_index_file
 from hgsolve.model.spec.kicks import without_kicks
 from hgsolve.model.spec.models import SpecKeys, is_taken_by
@@ -140,6 +141,7 @@ class Assembler:
             level_populations=keys.output.level_populations or 0,
             energies=np.array(points_of(keys.output.energies)) if keys.output.energies else None,
             kicks=self._kicks if absorbing else {},
+            identical=read_species(keys.identical, self.scope.dimension, self.document),
             lindblad=jumps if absorbing else {},
             baths=baths if absorbing else {},
         )

@@ -274,6 +274,10 @@ class ProblemKeys(Section):
     polar: Annotated[list[str], reads(values.axis_names)] = key(
         "`[x3]` makes that axis an angle in [0, π], with the volume element sin x₃ dx₃"
     )
+    identical: dict[str, Any] = key(
+        "`{fermions: [x1, x2]}`, or `bosons`: [identical particles](atoms.md#identical-particles). With "
+        "several axes each, `[[x1, x2], [x3, x4]]`"
+    )
     initial: InitialKeys = filled("the state at `t_start`", {}, "a Gaussian of width 1, at rest at 0")
     t_start: Real = filled("the first time", 0)
     t_end: Real = filled("the last time; one before `t_start` runs backward", 1)
@@ -363,7 +367,7 @@ class SpecKeys(ResultKeys, NumericsKeys, ProblemKeys):
     @classmethod
     def _written_out(cls, data: dict[str, Any]) -> dict[str, Any]:
         """A section whose lines are all commented out is absent, and one word fills a section's main key."""
-        sections = (*NAMED_SECTIONS, "polar", "initial", "output", "sweep")
+        sections = (*NAMED_SECTIONS, "polar", "identical", "initial", "output", "sweep")
         return {
             name: {SHORT_FORMS[name]: value} if name in SHORT_FORMS and isinstance(value, str) else value
             for name, value in data.items()

@@ -14,13 +14,12 @@ import numpy as np
 
 from hgsolve.model.expression.evaluate import evaluate, is_available
 from hgsolve.model.expression.features import has_edges, is_polynomial
-from hgsolve.model.expression.separate import connected, summands
+from hgsolve.model.expression.separate import summands
 from hgsolve.model.expression.tree import (
     ZERO,
     Constant,
     Coordinate,
     Expr,
-    Product,
     add,
     call,
     multiply,
@@ -35,7 +34,8 @@ from hgsolve.runtime.errors import InputError
 
 _SAMPLES = np.full(24, 3.0)  # points, within so many widths of the start
 _NEAR, _RESOLVED = 2.0**-40, 2.0**-20  # a pole is looked at from this share of the axis, and of its own place
-_SAME = 1e-9
+_ANGLE = 5e-4  # but a residue on a polar angle from here, where 1 − cos θ still has digits
+_SAME, _SAME_RESIDUE = 1e-9, 1e-7
 
 
 class Poles(NamedTuple):
@@ -135,11 +135,11 @@ def _less(function: Expr, pole: Expr, axis: int, problem: Problem) -> Expr:
 
 
 def _beside(
-    expr: Expr, axis: int, end: int, problem: Problem, multiples: Iterable[float]
+    expr: Expr, axis: int, end: int, problem: Problem, multiples: Iterable[float], least: float = 0.0
 ) -> tuple[Reals, Array]:
     """Small distances from an end, as a column, and the values there as (distances, samples)."""
     ends, values = problem.intervals[axis], _sampler(problem, [expr])
-    step = max(_NEAR * (ends[1] - ends[0]), _RESOLVED * abs(ends[end])) * (1 - 2 * end)
+    step = max(_NEAR * (ends[1] - ends[0]), _RESOLVED * abs(ends[end]), least) * (1 - 2 * end)
     places = np.array([ends[end] + step * multiple for multiple in multiples])
     return abs(places - ends[end])[:, None], np.array([values(expr, axis, place) for place in places])
 
@@ -156,11 +156,13 @@ def _residue(expr: Expr, axis: int, end: int, problem: Problem) -> Reals:
     """The limit of d² times it at the distance d from an end, for some samples; ±∞ for a steeper pole."""
     if not _has_pole(expr, axis, problem):
         return np.zeros(len(_SAMPLES))
-    distances, values = _beside(expr, axis, end, problem, (1, 2, 4))
+    distances, values = _beside(
+        expr, axis, end, problem, (1, 2, 4, 8), _ANGLE * (problem.axes[axis].name == "polar")
+    )
     with np.errstate(all="ignore"):
-        first, second, third = distances**2 * values.real
-        limit = np.where(abs(first) < 0.99 * abs(third), 0.0, (8 * first - 6 * second + third) / 3)
-    return np.where(np.isinf(first) | (abs(first) > 1.01 * abs(third)), np.copysign(np.inf, first), limit)
+        first, _, third, _ = scaled = distances**2 * values.real
+        limit = np.where(abs(first) < 0.9 * abs(third), 0.0, np.array([64, -56, 14, -1]) @ scaled / 21)
+    return np.where(np.isinf(first) | (abs(first) > 1.1 * abs(third)), np.copysign(np.inf, first), limit)
 
 
 def _add_angle(poles: Poles, operator: Operator, axis: int, problem: Problem) -> None:
@@ -172,8 +174,8 @@ def _add_angle(poles: Poles, operator: Operator, axis: int, problem: Problem) ->
     )
     found: dict[tuple[int, ...], list[Reals]] = {}  # by the momenta, the ratio at both ends on each state
     for (a, b, momenta), f in operator.items():
-        if _has_pole(f, axis, problem):
-            ratio = multiply(f, power(operator[Slot(a, a, (axis, axis))], Constant(-1)))
+        if singular := [term for term in summands(f) if _has_pole(term, axis, problem)]:
+            ratio = multiply(add(*singular), power(operator[Slot(a, a, (axis, axis))], Constant(-1)))
             ends = np.array([_residue(ratio, axis, end, problem) for end in (0, 1)])
             if ends.any() and not (not momenta and a == b and np.isposinf(ends[ends != 0]).all()):
                 found.setdefault(momenta if a == b else (-1,), []).append(ends)
@@ -182,7 +184,9 @@ def _add_angle(poles: Poles, operator: Operator, axis: int, problem: Problem) ->
     (momenta, ratios), key = next(iter(found.items())), "kinetic" if any(found) else "potential"
     first = ratios[0][:, :1]
     with np.errstate(invalid="ignore"):
-        is_constant = len(ratios) == problem.states and (abs(ratios - first) <= 1e-8 * abs(first).max()).all()
+        is_constant = (
+            len(ratios) == problem.states and (abs(ratios - first) <= _SAME_RESIDUE * abs(first).max()).all()
+        )
     if len(found) > 1 or momenta == (-1,) or not is_constant:
         cause = f"its pole at sin({x}) = 0 is no constant times the factor of {p}^2 over sin({x})^2"
         raise InputError(cause, remedy, key=key)
@@ -197,7 +201,7 @@ def _add_angle(poles: Poles, operator: Operator, axis: int, problem: Problem) ->
     orders = (
         2 * math.pi / np.ptp(problem.intervals[ring]) * np.sqrt(abs(first)) if is_ring else first * np.nan
     )
-    if not (abs(first - 1) < 1e-8).all() or not (abs(orders - orders.round()) < 1e-5 * orders).all():
+    if not (abs(first - 1) < _SAME_RESIDUE).all() or not (abs(orders - orders.round()) < 1e-5 * orders).all():
         cause = (
             f"the term in p{ring + 1} over sin({x})^2 and the one in {p}^2 are no squared angular momentum"
         )
@@ -206,7 +210,11 @@ def _add_angle(poles: Poles, operator: Operator, axis: int, problem: Problem) ->
 
 
 def _rounded(exponent: float) -> float:
-    return round(2 * exponent) / 2 if abs(2 * exponent - round(2 * exponent)) < 1e-8 else round(exponent, 12)
+    return (
+        round(2 * exponent) / 2
+        if abs(2 * exponent - round(2 * exponent)) < _SAME_RESIDUE
+        else round(exponent, 12)
+    )
 
 
 def _radial_exponents(
@@ -241,7 +249,7 @@ def _radial_exponents(
         exponents.append(
             _rounded(0.5 + math.sqrt(square) if square > _SAME else 0.5) if square < math.inf else square
         )
-    if not math.isfinite(sum(exponents)) or any(_has_moving_edge(f, axis) for f in operator.values()):
+    if not math.isfinite(sum(exponents)):
         return None
     # The polynomials supply whole powers. So all integer l have one set of functions.
     lower, upper = (round(s - max(math.ceil(s - 1.5), 0), 12) for s in exponents)
@@ -272,13 +280,3 @@ def _weakest_barrier(
             total += quadratic * p**2 + linear * p
         total += quadratic * problem.hbar**2 * order * (order + 1)
     return total
-
-
-def _has_moving_edge(function: Expr, axis: int) -> bool:
-    """Whether it jumps or bends at a place on this axis that depends on another, or on t."""
-    for term in summands(function):
-        factors = term.factors if isinstance(term, Product) else (term,)
-        for axes, group in connected(factor for factor in factors if has_edges(factor)):
-            if axis in axes and (len(axes) > 1 or any(factor.timed for factor in group)):
-                return True
-    return False

@@ -152,7 +152,8 @@ class Problem:
     def scatters(self) -> bool:
         """Whether the probabilities of scattering are among what is measured."""
         functions = *self.potential.values(), *self.momenta.values(), *self.absorbers.values()
-        return self.energies is not None and bool(self.absorbers) and not any(f.timed for f in functions)
+        is_constant = not (self.kicks or any(f.timed for f in functions))
+        return self.energies is not None and bool(self.absorbers) and is_constant
 
     @property
     def distributions(self) -> list[str]:

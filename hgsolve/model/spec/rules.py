@@ -8,6 +8,7 @@ from hgsolve.model.spec.document import Document, place_of
 from hgsolve.model.spec.identical import check_identical
 from hgsolve.model.spec.models import BASIS_KEYS, INITIAL_KEYS, SpecKeys
 from hgsolve.model.spec.parameters import Parameters
+from hgsolve.model.spec.poles import poles_of
 from hgsolve.model.spec.problem import Numerics, Problem, plain_function
 from hgsolve.model.spec.surroundings import check_surroundings
 from hgsolve.model.spec.validation import is_key, remedy_for_key
@@ -113,7 +114,10 @@ def beyond_the_paper(problem: Problem) -> list[str]:
 
 def only_on_a_grid(problem: Problem) -> str | None:
     """What a problem has that no other basis takes."""
+    poles = [poles_of(each) for each in (problem, problem.initial.surface) if each]
     features = {
+        "a sphere": any(each.spheres for each in poles),
+        "a polar angle with 1/sin²": any(problem.axes[n].name == "polar" for p in poles for n in p.exponents),
         "a kick that depends on x": any(f.axes for kick in problem.kicks.values() for f in kick.values()),
     }
     return next((feature for feature, present in features.items() if present), None)
@@ -130,8 +134,8 @@ def check_features(problem: Problem, numerics: Numerics, document: Document) -> 
     if problem.is_open and (other := next(filter(None, others), None)):
         key = "lindblad" if problem.lindblad else "baths"
         raise document.error(key, f"an open system cannot have {other}", "Remove one of the two.")
-    if feature and problem.is_mixed:
-        raise document.error("initial", f"a thermal start cannot have {feature}", "Start from one level.")
+    if problem.is_mixed and (other := next(filter(None, others), None)):
+        raise document.error("initial", f"a thermal start cannot have {other}", "Start from one level.")
     if feature and numerics.basis != "grid" and not numerics.chooses_basis:
         remedy = "Use `basis: grid`, without the keys of other bases; or give only a tolerance."
         raise document.error("basis", f"`basis: {numerics.basis}` cannot have {feature}", remedy)

@@ -297,8 +297,9 @@ def matrix_along(matrix: Reals, array: Array, position: int) -> Array:
     """A real matrix on one index, without moving that index to the front."""
     before, after = array.shape[: position % array.ndim], array.shape[position % array.ndim + 1 :]
     size, inner, shape = matrix.shape[1], math.prod(after), (*before, len(matrix), *after)
-    if inner == 1 and size < array.size // 4:
-        return (array.reshape(-1, size) @ matrix.T.astype(array.dtype)).reshape(shape)
+    if inner == 1:  # as columns, the real and the imaginary parts need only the real matrix
+        columns = np.ascontiguousarray(array.reshape(-1, size).T)
+        return np.ascontiguousarray((matrix @ columns.view(float)).view(array.dtype).T).reshape(shape)
     reals = np.ascontiguousarray(array).reshape(-1, size, inner).view(float)
     return (matrix @ reals).view(array.dtype).reshape(shape)
 

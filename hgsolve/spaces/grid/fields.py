@@ -60,13 +60,16 @@ class Roughness:
 
     def _are_poles_on_walls(self, expr: Expr, points: Reals, t: float) -> Array:
         """ψ vanishes there, so such a pole is no feature: the plain values converge, and no mean exists."""
-        numbers, poles = sorted(expr.axes), np.zeros(len(points), bool)
-        places = dict(zip(numbers, points.T, strict=True))
-        for number in (number for number in numbers if self._axes[number].kind in ("walls", "polar")):
-            for wall in self._axes[number].support:
-                near = abs(places[number] - wall) < _BESIDE_WALL * self._axes[number].spacing
-                heights = abs(evaluate(expr, places | {number: np.full(len(points), wall)}, t))
-                poles |= near & ~(heights < (_ROUNDED_POLE if self._axes[number].kind == "polar" else np.inf))
+        places, poles = dict(zip(sorted(expr.axes), points.T, strict=True)), np.zeros(len(points), bool)
+        corner = dict(places)  # on all the walls that are near
+        for number, axis in ((n, self._axes[n]) for n in places if self._axes[n].kind in ("walls", "polar")):
+            for wall in axis.support:
+                near = abs(places[number] - wall) < _BESIDE_WALL * axis.spacing
+                corner[number] = np.where(near, wall, corner[number])
+                for x in (places | {number: corner[number]}, corner):
+                    poles |= near & ~(
+                        abs(evaluate(expr, x, t)) < (_ROUNDED_POLE if axis.kind == "polar" else np.inf)
+                    )
         return poles
 
 

@@ -9,15 +9,20 @@ import numpy as np
 
 from hgsolve.model.expression.evaluate import check_tables, is_available
 from hgsolve.model.expression.singularities import find_singularity
+from hgsolve.model.spec.poles import poles_of
 from hgsolve.model.spec.problem import Numerics, Problem
+from hgsolve.model.spec.spherical import remedy_for_pole
+from hgsolve.numerics.exchange import twins
 from hgsolve.numerics.lanczos import most_vectors
 from hgsolve.results.wavefunctions.expansion import Extents
-from hgsolve.results.wavefunctions.grid_axes import GridAxis, grid_axis
+from hgsolve.results.wavefunctions.grid_axes import GridAxis
+from hgsolve.results.wavefunctions.pole_axes import RadialAxis, axis_with
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError, blaming
 from hgsolve.runtime.machine import format_bytes, largest_within, memory_limit, program_memory, require_memory
 from hgsolve.spaces.grid.grid import Grid, fast_size
 from hgsolve.spaces.grid.residual import LAYER
+from hgsolve.spaces.grid.sphere import polar_of
 from hgsolve.spaces.space import Obstacle, Part
 
 # By the number of axes: with more of them, points that are not needed cost more than another growth does.
@@ -26,6 +31,7 @@ _NOTCH = 1.1  # by which the box and the resolution grow at least, from one rung
 _LEAST_CELLS = 2  # that an end moves
 _LEAST_POINTS = 8  # across a state
 _MOST_POINTS = 1 << 15, 1 << 21  # for levels: on one axis, and in all
+_MOST_RADIAL = 1000  # and on a radius or a polar angle, whose transforms are full matrices
 _RISE = 3.0  # of the ceiling
 # Times the highest kinetic energy. Without a tolerance the ceiling cannot rise, and stands far higher.
 _CEILING, _FIXED_CEILING = 4.0, 1e3
@@ -45,7 +51,12 @@ def with_ceiling(grid: Grid, problem: Problem, adaptive: bool) -> Grid:
 
 def covering(extents: Extents, anchor: Reals, problem: Problem, numerics: Numerics, adaptive: bool) -> Grid:
     """A grid for a state with these extents, but with the `box` and `points` that the spec gives."""
-    axes = []
+    axes, poles, anchor = [], poles_of(problem), np.array(anchor)
+    extents = Extents(*np.array(extents))
+    for group in twins(problem.identical):
+        anchor[group] = anchor[group].mean()
+        for values, pick in zip(extents, (np.min, np.max, np.max), strict=True):
+            values[group] = pick(values[group])
     for number, (kind, low, high, wavenumber) in enumerate(zip(problem.axes, *extents, strict=True)):
         spacing = min(np.pi / wavenumber, (high - low) / _LEAST_POINTS)
         margins = np.maximum(
@@ -53,9 +64,24 @@ def covering(extents: Extents, anchor: Reals, problem: Problem, numerics: Numeri
         )
         ends = (problem.intervals | numerics.box).get(number, (low - margins[0], high + margins[1]))
         size = numerics.points[number] if numerics.points else fast_size((ends[1] - ends[0]) / spacing)
-        axes.append(grid_axis(kind.name, ends[0], ends[1], size))
+        if (
+            kind.hard_ends
+            and number in poles.exponents
+            and not numerics.points
+            and low < ends[0] + 4 * spacing
+        ):
+            size = min(size, fast_size(4 * math.sqrt(size)))  # a radius's points crowd toward its pole
+        axes.append(axis_with(kind.name, ends[0], ends[1], size, poles.exponents.get(number)))
     middles = (sum(a.support) / 2 if n in numerics.box else float(anchor[n]) for n, a in enumerate(axes))
-    return with_ceiling(Grid(tuple(axes), tuple(middles)), problem, adaptive)
+    grid = Grid(tuple(axes), tuple(middles), spheres=tuple(poles.spheres.items()))
+    return with_ceiling(_rounded(grid, numerics), problem, adaptive)
+
+
+def _rounded(grid: Grid, numerics: Numerics) -> Grid:
+    """A sphere's polar angle needs a point for each |m| of its ring."""
+    for polar, ring in () if numerics.points else grid.spheres:
+        grid = grid.with_axis(polar, size=max(grid.shape[polar], grid.shape[ring] // 2 + 1))
+    return grid
 
 
 def remedy(part: Part) -> str:
@@ -104,6 +130,8 @@ def enlarged(grid: Grid, parts: Iterable[Part], problem: Problem, numerics: Nume
     """With given `points`, a wider box has a wider spacing."""
     highest = grid.highest_energy(problem.kinetic)
     parts, pace = set(parts), min(len(grid.axes), len(_REFINEMENT)) - 1
+    for group in twins(problem.identical):
+        parts |= {part._replace(axis=n) for part in parts if part.axis in group for n in group}
     for number, axis in enumerate(grid.axes):
         ways = abs(np.array(axis.support) - grid.anchor[number]) / axis.spacing
         cells = np.maximum(_WIDENING[pace] * ways, _LEAST_CELLS) * [
@@ -115,18 +143,25 @@ def enlarged(grid: Grid, parts: Iterable[Part], problem: Problem, numerics: Nume
             below = round((size - axis.size) * cells[0] / cells.sum())
             lower, upper = lower - below * axis.spacing, upper + (size - axis.size - below) * axis.spacing
         if Part("spacing", number) in parts:
-            size = fast_size(_REFINEMENT[pace] * size)
+            # A radius goes on to the finer grid, whose modes are known.
+            size = (
+                grid.finer.shape[number]
+                if isinstance(axis, RadialAxis)
+                else fast_size(_REFINEMENT[pace] * size)
+            )
         grid = grid.with_axis(number, lower=lower, upper=upper, size=axis.size if numerics.points else size)
     if problem.momenta:  # their functions are levelled off at the ceiling over the highest wavenumbers
         grid = replace(grid, ceiling=grid.ceiling * max(grid.highest_energy(problem.kinetic) / highest, 1.0))
     if Part("ceiling") in parts:
         grid = replace(grid, ceiling=_RISE * grid.ceiling)
-    return with_ceiling(grid, problem, adaptive=True)
+    return with_ceiling(_rounded(grid, numerics), problem, adaptive=True)
 
 
 def exceeding(grid: Grid, others: Sequence[GridAxis], fixed: Collection[Part], problem: Problem) -> Grid:
     """With a box and a spacing a little better than those of the other axes, unless they are fixed."""
     for number, (axis, other) in enumerate(zip(grid.axes, others, strict=True)):
+        if ring := [ring for polar, ring in grid.spheres if polar == number]:
+            other = polar_of(other, others[ring[0]])
         lower, upper, anchor = axis.lower, axis.upper, grid.anchor[number]
         if axis.kind == "line" and Part("lower", number) not in fixed:
             lower = min(lower, anchor + _NOTCH * (other.lower - anchor))
@@ -150,6 +185,14 @@ def memory_while_growing(problem: Problem, size: float) -> float:
     return _OLD_AND_NEW * memory_needed(problem, size)
 
 
+def memory_of_modes(grid: Grid) -> float:
+    """For each radius, a matrix for each wave of the angles, here and on the finer grid."""
+    waves = 1 + sum(axis.size for axis in grid.finer.axes if axis.kind in ("polar", "ring"))
+    return sum(
+        8 * (2 + 1.5**2) * (waves + 30) * axis.size**2 for axis in grid.axes if isinstance(axis, RadialAxis)
+    )
+
+
 def largest_size(problem: Problem) -> int:
     """The most points that the job's memory holds."""
     return largest_within(memory_limit() - program_memory(), partial(memory_needed, problem))
@@ -161,7 +204,10 @@ def require_room(grid: Grid, problem: Problem, numerics: Numerics) -> None:
         shrunk = (largest_size(problem) / grid.size) ** (1 / problem.dimension) * np.array(grid.shape, float)
         key, remedy = "points", f"`points: {in_words(shrunk.astype(int).tolist())}` would fit."
     require_memory(
-        memory_needed(problem, grid.size) + program_memory(), f"a grid of {grid.size:,} points", remedy, key
+        memory_needed(problem, grid.size) + memory_of_modes(grid) + program_memory(),
+        f"a grid of {grid.size:,} points",
+        remedy,
+        key,
     )
 
 
@@ -174,7 +220,9 @@ def why_too_large(grid: Grid, problem: Problem, numerics: Numerics, vectors: int
     """With so many more `vectors` than a run holds."""
     if numerics.max_size is not None and grid.size > numerics.max_size:
         return f"max_size is {numerics.max_size:,}"
-    needed = memory_needed(problem, grid.size) + 16 * problem.states * grid.size * vectors
+    needed = (
+        memory_needed(problem, grid.size) + 16 * problem.states * grid.size * vectors + memory_of_modes(grid)
+    )
     if _OLD_AND_NEW * needed + program_memory() > memory_limit():
         return f"the job's memory, {format_bytes(memory_limit())}, holds no grid of {grid.size:,} points"
     return None
@@ -182,7 +230,8 @@ def why_too_large(grid: Grid, problem: Problem, numerics: Numerics, vectors: int
 
 def why_too_costly(grid: Grid, problem: Problem, numerics: Numerics, vectors: int = 0) -> str | None:
     """For levels, which converge within seconds if they do at all."""
-    if numerics.max_size is None and (max(grid.shape) > _MOST_POINTS[0] or grid.size > _MOST_POINTS[1]):
+    is_long = any(a.size > (_MOST_POINTS[0] if a.is_even else _MOST_RADIAL) for a in grid.axes)
+    if numerics.max_size is None and (is_long or grid.size > _MOST_POINTS[1]):
         return "the levels converge too slowly with the grid; a max_size makes the solver go further"
     return why_too_large(grid, problem, numerics, vectors)
 
@@ -215,4 +264,4 @@ def refuse_singularities(problem: Problem, low: Reals, high: Reals, t: float) ->
                 check_tables(expr, point, t)
             where = ", ".join(f"x{axis + 1} = {round(x, 9) + 0:.6g}" for axis, x in sorted(point.items()))
             cause = f"it is complex or not finite at {where}, where the state lives"
-            raise InputError(cause, "Smooth it there, or keep the state away with `walls`.", key=key)
+            raise InputError(cause, remedy_for_pole(problem, point), key=key)

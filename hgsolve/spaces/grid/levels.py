@@ -13,6 +13,7 @@ from hgsolve.model.placement.wells import Well, landscape
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.model.timeline import Timeline
 from hgsolve.numerics.eigenpairs import Eigenpairs, all_eigenpairs, lowest_eigenpairs, working_vectors
+from hgsolve.numerics.exchange import permutations
 from hgsolve.numerics.hermitian import Hermitian
 from hgsolve.numerics.subspace import norms
 from hgsolve.results.wavefunctions.expansion import Extents
@@ -23,7 +24,7 @@ from hgsolve.runtime.machine import program_memory, require_memory
 from hgsolve.spaces.grid import growth, saved
 from hgsolve.spaces.grid.fields import Roughness
 from hgsolve.spaces.grid.grid import Grid
-from hgsolve.spaces.grid.operators import GridHamiltonian
+from hgsolve.spaces.grid.operators import GridHamiltonian, poles_on
 from hgsolve.spaces.grid.residual import Residual
 from hgsolve.spaces.grid.rows import Observable
 from hgsolve.spaces.level_search import AT_FLOOR, Demand, Exhausted, LevelSpace, SavedSearch, Solution, Wanted
@@ -93,8 +94,9 @@ def _block(levels: int) -> int:
 
 def grid_for_levels(problem: Problem, numerics: Numerics, wanted: Wanted) -> Grid:
     """The first grid of a search."""
-    per_axis = _block(wanted.levels) ** (1 / problem.dimension)
-    boxes, rows = boxes_of_levels(problem, wanted.levels, _DEPTH, wanted.well), []
+    levels = wanted.levels * permutations(problem.identical)  # of all symmetries, below the last one wanted
+    per_axis = _block(levels) ** (1 / problem.dimension)
+    boxes, rows = boxes_of_levels(problem, levels, _DEPTH, wanted.well), []
     for axis in range(problem.dimension):
         box = boxes.get(axis)
         low, high = (box.low, box.high) if box else problem.intervals.get(axis, (-_DEPTH, _DEPTH))
@@ -151,8 +153,8 @@ class GridLevels(LevelSpace[GridSolution]):
             return self._solved(self._larger(solution.grid, parts), solution, kept=self.wanted.levels)
         except Exhausted:
             # The levels above one that has the shortest waves of an axis may need shorter ones.
-            waves = (solution.wave(level) for level in range(self.wanted.levels))
-            if any(w.occupations(n)[-3:].sum() > 0.01 for w in waves for n in range(w.dimension)):
+            grid, states = solution.grid, map(solution.state, range(self.wanted.levels))
+            if any(grid.occupations(x, n)[-3:].sum() > 0.01 for x in states for n in range(len(grid.axes))):
                 raise
             return None
 
@@ -162,7 +164,7 @@ class GridLevels(LevelSpace[GridSolution]):
     def matrix(self, solution: GridSolution, observable: str) -> Array:
         problem = self.problem
         operator = Observable(
-            problem.observables[observable], problem.hbar, solution.grid, np.array([problem.t_start])
+            problem.observables[observable], problem, solution.grid, np.array([problem.t_start])
         )
         vectors = [operator.refined(solution.state(level)) for level in range(self.wanted.levels)]
         images = (operator.apply(vector, problem.t_start) for vector in vectors)
@@ -213,9 +215,6 @@ class GridLevels(LevelSpace[GridSolution]):
         """From packets in the `wells`, and from the first `kept` vectors of an earlier solution or all."""
         problem, t, count = self._still, self.problem.t_start, self.wanted.levels
         size = grid.size * problem.states
-        if size < count:
-            cause = f"{self.wanted.in_words()} asked for, and this grid has only {size:,} values"
-            raise InputError(cause, "Raise points, or ask for less.", key="points")
         needed = growth.memory_needed(problem, grid.size) + 16 * size * working_vectors(_block(count))
         what = f"a search for {count:,} levels on {grid.size:,} points"
         require_memory(needed + program_memory(), what, "Lower points, or ask for less.", "points")
@@ -236,7 +235,7 @@ class GridLevels(LevelSpace[GridSolution]):
             self.pause(f"{grid.size:,} points, estimating errors")
             parts.append(residual.level_errors(vector.reshape(hamiltonian.shape).astype(complex), t))
         headroom = np.maximum(pairs.values[-1] - pairs.values, self.gap)
-        floors = _ROUNDING * (scale + abs(pairs.values))
+        floors = _ROUNDING * (max(scale, hamiltonian.kinetic.max()) + abs(pairs.values))
         gains = _gains(earlier, pairs.values + floors, parts)
         truncation = np.array([sum(own.values()) for own in parts]) + (gains - 1) * _of_spacing(parts)
         angles = np.sqrt(truncation / headroom)
@@ -269,18 +268,30 @@ class GridLevels(LevelSpace[GridSolution]):
         kinetics, potentials = zip(*(_seen_at(hamiltonian, np.array(k)) for k in drifts), strict=True)
         kinetic, surfaces = reduce(np.minimum, kinetics), reduce(np.minimum, potentials)
         product, is_real = hamiltonian.bind(values), hamiltonian.is_real
-        operator = Hermitian(product, surfaces.ravel() + hamiltonian.kinetic.mean(), is_real)
+        operator = Hermitian(
+            product, surfaces.ravel() + grid.kinetic_energy(self.problem.kinetic).mean(), is_real
+        )
+        orbits = grid.orbits(self.problem.identical) if self.problem.identical else None
+        operator = orbits.restricted(operator) if orbits else operator
+        if operator.size < count:
+            cause = f"{self.wanted.in_words()} asked for, and this grid has only {operator.size:,} values"
+            raise InputError(cause, "Raise points, or ask for less.", key="points")
+        expanded, reduced = (orbits.expanded, orbits.reduced) if orbits else (np.asarray, np.asarray)
         block = min(max(_block(count), len(known)), operator.size)
-        if operator.size <= max(_DENSE, 4 * block):
-            return all_eigenpairs(operator, block)
+        if operator.size <= max(_DENSE * operator.size / surfaces.size, 4 * block):
+            pairs = all_eigenpairs(operator, block)
+            return orbits.expanded_pairs(pairs) if orbits else pairs
 
         def precondition(sector: int, residuals: Array, energies: Reals, gaps: Reals) -> Array:
             """T and V each where it dominates."""
             for residual, level, gap in zip(residuals, energies, gaps, strict=True):
                 shift = max(gap, _mean_well_depth(surfaces, level))
-                root = 1 / np.sqrt(1 + np.maximum(surfaces - level, 0) / shift)
-                smooth = grid.from_waves(grid.to_waves(root * residual.reshape(shape)) / (kinetic + shift))
-                residual[:] = (root * (smooth.real if is_real else smooth)).ravel()
+                bound = max(surfaces.min() - level, 0.0)  # by the poles in T
+                root = 1 / np.sqrt(1 + np.maximum(surfaces - level - bound, 0) / shift)
+                waves = grid.to_waves(root * expanded(residual).reshape(shape))
+                inverse = 1 / (np.maximum(kinetic + bound, 0) + shift)
+                smooth = grid.from_waves(hamiltonian.diagonal(inverse, waves))
+                residual[:] = reduced((root * (smooth.real if is_real else smooth)).ravel())
             return residuals
 
         def tolerances(energies: Reals) -> Reals:
@@ -295,26 +306,33 @@ class GridLevels(LevelSpace[GridSolution]):
         generator = np.random.default_rng(grid.size)
         noise: Array = generator.standard_normal((block, operator.size)).astype(operator.dtype)
         low = np.full(block, np.quantile(surfaces, min(4 * block / operator.size, 1.0)))
+        low += min(hamiltonian.kinetic.min(), 0.0)
         for _ in range(2):
-            noise = precondition(0, noise, low, np.full(block, 1e-3 * hamiltonian.kinetic.max()))
+            noise = precondition(
+                0, noise, low, np.full(block, 1e-3 * grid.highest_energy(self.problem.kinetic))
+            )
         starts = noise / np.linalg.norm(noise, axis=1, keepdims=True)
         for start, vector in zip(starts, known, strict=False):
-            start[:] = _NOISE * start + (vector.real + vector.imag if is_real else vector)
+            start[:] = _NOISE * start + reduced(vector.real + vector.imag if is_real else vector)
 
         def report(unsettled: int, pairs: object) -> None:
             self.pause(f"{grid.size:,} points, {unsettled} of {block} levels unsettled")
 
-        return lowest_eigenpairs(operator, block, [starts], tolerances, precondition, report)
+        pairs = lowest_eigenpairs(operator, block, [starts], tolerances, precondition, report)
+        return orbits.expanded_pairs(pairs) if orbits else pairs
 
 
 def _seen_at(hamiltonian: GridHamiltonian, wavenumbers: Reals) -> tuple[Reals, Reals]:
     """Roughly T in the waves and V at the points, for a level that moves with these wavenumbers."""
     problem, grid = hamiltonian.problem, hamiltonian.grid
-    wavenumbers = wavenumbers * [axis.kind in ("line", "ring") for axis in grid.axes]
+    is_plain = not any(poles_on(grid))  # else T is no sum over the axes
+    wavenumbers = wavenumbers * [is_plain and axis.kind in ("line", "ring") for axis in grid.axes]
     surfaces = np.full(hamiltonian.shape, problem.kinetic @ wavenumbers**2)
     for (row, column, momenta), function in hamiltonian.values(problem.t_start).items():
         if row == column:
             surfaces[row] += function.real * np.prod(problem.hbar * wavenumbers[list(momenta)])
+    if not is_plain:
+        return hamiltonian.kinetic, surfaces
     squares = [
         (2 * np.pi * np.fft.fftfreq(axis.size, axis.spacing) - k) ** 2 if k else axis.squares
         for axis, k in zip(grid.axes, wavenumbers, strict=True)
@@ -339,8 +357,7 @@ def _gains(earlier: GridSolution | None, energies: Reals, parts: Sequence[dict[P
 
 
 def _packet_on(grid: Grid, well: Well) -> Complexes:
-    packet = packet_of(well)
-    return packet.mapped(packet.projections(grid.axes))
+    return grid.held(packet_of(well))
 
 
 def _lacking(grid: Grid, well: Well) -> list[Part]:

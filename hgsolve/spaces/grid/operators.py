@@ -140,15 +140,20 @@ class GridHamiltonian:
     def to_modes(self, waves: Complexes) -> Complexes:
         """The coefficients that belong to `kinetic`."""
         for radius in self.radii:
-            waves = radius.transformed(waves, to_modes=True)
+            waves = radius.times(1.0, waves, back=False)
         return waves
+
+    def from_modes(self, modes: Complexes) -> Complexes:
+        """The inverse of `to_modes`."""
+        for radius in self.radii:
+            modes = radius.times(1.0, modes, there=False)
+        return modes
 
     def diagonal(self, factors: Array, waves: Complexes, overwrite: bool = False) -> Complexes:
         """The waves after each mode is multiplied by its factor."""
-        waves = np.multiply(self.to_modes(waves), factors, out=waves if overwrite else None)
-        for radius in self.radii:
-            waves = radius.transformed(waves, to_modes=False)
-        return waves
+        if len(self.radii) == 1:
+            return self.radii[0].times(factors, waves)
+        return self.from_modes(np.multiply(self.to_modes(waves), factors, out=waves if overwrite else None))
 
     def level_off(self) -> None:
         """Keep T below the grid's ceiling. A radius has modes far above it, in which no state lives."""

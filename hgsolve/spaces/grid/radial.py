@@ -8,10 +8,10 @@ the last term cancels the weakest 1/r² of H. A stronger one is integrated exact
 wall, as the true g does.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import pairwise
+from functools import cached_property, lru_cache
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -27,7 +27,7 @@ from hgsolve.runtime.errors import InputError
 _INSET = 1e-3  # of the last panel, within which no edge is looked for
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Modes:
     energies: Reals  # ascending
     vectors: Reals  # as rows, in the waves
@@ -56,12 +56,12 @@ class Radius:
         self._others = (*shape[: number + 1], *shape[number + 2 :])
         across = (*shape[: number + 1], 1, *shape[number + 2 :])
         factors = np.array([np.broadcast_to(factor, across).ravel() for _, factor in terms]).T
-        self._factors, self._kinds, counts = np.unique(
-            factors, axis=0, return_inverse=True, return_counts=True
-        )
-        self._order = np.argsort(self._kinds, kind="stable")
-        self._runs = [slice(2 * a, 2 * b) for a, b in pairwise([0, *np.cumsum(counts).tolist()])]
+        self._factors, self._kinds = np.unique(factors, axis=0, return_inverse=True)
+        self._lines = math.prod(shape[: number + 1]), axis.size, math.prod(shape[number + 2 :])
         self._modes = self._modes_on(axis)
+        self._in_waves = np.array([modes.vectors for modes in self._modes])
+        for modes, vectors in zip(self._modes, self._in_waves, strict=True):
+            modes.vectors = vectors  # so that they are held once
         self.energies = self._spread([modes.energies for modes in self._modes])
 
     def _modes_on(self, axis: RadialAxis) -> list[_Modes]:
@@ -81,26 +81,40 @@ class Radius:
         """From a row for each kind of matrix to an array of a state's shape."""
         return np.moveaxis(np.array(rows)[self._kinds].reshape(*self._others, -1), -1, self.number + 1)
 
-    def transformed(self, array: Array, to_modes: bool) -> Complexes:
-        """From the waves to the modes, or back."""
-        size = self._axis.size
-        rows = np.moveaxis(array, self.number + 1, -1).reshape(-1, size)[self._order]
-        parts = np.stack([rows.real, rows.imag], axis=1).reshape(-1, size)
-        images, result = np.empty_like(parts), np.empty(rows.shape, complex)
-        for run, modes in zip(self._runs, self._modes, strict=True):
-            np.dot(parts[run], modes.vectors.T if to_modes else modes.vectors, out=images[run])
-        result.real[self._order], result.imag[self._order] = images[::2], images[1::2]
-        return np.moveaxis(result.reshape(*self._others, size), -1, self.number + 1)
+    def times(self, factors: Array | float, array: Array, there: bool = True, back: bool = True) -> Complexes:
+        """From the waves `there` to the modes, times a factor for each, and `back`."""
+        return self._through(self._in_waves, factors, array, there, back)
 
-    def defects(self, size: int) -> tuple[Reals, Reals]:
-        """The energy of each mode on so many more points, and how far it is from its function there."""
-        energies, distances, own_size = [], [], self._axis.size
-        for own, finer in zip(self._modes, self._modes_on(replace(self._axis, size=size)), strict=True):
-            within, beyond = np.split(finer.vectors[:own_size], [own_size], axis=1)
-            signs = np.copysign(1.0, np.einsum("ij,ij->i", own.vectors, within))[:, None]
-            energies.append(finer.energies[:own_size])
-            distances.append(np.linalg.norm(np.hstack([within - signs * own.vectors, beyond]), axis=1))
-        return self._spread(energies), self._spread(distances)
+    def times_at_points(self, factors: Array, array: Array) -> Complexes:
+        """The same for an array that has this axis at its points, and the others in waves."""
+        return self._through(self._at_points, factors, array, True, True)
+
+    @cached_property
+    def _at_points(self) -> Reals:
+        return self._in_waves @ self._axis.transform
+
+    def _through(
+        self, modes: Reals, factors: Array | float, array: Array, there: bool, back: bool
+    ) -> Complexes:
+        from hgsolve.spaces.grid.radial_kernel import through_modes  # other grids need no compiler
+
+        x, factors = (
+            np.require(
+                np.broadcast_to(each, array.shape) if np.shape(each) != array.shape else each,
+                complex,
+                ["C", "W"],
+            )
+            for each in (array, factors)
+        )
+        lines, out = self._lines, np.empty(array.shape, complex)
+        kinds = self._kinds.reshape(lines[0], -1)
+        through_modes(modes, kinds, x.reshape(lines), factors.reshape(lines), there, back, out.reshape(lines))
+        return out
+
+    def energies_on(self, size: int) -> Reals:
+        """Those of the same modes on an axis with more points."""
+        finer = self._modes_on(replace(self._axis, size=size))
+        return self._spread([modes.energies[: self._axis.size] for modes in finer])
 
 
 @lru_cache(maxsize=2)

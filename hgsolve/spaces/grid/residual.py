@@ -9,9 +9,9 @@ The box, and the ceiling of V. Let a part of the state with the norm b reach an 
 and cross it at the rate p² ν. It errs by at most 2b, and by at most its phase b p² ν T. Whatever p is, that
 is no more than p b √(2νT), which is charged as a tail. It is measured in a layer at the end of the box.
 
-A radius. Its modes are those of the finer grid only up to a shift d of the energy and a distance θ. So one
-with the amplitude c errs by |c| (θ + d t/ħ), but never by more than 2|c|. The modes are orthogonal, so these
-add as squares. The residual is then taken of the rest of H, and only on the modes whose phase holds.
+A radius. Its T is not exact, and most of what the finer grid adds to it lies at enormous energies. That part
+is only a tail, ‖G r‖. What builds up is the phase of each mode, whose energy is off by some d. A mode whose
+phase is lost within the run counts with all that moves freely in it. The rest of H acts on the other modes.
 """
 
 import math
@@ -36,6 +36,7 @@ _MOMENT = 1e-3  # of the fastest wave's period: the time over which the residual
 _NEAR_SHARE = 0.5  # of what V makes of a wave that neither grid holds, at most, has a low energy
 _LEVEL_SAFETY = 2.5  # second-order perturbation theory misses the couplings among the waves that it adds
 _MODE_SAFETY = 1.5  # the finer grid's modes are not exact either
+_UNRESOLVED = 0.03  # of its energy: a mode that is off by more has waves that the points do not hold
 _LOST = 2.0  # what crosses an end is missing there, and comes in at the other
 _BOUND = 1e-3  # of a level's weight may lie in a layer; with more, it is the box that binds it
 
@@ -67,11 +68,10 @@ class Residual:
         energy, change = energy_and_change(coarse, waves, coarse.rest_in_waves(x, t))
         if not math.isfinite(energy):
             raise RunError(f"the energy is not a finite number at t = {t:.6g}")
-        resolved, of_modes = x, self.mode_costs(waves)
+        resolved, of_modes = x, self._mode_costs(waves, change, energy / (norm(x) ** 2 or 1.0))
         if of_modes:
-            holding = 1 / (1 + np.sum([shift for shift, _ in self._defects.values()], 0) * duration / hbar)
-            resolved = self._grid.from_waves(waves := coarse.diagonal(holding, waves))
-            change = coarse.diagonal(holding, change)
+            resolved = self._grid.from_waves(waves := coarse.diagonal(self.holding, waves))
+            change = coarse.diagonal(self.holding, change)
         r, fine = self._residual(resolved, waves, t)
         left_out, squared, levelled = self._flaws(fine, t)
         spacing, blamed = Cost((norm(r) + left_out) / hbar, 0.0), r
@@ -99,40 +99,81 @@ class Residual:
         return Sample(t, energy, norm(change), rate, 0.0, tail, costs)
 
     @cached_property
-    def _defects(self) -> dict[Part, tuple[Reals, Reals]]:
-        """d and θ of the modes of each radius. Where T is levelled off, that is part of d."""
-        coarse, defects = self._coarse, dict[Part, tuple[Reals, Reals]]()
-        cut = sum((radius.energies for radius in coarse.radii), self._grid.kinetic_energy(coarse.constants))
-        for radius in coarse.radii:
-            energies, distances = radius.defects(self._fine.grid.shape[radius.number])
-            shifts = abs(energies - radius.energies) + abs(cut - coarse.kinetic)
-            defects[Part("spacing", radius.number)] = shifts, distances
-        return defects
+    def _shifts(self) -> dict[Part, Reals]:
+        """d of the modes of each radius. Where T is levelled off, that is part of it."""
+        coarse, sizes = self._coarse, self._fine.grid.shape
+        whole = sum((radius.energies for radius in coarse.radii), self._grid.kinetic_energy(coarse.constants))
+        return {
+            Part("spacing", r.number): abs(r.energies_on(sizes[r.number]) - r.energies)
+            + whole
+            - coarse.kinetic
+            for r in coarse.radii
+        }
 
-    def mode_costs(self, waves: Complexes) -> dict[Part, Cost]:
-        """Those of the modes of each radius."""
-        if not self._defects:
+    @cached_property
+    def holding(self) -> Reals:
+        """For each mode, 1 if its phase holds throughout the run, and toward 0 the sooner it is lost."""
+        return 1 / (
+            1 + np.sum([*self._shifts.values()], axis=0) * self._problem.duration / self._problem.hbar
+        )
+
+    def _mode_costs(self, waves: Complexes, change: Complexes, energy: float) -> dict[Part, Cost]:
+        """Those of each radius's T."""
+        if not self._shifts:
             return {}
-        amplitudes, hbar, costs = _MODE_SAFETY * abs(self._coarse.to_modes(waves)), self._problem.hbar, {}
-        for part, (shifts, distances) in self._defects.items():
+        coarse, hbar = self._coarse, self._problem.hbar
+        modes, above = coarse.to_modes(waves), np.maximum(coarse.kinetic - energy, 0)
+        # A high mode that only follows the low ones has no phase of its own, and no part in the change.
+        moving = coarse.to_modes(change)
+        free = np.divide(moving, above, out=modes.copy(), where=abs(moving) < above * abs(modes))
+        kept = waves - coarse.from_modes((1 - self.holding) ** 2 * free)
+        w, shift = self._first_order(kept, self._of_radii(kept))
+        whole, whole_shift = self._first_order(waves, self._of_radii(waves))
+        shown, shift = norm(whole), min(shift, whole_shift)
+        shares, costs = self.shares(w, 0.0)[[part.axis for part in self._shifts]] + 1e-300, {}
+        for (part, shifts), share in zip(self._shifts.items(), shares / shares.sum(), strict=True):
             holding = 1 / (1 + shifts * self._problem.duration / hbar)
-            lost = np.maximum(distances, (1 - holding) ** 2)
-            costs[part] = Cost(norm(amplitudes * shifts * holding**2) / hbar, norm(amplitudes * lost))
+            # Even the fastest waves are resolved while they stay near a wall, where the points crowd. Once
+            # they have spread over the axis, they show in the residual.
+            flaws = np.minimum(shifts / (abs(coarse.kinetic) + 1e-300), 1.0)
+            spread = min(_LOST * shown / (norm(free * np.sqrt(flaws) * (flaws > _UNRESOLVED)) or 1.0), 1.0)
+            exposed = np.where(flaws > _UNRESOLVED, spread * free, modes)
+            rate = (norm(exposed * shifts * holding**2) + share * shift) / hbar
+            tail = _LOST * norm(np.minimum(abs(exposed), abs(free)) * (1 - holding) ** 2) + share * min(
+                norm(w), shown
+            )
+            costs[part] = Cost(_MODE_SAFETY * rate, _MODE_SAFETY * tail)
         return costs
+
+    def radial_tail(self, x: Complexes, t: float) -> float:
+        """The part of a state's tail that comes from the T of its radii."""
+        if not self._shifts:
+            return 0.0
+        waves = self._grid.to_waves(x)
+        energy, change = energy_and_change(self._coarse, waves, self._coarse.rest_in_waves(x, t))
+        return sum(
+            tail for _, tail in self._mode_costs(waves, change, energy / (norm(x) ** 2 or 1.0)).values()
+        )
+
+    def _of_radii(self, waves: Complexes) -> Complexes:
+        """What T makes of a state on the finer grid, and not on its own."""
+        coarse, finer = self._coarse, self._fine
+        own = self._grid.padded(coarse.diagonal(coarse.kinetic, waves), finer.grid)
+        return finer.diagonal(finer.kinetic, self._grid.padded(waves, finer.grid)) - own
+
+    def _first_order(self, waves: Complexes, r: Complexes) -> tuple[Complexes, float]:
+        """By how much a residual changes an eigenvector, and its energy."""
+        w = self._fine.diagonal(1 / (abs(self._fine.kinetic) + self.mean_kinetic(waves)), r)
+        return w, float(abs(np.vdot(self._grid.padded(waves, self._fine.grid), r)) + np.vdot(r, w).real)
 
     def level_errors(self, x: Complexes, t: float) -> dict[Part, float]:
         """By how much each part may shift the energy of an eigenvector."""
         waves = self._grid.to_waves(x)
         r, fine = self._residual(x, waves, t)
         left_out, _, levelled = self._flaws(fine, t)
-        kinetic, coarse, finer = self.mean_kinetic(waves), self._coarse, self._fine
-        if coarse.radii:
-            r += finer.diagonal(finer.kinetic, self._grid.padded(waves, finer.grid))
-            r -= self._grid.padded(coarse.diagonal(coarse.kinetic, waves), finer.grid)
-        w = finer.diagonal(1 / (abs(finer.kinetic) + kinetic), r)
-        aliased = abs(np.vdot(self._grid.padded(waves, self._fine.grid), r))
-        unseen = left_out**2 / self._beyond
-        shift = aliased + np.vdot(r, w).real + unseen
+        kinetic, unseen = self.mean_kinetic(waves), left_out**2 / self._beyond
+        w, shift = self._first_order(waves, r + self._of_radii(waves) if self._coarse.radii else r)
+        shift += unseen
         errors = {
             Part("spacing", a): shift * share for a, share in enumerate(self.shares(w, unseen / (shift or 1)))
         }

@@ -7,12 +7,14 @@ import numpy as np
 
 from hgsolve.model.expression.features import is_polynomial
 from hgsolve.model.expression.separate import separate
-from hgsolve.model.spec.problem import Operator
+from hgsolve.model.spec.poles import with_angular_momenta
+from hgsolve.model.spec.problem import Operator, Problem
 from hgsolve.numerics.lanczos import norm
+from hgsolve.results.wavefunctions.pole_axes import RadialAxis
 from hgsolve.runtime.arrays import Complexes, Reals, squares
 from hgsolve.spaces.grid.fields import Roughness
 from hgsolve.spaces.grid.grid import Grid
-from hgsolve.spaces.grid.operators import GridHamiltonian, GridOperator
+from hgsolve.spaces.grid.operators import GridHamiltonian, GridOperator, poles_on
 from hgsolve.spaces.grid.residual import energy_and_change
 from hgsolve.spaces.space import Expectation, Moments
 
@@ -20,24 +22,36 @@ _UNSEEN = 1e-12  # the height from which a narrow feature of an observable count
 
 
 class Observable:
-    """Where it is no polynomial it is taken on twice the points, which hold a product of two waves."""
+    """Where it is no polynomial it is taken on more points. Twice the even ones hold a product of waves."""
 
-    def __init__(self, operator: Operator, hbar: float, grid: Grid, times: Reals) -> None:
+    def __init__(self, operator: Operator, problem: Problem, grid: Grid, times: Reals) -> None:
+        operator, hbar = with_angular_momenta(operator, poles_on(grid), problem), problem.hbar
         self._grid, self.grid = grid, replace(grid, ceiling=math.inf)
-        for number in set[int]().union(*(expr.axes for expr in operator.values())):
-            if grid.axes[number].kind != "line" or not all(map(is_polynomial, operator.values())):
-                self.grid = self.grid.with_axis(number, size=2 * grid.axes[number].size)
+        used, check = set[int]().union(*(expr.axes for expr in operator.values())), self.grid
+        for number, axis in enumerate(grid.axes):
+            if isinstance(axis, RadialAxis) and (
+                number in used or any(number in s.momenta for s in operator)
+            ):
+                # With one power less at each wall, the points also integrate 1/r² and p² exactly.
+                poles, used = tuple(s - 1 if s > 0.5 else s for s in axis.exponents), used | {number}
+                self.grid = self.grid.with_axis(number, poles=poles)
+                check = check.with_axis(number, poles=poles, size=axis.size + 4)
+            if number in used and (axis.kind != "line" or not all(map(is_polynomial, operator.values()))):
+                self.grid = self.grid.with_axis(
+                    number, size=2 * axis.size if axis.is_even else axis.size * 5 // 4 + 12
+                )
         roughness = Roughness(self.grid, times, _UNSEEN, at_ends=True)
         self._operator = GridOperator(operator, self.grid, hbar, roughness)
         factors = {f for expr in operator.values() for term in separate(expr) for f in term.factors}
+        uneven = {number for number in used if not grid.axes[number].is_even}
         self._is_rough = any(
-            (len(f.axes) > 1 or f.timed) and roughness.of(f, 1.0) is not None for f in factors
+            (len(f.axes) > 1 or f.timed or f.axes & uneven) and roughness.of(f, 1.0) is not None
+            for f in factors
         )
-        # A polar angle's functions are only sampled, so two sets of points show what that is worth.
-        is_polar = any(grid.axes[axis].kind == "polar" for expr in operator.values() for axis in expr.axes)
-        plain = replace(grid, ceiling=math.inf)
-        self._on_own_points = (
-            GridOperator(operator, plain, hbar, Roughness(plain, times, _UNSEEN)) if is_polar else None
+        # On uneven points a function is only sampled, so two sets of points show what that is worth.
+        self._check = (
+            check,
+            GridOperator(operator, check, hbar, Roughness(check, times, _UNSEEN)) if uneven else None,
         )
 
     def refined(self, x: Complexes) -> Complexes:
@@ -59,16 +73,18 @@ class Observable:
         value = float(np.vdot(refined, self.apply(refined, t)).real)
         if self._is_rough or self.undefined_part(refined, t) > _UNSEEN:
             return Expectation(value, math.inf)
-        if self._on_own_points is None:
+        grid, operator = self._check
+        if operator is None:
             return Expectation(value, 0.0)
-        coarse = self._on_own_points.apply(self._on_own_points.at(t), x)
-        return Expectation(value, abs(value - np.vdot(x, coarse).real))
+        x = self._grid.carried(x, grid)[0]
+        return Expectation(value, abs(value - np.vdot(x, operator.apply(operator.at(t), x)).real))
 
 
 def moments_of(hamiltonian: GridHamiltonian, x: Complexes, t: float) -> Moments:
     """The energy is that of H(t), without the absorbers."""
     grid = hamiltonian.grid
     energy, change = energy_and_change(hamiltonian, grid.to_waves(x), hamiltonian.rest_in_waves(x, t))
-    position, wavenumber = np.array([axis.means(x, n) for n, axis in enumerate(grid.axes, 1)]).T
+    product = grid.in_bases(x)
+    position, wavenumber = np.array([axis.means(product, n) for n, axis in enumerate(grid.bases, 1)]).T
     populations = np.array([norm(part) ** 2 for part in x])
     return Moments(energy, norm(change), populations, position, hamiltonian.problem.hbar * wavenumber)

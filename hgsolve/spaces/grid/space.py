@@ -92,7 +92,7 @@ class GridSpace(RecordedSpace):
 
     @cached_property
     def integrator(self) -> GridIntegrator:
-        return GridIntegrator(self._hamiltonian, self.numerics, self.timeline)
+        return GridIntegrator(self._hamiltonian, self.numerics, self.timeline, self._residual.holding)
 
     def _shaped(self, x: Complexes) -> Complexes:
         return x.reshape(self._hamiltonian.shape)
@@ -164,7 +164,7 @@ class GridSpace(RecordedSpace):
             parts,
             partial(self._refined, grid, parts, shortage),
             grid.size,
-            growth.memory_while_growing(problem, grid.size),
+            growth.memory_while_growing(problem, grid.size) + growth.memory_of_modes(grid),
             self._resolution(grid, worst, excess[worst], shortage.worst.x),
             self._reach() if growth.work(grid, problem) > growth.QUICK_WORK else None,
         )
@@ -173,14 +173,17 @@ class GridSpace(RecordedSpace):
         if parts[0].name == "ceiling":
             self._refuse_singularities(*shortage.worst)
         space, (x, sample) = self._on(grid), shortage.resumed
-        # What the modes of a radius have lacked is not made up for when it gets more points.
-        of_modes = self._residual.mode_costs(self.grid.to_waves(self._shaped(x)))
-        carried = sample.tail - sum(cost.tail for part, cost in of_modes.items() if part in parts)
         if parts[0].name == "spacing" and any(self._costs(x, sample)[part].tail for part in parts):
             moved, dressing = self._residual.dressed(self._shaped(x), sample.t, space._hamiltonian)
-            return Refined(space, moved.ravel(), _MISFIT * dressing, carried)
-        moved, loss = self.grid.carried(self._shaped(x), grid)
-        return Refined(space, moved.ravel(), loss, carried)
+            loss = _MISFIT * dressing
+        else:
+            moved, loss = self.grid.carried(self._shaped(x), grid)
+        # What the modes of a radius have got wrong stays wrong, though a finer grid no longer shows it.
+        before, after = (
+            self._residual.radial_tail(self._shaped(x), sample.t),
+            space._residual.radial_tail(moved, sample.t),
+        )
+        return Refined(space, moved.ravel(), loss, max(sample.tail - max(before - after, 0.0), 0.0))
 
     def _resolution(self, grid: Grid, worst: Part, excess: float, x: Complexes) -> Resolution | None:
         """Only a rough V or a wall can ask for points without end."""
@@ -212,7 +215,7 @@ class GridSpace(RecordedSpace):
 
     def expectation(self, operator: Operator, x: Complexes, t: float) -> Expectation:
         if (key := tuple(operator.items())) not in self._observables:
-            self._observables[key] = Observable(operator, self.problem.hbar, self.grid, self._times)
+            self._observables[key] = Observable(operator, self.problem, self.grid, self._times)
         return self._observables[key].expectation(self._shaped(x), t)
 
     def overlap_with_start(self, x: Complexes, t: float) -> complex:

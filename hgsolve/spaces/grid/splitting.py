@@ -81,7 +81,8 @@ class Splitting:
         self._kick = lru_cache(len(scheme.kicks) + 1)(lambda tau: _phases(-tau * self._potential.steady))
         self._drift = lru_cache(len(scheme.kicks))(self._free_phases)
         self._angles = sorted(_angles(hamiltonian))
-        self._others = [n for n in range(hamiltonian.problem.dimension) if n not in self._angles]
+        apart = {*self._angles, *(radius.number for radius in hamiltonian.radii)}
+        self._others = [n for n in range(hamiltonian.problem.dimension) if n not in apart]
         self._turn = lru_cache(2 * len(scheme.drifts))(lambda tau: _phases(-tau * self._rotation))
         self._damping = lru_cache(len(scheme.kicks) + 1)(
             lambda tau: _damping([field.steady for field in hamiltonian.absorbers], tau)
@@ -113,7 +114,10 @@ class Splitting:
             y = grid.to_waves(y, True, self._angles)
             y *= self._turn(tau * first)
         y = grid.to_waves(y, True, self._others)
-        y = self._hamiltonian.diagonal(self._drift(tau * drifts[stage]), y, overwrite=True)
+        free, *radial = self._drift(tau * drifts[stage])
+        y *= free
+        for radius, phases in zip(self._hamiltonian.radii, radial, strict=True):
+            y = radius.times_at_points(phases, y)
         y = grid.from_waves(y, True, self._others)
         if self._angles:
             y *= self._turn(tau * round(drifts[stage] - first, _DIGITS))
@@ -138,11 +142,12 @@ class Splitting:
         y *= factor
         return [float((share * density).sum()) for share in shares]
 
-    def _free_phases(self, tau: float) -> Complexes:
+    def _free_phases(self, tau: float) -> list[Complexes]:
+        """Those of the waves, and then those of each radius's modes."""
         hamiltonian = self._hamiltonian
-        energies = [*hamiltonian.grid.kinetic_energies(hamiltonian.constants)]
-        energies += [radius.energies for radius in hamiltonian.radii]
-        return reduce(np.multiply, (_phases(-tau * energy) for energy in energies))
+        energies = hamiltonian.grid.kinetic_energies(hamiltonian.constants)
+        of_waves = reduce(np.multiply, (_phases(-tau * energy) for energy in energies))
+        return [of_waves, *(_phases(-tau * radius.energies) for radius in hamiltonian.radii)]
 
 
 def _phases(angles: Reals) -> Complexes:

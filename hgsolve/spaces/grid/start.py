@@ -13,8 +13,10 @@ from hgsolve.model.initial import kinds, tensors
 from hgsolve.model.initial.formula import Formula
 from hgsolve.model.initial.profile import Profile
 from hgsolve.model.initial.stored import listed
+from hgsolve.model.spec.poles import poles_of
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.numerics.basis.frame import Frame
+from hgsolve.numerics.exchange import require_part
 from hgsolve.numerics.lanczos import norm
 from hgsolve.numerics.trains import contracted
 from hgsolve.results.wavefunctions.base import Wavefunction
@@ -67,7 +69,8 @@ class GridStarter(Starter):
         return GridLevels(self._problem.initial.surface or self._problem, self._numerics, wanted, None)
 
     def closed_form(self, accuracy: float) -> Computed:
-        return self._sampled(_closed_form(kinds.without_apply(self._problem), accuracy), accuracy)
+        grid, x, error = self._sampled(_closed_form(kinds.without_apply(self._problem), accuracy), accuracy)
+        return Computed(grid.wave(x), error)
 
     def held(self, wave: Wavefunction, accuracy: float) -> Computed:
         """A wavefunction of another space stays as it is, since any grid can take its values."""
@@ -86,29 +89,34 @@ class GridStarter(Starter):
         """On ever finer grids, until two agree: the operator may hold waves that the state has not."""
         problem, numerics = self._problem, self._numerics
         wave, loss = state.wave, 0.0
-        if not isinstance(wave, GridWave) or [a.kind for a in wave.axes] != [a.name for a in problem.axes]:
-            wave, loss, *_ = self._sampled(_of_computed(state._replace(error=0.0)), accuracy / 10)
-        grid, x = Grid(wave.axes, tuple(sum(axis.support) / 2 for axis in wave.axes)), wave.coefficients
+        usual = [(kind.name, poles_of(problem).exponents.get(n)) for n, kind in enumerate(problem.axes)]
+        if (
+            isinstance(wave, GridWave)
+            and [(a.kind, a.poles) for a in wave.axes] == usual
+            and not poles_of(problem).spheres
+        ):
+            grid, x = Grid(wave.axes, tuple(sum(axis.support) / 2 for axis in wave.axes)), wave.coefficients
+        else:
+            grid, x, loss = self._sampled(_of_computed(state._replace(error=0.0)), accuracy / 10)
         parts = [Part("spacing", axis) for axis in range(problem.dimension)]
         last, change, waited = _image_on(grid, x, problem), math.inf, 0
         while last.norm and change > accuracy and waited < _PATIENCE:
             finer = growth.enlarged(grid, parts, problem, numerics)
             if change < math.inf and growth.why_too_costly(finer, problem, numerics):
                 break
-            x, earlier = grid.carried(x, finer)[0], grid.carried(last.wave.coefficients, finer)[0]
+            x, earlier = grid.carried(x, finer)[0], grid.carried(grid.held(last.wave), finer)[0]
             grid, last = finer, _image_on(finer, x, problem)
-            before, change = change, _SAFETY * norm(last.wave.coefficients - earlier)
+            before, change = change, _SAFETY * norm(grid.held(last.wave) - earlier)
             waited += change > 0.8 * before and change < 0.1
         return last._replace(error=last.error + last.gain * loss + change)
 
-    def _sampled(self, start: Start, accuracy: float) -> Computed:
+    def _sampled(self, start: Start, accuracy: float) -> tuple[Grid, Complexes, float]:
         grid = first_grid(start, self._problem, replace(self._numerics, tolerance=accuracy))[0]
-        x, error = start.on(grid)
-        return Computed(grid.wave(x), error)
+        return grid, *start.on(grid)
 
 
 def _image_on(grid: Grid, x: Complexes, problem: Problem) -> Image:
-    operator = Observable(problem.initial.apply or {}, problem.hbar, grid, np.array([problem.t_start]))
+    operator = Observable(problem.initial.apply or {}, problem, grid, np.array([problem.t_start]))
     refined, t = operator.refined(x), problem.t_start
     # A steep function would magnify the noise in the tails, so they are cut, at two heights.
     noise = _tail_height(refined, problem)
@@ -117,7 +125,7 @@ def _image_on(grid: Grid, x: Complexes, problem: Problem) -> Image:
     )
     if not (length := norm(image)) > 0 or operator.undefined_part(refined, t) > _VANISHING:
         return Image(grid.wave(x), 0.0, 0.0, 1.0)
-    held = grid.from_waves(grid.cropped(operator.grid.to_waves(image), operator.grid))
+    held = operator.grid.restricted(image, grid)
     # The state's own error is taken to lie further out than the state, as the root of its amplitude does.
     probe = np.where(abs(refined) > _ABOVE_NOISE[1] * noise, np.sqrt(abs(refined)), 0) + 0j
     gain = max(norm(operator.apply(probe, t)) / norm(probe) / length, 1.0)
@@ -135,7 +143,24 @@ def _tail_height(x: Complexes, problem: Problem) -> float:
 
 def start_of(problem: Problem, numerics: Numerics, computed: Computed | None) -> Start:
     """The state at t_start, for any grid."""
-    return _of_computed(computed) if computed else _closed_form(problem, numerics.tolerance)
+    start = _of_computed(computed) if computed else _closed_form(problem, numerics.tolerance)
+    return _symmetrised(start, problem, numerics) if problem.identical else start
+
+
+def _symmetrised(start: Start, problem: Problem, numerics: Numerics) -> Start:
+    """Its part with the symmetry of `identical`, normalised. That magnifies its error."""
+
+    def on(grid: Grid) -> tuple[Complexes, float]:
+        x, error = start.on(grid)
+        size = norm(x := grid.orbits(problem.identical).projected(x))
+        return x / (size or 1.0), min(error / (size or 1e-300), 2.0)
+
+    grid = first_grid(start, problem, replace(numerics, points=None, tolerance=_REFUSED_LOSS))[0]
+    part = norm(grid.orbits(problem.identical).projected(start.on(grid)[0]))
+    require_part(part, start.error)
+    extents = lambda accuracy: start.extents(accuracy * part)  # noqa: E731
+    applied_norm = start.applied_norm and start.applied_norm * part
+    return replace(start, on=on, extents=extents, error=start.error / part, applied_norm=applied_norm)
 
 
 def _closed_form(problem: Problem, tolerance: float | None) -> Start:
@@ -166,15 +191,18 @@ def _of_computed(state: Computed) -> Start:
 
 
 def _wave_on(wave: Wavefunction, error: float, grid: Grid) -> tuple[Complexes, float]:
-    x = wave.mapped(wave.projections(grid.axes))
+    x = grid.held(wave)
     return x, error + wave.distance(grid.wave(x))
 
 
 def _formula_on(formula: Formula, amplitudes: Array, grid: Grid) -> tuple[Complexes, float]:
-    train = formula.expanded(lambda axis, profile: profile.expand_on(grid.axes[axis]))
-    lost = sum(np.linalg.norm(rows[:, grid.shape[axis] :]) ** 2 for axis, rows in tensors.reductions(train))
-    values = contracted([core[:, : grid.shape[axis]] for axis, core in train.items()])
-    return np.multiply.outer(amplitudes, values), math.sqrt(lost) + formula.error
+    train = formula.expanded(lambda axis, profile: profile.expand_on(grid.bases[axis]))
+    lost = sum(
+        np.linalg.norm(rows[:, grid.bases[axis].size :]) ** 2 for axis, rows in tensors.reductions(train)
+    )
+    values = contracted([core[:, : grid.bases[axis].size] for axis, core in train.items()])
+    x = grid.in_bases(product := np.multiply.outer(amplitudes, values), adjoint=True)
+    return x, math.sqrt(lost + norm(product - grid.in_bases(x)) ** 2) + formula.error
 
 
 def _extents(marginals: list[Profile], accuracy: float) -> Extents:
@@ -196,7 +224,10 @@ def first_grid(start: Start, problem: Problem, numerics: Numerics) -> tuple[Grid
     if numerics.points:
         if start.on(grid)[1] - start.error > (tolerance or _REFUSED_LOSS):
             free = replace(numerics, points=None, tolerance=tolerance or _REFUSED_LOSS / 10)
-            enough = growth.in_words(first_grid(start, problem, free)[0].shape)
+            larger, obstacle = first_grid(start, problem, free)
+            enough = growth.in_words(np.maximum(larger.shape, grid.shape).tolist())
+            if obstacle or enough == growth.in_words(grid.shape):  # so no better number is known
+                return grid, None
             cause = "they are too few for the start's momentum, or for its shape"
             raise InputError(cause, f"`points: {enough}` would do.", key="points")
         return grid, None
@@ -225,9 +256,8 @@ def _resolving(
                 ):
                     quick = [g for g, _ in tried if _flight_work(g, problem, 1.0) <= growth.QUICK_WORK]
                     return (quick or [tried[0][0]])[-1], _ROUGH
-        wave = grid.wave(x)
         tops = {
-            Part("spacing", n): math.sqrt(wave.occupations(n)[-a.size // 4 :].sum())
+            Part("spacing", n): math.sqrt(grid.occupations(x, n)[-a.size // 4 :].sum())
             for n, a in enumerate(grid.axes)
         }
         larger = growth.enlarged(grid, growth.worst_parts(tops), problem, numerics)

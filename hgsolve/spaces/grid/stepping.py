@@ -20,12 +20,20 @@ from hgsolve.spaces.grid.operators import GridHamiltonian
 from hgsolve.spaces.grid.splitting import FOURTH, SECOND, SIXTH, Splitting, Varying, are_rotations
 
 _MOST_PROBES = 16  # at which a term that couples x and t is taken within one step
+_INCOHERENT = 0.03  # errors with random phases add up to this share of their sum within a thousand steps
 
 
 class GridIntegrator:
-    """Its steps have no indicator, and all are checked: a packet may meet an obstacle at any time."""
+    """Its steps have no indicator, and all are checked: a packet may meet an obstacle at any time.
 
-    def __init__(self, hamiltonian: GridHamiltonian, numerics: Numerics, timeline: Timeline) -> None:
+    An atom in a field is the exception, as all that stands still in its H is exact.
+    """
+
+    def __init__(
+        self, hamiltonian: GridHamiltonian, numerics: Numerics, timeline: Timeline, holding: Reals
+    ) -> None:
+        """`holding` is that of `Residual`."""
+        self._counting = np.maximum(holding, _INCOHERENT)
         self._hamiltonian, self._timeline, problem = hamiltonian, timeline, hamiltonian.problem
         self._numerics, self._size = numerics, math.prod(hamiltonian.shape)
         self._splitting: Splitting | None = None
@@ -39,6 +47,10 @@ class GridIntegrator:
         self.order = (self._splitting or self._scheme).order
         self.passes_rows = not (self._splitting or hamiltonian.timed or problem.absorbers)
         self.norms = np.concatenate([field.norms for field in hamiltonian.fields])
+        self._is_atom = bool(self._splitting and hamiltonian.radii and not hamiltonian.momenta) and all(
+            field.is_separable and (field in hamiltonian.absorbers or field.steady.size == 1)
+            for field in hamiltonian.fields
+        )
 
     def weights(self, times: Reals) -> Reals:
         return np.hstack([field.weights(times) for field in self._hamiltonian.fields])
@@ -76,7 +88,12 @@ class GridIntegrator:
         return lambda field, times: field.varying(times, smooth.weights(times)[:, firsts[field] :])
 
     def distance(self, x: Complexes, y: Complexes) -> float:
-        return norm(x - y)
+        """A step's error in the lost modes of a radius counts little, as the residual sees its sum."""
+        hamiltonian = self._hamiltonian
+        if not hamiltonian.radii:
+            return norm(x - y)
+        waves = hamiltonian.grid.to_waves((x - y).reshape(hamiltonian.shape), overwrite=True)
+        return norm(self._counting * hamiltonian.to_modes(waves))
 
     def forecast(self, t: float, end: float) -> Forecast:
         hamiltonian, h = self._hamiltonian, end - t
@@ -94,7 +111,10 @@ class GridIntegrator:
             missed += sum(
                 _missed(field, points, t, h) for field in hamiltonian.fields if not field.is_separable
             )
-        return Forecast(0.0, unresolved=missed * abs(h) / hamiltonian.problem.hbar)
+        strength = float(abs(weights).max(axis=0) @ self.norms) if self._is_atom else 0.0
+        return Forecast(
+            strength * abs(h) ** (self.order + 1), unresolved=missed * abs(h) / hamiltonian.problem.hbar
+        )
 
     def step(
         self,

@@ -11,8 +11,8 @@ from hgsolve.model.expression.separate import separate
 from hgsolve.model.expression.singularities import find_singularity
 from hgsolve.model.initial.kinds import spreads
 from hgsolve.model.placement.frames import functions_needed
+from hgsolve.model.spec.poles import poles_of
 from hgsolve.model.spec.problem import Numerics, Problem
-from hgsolve.model.spec.rules import only_on_a_grid
 
 # By the number of axes: the functions on one axis from which a grid wins, with a polynomial V and another.
 _MANY_FUNCTIONS = {1: (150, 0), 2: (100, 0), 3: (240, 30), 4: (600, 80)}
@@ -23,16 +23,13 @@ _DEVIATIONS = 5.0  # of the start's wavenumber, up to which it counts
 
 def takes(problem: Problem) -> bool:
     """Whether a grid can hold this problem at all."""
-    return (
-        bool(problem.dimension in _MANY_FUNCTIONS or only_on_a_grid(problem))
-        and problem.initial.type != "decay"
-    )
+    return problem.dimension in _MANY_FUNCTIONS and problem.initial.type != "decay"
 
 
 def advantage(problem: Problem, numerics: Numerics, levels: bool) -> str | None:
     """Why a grid is the fastest space for a run, or for `levels`. None if it is not."""
-    if feature := only_on_a_grid(problem):
-        return f"only a grid takes {feature}"
+    if poles_of(problem).exponents:
+        return "H has a pole on a wall"
     if not levels and (problem.initial.type == "hermite" or (numerics.tolerance or 0) < _TIGHTEST):
         return None
     psi, has_few_axes = problem.initial.psi, problem.dimension < max(_MANY_FUNCTIONS)

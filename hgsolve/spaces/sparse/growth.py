@@ -11,6 +11,7 @@ from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.arrays import Integers, Reals, squares
 from hgsolve.spaces.space import Shortage
 from hgsolve.spaces.sparse.dynamics import Dynamics
+from hgsolve.spaces.sparse.exchange import closed
 from hgsolve.spaces.sparse.sets import named_set_above, size_limit
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 3.0
@@ -37,7 +38,7 @@ def larger_set(
     amplitude = sample.basis_rate * dynamics.sampling_interval(sample)
     allowed = (allowed_rate * model.problem.hbar) ** 2
     larger = with_lacking(index_set, (members, scores, total), allowed, amplitude, limit)
-    return larger and balanced(larger, limit)
+    return larger and _finished(larger, model, limit)
 
 
 def with_lacking(
@@ -93,7 +94,16 @@ def exceeding_set(model: Model, first: IndexSet, wave: SparseWave) -> IndexSet:
         held = extension.with_first(
             extension.count_within(_LEAST_GROWTH * held.size + min(held.size, 100)) or 1
         )
-    return balanced(held, limit) if held.size <= limit else first
+    return _finished(held, model, limit) or first
+
+
+def _finished(index_set: IndexSet, model: Model, limit: int) -> IndexSet | None:
+    """With the permutations that identical particles need, or else with a good split. None past the limit."""
+    if identical := model.problem.identical:
+        index_set = closed(index_set.multi_index, identical)
+    if index_set.size > limit:
+        return None
+    return index_set if identical else balanced(index_set, limit)
 
 
 def _with_look_ahead(

@@ -8,6 +8,7 @@ from hgsolve.numerics.lanczos import most_vectors
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import largest_within, memory_limit, program_memory, require_memory
 from hgsolve.spaces.space import WAITING_ROWS
+from hgsolve.spaces.sparse.exchange import closed
 
 _OTHER_VECTORS = 8  # the state, its checkpoint, the start, a step's stages, a snapshot on its way to disk
 _TABLE_BYTES = 64  # for each function; sets with many short rows need that much
@@ -75,6 +76,10 @@ def given_set(problem: Problem, numerics: Numerics) -> IndexSet | None:
     remedy = "Lower K, choose a sparser index_set, or give a tolerance in place of K."
     require_memory(memory_needed(problem, numerics, size) + program_memory(), basis, remedy, key)
     if choice.members is not None:
-        return IndexSet.from_members(choice.members)
+        index_set = IndexSet.from_members(choice.members)
+        if problem.identical and closed(choice.members, problem.identical).size > index_set.size:
+            cause = "it lacks the permutations of some members, which `identical` needs"
+            raise InputError(cause, "Add them, or use a named set.", key="index_set")
+        return index_set
     assert numerics.K is not None
     return IndexSet.of_type(choice.type, numerics.K, problem.dimension, choice.weights, choice.caps)

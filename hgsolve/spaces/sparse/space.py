@@ -15,7 +15,6 @@ from hgsolve.model.operators.model import Model
 from hgsolve.model.spec.problem import Operator
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.numerics.basis.index_set import IndexSet
-from hgsolve.numerics.exchange import Orbits
 from hgsolve.numerics.hermitian import unitary
 from hgsolve.numerics.integrator import Integrator
 from hgsolve.numerics.lanczos import norm
@@ -36,6 +35,7 @@ from hgsolve.spaces.space import (
 )
 from hgsolve.spaces.sparse import limits, saved
 from hgsolve.spaces.sparse.dynamics import FUNCTIONS, Dynamics
+from hgsolve.spaces.sparse.exchange import orbits_of
 from hgsolve.spaces.sparse.filtering import filtered
 from hgsolve.spaces.sparse.growth import exceeding_set, larger_set
 from hgsolve.spaces.sparse.observables import Observable
@@ -104,11 +104,8 @@ class SparseSpace(RecordedSpace):
         return (unitary(phases) @ x.reshape(-1, self.size)).ravel(), {}
 
     def symmetrised(self, x: Complexes) -> Complexes:
-        return self._orbits.projected(x) if self.problem.identical else x
-
-    @cached_property
-    def _orbits(self) -> Orbits:
-        return Orbits(self.problem.identical, list(self._multi_index.T))
+        identical = self.problem.identical
+        return orbits_of(self._index_set, identical).projected(x) if identical else x
 
     def sampling_interval(self, sample: Sample) -> float:
         return self._dynamics.sampling_interval(sample)

@@ -20,6 +20,7 @@ from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.arrays import Complexes
 from hgsolve.runtime.errors import InputError
 from hgsolve.spaces.level_search import LevelSpace, SavedSearch, Wanted
+from hgsolve.spaces.sparse.exchange import closed, symmetrised
 from hgsolve.spaces.sparse.sets import given_set, named_set_above, size_limit
 from hgsolve.spaces.starter import Computed, Image, Starter
 
@@ -95,9 +96,14 @@ def _listed(state: Computed) -> ListedState:
 def start_in(problem: Problem, numerics: Numerics, frame: Frame, computed: Computed | None) -> InitialState:
     """The state at t_start, in the functions of `frame`."""
     if computed:
-        return _listed(computed).carried_to(frame, (numerics.tolerance or 1e-11) / 1000)
-    given = given_set(problem, numerics) if problem.initial.type == "decay" else None
-    return initial_state(problem, numerics.tolerance, frame, given)
+        state: InitialState = _listed(computed).carried_to(frame, (numerics.tolerance or 1e-11) / 1000)
+    else:
+        given = given_set(problem, numerics) if problem.initial.type == "decay" else None
+        state = initial_state(problem, numerics.tolerance, frame, given)
+    if not problem.identical:
+        return state
+    accuracy = INITIAL_SHARE * (numerics.tolerance or 1e-7) / 10
+    return symmetrised(state, frame, problem.identical, accuracy, size_limit(problem, numerics))
 
 
 def starting_set(problem: Problem, numerics: Numerics, state: InitialState) -> IndexSet:
@@ -105,6 +111,8 @@ def starting_set(problem: Problem, numerics: Numerics, state: InitialState) -> I
     allowed, limit = INITIAL_SHARE * (numerics.tolerance or 1e-6), size_limit(problem, numerics)
     if problem.intervals:
         allowed /= 30  # the edge of a cut series would count as unresolved all through the run
+    if numerics.index_set is None and problem.identical:
+        return closed(state.members(allowed, limit), problem.identical)
     if numerics.index_set is None:
         chosen = IndexSet.from_members(state.members(allowed, limit))
         return chosen.hull() if chosen.hull_size <= limit else chosen

@@ -37,6 +37,8 @@ def refusals(problem: Problem) -> Iterator[InputError]:
 
 def takes(problem: Problem) -> bool:
     """Whether a train can hold this problem at all."""
+    if problem.identical or problem.kicks:
+        return False
     return next(refusals(problem), None) is None
 
 

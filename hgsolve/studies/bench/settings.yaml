@@ -109,6 +109,21 @@ textbook:
   - {name: double-slit, axes: [[-16.53, 16.04, 126], [-14.13, 13.63, 120]], steps: 52}
   - {name: helium, axes: [[-28.23, 30.08, 108], [-28.23, 30.08, 108]], steps: 75}
   - {name: coulomb-three, axes: [[-5.4, 7.2, 28], [-5.4, 7.2, 28], [-5.4, 7.2, 28]], steps: 17}
+  - name: hydrogen-in-laser
+    partial_waves: {points: 130, waves: 44, steps: 6000}
+    spec:
+      dimension: 2
+      parameters: {w: 0.057, E0: 0.0534, T: 3*2*pi/w, E: E0*sin(pi*t/T)^2*sin(w*t)}
+      walls: {x1: [0, 80]}
+      polar: [x2]
+      kinetic: p1^2/2 + p2^2/(2*x1^2)
+      potential: -1/x1 + E*x1*cos(x2)
+      absorbers: {out: 0.5*(step(x1 - 45)*(x1 - 45)/35)^2}
+      initial: {type: eigenstate}
+      observables: {zz: x1*cos(x2)}
+      t_end: T
+      output: {every: T/600, coefficients: last}
+      observable_tolerance: {zz: 1.0e-3, absorbed: 1.0e-4}
 
 # `reference` is the autocorrelation at t = 10, as [real, imaginary]. Each solver has the fastest settings
 # found that reach `accuracy`, by default 1e-6, or the reason why it is not run.

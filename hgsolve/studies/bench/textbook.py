@@ -4,10 +4,13 @@ import time
 
 from scipy.fft import next_fast_len
 
+from hgsolve.model.spec import load_spec
 from hgsolve.model.spec.problem import Problem
+from hgsolve.results.storage.result import load
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import numerical_work
 from hgsolve.studies.bench.isolation import isolated
+from hgsolve.studies.bench.partial_waves import dipole_and_absorbed
 from hgsolve.studies.bench.runs import final_state_only, scratch_result, timed_run
 from hgsolve.studies.bench.settings import Entry
 from hgsolve.studies.estimate.cases import load_cases
@@ -24,8 +27,8 @@ def textbook_section(entries: list[Entry], monitor: Monitor) -> Report:
     rows = []
     for entry in entries:
         monitor.progress(None, f"textbook: {entry['name']}")
-        row = {"case": entry["name"]} | isolated(_own, entry["name"])
-        script = isolated(_script, entry)
+        own, other = (_own_atom, _atom_script) if "partial_waves" in entry else (_own, _script)
+        row, script = {"case": entry["name"]} | isolated(own, entry), isolated(other, entry)
         if "seconds" in row and "script_seconds" in script:
             row["ratio"] = row["seconds"] / script["script_seconds"]
             row["observable_ratio"] = row["observable_seconds"] / script["script_seconds"]
@@ -47,12 +50,13 @@ def textbook_section(entries: list[Entry], monitor: Monitor) -> Report:
         "The script is a Fourier grid with a splitting of order 4, tuned by knowing the answer. Its time",
         "includes the run that checks it, with 1.5 times the points on each axis and twice the steps.",
         f"The observable is {_OBSERVABLE}, with the same tolerance as `observable_tolerance`.",
+        "For hydrogen it is a splitting in partial waves, and the tolerance and the errors are those of ⟨z⟩.",
     ]
     return Report([Table("textbook", "Textbook problems, with only a tolerance", columns, rows, notes)])
 
 
-def _own(name: str) -> Row:
-    (case,) = load_cases([name])
+def _own(entry: Entry) -> Row:
+    (case,) = load_cases([entry["name"]])
     tolerance, problem = case.tolerances[0], case.spec | {"t_end": case.loaded().problem.t_end}
     spec = problem | {"tolerance": tolerance}
     observed = problem | {"observables": {"place": _OBSERVABLE}, "observable_tolerance": tolerance}
@@ -68,6 +72,28 @@ def _script(entry: Entry) -> Row:
     with numerical_work():
         seconds, change = min(scripted(case.loaded().problem, entry, case.tolerances[0]) for _ in range(2))
     return {"script_seconds": seconds, "script_change": change}
+
+
+def _own_atom(entry: Entry) -> Row:
+    with scratch_result() as output:
+        timed_run(load_spec(entry["spec"] | {"t_end": f"{_WARM_UP}*T"}), output)
+        row = timed_run(load_spec(entry["spec"]), output)
+        with load(output) as result:
+            error = float(result["error_zz"][:].max())
+    return row | {
+        "tolerance": entry["spec"]["observable_tolerance"]["zz"],
+        "error_estimate": error,
+        "observable_seconds": row["seconds"],
+    }
+
+
+def _atom_script(entry: Entry) -> Row:
+    problem, sizes = load_spec(entry["spec"]).problem, entry["partial_waves"]
+    finer = {key: int(n * (_CHECK_STEPS if key == "steps" else _CHECK_POINTS)) for key, n in sizes.items()}
+    with numerical_work():
+        start = time.perf_counter()
+        dipole, check = (dipole_and_absorbed(problem, **each)[0] for each in (sizes, finer))
+    return {"script_seconds": time.perf_counter() - start, "script_change": float(abs(dipole - check).max())}
 
 
 def scripted(problem: Problem, entry: Entry, tolerance: float) -> tuple[float, float]:

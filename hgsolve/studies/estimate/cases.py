@@ -10,7 +10,7 @@ import yaml
 from hgsolve.model.spec import Spec, load_spec
 from hgsolve.runtime.errors import InputError
 
-GROUPS = ("smooth", "textbook", "models", "trains")
+GROUPS = ("smooth", "textbook", "models", "atoms", "trains")
 # The keys that choose each basis. `chosen` leaves it to the solver.
 BASES: dict[str, dict[str, str]] = {
     "chosen": {},
@@ -45,7 +45,7 @@ class Case:
     observable_tolerances: Sequence[float] = (1e-2, 1e-4, 1e-6)
 
     def loaded(self) -> Spec:
-        return load_spec(self.spec, purpose="any", allow_code=True)
+        return load_spec({"tolerance": self.tolerances[0]} | self.spec, purpose="any", allow_code=True)
 
     def two_datasets(self) -> Sequence[str]:
         """One that follows the motion, and one that feels the phase or the coupling."""

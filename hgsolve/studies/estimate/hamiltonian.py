@@ -19,11 +19,14 @@ _OVERSAMPLING = 1025  # odd, so that the nodes are among the samples
 
 
 class GridHamiltonian:
-    """H/ħ, for a problem without momenta."""
+    """H/ħ. A term with momenta must be one p², times a constant function of the other axes."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self._problem, self._grid, self._x = problem, grid, grid.coordinates
         self._kinetic = problem.kinetic / problem.hbar
+        self._factors: list[Array] = [*self._kinetic]
+        for slot, function in problem.momenta.items():
+            self._factors[slot.momenta[0]] += problem.hbar * evaluate(function, self._x)
         self._stiffest = float(self._kinetic @ [axis.stiffest for axis in grid.axes])
         self.steady: Array = np.zeros((problem.states, problem.states, *grid.shape))
         self._timed: dict[tuple[int, int], Expr] = {}
@@ -65,7 +68,7 @@ class GridHamiltonian:
 
     def apply(self, state: Array, t: float = 0.0) -> Complexes:
         product = ((self.steady + self.varying(t) if self.timed else self.steady) * state).sum(axis=1) + 0j
-        for number, (factor, axis) in enumerate(zip(self._kinetic, self._grid.axes, strict=True)):
+        for number, (factor, axis) in enumerate(zip(self._factors, self._grid.axes, strict=True)):
             product += factor * axis.stiffened(state, number)
         return product
 
@@ -81,6 +84,8 @@ class GridHamiltonian:
         exponent = sum(-((d / width) ** 2) / 2 + 1j * p * d / problem.hbar for d, width, p in offsets)
         values = np.exp(exponent) if initial.psi is None else evaluate(initial.psi, x)
         state[initial.state] = np.sqrt(self._grid.weights) * values
+        for ((first,), (second,)), sign in problem.identical:
+            state = state + sign * state.swapaxes(first + 1, second + 1)
         if initial.type == "eigenstate":
             state = self._ground_state(state.real, accuracy)
         if initial.apply is not None:

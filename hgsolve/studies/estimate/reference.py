@@ -16,7 +16,7 @@ from scipy.special import jv
 import hgsolve
 from hgsolve.model.expression.evaluate import evaluate
 from hgsolve.model.expression.parse import parse
-from hgsolve.model.spec.problem import Problem
+from hgsolve.model.spec.problem import Problem, Slot
 from hgsolve.results.storage.result import Result
 from hgsolve.results.wavefunctions.functions import AxisFunctions, FrameFunctions
 from hgsolve.runtime.arrays import Array, Complexes, Reals
@@ -150,13 +150,16 @@ def _states_at(
     hamiltonian = GridHamiltonian(problem, grid)
     state = hamiltonian.start(accuracy)
     yield state / np.sqrt(grid.weights)
-    for start, stop in pairwise(sorted({*times.tolist(), *stops}, key=lambda t: abs(t - problem.t_start))):
+    ends = sorted({*times.tolist(), *stops, *problem.kicks}, key=lambda t: abs(t - problem.t_start))
+    for start, stop in pairwise(ends):
         if steps:
             state = split_steps(hamiltonian, state, start, stop, steps)
-        elif hamiltonian.timed or problem.absorbers:
+        elif hamiltonian.timed or problem.absorbers or problem.momenta:
             state = _runge_kutta(hamiltonian, state, start, stop, accuracy)
         else:
             state = _chebyshev(hamiltonian, state, stop - start)
+        if kick := problem.kicks.get(stop):
+            state = state * np.exp(-1j / problem.hbar * evaluate(kick[Slot(0, 0)], grid.coordinates))
         if stop in times:
             yield state / np.sqrt(grid.weights)
 

@@ -93,3 +93,9 @@ def test_what_is_no_kick_is_refused(keys, words):
 def test_a_parameter_named_delta_wins():
     spec = load_spec(OSCILLATOR | {"parameters": {"delta(u)": "exp(-u^2)"}, "potential": "delta(x)"})
     assert not spec.problem.kicks
+
+
+def test_a_kick_keeps_an_autocorrelation_from_being_halved():
+    spec = {"dimension": 1, "potential": "x^2/2 + x*delta(t - 1.5)", "t_end": 2}
+    result = hgsolve.run(spec | {"observable_tolerance": {"autocorrelation": 1e-4}})
+    assert abs(result.autocorrelation[-1]) == pytest.approx(np.exp(-0.25), abs=1e-4)

@@ -50,6 +50,7 @@ KEYS = {
     "walls": ({"x1": [-4, 4]}, {}),
     "periodic": ({"x1": [-4, 4]}, {"potential": "0"}),
     "polar": (["x1"], {"potential": "0"}),
+    "identical": ({"bosons": ["x1", "x2"]}, {**PAIR, "initial": {"position": [0.3, 0]}}),
     "t_start": (0.1, {}),
     "t_end": (0.1, {}),
     "initial.type": ("eigenstate", {}),

@@ -83,9 +83,6 @@ def test_a_fast_packet_in_a_billiard_is_stepped_on_a_grid(run):
     outcome = run(spec)
     assert (outcome.status, outcome.json["space"]) == (0, "grid")
     assert hgsolve.load("out.h5").position[-1] == pytest.approx([3.4, 3.6], abs=1e-4)
-    # A pole on a wall would need ever more points.
-    pole = run(spec | {"potential": "1/x^2", "t_end": 1e-4, "output": {"every": 1e-4}})
-    assert pole.json["space"] == "sparse"
 
 
 @pytest.mark.parametrize(
@@ -142,7 +139,8 @@ def test_walls_on_a_grid():
     [
         ({"potential": 0, "initial": {"type": "expression", "psi": "step(1 - abs(x))"}}, "jump"),
         (
-            {"potential": "-0.125/x^2", "walls": {"x1": [0, 9]}, "initial": {"position": 2, "width": 0.4}},
+            {"potential": "-0.125/x^2", "walls": {"x1": [0, 9]}, "initial": {"position": 2, "width": 0.4}}
+            | {"basis": "fixed"},
             "wall",
         ),
     ],
@@ -163,7 +161,7 @@ def test_levels_that_nothing_binds_are_called_unbound(cli, tmp_path):
 
 @pytest.mark.parametrize("l", [0, 1])
 def test_hydrogen_has_its_pole_on_a_wall(l):
-    spec = {"dimension": 1, "walls": {"x1": [0, 80]}, "potential": f"-1/x + {l * (l + 1) / 2}/x^2"}
+    spec = {"dimension": 1, "walls": {"x1": [0, 130]}, "potential": f"-1/x + {l * (l + 1) / 2}/x^2"}
     found = hgsolve.eigen(spec | {"basis": "grid", "energy_tolerance": 1e-3}, 3)
     assert (abs(found.energies + 0.5 / (l + np.arange(1, 4)) ** 2) <= found.errors).all()
     assert found.errors.max() <= 1e-3

@@ -19,6 +19,7 @@ from hgsolve.numerics.hermitian import Hermitian
 from hgsolve.numerics.subspace import norms
 from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Array, Integers, Reals
+from hgsolve.spaces.sparse.exchange import orbits_of
 from hgsolve.spaces.sparse.levels.hamiltonian import SetHamiltonian
 from hgsolve.spaces.sparse.levels.solution import SetSolution
 
@@ -61,6 +62,8 @@ def diagonalise(
 ) -> Eigenpairs:
     """`earlier` is on a subset. It may have lacked a level near the `newcomers` or the `packets`."""
     operator, index_set = hamiltonian.operator, hamiltonian.index_set
+    if hamiltonian.model.problem.identical:
+        return _among_orbits(hamiltonian, count, tolerances, earlier, packets, report, most_iterations)
     if _is_dense(operator.size, index_set.dimension, count):
         return all_eigenpairs(operator, count)
     known = earlier.vectors_on(index_set, count) if earlier else np.zeros((0, operator.size))
@@ -81,6 +84,35 @@ def diagonalise(
         return corrections
 
     return lowest_eigenpairs(operator, count, starts, tolerances, precondition, report, most_iterations)
+
+
+def _among_orbits(
+    hamiltonian: SetHamiltonian,
+    count: int,
+    tolerances: Callable[[Reals], Reals],
+    earlier: SetSolution | None,
+    packets: Sequence[TrainWave],
+    report: Report,
+    most_iterations: float,
+) -> Eigenpairs:
+    """The same for identical particles, from what is known and from the lowest orbits."""
+    index_set = hamiltonian.index_set
+    orbits = orbits_of(index_set, hamiltonian.model.problem.identical)
+    operator = orbits.restricted(hamiltonian.operator)
+    if operator.size <= 6 * count:
+        return orbits.expanded_pairs(all_eigenpairs(operator, count))
+    seeds = (p.coefficients_in(p.frame, index_set.multi_index).ravel() for p in packets)
+    known = [seed.real + seed.imag if operator.real else seed for seed in seeds]
+    known += [*earlier.vectors_on(index_set, count)] if earlier else []
+    ranks = inverse_order(np.argsort(operator.diagonal, kind="stable"))
+    starts = np.vstack([*map(orbits.reduced, known), np.equal.outer(np.arange(count), ranks)])
+    starts = starts + _NOISE * np.random.default_rng(0).standard_normal(starts.shape) / (1 + ranks)
+
+    def expanding(unsettled: int, pairs: Callable[[], Eigenpairs]) -> None:
+        report(unsettled, lambda: orbits.expanded_pairs(pairs()))
+
+    pairs = lowest_eigenpairs(operator, count, [starts], tolerances, None, expanding, most_iterations)
+    return orbits.expanded_pairs(pairs)
 
 
 def _cores(hamiltonian: SetHamiltonian, known: Array, newcomers: Integers | None, count: int) -> list[_Core]:

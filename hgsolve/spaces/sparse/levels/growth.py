@@ -14,6 +14,7 @@ from hgsolve.runtime.arrays import Integers
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.machine import format_bytes, largest_within, memory_limit, program_memory, require_memory
 from hgsolve.spaces.level_search import TOO_SLOW, Exhausted, Wanted
+from hgsolve.spaces.sparse.exchange import extended, orbits_of
 from hgsolve.spaces.sparse.levels import sets
 from hgsolve.spaces.sparse.levels.diagonalise import memory_for_levels
 from hgsolve.spaces.sparse.levels.solution import SetSolution, guards
@@ -51,7 +52,13 @@ class Growth:
         choice = self._choice or IndexSetChoice("total_degree", tuple(self._model.quanta))
         size = min(2 * self._wide_block + 4, limit)
         index_set = named_set(choice, dimension, size, limit)
-        if index_set.size < size and not self._choice:  # the limit cuts through a shell
+        while self._problem.identical and self.room_in(index_set) < self._wide_block:
+            if (larger := named_set_above(choice, dimension, index_set.size, limit)) is None:
+                break
+            index_set = larger
+        if index_set.size < size and not (
+            self._choice or self._problem.identical
+        ):  # the limit cuts through a shell
             shell = named_set(choice, dimension, size, 100 * limit)
             index_set = IndexSet.from_members(
                 head_within(np.vstack([index_set.multi_index, shell.multi_index]), limit)
@@ -64,13 +71,13 @@ class Growth:
             halved = Extension(origin, index_set.multi_index).with_first(index_set.size)
             index_set = halved if halved.size <= limit else index_set
         capped = index_set.size < size and self._choice and self._choice.caps
-        self._require_functions(index_set.size, "index_set.caps" if capped else "max_size")
+        self._require_functions(index_set, "index_set.caps" if capped else "max_size")
         return index_set, self._wide_block
 
     def block_in_given(self, index_set: IndexSet) -> int:
         """It refuses a set that is too small for the levels, or too large for the memory."""
         key = "K" if self._model.numerics.K is not None else "index_set"
-        self._require_functions(index_set.size, key)
+        self._require_functions(index_set, key)
         needed = memory_for_search(self._problem, index_set.size, self._levels) + program_memory()
         what = f"a search for {self._levels:,} levels among {index_set.size:,} functions"
         require_memory(needed, what, "Lower K, or ask for fewer levels.", key)
@@ -80,10 +87,12 @@ class Growth:
         """With about half as many functions again, or None if there are none to add."""
         index_set = solution.index_set
         more = min(index_set.size, 50 + index_set.size // 2) + 8
-        extension = Extension(
-            index_set.hull(), np.vstack([choose(more), sets.frontier(solution, self._levels)])
-        )
-        larger = extension.with_first(extension.count_within(index_set.hull_size + more))
+        candidates = np.vstack([choose(more), sets.frontier(solution, self._levels)])
+        if self._problem.identical:
+            larger = extended(index_set, candidates[:more], self._problem.identical)
+        else:
+            extension = Extension(index_set.hull(), candidates)
+            larger = extension.with_first(extension.count_within(index_set.hull_size + more))
         return larger if larger.size > index_set.size else None
 
     def block_after(self, solution: SetSolution) -> int:
@@ -92,7 +101,7 @@ class Growth:
         rivals = int(np.flatnonzero(lowest <= solution.energies[self._levels - 1])[-1]) + 1
         least = self._wide_block if solution.size < _CHEAP_SIZE else 0
         # The upper half of a set's levels is never resolved, and would always look like a rival.
-        most = min(2 * self._wide_block, solution.vectors.shape[1] // 2)
+        most = min(2 * self._wide_block, self.room_in(solution.index_set) // 2)
         return max(min(rivals + guards(rivals), most), least, self._levels + guards(self._levels))
 
     def newcomers(self, solution: SetSolution, packets: Sequence[TrainWave]) -> Integers:
@@ -114,6 +123,9 @@ class Growth:
         size = min(math.ceil(index_set.size * factor) + 2, limit)
         if self._choice:
             larger = self._named(self._choice, newcomers, size, limit)
+        elif self._problem.identical:  # a staircase has no such symmetry
+            chosen = [choose(more := max(size - index_set.size, 1))[: 2 * more]] if choose else []
+            larger = extended(index_set, np.vstack([newcomers, *chosen]), self._problem.identical)
         else:
             larger = _extended(index_set.hull(), newcomers, limit, limit)
             if choose:
@@ -151,8 +163,13 @@ class Growth:
             return most, f"max_size is {most:,}"
         return affordable, f"the job's memory, {format_bytes(memory_limit())}, holds no larger basis"
 
-    def _require_functions(self, size: int, key: str) -> None:
-        if (length := size * self._problem.states) < self._levels:
+    def room_in(self, index_set: IndexSet) -> int:
+        """The number of levels that a set has."""
+        identical = self._problem.identical
+        return self._problem.states * (orbits_of(index_set, identical) if identical else index_set).size
+
+    def _require_functions(self, index_set: IndexSet, key: str) -> None:
+        if (length := self.room_in(index_set)) < self._levels:
             cause = f"{self._wanted.in_words()} asked for, and this basis has only {length:,} functions"
             raise InputError(cause, f"Raise {key}, or ask for less.", key=key)
 

@@ -28,7 +28,7 @@ class SetHamiltonian:
             raise InputError(cause, "Change t_start.", key="potential")
         if masks is None:
             masks = parity_masks(product.terms, problem.dimension, problem.states)
-        self.masks = 0 * masks if self.discretisation.assembly.quadrature else masks
+        self.masks = 0 * masks if self.discretisation.assembly.quadrature or problem.identical else masks
         sectors = sectors_of(index_set, problem.states, self.masks)
         self.operator = Hermitian(
             product.bind(self.weights), product.diagonal(self.weights), product.real, sectors

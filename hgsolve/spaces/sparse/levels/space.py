@@ -73,11 +73,11 @@ class SparseLevels(LevelSpace[SetSolution]):
         if finished and finished.size == given.size:
             return finished
         block = self._growth.block_in_given(given)
-        if not self.draft and (inner := sets.interior(given)):
+        if not self.draft and (inner := sets.interior(given)) and self._growth.room_in(inner):
             self._finished = solved = self._solved(inner, block, None)
             self.draft = (lambda: solved) if len(solved.energies) >= self.wanted.levels else None
         start = self.draft() if self.draft else self._finished
-        block = min(block, given.size * self.problem.states)
+        block = min(block, self._growth.room_in(given))
         pairs = self._pairs(given, block, lambda values: _PRECISION * self.gap, start, drafting=True)
         return self._with_errors(given, pairs, self._finished)
 
@@ -175,7 +175,7 @@ class SparseLevels(LevelSpace[SetSolution]):
         packets: Sequence[TrainWave] = (),
     ) -> SetSolution:
         """The lowest `block` levels, as exactly as their errors need. `earlier` is on a subset."""
-        block = min(block, index_set.size * self.problem.states)
+        block = min(block, self._growth.room_in(index_set))
         errors = np.full(block, _FIRST_ERROR * self.gap)
         if earlier is not None:
             expected = earlier.truncation / np.clip(excess, 1, _MOST_FALL)
