@@ -73,7 +73,7 @@ def test_the_readme_shows_a_real_spec_and_commands_that_work(cli, tmp_path):
         exec(code, {})
 
 
-@pytest.mark.parametrize("name", ["models", "atoms", "bases", "tensor", "python"])
+@pytest.mark.parametrize("name", ["models", "atoms", "bases", "tensor", "open-systems", "python"])
 def test_the_examples_of_a_page_run(cli, tmp_path, name):
     page = (PROJECT / f"docs/{name}.md").read_text()
     shutil.copy(PROJECT / "configs/sampled-pulse.txt", tmp_path / "pulse.txt")

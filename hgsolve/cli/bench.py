@@ -76,6 +76,7 @@ def command(
     sections = named or [name for name in flags if full or cases or name not in _ONLY_ON_REQUEST]
     if plot and (spec_file or not {"scaling", "paper", "peers"} & set(sections)):
         raise InputError("there is nothing to plot", "--scaling, --paper and --peers have plots.")
+    sections += ["open_systems"] * ("peers" in sections)
     delivery = Delivery(as_json, output, plot, overwrite)
 
     from hgsolve.model.spec import load_spec

@@ -43,6 +43,7 @@ _STOPS = {
     "stiff": "a larger one would reach where V is enormous, and no step could be taken there; `walls` keep "
     f"the basis out of a steep wall; {_INSIST}",
     "start": "{}",
+    "levels": "ρ would need more levels between the walls than were computed; move the walls closer",
     "long": f"an axis of ρ would need over {{}} functions; {_INSIST}",
 }
 

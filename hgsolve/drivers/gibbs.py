@@ -22,6 +22,8 @@ from hgsolve.runtime.monitor import Monitor
 
 _FIRST_COUNT, _MOST_LEVELS = 4, 1500
 _TAIL_SHARE = 0.25  # of the accuracy, for the weight of the levels that are left out
+_RARE = 0.01  # of the tightest tolerance: the Boltzmann factor of a threshold, at most
+_BOUND = 0.9  # of a threshold's height, above which levels are too wide to be sought
 _FINEST = 1e-10  # of a level's distance
 
 
@@ -55,7 +57,7 @@ def _part(
 ) -> _Part:
     """More levels are sought until those above them weigh too little."""
     warmth, tail_weight = problem.initial.thermal_energy, _TAIL_SHARE * accuracy
-    _require_confinement(problem, tail_weight)
+    depth = _depth(problem, _RARE * min(numerics.observable_tolerance.values(), default=accuracy))
     count = _FIRST_COUNT if problem.dimension else problem.states
     while True:
         levels = lowest_levels("fixed", problem, numerics, count, _Quiet(monitor), max(accuracy / 2, _FINEST))
@@ -66,10 +68,10 @@ def _part(
                 f"not all of its lowest {count} levels were found: {levels.obstacle or 'they are not bound'}"
             )
         heights = levels.energies - levels.energies[0]
-        beyond = _weight_beyond(heights, weights, warmth) if problem.dimension else 0.0
-        if beyond <= tail_weight:
+        beyond = _weight_beyond(heights, weights, warmth, problem.dimension) if problem.dimension else 0.0
+        if beyond <= tail_weight or heights[-1] > _BOUND * depth:
             break
-        reach = heights[-1] + warmth * math.log(min(beyond, 1e3) / tail_weight)
+        reach = min(heights[-1] + warmth * math.log(min(beyond, 1e3) / tail_weight), _BOUND * depth)
         factor = (reach / heights[-1]) ** problem.dimension if heights[-1] > 1e-3 * reach else math.inf
         if count == _MOST_LEVELS or (count > 100 and count * factor > 10 * _MOST_LEVELS):
             cause = f"at this temperature, more than {_MOST_LEVELS:,} levels have weight"
@@ -77,7 +79,7 @@ def _part(
                 "Lower it, or write the start in its normal coordinates: uncoupled axes are taken one by one."
             )
             raise InputError(cause, remedy, key="temperature")
-        count = min(int(count * np.clip(1.05 * factor, 1.3, 5.0)) + 2, _MOST_LEVELS)
+        count = min(int(count * np.clip(factor, 1.1, 5.0)) + 2, _MOST_LEVELS)
     kept = max(int(np.count_nonzero(np.cumsum(weights[::-1])[::-1] + beyond > tail_weight)), 1)
     lost, weights = weights[kept:].sum() + beyond, weights[:kept] / weights[:kept].sum()
     # An error of the energies changes the weights, and turns the autocorrelation.
@@ -96,19 +98,18 @@ def _weights(levels: Levels, warmth: float) -> Reals:
     return weights / weights.sum()
 
 
-def _weight_beyond(heights: Reals, weights: Reals, warmth: float) -> float:
-    """That of the levels above these, at twice the density of their upper half. The last may have copies."""
+def _weight_beyond(heights: Reals, weights: Reals, warmth: float, dimension: int) -> float:
+    """That of the levels above these: copies of the last, and then twice the density of the upper half."""
     half = len(heights) // 2
-    span = heights[-1] - heights[half - 1]
-    return (
-        float(weights[-1] * half * (1 + 2 * warmth / span)) if span > 0 else math.inf if weights[-1] else 0.0
-    )
+    if not (span := heights[-1] - heights[half - 1]) > 0:
+        return math.inf if weights[-1] else 0.0
+    return float(2 * weights[-1] * (len(heights) ** (1 - 1 / dimension) + half * warmth / span))
 
 
-def _require_confinement(problem: Problem, tail_weight: float) -> None:
-    """A molecule that could dissociate has a Gibbs state only if that is too rare to count."""
+def _depth(problem: Problem, tail_weight: float) -> float:
+    """How far the potential rises. A molecule that can dissociate is refused, unless that is too rare."""
     if not any(axis.endless for axis in problem.axes):
-        return
+        return math.inf
     well, warmth = landscape(problem).wells[0], problem.initial.thermal_energy
     depth = escape_energy(problem, well.position, np.nan_to_num(well.widths, nan=1.0)) - well.lowest
     if not depth > -warmth * math.log(tail_weight):
@@ -116,6 +117,7 @@ def _require_confinement(problem: Problem, tail_weight: float) -> None:
             "confine every axis" if not depth > 0 else f"rise more than {depth:.3g} above its lowest level"
         )
         _refuse(f"at this temperature it holds nothing, since the potential does not {reason}")
+    return depth
 
 
 def _refuse(reason: str) -> NoReturn:

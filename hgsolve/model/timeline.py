@@ -33,7 +33,7 @@ class Timeline:
     def __init__(self, problem: Problem) -> None:
         self._start, self._end = problem.t_start, problem.t_end
         self._negligible = _NEGLIGIBLE * problem.hbar / (problem.duration or 1.0)
-        self._entries = [*problem.potential.values(), *problem.momenta.values(), *problem.absorbers.values()]
+        self._entries = problem.functions
         self._entries += [entry for operator in problem.surroundings for entry in operator.values()]
         timed = [entry for entry in self._entries if entry.timed]
         found = [landmarks(entry, self._start, self._end) for entry in timed]

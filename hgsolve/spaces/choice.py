@@ -46,7 +46,7 @@ def takes(basis: str, problem: Problem) -> bool:
     """Whether this basis would accept the problem."""
     if only_on_a_grid(problem):
         return basis == "grid"
-    if problem.is_mixed and basis in ("moving", "grid"):
+    if (problem.is_mixed or problem.absorbing_operators) and basis in ("moving", "grid"):
         return False
     if basis == "moving":
         return not (problem.intervals or beyond_the_paper(problem))

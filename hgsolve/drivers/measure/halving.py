@@ -22,11 +22,9 @@ def may_halve(problem: Problem, numerics: Numerics) -> bool:
     asks_more = (
         problem.observables or problem.adiabatic or problem.level_populations or problem.energies is not None
     )
-    if problem.is_mixed or problem.kicks:
+    if problem.is_mixed or problem.kicks or problem.absorbing_operators:
         return False
     if set(numerics.observable_tolerance) != {"autocorrelation"} or numerics.tolerance or asks_more:
-        return False
-    if problem.is_mixed:
         return False
     has_real_functions = numerics.basis != "moving" and all(
         axis.name in ("line", "walls", "ring", "polar") for axis in problem.axes

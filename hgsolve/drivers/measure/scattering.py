@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from hgsolve.model.spec.problem import Problem, Slot
+from hgsolve.model.expression.tree import Constant, multiply
+from hgsolve.model.spec.problem import Operator, Problem
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.spaces.space import RecordedSpace
 
@@ -87,13 +88,16 @@ class Scattering:
 
 def _taken(problem: Problem, space: RecordedSpace, x: Complexes) -> Reals:
     """The density in energy that each absorber has taken from each electronic state."""
-    rates = [
-        [
-            space.expectation({Slot(state, state): w}, x, problem.t_start).value
-            for state in range(problem.states)
-        ]
-        for w in problem.absorbers.values()
-    ]
+
+    def on_state(absorber: Operator, state: int) -> Operator:
+        """(PW + WP)/2, with P the projector on the state."""
+        shares = {slot: (slot.row == state) / 2 + (slot.column == state) / 2 for slot in absorber}
+        return {slot: multiply(Constant(share), absorber[slot]) for slot, share in shares.items() if share}
+
+    parts = (
+        [on_state(problem.absorber(name), a) for a in range(problem.states)] for name in problem.absorbers
+    )
+    rates = [[space.expectation(w, x, problem.t_start).value if w else 0.0 for w in each] for each in parts]
     return np.array(rates) / (np.pi * problem.hbar**2)
 
 

@@ -10,6 +10,7 @@ from hgsolve.model.accuracy import POTENTIAL_SHARE
 from hgsolve.model.expression.evaluate import check_tables
 from hgsolve.model.expression.separate import SeparatedTerm
 from hgsolve.model.expression.singularities import TIME, find_singularity
+from hgsolve.model.operators.absorbing import probing_set, require_absorbing
 from hgsolve.model.operators.assembly import Assembly
 from hgsolve.model.operators.defects import DefectNorm, defects_of
 from hgsolve.model.operators.entries import Separated, separate_operator, symmetric_operator
@@ -19,7 +20,7 @@ from hgsolve.model.operators.paths import MovingPath, Path
 from hgsolve.model.operators.plateaus import find_plateaus
 from hgsolve.model.operators.quadrature import by_quadrature
 from hgsolve.model.operators.terms import Factor, Monomial, Term
-from hgsolve.model.spec.problem import Numerics, Operator, Problem, Slot
+from hgsolve.model.spec.problem import Numerics, Operator, Problem
 from hgsolve.model.timeline import Timeline
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.runtime.arrays import Reals
@@ -39,8 +40,7 @@ class Model:
         self.path = MovingPath(frame, problem, self._timeline) if moving else Path(frame)
         self._timelines: dict[tuple[int, ...], Timeline] = {}
         self.timeline = self.timeline_for([1] * problem.dimension)
-        functions = *problem.potential.values(), *problem.momenta.values(), *problem.absorbers.values()
-        self.steady = not moving and not any(entry.timed for entry in functions)
+        self.steady = not moving and not any(entry.timed for entry in problem.functions)
         self._levels_walls = at is None and not moving and numerics.may_grow
         # A given R or L asks for the paper's Chebyshev series, and a train or a ρ can take nothing else.
         wants_series = (
@@ -60,9 +60,15 @@ class Model:
         with blaming("kinetic"):
             self._momenta = self._separate(problem.momenta)
         self._absorbers = {name: self._separate_absorber(name) for name in problem.absorbers}
-        parts = self._separated, *self._momenta.values(), *self._absorbers.values()
+        parts = (
+            self._separated,
+            *self._momenta.values(),
+            *(s for w in self._absorbers.values() for s in w.values()),
+        )
         envelopes = {term.time for part in parts for term, _ in part if term.time is not None}
         self.times = self.timeline.samples(envelopes) if at is None else np.array([at])
+        for name in problem.absorbers.keys() & problem.absorbing_operators:
+            self._check_absorber(name)
 
     @property
     def quanta(self) -> Reals:
@@ -81,11 +87,23 @@ class Model:
     def _separate(self, operator: Operator) -> dict[tuple[int, ...], Separated]:
         return separate_operator(operator, self.problem.states, self.path.origin)
 
-    def _separate_absorber(self, name: str) -> Separated:
+    def _separate_absorber(self, name: str) -> dict[tuple[int, ...], Separated]:
         """Its part −iW of H."""
         with blaming(f"absorbers.{name}"):
-            separated = separate_operator({Slot(0, 0): self.problem.absorbers[name]}, 1, self.path.origin)
-        return [(replace(term, coefficient=-1j * term.coefficient), ()) for term, _ in separated.get((), [])]
+            parts = self._separate(self.problem.absorber(name))
+        return {
+            momenta: [
+                (replace(term, coefficient=-1j * term.coefficient), states) for term, states in separated
+            ]
+            for momenta, separated in parts.items()
+        }
+
+    def _check_absorber(self, name: str) -> None:
+        probed = probing_set(self.problem.system.dimension, self.problem.states)
+        sizes = [*probed.sizes, *[1] * len(self.problem.ancillas)]
+        with blaming(f"absorbers.{name}"):
+            assembly = self.absorber_terms(name, self.operator_terms({}, sizes), sizes)
+            require_absorbing(assembly, probed, self.problem.states, self.times)
 
     def _check_domain(
         self, separated: Sequence[tuple[SeparatedTerm, Monomial]], sizes: Sequence[int]
@@ -124,9 +142,9 @@ class Model:
             self._add(assembly, {(): self._separated}, sizes, self._takes_quadrature)
         with blaming("kinetic"):
             self._add(assembly, self._momenta, sizes)
-        for name, separated in self._absorbers.items():
+        for name, parts in self._absorbers.items():
             with blaming(f"absorbers.{name}"):
-                self._add(assembly, {(): separated}, sizes)
+                self._add(assembly, parts, sizes)
         return assembly
 
     def _add(
@@ -179,7 +197,7 @@ class Model:
     def absorber_terms(self, name: str, like: Assembly, sizes: Sequence[int]) -> Assembly:
         """The part −iW that one absorber has in `like`, an assembly of the Hamiltonian."""
         assembly = Assembly(like.expander, self.times, self.accuracy, like.momenta)
-        self._add(assembly, {(): self._absorbers[name]}, sizes)
+        self._add(assembly, self._absorbers[name], sizes)
         return assembly
 
     def support_warnings(self, assembly: Assembly, sizes: Sequence[int]) -> list[str]:

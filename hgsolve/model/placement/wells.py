@@ -303,6 +303,7 @@ def escape_energy(problem: Problem, center: Reals, widths: Reals) -> float:
 
 def falls_away(problem: Problem, center: Reals, reach: Reals, energy: float, t: float) -> bool:
     """Whether V falls so fast along one of the rays `reach` that a particle is at infinity by t_end."""
+    reach = reach * ~np.isin(range(problem.dimension), problem.inverted)  # there, what falls confines
     points = center + np.array([1, 2, 4, 64, 1024])[:, None, None] * reach
     for (a, b), potential in problem.potential.items():
         if a != b:

@@ -111,7 +111,7 @@ class Assembler:
         from_field = (
             potential_of(field, keys.states, keys.force_field.constants == "derivatives") if field else {}
         )
-        absorbers, momenta = self._absorbers(), dict(self._energy.momenta)
+        (absorbers, operators), momenta = self._absorbers(), dict(self._energy.momenta)
         for pair, function in rotational_energy(field, self.scope.hbar).items() if field else ():
             for a in range(keys.states):
                 if pair:
@@ -120,6 +120,12 @@ class Assembler:
                     from_field = from_field | {(a, a): add(from_field[a, a], function)}
         jumps = surroundings.jump_operators(keys, self.document, self.scope)
         baths = surroundings.baths_of(keys, self.document, self.scope)
+        needs_levels = keys.output.level_populations or keys.initial.type in ("eigenstate", "thermal")
+        if self._energy.inverted and (needs_levels or not absorbing):
+            cause = f"it has no term in p{self._energy.inverted[0] + 1}^2 with a positive factor"
+            raise self.document.error(
+                "kinetic", cause, "Such an H has no lowest levels, though it can be run."
+            )
         problem = Problem(
             dimension=self.scope.dimension,
             states=keys.states,
@@ -136,7 +142,9 @@ class Assembler:
             initial=self._initial(),
             units=self.units,
             momenta=momenta,
+            inverted=self._energy.inverted,
             absorbers=absorbers if absorbing else {},
+            absorbing_operators=operators if absorbing else {},
             adiabatic=bool(keys.output.adiabatic),
             level_populations=keys.output.level_populations or 0,
             energies=np.array(points_of(keys.output.energies)) if keys.output.energies else None,
@@ -155,7 +163,7 @@ class Assembler:
         sources = read_operator(
             self.keys.initial.potential, ("initial", "potential"), 1, self.document, scope
         )
-        kinetic, potential, momenta = self._energy_with(sources, 1)
+        kinetic, potential, momenta, _ = self._energy_with(sources, 1)
         return replace(
             problem,
             states=1,
@@ -191,16 +199,20 @@ class Assembler:
             observables[name] = _without_zeros(hermitian_operator(sources))
         return observables
 
-    def _absorbers(self) -> dict[str, Expr]:
-        absorbers = {}
+    def _absorbers(self) -> tuple[dict[str, Expr], dict[str, Operator]]:
+        """As `Problem.absorbers` and `Problem.absorbing_operators` hold them."""
+        functions, operators = {}, {}
         for name, value in (self.keys.absorbers or {}).items():
             self._check_name(place := ("absorbers", name), name)
-            try:
-                absorbers[name] = self.scope.expression(value)
-                check_function(absorbers[name], self.scope.times)
-            except InputError as error:
-                raise self.document.located(error, place) from None
-        return absorbers
+            sources = read_operator(value, place, self.keys.states, self.document, self.scope)
+            first = sources[0].expr
+            if len(sources) == 1 and first.real and not first.differential:  # one function, as it was typed
+                with sources[0].locating():
+                    check_function(first, self.scope.times)
+                functions[name] = first
+            else:
+                functions[name], operators[name] = ZERO, _without_zeros(hermitian_operator(sources))
+        return functions, operators
 
     def _initial(self) -> Initial:
         keys, given = self.keys, self.keys.initial

@@ -29,6 +29,7 @@ class Energy(NamedTuple):
     kinetic: Reals
     potential: Entries
     momenta: Operator
+    inverted: tuple[int, ...] = ()  # the axes whose kinetic energy is negative
 
 
 def written_potential(keys: SpecKeys, document: Document, scope: Scope) -> list[Written]:
@@ -93,20 +94,23 @@ def with_own_constants(
 ) -> Energy:
     """Under the key `kinetic`: take each constant out of the factor of p_l², as it is near `center`."""
     scope, momenta, constants = kinetic.scope, dict(energy.momenta), []
+    inverted = []
     points = list(_points_near(center, width, intervals))
     for axis in range(scope.dimension):
         slots = [Slot(*entry, (axis, axis)) for entry in kinetic.entries]
         factor = momenta.get(slots[0], ZERO)
-        values = (float(evaluate(factor, x, scope.times[0])) if is_available(factor) else 1.0 for x in points)
+        values = [float(evaluate(factor, x, scope.times[0])) if is_available(factor) else 1.0 for x in points]
         constant = next((value for value in values if 0 < value < np.inf), None)
+        if constant is None and (constant := next((-value for value in values if -np.inf < value < 0), None)):
+            inverted.append(axis)
         if constant is None:
-            cause = f"it has no term in p{axis + 1}^2 with a positive factor"
+            cause = f"it has no term in p{axis + 1}^2"
             raise kinetic.document.error("kinetic", cause, "It replaces the kinetic energy of all the axes.")
         for slot in slots:
             if (rest := add(momenta.pop(slot, ZERO), Constant(-constant))) != ZERO:
                 momenta[slot] = rest
         constants.append(scope.hbar * constant * scope.hbar)
-    return Energy(np.array(constants), energy.potential, momenta)
+    return Energy(np.array(constants), energy.potential, momenta, tuple(inverted))
 
 
 def _points_near(

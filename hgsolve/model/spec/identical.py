@@ -77,6 +77,7 @@ def _by_axis(problem: Problem, numerics: Numerics) -> Iterator[tuple[str, Sequen
 def _operators(problem: Problem) -> Iterator[tuple[str, Operator]]:
     yield "", whole_energy(problem)
     yield "the sum of the absorbers", {Slot(0, 0): add(*problem.absorbers.values())}
+    yield from ((f"the absorber `{name}`", w) for name, w in problem.absorbing_operators.items())
     yield from (("a kick", kick) for kick in {id(kick): kick for kick in problem.kicks.values()}.values())
     if problem.initial.surface:
         yield "`initial.potential`", whole_energy(problem.initial.surface)

@@ -260,7 +260,9 @@ class ProblemKeys(Section):
         "all of V(x, t), any harmonic part included; with `states`, a Hermitian matrix as a list of rows",
         shown="required, unless `force_field`",
     )
-    absorbers: dict[str, Expression] = key("`{name: W}`: absorbing potentials W ≥ 0, by which H gains −i ΣW")
+    absorbers: dict[str, Matrix] = key(
+        "`{name: W}`: absorbing potentials W ≥ 0, by which H gains −i ΣW; W may be a matrix, and hold momenta"
+    )
     temperature: Temperature = key(
         "of the `baths` and of a thermal start: in kelvin with `units`, and else k_B T as an energy",
         shown="`0`",

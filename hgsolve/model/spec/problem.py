@@ -117,6 +117,9 @@ class Problem:
     units: Units
     momenta: Operator = field(default_factory=dict)
     absorbers: dict[str, Expr] = field(default_factory=dict)
+    # Those that are no one function on every state. Each has its name in `absorbers` too, with a W of 0.
+    absorbing_operators: dict[str, Operator] = field(default_factory=dict)
+    inverted: tuple[int, ...] = ()  # the axes on which `momenta` turns the kinetic energy negative
     adiabatic: bool = False  # whether the populations of the adiabatic surfaces are among what is measured
     kicks: dict[float, Operator] = field(default_factory=dict)  # by ascending t₀, each A of A δ(t − t₀)
     identical: tuple[Species, ...] = ()
@@ -124,6 +127,17 @@ class Problem:
     baths: dict[str, Bath] = field(default_factory=dict)
     ancillas: tuple[Ancilla, ...] = ()  # the last axes, once a thermal start is known (see model/ancillas.py)
     bare: "Problem | None" = None  # and the problem without them
+
+    def absorber(self, name: str) -> Operator:
+        """Its W, whichever kind it is."""
+        plain = {Slot(state, state): self.absorbers[name] for state in range(self.states)}
+        return self.absorbing_operators.get(name, plain)
+
+    @property
+    def functions(self) -> list[Expr]:
+        """All that H is made of, with its absorbers."""
+        absorbing = (function for name in self.absorbers for function in set(self.absorber(name).values()))
+        return [*self.potential.values(), *self.momenta.values(), *absorbing]
 
     @property
     def system(self) -> "Problem":
@@ -151,8 +165,7 @@ class Problem:
     @property
     def scatters(self) -> bool:
         """Whether the probabilities of scattering are among what is measured."""
-        functions = *self.potential.values(), *self.momenta.values(), *self.absorbers.values()
-        is_constant = not (self.kicks or any(f.timed for f in functions))
+        is_constant = not (self.kicks or any(f.timed for f in self.functions))
         return self.energies is not None and bool(self.absorbers) and is_constant
 
     @property

@@ -147,7 +147,7 @@ def fingerprint(
         values.pop(name, None)
     values |= {f"parameters.{name}": value for name, value in parameters.items()}
     values |= {f"observables.{name}": _terms(each, problem) for name, each in problem.observables.items()}
-    values |= {f"absorbers.{name}": expr for name, expr in problem.absorbers.items()}
+    values |= {f"absorbers.{name}": _terms(problem.absorber(name), problem) for name in problem.absorbers}
     if (
         problem.is_open and "autocorrelation" in numerics.observable_tolerance
     ):  # only then has it this dataset

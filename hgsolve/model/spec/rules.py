@@ -136,6 +136,10 @@ def check_features(problem: Problem, numerics: Numerics, document: Document) -> 
         raise document.error(key, f"an open system cannot have {other}", "Remove one of the two.")
     if problem.is_mixed and (other := next(filter(None, others), None)):
         raise document.error("initial", f"a thermal start cannot have {other}", "Start from one level.")
+    if problem.absorbing_operators and (feature or numerics.basis == "grid"):
+        cause = "a grid takes only absorbers that are one function on every state"
+        remedy = f"Only a grid takes {feature}, so simplify them." if feature else "Use `basis: fixed`."
+        raise document.error("absorbers", cause, remedy)
     if feature and numerics.basis != "grid" and not numerics.chooses_basis:
         remedy = "Use `basis: grid`, without the keys of other bases; or give only a tolerance."
         raise document.error("basis", f"`basis: {numerics.basis}` cannot have {feature}", remedy)

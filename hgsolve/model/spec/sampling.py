@@ -26,6 +26,10 @@ def check_on_samples(problem: Problem, document: Document) -> None:
         ("kinetic", f) for f in problem.momenta.values()
     ]
     absorbers = [(f"absorbers.{name}", w) for name, w in problem.absorbers.items()]
+    for name, operator in problem.absorbing_operators.items():
+        functions += [(f"absorbers.{name}", f) for f in operator.values() if f.real]
+        if not any(slot.momenta for slot in operator):
+            absorbers += [(f"absorbers.{name}", f) for slot, f in operator.items() if slot.row == slot.column]
     rings = {axis for axis, kind in enumerate(problem.axes) if kind.periodic}
     for key, function in functions + absorbers if rings else ():
         for axis, part in _along_each(function, rings).items():

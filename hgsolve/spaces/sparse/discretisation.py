@@ -15,7 +15,7 @@ from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.machine import memory_limit
 from hgsolve.spaces.sparse.kernels.margin import Margin
-from hgsolve.spaces.sparse.kernels.product import Apply, SumOfProducts
+from hgsolve.spaces.sparse.kernels.product import SumOfProducts
 from hgsolve.spaces.sparse.quadrature.margin import QuadratureMargin
 from hgsolve.spaces.sparse.quadrature.product import QuadratureProduct
 
@@ -50,18 +50,20 @@ class Discretisation:
         products = [family.bind(mixture @ family.weights(times)) for family in self._absorbers]
 
         def rates(x: Complexes) -> Reals:
-            parts, image = x.reshape(problem.states, -1), np.empty(self.index_set.size, complex)
-            overlaps = [_overlap(apply, part, image) for apply in products for part in parts]
-            return -2 * np.reshape(overlaps, (-1, problem.states)).imag
+            image, rows = np.empty_like(x), []
+            for apply in products:
+                apply(x, image)
+                rows.append(list(map(np.vdot, *(each.reshape(problem.states, -1) for each in (x, image)))))
+            return -2 * np.imag(rows)
 
         return rates
 
     @cached_property
     def _absorbers(self) -> list[SumOfProducts]:
-        """Each −iW on one electronic state."""
+        """Each −iW."""
         model, sizes = self._model, self.index_set.sizes
         assemblies = (model.absorber_terms(name, self.assembly, sizes) for name in model.problem.absorbers)
-        return [product_of(assembly, self.index_set, 1) for assembly in assemblies]
+        return [product_of(assembly, self.index_set, model.problem.states) for assembly in assemblies]
 
     @cached_property
     def group_norms(self) -> Reals:
@@ -132,8 +134,3 @@ def product_of(assembly: Assembly, index_set: IndexSet, states: int) -> SumOfPro
     if assembly.quadrature:
         return QuadratureProduct(index_set, states, assembly.terms, assembly.weights(), assembly.quadrature)
     return SumOfProducts(index_set, states, assembly.terms, assembly.weights())
-
-
-def _overlap(apply: Apply, x: Complexes, image: Complexes) -> complex:
-    apply(x, image)
-    return complex(np.vdot(x, image))

@@ -10,6 +10,7 @@ from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.threads import thread_count
 from hgsolve.studies.bench.adaptivity import reach_section, tolerance_section
 from hgsolve.studies.bench.moving import moving_section
+from hgsolve.studies.bench.peers.open_systems import open_section
 from hgsolve.studies.bench.product import product_section
 from hgsolve.studies.bench.race import peers_section
 from hgsolve.studies.bench.scaling import axes_section, scaling_section
@@ -29,6 +30,7 @@ _SECTIONS = {
     "startup": startup_section,
     "textbook": textbook_section,
     "peers": peers_section,
+    "open_systems": open_section,
 }
 
 

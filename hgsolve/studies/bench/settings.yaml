@@ -227,3 +227,88 @@ peers:
     solvers:
       hgsolve tensor: {basis: tensor, max_rank: 3, K: 7, h: 0.625, integrator: magnus2}
       Renormalizer: {rank: 4, functions: 8, steps: 7}
+
+# Part of --peers. `qutip` has the arguments of peers/qutip_open.py, and `check` those that its check changes.
+open_systems:
+  - name: spin-weak-cold
+    spec: &spin
+      states: 2
+      parameters: {alpha: 0.1, bias: 0}
+      potential: [[bias/2, 0.5], [0.5, -bias/2]]
+      baths: {ohmic: {coupling: [[0.5, 0], [0, -0.5]], spectral_density: 2*pi*alpha*w*exp(-w/5)}}
+      observables: {sz: [[1, 0], [0, -1]]}
+      t_end: 15
+      output: {every: 0.2}
+      observable_tolerance: {sz: 1.0e-3}
+    qutip: {misfit: 0.01, depth: 4}
+    check: {misfit: 0.002, depth: 5}
+  - name: spin-strong-warm
+    spec: {<<: *spin, parameters: {alpha: 0.5, bias: 1}, temperature: 1}
+    qutip: {misfit: 0.03, depth: 5}
+    check: {misfit: 0.015, depth: 6}
+  - name: dimer
+    spec: &exciton
+      units: {energy: cm-1, time: fs}
+      states: 2
+      parameters: {lambda: 100, gamma: 53.08}
+      potential: [[100, 100], [100, 0]]
+      temperature: 300
+      baths: {protein: {coupling: each_state, spectral_density: 2*lambda*gamma*w/(w^2 + gamma^2)}}
+      t_end: 1000
+      output: {every: 10}
+      observable_tolerance: 1.0e-3
+    qutip: {drude: [100, 53.08], poles: 1, depth: 12}
+    check: {poles: 2, depth: 13}
+  - name: lossy-cavity
+    spec:
+      dimension: 2
+      states: 2
+      parameters: {h0: 0.1*x^2/2 + y^2/2}
+      frequencies: [0.1, 1]
+      potential: [[h0, sqrt(2)*0.05*y], [sqrt(2)*0.05*y, h0 + 1 + 0.07*x]]
+      lindblad: {leak: 0.1*(y + 1j*py)}
+      initial: {state: 2}
+      t_end: 200
+      observable_tolerance: 1.0e-4
+    qutip: {functions: [9, 3], rtol: 1.0e-6}
+    check: {functions: [13, 4], rtol: 1.0e-7}
+  - name: double-well
+    spec:
+      dimension: 1
+      potential: 0.1*x^4 - 0.8*x^2 + 0.05*x^2
+      temperature: 0.5
+      baths: {solvent: {coupling: x, spectral_density: 2*0.05*1.5*w/(w^2 + 1.5^2)}}
+      initial: {position: 2, width: 0.75}
+      t_end: 36
+      observable_tolerance: {position: 1.0e-3}
+    qutip: {functions: [60], levels: 10, drude: [0.05, 1.5], poles: 2, depth: 5}
+    check: {levels: 12, poles: 3, depth: 6}
+  - name: fmo-300K
+    long: true
+    spec: &fmo  # Adolphs and Renger, Biophys. J. 91, 2778 (2006)
+      <<: *exciton
+      states: 7
+      parameters: {lambda: 35, gamma: 106.1767}
+      potential:
+        - [200, -87.7, 5.5, -5.9, 6.7, -13.7, -9.9]
+        - [-87.7, 320, 30.8, 8.2, 0.7, 11.8, 4.3]
+        - [5.5, 30.8, 0, -53.5, -2.2, -9.6, 6.0]
+        - [-5.9, 8.2, -53.5, 110, -70.7, -17.0, -63.3]
+        - [6.7, 0.7, -2.2, -70.7, 270, 81.1, -1.3]
+        - [-13.7, 11.8, -9.6, -17.0, 81.1, 420, 39.7]
+        - [-9.9, 4.3, 6.0, -63.3, -1.3, 39.7, 230]
+    qutip: {drude: [35, 106.1767], poles: 1, depth: 4}
+    check: {poles: 2, depth: 5}
+  - name: fmo-77K
+    long: true
+    spec: {<<: *fmo, temperature: 77}
+    qutip: {drude: [35, 106.1767], poles: 2, depth: 3}
+    check: {poles: 3, depth: 4}
+  - name: ring-24
+    long: true
+    spec:
+      <<: *exciton
+      states: 24
+      parameters: {lambda: 35, gamma: 106.1767, "hop(a, b)": "ketbra(a, b) + ketbra(b, a)"}
+      potential: 100*(sum(hop(l, l + 1), l, 1, 23) + hop(24, 1))
+      observable_tolerance: 1.0e-2

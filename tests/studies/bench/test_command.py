@@ -27,6 +27,11 @@ TINY = {
     "reach": [{"name": "far-well", "tolerance": 1e-2}],
     "moving": load_settings("moving", full=False)[1:2],
     "startup": [{"name": "help", "imports": ["typer"], "rounds": 1}],
+    "open_systems": [
+        (DIMER := load_settings("open_systems", full=False)[2])
+        | {"spec": DIMER["spec"] | {"t_end": 50}, "check": {"poles": 2, "depth": 5}}
+        | {"qutip": DIMER["qutip"] | {"depth": 4}}
+    ],
     "peers": [
         SPREAD_2
         | {
@@ -153,6 +158,13 @@ def test_bad_usage_is_refused_before_any_work(cli, tmp_path, words, cause):
     assert outcome.status == 2
     assert cause in outcome.stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.long
+def test_an_open_system_agrees_with_qutip(bench):
+    pytest.importorskip("qutip")
+    [row] = bench("--peers", "--case", "dimer")
+    assert row["distance"] < 1e-3 and row["speed"] > 0
 
 
 def test_the_settings_are_valid_specs_and_long_rows_need_full():

@@ -96,7 +96,10 @@ class OpenDynamics:
 
     def sample(self, x: Complexes, t: float) -> Sample:
         if not norm(x) < _EXPLODED:
-            raise RunError(f"the hierarchy of the baths has turned unstable by t = {t:.6g}")
+            raise RunError(
+                f"the hierarchy has turned unstable by t = {t:.6g}, as it can where a bath is strong, slow "
+                "and cold at once. A shorter run, a weaker coupling or a higher temperature would avoid that"
+            )
         hbar = self._problem.hbar
         missed = sum(fit.error for fit in self.generator.equation.fits) * self._resolution / hbar
         rate = math.sqrt(self._survey(x, t, 0).totals.sum() * self._resolution) / hbar

@@ -3,6 +3,8 @@
 Under a steep potential or between walls, H is large and far from diagonal in the frame's own functions. In
 the levels of each axis's part of H, ρ needs fewer functions, and the steps take that part exactly. Only the
 first functions of an axis are turned. The rest stay as they are, so the basis is as complete as before.
+
+Between walls the rest is dropped: its energies are so high that any residual there would only mislead.
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,10 +31,15 @@ class Turns:
 
     matrices: Mapping[int, Reals]
     noise: float
+    walled: Sequence[bool] = ()
 
     @classmethod
     def of(cls, model: Model, matrices: Mapping[int, Reals]) -> "Turns":
-        return cls(matrices, _DROPPED * (model.numerics.tolerance or 0.0) ** 2)
+        return cls(matrices, _DROPPED * (model.numerics.tolerance or 0.0) ** 2, model.path.start.walled)
+
+    def hold(self, sizes: Sequence[int]) -> bool:
+        """Whether so many functions of each axis are sound. Between walls, only the lower levels are."""
+        return all(2 * sizes[axis] <= len(turn) for axis, turn in self.matrices.items() if self.walled[axis])
 
     def sizes(self, wanted: Sequence[int]) -> list[int]:
         """Those for which factors must be built, to have so many turned functions."""
@@ -47,6 +54,8 @@ class Turns:
         if (turn := self.matrices.get(factor.axis)) is None:
             return factor
         matrix = dense(factor, rows_of(factor))
+        if self.walled[factor.axis]:
+            matrix[len(turn) :] = 0
         matrix[:, : len(turn)] = matrix[:, : len(turn)] @ turn
         matrix[: len(turn)] = turn.T @ matrix[: len(turn)]
         is_kept = abs(matrix) > self.noise * abs(matrix[:, :4]).max()
@@ -85,7 +94,7 @@ def turns_for(model: Model, functions: Integers, parts: Complexes) -> Turns:
     """For each axis that holds this start in bound levels, with few functions to spare."""
     problem, matrices = model.problem, {}
     leak = _UNCONVERGED * (model.numerics.tolerance or 0.0) * problem.hbar / (problem.duration or 1.0)
-    waiting, least = set(range(problem.dimension)), functions.max(initial=0) + 1
+    waiting, least = set(range(problem.dimension)) - set(problem.inverted), functions.max(initial=0) + 1
     for size in (size for size in _SIZES if size > 1.2 * least and problem.dimension <= _MOST_AXES):
         if not waiting:
             break
@@ -96,7 +105,11 @@ def turns_for(model: Model, functions: Integers, parts: Complexes) -> Turns:
         for axis in sorted(waiting):
             own, beyond = np.vsplit(_own_part(pieces, axis, size), [size])
             energies, levels = np.linalg.eigh(own)
-            if abs(own - np.diag(own.diagonal())).max() <= _DIAGONAL * (energies[3] - energies[0]):
+            if problem.axes[axis].hard_ends:
+                if size == _SIZES[-1] or size > max(3 * least, _SIZES[0]):
+                    matrices[axis] = levels
+                    waiting.remove(axis)
+            elif abs(own - np.diag(own.diagonal())).max() <= _DIAGONAL * (energies[3] - energies[0]):
                 waiting.remove(axis)
             elif _weights(levels, axis, functions, parts) @ ((beyond @ levels) ** 2).sum(axis=0) < leak**2:
                 matrices[axis] = levels

@@ -120,6 +120,8 @@ class OpenSpace(RecordedSpace):
             return Proposal(self.parts, partial(_refuse, Obstacle("rounding")), limit + 1, math.inf)
         if max(larger.sizes) > _LONGEST_AXIS and self.numerics.max_size is None:
             return Proposal(self.parts, partial(_refuse, Obstacle("long", f"{_LONGEST_AXIS}")))
+        if not equation.turns.hold(larger.sizes[equation.modes :]):
+            return Proposal(self.parts, partial(_refuse, Obstacle("levels")))
         # Rows of few states alone would leave the kernel's panels half empty.
         if not equation.modes or (self._index_set is base and equation.states < LANES):
             larger = balanced(larger, limit)

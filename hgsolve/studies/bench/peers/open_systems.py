@@ -13,10 +13,10 @@ from hgsolve.runtime.monitor import Monitor
 from hgsolve.studies.bench.isolation import isolated
 from hgsolve.studies.bench.runs import scratch_result
 from hgsolve.studies.bench.settings import Entry
-from hgsolve.studies.report import Column, Row, Table
+from hgsolve.studies.report import Column, Report, Row, Table
 
 
-def open_table(entries: list[Entry], monitor: Monitor) -> Table:
+def open_section(entries: list[Entry], monitor: Monitor) -> Report:
     """A row for each entry: its `spec`, QuTiP's settings, and those that its `check` changes."""
     rows = []
     for entry in entries:
@@ -61,7 +61,7 @@ def open_table(entries: list[Entry], monitor: Monitor) -> Table:
         "CPU seconds, without imports and a warm-up. QuTiP's settings were found by knowing the answer,",
         "so its time includes the check that a user needs: one more exponential and one more level.",
     ]
-    return Table("open_systems", "Time to a tolerance in an open system", columns, rows, notes)
+    return Report([Table("open_systems", "Time to a tolerance in an open system", columns, rows, notes)])
 
 
 def _own(given: Entry) -> Row:
