@@ -20,7 +20,7 @@ from hgsolve.spaces.grid.operators import GridHamiltonian
 from hgsolve.spaces.grid.splitting import FOURTH, SECOND, SIXTH, Splitting, Varying, are_rotations
 
 _MOST_PROBES = 16  # at which a term that couples x and t is taken within one step
-_INCOHERENT = 0.03  # errors with random phases add up to this share of their sum within a thousand steps
+_INCOHERENT = 0.01  # about the most that is left of errors in a fast mode, as their phases turn
 
 
 class GridIntegrator:
