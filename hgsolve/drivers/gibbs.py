@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from hgsolve.model.spec.problem import Ancilla, Numerics, Problem
 from hgsolve.numerics import trains
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.grid import GridWave
 from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Reals
@@ -38,13 +39,16 @@ class _Part(NamedTuple):
 
     axes: tuple[int, ...]
     energies: Reals
-    wave: SparseWave  # whose last axis numbers the levels
+    wave: Any  # a SparseWave whose last axis numbers the levels, or a GridWave with them for its states
     error: float
 
 
 def gibbs_state(problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor) -> Gibbs:
     """That of `initial.potential`, or else of H(t_start) without its absorbers."""
     source = problem.initial.surface or replace(problem, absorbers={}, lindblad={}, baths={}, observables={})
+    if numerics.basis == "grid":
+        part = _part(tuple(range(problem.dimension)), source, numerics, accuracy, monitor)
+        return Gibbs(part.wave, [Ancilla(part.axes, part.energies)], part.error)
     plain = replace(numerics, basis="fixed", K=None, S=None, center=None, L=None, R=None, max_size=None)
     independent = independent_parts(source)
     parts = [_part(axes, each, plain, accuracy / len(independent), monitor) for axes, each in independent]
@@ -58,11 +62,18 @@ def _part(
     """More levels are sought until those above them weigh too little."""
     warmth, tail_weight = problem.initial.thermal_energy, _TAIL_SHARE * accuracy
     depth = _depth(problem, _RARE * min(numerics.observable_tolerance.values(), default=accuracy))
+    # How much an error of the energies changes the weights, and turns the autocorrelation.
+    leverage = problem.duration / problem.hbar + (1 / warmth if warmth else 0.0)
+    on_grid, distance = numerics.basis == "grid", max(accuracy / 2, _FINEST)
+    numerics = replace(numerics, energy_tolerance=distance**2 / leverage if on_grid and warmth else None)
     count = _FIRST_COUNT if problem.dimension else problem.states
     while True:
-        levels = lowest_levels("fixed", problem, numerics, count, _Quiet(monitor), max(accuracy / 2, _FINEST))
+        goal = None if numerics.energy_tolerance else distance
+        levels = lowest_levels(numerics.basis, problem, numerics, count, _Quiet(monitor), goal)
         weights = _weights(levels, warmth)
-        is_lost = levels.spurious | ~(levels.distances < 0.5)
+        # Levels that are mixed with close ones have about the same weights and phases as those.
+        distances = np.fmin(levels.distances, np.sqrt(leverage * levels.errors) if warmth else np.nan)
+        is_lost = levels.spurious | ~(distances < 0.5)
         if weights[is_lost].sum() > tail_weight:
             _refuse(
                 f"not all of its lowest {count} levels were found: {levels.obstacle or 'they are not bound'}"
@@ -82,11 +93,8 @@ def _part(
         count = min(int(count * np.clip(factor, 1.1, 5.0)) + 2, _MOST_LEVELS)
     kept = max(int(np.count_nonzero(np.cumsum(weights[::-1])[::-1] + beyond > tail_weight)), 1)
     lost, weights = weights[kept:].sum() + beyond, weights[:kept] / weights[:kept].sum()
-    # An error of the energies changes the weights, and turns the autocorrelation.
-    leverage = problem.duration / problem.hbar + (1 / warmth if warmth and kept > 1 else 0.0)
-    error = (
-        lost + math.sqrt(weights @ levels.distances[:kept] ** 2) + leverage * weights @ levels.errors[:kept]
-    )
+    lost *= 1 - math.log(lost or 1.0) / 2  # an observable is larger in those levels, as their energy is
+    error = lost + math.sqrt(weights @ distances[:kept] ** 2) + leverage * weights @ levels.errors[:kept]
     return _Part(axes, levels.energies[:kept], _stacked(levels, weights), float(error))
 
 
@@ -135,7 +143,10 @@ class _Quiet(Monitor):
         self._monitor.progress(fraction, f"thermal start: {detail}")
 
 
-def _stacked(levels: Levels, weights: Reals) -> SparseWave:
+def _stacked(levels: Levels, weights: Reals) -> Wavefunction:
+    if isinstance(first := levels.waves[0], GridWave):
+        values = [wave.values[0] for wave in levels.waves[: len(weights)] if isinstance(wave, GridWave)]
+        return replace(first, values=(np.transpose(values) * np.sqrt(weights)).T)
     waves = [wave for wave in levels.waves[: len(weights)] if isinstance(wave, SparseWave)]
     functions = waves[0].multi_index
     labels = np.repeat(np.arange(len(waves), dtype=functions.dtype), len(functions))

@@ -28,6 +28,7 @@ from hgsolve.jobs.reports import RunReport
 from hgsolve.model.ancillas import mean_of_levels, with_ancillas
 from hgsolve.model.spec import Spec
 from hgsolve.model.spec.problem import Ancilla, Numerics
+from hgsolve.model.spec.rules import only_on_a_grid
 from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.layout import row_dimensions
@@ -44,6 +45,7 @@ from hgsolve.spaces.space import RecordedSpace
 from hgsolve.spaces.starter import Computed
 
 USUAL_ACCURACY = 1e-8  # of what is measured, where the spec has no tolerance
+_MIXED_SNAPSHOTS = 100, 10  # at least, by default; the second on a grid, which holds every level in full
 _FAR_ENERGIES = 10.0  # spreads from the start's mean energy, beyond which it holds nothing to scatter
 
 
@@ -65,9 +67,13 @@ class Setup:
 def schedule_of(spec: Spec, every: float | None = None) -> Schedule:
     """The rows of the result. `every` is that of the run which this one continues."""
     problem, output = spec.problem, spec.output
-    return Schedule.of(
+    schedule = Schedule.of(
         problem.t_start, problem.t_end, spec.numerics.h, every or output.every, output.coefficients
     )
+    if output.coefficients != "some":
+        return schedule
+    is_on_grid = spec.numerics.basis == "grid" or bool(only_on_a_grid(problem))
+    return replace(schedule, coefficients=max((schedule.rows - 1) // _MIXED_SNAPSHOTS[is_on_grid], 1))
 
 
 class Run:

@@ -17,6 +17,8 @@ from hgsolve.model.expression.tree import ZERO, Coordinate, Expr, add, substitut
 from hgsolve.model.spec.problem import Ancilla, Numerics, Problem, Slot
 from hgsolve.numerics.basis.axes import HERMITE
 from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.grid import GridWave
+from hgsolve.runtime.arrays import marginal
 
 _PER_AXIS = {"S": 1.0, "center": 0.0, "L": 1.0}
 
@@ -24,9 +26,11 @@ _PER_AXIS = {"S": 1.0, "center": 0.0, "L": 1.0}
 def with_ancillas(
     problem: Problem, numerics: Numerics, ancillas: Sequence[Ancilla]
 ) -> tuple[Problem, Numerics]:
-    """The problem on its own axes and these."""
+    """The problem on its own axes and these. On a grid, the one ancilla gives `Problem.copies` instead."""
     if not (count := len(ancillas)):
         return problem, numerics
+    if numerics.basis == "grid":
+        return replace(problem, ancillas=tuple(ancillas)), numerics
     larger = replace(
         problem,
         dimension=problem.dimension + count,
@@ -45,6 +49,8 @@ def with_ancillas(
 
 def mean_of_levels(problem: Problem, wave: Wavefunction) -> float:
     """Σ_m E_m ‖the part of the wave with this m‖², over all its ancillas."""
+    if problem.ancillas and isinstance(wave, GridWave):  # as the start has it, with the copies first
+        return float(problem.ancillas[0].energies @ marginal(abs(wave.coefficients) ** 2, 0))
     total = 0.0
     for axis, ancilla in enumerate(problem.ancillas, problem.system.dimension):
         weights = wave.occupations(axis)[: len(ancilla.energies)]

@@ -6,8 +6,11 @@ import yaml
 from scipy.linalg import expm
 
 import hgsolve
+from hgsolve.jobs.run import propagate
+from hgsolve.model.spec import load_spec
 from hgsolve.results.analysis.spectrum import spectrum_of
 from hgsolve.runtime.errors import InputError
+from hgsolve.runtime.monitor import Monitor
 
 
 def _holds(result, name, exact, tolerance):
@@ -71,15 +74,17 @@ def test_states_with_an_operator_applied(more):
     _holds(result, "autocorrelation", np.trace(gibbs @ steps.conj() @ a.T @ steps @ a, 0, 1, 2), 1e-5)
 
 
-def test_a_planar_rotor_in_a_pulse():
+@pytest.mark.parametrize("basis", ["fixed", "grid"])
+def test_a_planar_rotor_in_a_pulse(basis):
     spec = {
+        "basis": basis,
         "dimension": 1,
         "periodic": {"x1": ["-pi", "pi"]},
         "potential": "-3*step(t - 0.5)*cos(x)^2",
         "temperature": 2,
         "initial": "thermal",
         "observables": {"aligned": "cos(x)^2"},
-        "t_end": 2,
+        "t_end": 1,
         "output": {"every": 0.25, "level_populations": 1},
         "observable_tolerance": 1e-4,
     }
@@ -89,6 +94,63 @@ def test_a_planar_rotor_in_a_pulse():
     states = steps @ np.diag(gibbs / gibbs.sum()) @ steps.conj()
     _holds(result, "aligned", np.trace(states @ aligned, 0, 1, 2).real, 1e-4)
     assert abs(result.level_populations[:, 0] - states[:, 20, 20].real).max() < 1e-3
+    phases = np.exp(0.5j * np.outer(np.maximum(result.time - 0.5, 0), m**2))
+    assert abs(result.autocorrelation - (phases * steps.diagonal(0, 1, 2)) @ gibbs / gibbs.sum()).max() < 1e-3
+
+
+def test_a_kicked_rotor_on_a_sphere(cli, tmp_path):
+    """Whatever the start, a kick A cos θ adds B A² ⟨sin² θ⟩ to the energy, and a Gibbs state is isotropic."""
+    spec = {
+        "dimension": 2,
+        "polar": ["x1"],
+        "periodic": {"x2": [0, "2*pi"]},
+        "kinetic": "p1^2 + p2^2/sin(x1)^2",
+        "potential": "cos(x1)*delta(t - 0.15)",
+        "temperature": 1,
+        "initial": "thermal",
+        "t_end": 0.2,
+        "output": {"every": 0.1},
+        "observable_tolerance": {"energy": 1e-2},
+    }
+    result, l = hgsolve.run(spec, tmp_path / "rotor.h5"), np.arange(9)
+    mean = np.average(l * (l + 1), weights=(2 * l + 1) * np.exp(-l * (l + 1)))
+    _holds(result, "energy", mean + np.array([0, 0, 2 / 3]), 1e-2)
+    assert abs(result.density(2, [1.0, 2.0], time=0) - 1 / (2 * np.pi)).max() < 1e-4
+    assert cli("plot", "rotor.h5", "--density", 1, "-o", "a.png").status == 0
+
+
+class _Stopping(Monitor):
+    def __init__(self, calls):
+        self.calls = calls
+
+    def stop_requested(self):
+        self.calls -= 1
+        return self.calls < 0
+
+
+@pytest.mark.parametrize(
+    "keys", [{"basis": "fixed"}, {"basis": "grid"}, {"basis": "tensor"}, {"lindblad": {"noise": "0.2*x"}}]
+)
+def test_a_stopped_run_resumes_and_xarray_opens_it(tmp_path, keys):
+    start = {"type": "thermal", "potential": "x^2/2", "apply": "x + 1"}
+    given = {"dimension": 1, "potential": "x^2/2 + 0.05*x^4", "temperature": 0.4, "initial": start}
+    given |= {"output": {"every": 0.25}, "observable_tolerance": {"autocorrelation": 1e-2}}
+    spec = load_spec(given | keys)
+    propagate(spec, tmp_path / "whole.h5", monitor=Monitor())
+    assert propagate(spec, tmp_path / "parts.h5", monitor=_Stopping(3)).status == "interrupted"
+    assert propagate(spec, tmp_path / "parts.h5", resume=True, monitor=Monitor()).status == "complete"
+    whole = hgsolve.load(tmp_path / "whole.h5")
+    with pytest.importorskip("xarray").open_dataset(tmp_path / "parts.h5", engine="h5netcdf") as parts:
+        assert abs(whole.autocorrelation - parts.autocorrelation).max() < 1e-4
+        assert abs(whole.energy - parts.energy).max() < 1e-3
+
+
+@pytest.mark.long
+def test_the_warm_rotor(cases):
+    result = hgsolve.run(yaml.safe_load((cases / "open/warm-rotor.yaml").read_text()))
+    rows = [115, 215, 235]
+    assert (abs(result.c2[rows] - [0.38855, 0.61554, 0.19407]) <= result.error_c2[rows] + 5e-6).all()
+    assert result.error_c2.max() <= 1e-4
 
 
 @pytest.mark.long

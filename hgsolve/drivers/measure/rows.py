@@ -79,7 +79,7 @@ class Meter:
     def _of_ancillas(self, space: RecordedSpace, state: RunState) -> float:
         """The mean energy of a thermal start's levels, which the ancillas take from the space's energy."""
         problem = self._problem
-        if space.problem.ancillas and not problem.is_open and (problem.absorbers or not self._of_levels):
+        if space.problem.bare and not problem.is_open and (problem.absorbers or not self._of_levels):
             self._of_levels = mean_of_levels(space.problem, space.snapshot(state.x, state.t))
         return self._of_levels
 

@@ -37,8 +37,6 @@ class Schedule:
                 f"this gives {duration / every:.3g} rows; at most {MOST_ROWS:,} distinct ones are possible"
             )
             raise InputError(cause, "Raise it.", key="output.every")
-        if coefficients == "some":
-            coefficients = max(int(duration / every) // _USUAL_ROWS, 1)
         return cls(start, end, every, coefficients, h)
 
     @property

@@ -145,6 +145,11 @@ class Problem:
         return self.bare or self
 
     @property
+    def copies(self) -> int:
+        """The levels of a thermal start on a grid. They stand side by side as states do, without an axis."""
+        return len(self.ancillas[0].energies) if self.ancillas and not self.bare else 1
+
+    @property
     def is_open(self) -> bool:
         """Whether the equation is one for ρ."""
         return bool(self.lindblad or self.baths)

@@ -134,8 +134,12 @@ def check_features(problem: Problem, numerics: Numerics, document: Document) -> 
     if problem.is_open and (other := next(filter(None, others), None)):
         key = "lindblad" if problem.lindblad else "baths"
         raise document.error(key, f"an open system cannot have {other}", "Remove one of the two.")
-    if problem.is_mixed and (other := next(filter(None, others), None)):
-        raise document.error("initial", f"a thermal start cannot have {other}", "Start from one level.")
+    if problem.is_mixed and problem.identical:
+        raise document.error("initial", "a thermal start cannot have `identical`", "Start from one level.")
+    if problem.is_mixed and problem.states > 1 and (feature or numerics.basis == "grid"):
+        cause = "on a grid, a thermal start has only one electronic state"
+        remedy = f"Only a grid takes {feature}, so start from one level." if feature else "Leave `basis` out."
+        raise document.error("initial", cause, remedy)
     if problem.absorbing_operators and (feature or numerics.basis == "grid"):
         cause = "a grid takes only absorbers that are one function on every state"
         remedy = f"Only a grid takes {feature}, so simplify them." if feature else "Use `basis: fixed`."

@@ -76,7 +76,7 @@ def check_surroundings(keys: SpecKeys, document: Document) -> None:
         if name in keys.model_fields_set:
             remedy = "Remove it: `observable_tolerance` sets the basis and the steps."
             raise document.error(name, f"a run with {causes[0]} does not use this key", remedy)
-    if keys.basis not in (("fixed",) if is_open else ("fixed", "tensor")):
+    if keys.basis not in (("fixed",) if is_open else ("fixed", "grid", "tensor")):
         cause = f"`basis: {keys.basis}` cannot hold the mixed state of a run with {causes[0]}"
         raise document.error("basis", cause, "Leave the key out.")
     if is_open and keys.t_end < keys.t_start:

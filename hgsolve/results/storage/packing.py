@@ -184,14 +184,17 @@ class GridPacking(Packing):
         return Packed(np.asarray(wave.values, dtype=complex), form)
 
     def unpack(self, array: Complexes, form: Form, frame: Frame | None = None) -> GridWave:
-        return GridWave(tuple(self._axis(form, axis) for axis in range(self.header.dimension)), array)
+        return GridWave(
+            tuple(self._axis(form, axis) for axis in range(self.header.dimension + self.header.ancillas)),
+            array,
+        )
 
     def variables(self, leading: str, forms: Sequence[Form]) -> list[Variable]:
-        header, variables = self.header, self._form_variables((leading, "axis"), forms)
+        header, variables = self.header, self._form_variables((leading, self._axis_name), forms)
         if header.poles:
             pairs = [(-1.0, -1.0) if each == "sphere" else each or (np.nan, np.nan) for each in header.poles]
             for end, exponents in zip(("lower", "upper"), np.array(pairs).T, strict=True):
-                variables.append(layout.held(header, f"grid_{end}_exponent", ("axis",), exponents))
+                variables.append(layout.held(header, f"grid_{end}_exponent", (self._axis_name,), exponents))
         return variables
 
     def array_variables(self, leading: str, forms: Sequence[Form], extents: Integers) -> list[Variable]:
@@ -209,12 +212,13 @@ class GridPacking(Packing):
         return [replace(values, coordinates=" ".join(x.name for x in coordinates)), *bare, *coordinates]
 
     def _dimensions(self) -> tuple[str, ...]:
-        return tuple(f"point{axis + 1}" for axis in range(self.header.dimension))
+        return tuple(f"point{axis + 1}" for axis in range(self.header.dimension + self.header.ancillas))
 
     def _axis(self, form: Form, axis: int) -> GridAxis:
         lower, upper, size = (form[name][axis].item() for name in self.form_names)
         poles = self.header.poles[axis] if self.header.poles else None
-        return axis_with(self.header.axes[axis].name, lower, upper, size, poles)
+        kind = self.header.axes[axis].name if axis < self.header.dimension else "ring"
+        return axis_with(kind, lower, upper, size, poles)
 
     def _points(self, forms: Sequence[Form], axis: int, size: int) -> Iterator[Array]:
         padded: dict[GridAxis, Array] = {}

@@ -8,6 +8,7 @@ import numpy as np
 from hgsolve.numerics import trains as train
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.wavefunctions.base import Wavefunction
+from hgsolve.results.wavefunctions.grid import GridWave
 from hgsolve.results.wavefunctions.members import numbered
 from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.results.wavefunctions.train import ELECTRONIC, TrainWave
@@ -32,7 +33,11 @@ def on_states(wave: Wavefunction) -> Array:
 
 
 def weights_in(levels: Sequence[Wavefunction], mixed: Wavefunction) -> Array:
-    """⟨level|ρ|level⟩, where ρ is a listed wavefunction traced over the axes that the levels lack."""
+    """⟨level|ρ|level⟩, where ρ is a wavefunction, but no train, traced over the axes that the levels lack."""
+    if isinstance(mixed, GridWave):
+        own_axes = mixed.axes[:-1]
+        bras = np.array([level.mapped(level.projections(own_axes)).ravel() for level in levels]).conj()
+        return (abs(bras @ mixed.coefficients.reshape(bras.shape[1], -1)) ** 2).sum(axis=1)
     assert isinstance(mixed, SparseWave)
     own, frame = levels[0].dimension, mixed.frame
     places, labels = numbered(mixed.multi_index[:, :own]), numbered(mixed.multi_index[:, own:])

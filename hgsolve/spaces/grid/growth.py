@@ -174,7 +174,7 @@ def exceeding(grid: Grid, others: Sequence[GridAxis], fixed: Collection[Part], p
 
 def memory_needed(problem: Problem, size: float) -> float:
     """For a run on `size` points."""
-    length = size * problem.states
+    length = size * problem.states * problem.copies
     functions = (len(problem.potential) + len(problem.momenta) + len(problem.absorbers)) / problem.states
     finer = 1.5**problem.dimension * (_FINE_ARRAYS + functions)
     return 16 * length * (most_vectors(length) + _ARRAYS + finer)

@@ -55,4 +55,6 @@ class _Factor:
         self._matrices = unitary(matrices)
 
     def applied(self, x: Complexes) -> Complexes:
+        if self._matrices.shape[-1] == 1:  # also for the copies of a thermal start
+            return self._matrices[..., 0, 0] * x
         return np.einsum("...ab,b...->a...", self._matrices, x)

@@ -26,8 +26,10 @@ Values = Mapping[Slot, Array]  # of an operator's functions, at one time or for 
 class GridOperator:
     """Each function is levelled off where its term could pass the grid's ceiling."""
 
-    def __init__(self, operator: Operator, grid: Grid, hbar: float, roughness: Roughness) -> None:
-        self._grid, self._hbar = grid, hbar
+    def __init__(
+        self, operator: Operator, grid: Grid, hbar: float, roughness: Roughness, states: int
+    ) -> None:
+        self._grid, self._hbar, self._states = grid, hbar, states
         self.fields: dict[Slot, Field] = {}
         known: dict[tuple[object, ...], Field] = {}
         for slot, expr in operator.items():
@@ -46,11 +48,12 @@ class GridOperator:
     def apply(self, values: Values, x: Complexes) -> Complexes:
         """With D = d/dx, a momentum is −iħD on the right of its function, and iħDᵀ on the left."""
         grid, hbar = self._grid, self._hbar
-        if len(values) == len(x) == 1 and Slot(0, 0) in values:
+        if len(values) == self._states == 1 and Slot(0, 0) in values:
             return values[Slot(0, 0)] * x
         slopes = {a: grid.gradient(x, a) for a in {axis for slot in values for axis in slot.momenta}}
         image, under_slopes = np.zeros_like(x), {axis: np.zeros_like(x) for axis in slopes}
-        for (row, column, momenta), f in values.items():
+        for (a, b, momenta), f in values.items():
+            row, column = (slice(state, None, self._states) for state in (a, b))  # of every copy
             if not momenta:
                 image[row] += f * x[column]
             elif len(momenta) == 1:
@@ -79,7 +82,7 @@ class GridHamiltonian:
     """
 
     def __init__(self, problem: Problem, grid: Grid, roughness: Roughness) -> None:
-        self.problem, self.grid, self.shape = problem, grid, (problem.states, *grid.shape)
+        self.problem, self.grid, self.shape = problem, grid, (problem.states * problem.copies, *grid.shape)
         self.constants: Reals = problem.kinetic  # of T on each axis that is no radius
         self.radii: list[Radius] = []
         with blaming("potential"):
@@ -89,7 +92,7 @@ class GridHamiltonian:
                 operator = symmetric_operator(problem.potential)
                 operator |= {slot: add(operator.get(slot, ZERO), f) for slot, f in problem.momenta.items()}
             operator |= {Slot(a, a): ZERO for a in range(problem.states) if Slot(a, a) not in operator}
-            self.rest = GridOperator(operator, grid, problem.hbar, roughness)
+            self.rest = GridOperator(operator, grid, problem.hbar, roughness, problem.states)
         self.momenta = {slot: f for slot, f in operator.items() if slot.momenta or not f.real}
         self.absorbers = [Field(w, grid, roughness, grid.ceiling, False) for w in problem.absorbers.values()]
         self.fields = [*dict.fromkeys(self.rest.fields.values()), *self.absorbers]
@@ -191,7 +194,7 @@ class GridHamiltonian:
     def absorption(self, by_field: Mapping[Field, Array]) -> Absorption | None:
         def rates(vector: Complexes) -> Reals:
             density = squares(vector).reshape(self.shape)
-            parts = [(by_field[field] * density).reshape(len(density), -1) for field in self.absorbers]
+            parts = [(by_field[field] * density).reshape(self.problem.states, -1) for field in self.absorbers]
             return 2 * np.sum(parts, axis=2)
 
         return rates if self.absorbers else None

@@ -41,7 +41,7 @@ class Observable:
                     number, size=2 * axis.size if axis.is_even else axis.size * 5 // 4 + 12
                 )
         roughness = Roughness(self.grid, times, _UNSEEN, at_ends=True)
-        self._operator = GridOperator(operator, self.grid, hbar, roughness)
+        self._operator = GridOperator(operator, self.grid, hbar, roughness, problem.states)
         factors = {f for expr in operator.values() for term in separate(expr) for f in term.factors}
         uneven = {number for number in used if not grid.axes[number].is_even}
         self._is_rough = any(
@@ -51,7 +51,9 @@ class Observable:
         # On uneven points a function is only sampled, so two sets of points show what that is worth.
         self._check = (
             check,
-            GridOperator(operator, check, hbar, Roughness(check, times, _UNSEEN)) if uneven else None,
+            GridOperator(operator, check, hbar, Roughness(check, times, _UNSEEN), problem.states)
+            if uneven
+            else None,
         )
 
     def refined(self, x: Complexes) -> Complexes:
@@ -86,5 +88,5 @@ def moments_of(hamiltonian: GridHamiltonian, x: Complexes, t: float) -> Moments:
     energy, change = energy_and_change(hamiltonian, grid.to_waves(x), hamiltonian.rest_in_waves(x, t))
     product = grid.in_bases(x)
     position, wavenumber = np.array([axis.means(product, n) for n, axis in enumerate(grid.bases, 1)]).T
-    populations = np.array([norm(part) ** 2 for part in x])
+    populations = np.array([norm(part) ** 2 for part in x.reshape(hamiltonian.problem.states, -1)])
     return Moments(energy, norm(change), populations, position, hamiltonian.problem.hbar * wavenumber)

@@ -15,6 +15,7 @@ from hgsolve.numerics.exchange import Orbits
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.expansion import Extents
 from hgsolve.results.wavefunctions.grid import GridWave
+from hgsolve.results.wavefunctions.grid_axes import grid_axis
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.spaces.grid import growth, saved
 from hgsolve.spaces.grid.fields import Roughness
@@ -219,6 +220,9 @@ class GridSpace(RecordedSpace):
         return self._observables[key].expectation(self._shaped(x), t)
 
     def overlap_with_start(self, x: Complexes, t: float) -> complex:
+        if self.problem.ancillas:  # each level of the start turns with its own energy
+            phases = self.problem.ancillas[0].energies * (t - self.problem.t_start) / self.problem.hbar
+            x = (x.reshape(len(phases), -1) * np.exp(1j * phases)[:, None]).ravel()
         return complex(np.vdot(self._initial_here, x))
 
     @cached_property
@@ -233,11 +237,15 @@ class GridSpace(RecordedSpace):
 
     def exceeding(self, wave: Wavefunction) -> "GridSpace":
         assert isinstance(wave, GridWave)
-        grid = growth.exceeding(self.grid, wave.axes, self.limits, self.problem)
+        grid = growth.exceeding(self.grid, wave.axes[: self.problem.dimension], self.limits, self.problem)
         return self if growth.why_too_large(grid, self.problem, self.numerics) else self._on(grid)
 
     def snapshot(self, x: Complexes, t: float) -> Wavefunction:
-        return self.grid.wave(self._shaped(x))
+        wave = self.grid.wave(self._shaped(x))
+        if not self.problem.ancillas:
+            return wave
+        labels = grid_axis("ring", 0, wave.states, wave.states)
+        return GridWave((*wave.axes, labels), np.moveaxis(wave.values, 0, -1)[None])
 
     def encode(self, x: Complexes) -> dict[str, Any]:
         assert self._initial is not None
