@@ -46,6 +46,7 @@ _WORTHWHILE = 0.3  # of what cannot be helped: a cost below this is not worth a 
 _STEPS_SHARE = 0.03  # of an error that the grid makes anyway
 _MISFIT = 0.25  # of the tail that a finer grid takes in: about the most by which it is off
 _NEGLIGIBLE = 0.02  # of the tolerance, over the whole run
+_MOST_RADIAL_TAIL = 1e-3  # more than this in a radius's fastest modes would make the steps very short
 _LEAST_POWER = 2.5  # of the spacing, by which the cost of a jump or a wall falls
 
 
@@ -82,6 +83,8 @@ class GridSpace(RecordedSpace):
         self._hamiltonian = GridHamiltonian(problem, grid, roughness)
         if self._hamiltonian.radii and not splits(self._hamiltonian, numerics):
             self._hamiltonian.level_off()
+        if self._hamiltonian.radii and not numerics.observable_tolerance:  # a ladder loosens its steps too
+            self.tail_share = min(self.tail_share, _MOST_RADIAL_TAIL / tolerance)
         self._kick: tuple[Operator, GridKick] | None = None  # the last
         self._residual = Residual(self._hamiltonian, roughness, self.timeline)
         self._observables: dict[object, Observable] = {}
