@@ -121,3 +121,12 @@ def test_a_stored_spec_keeps_only_the_word_of_a_callable_start(cli, tmp_path):
     with pytest.raises(InputError, match=r"initial\.psi"):
         hgsolve.run(start(2.0) | {"t_end": 3}, "a.h5", resume=True)
     assert hgsolve.run(start(1.0) | {"t_end": 3}, "a.h5", resume=True).time[-1] == 3
+
+
+@pytest.mark.parametrize("steepness", [1, 1.7])
+def test_smooth_code_between_coarse_probes_is_no_jump(steepness):
+    spec = {"dimension": 2, "initial": {"position": [1, 0]}, "t_end": 3, "basis": "fixed", "tolerance": 1e-5}
+    functions = {"v": lambda x, y: (x**2 + (y - 0.4 * np.tanh(steepness * x)) ** 2) / 2}
+    coded = hgsolve.run(spec | {"functions": functions, "potential": "v(x, y)"})
+    written = hgsolve.run(spec | {"potential": f"(x^2 + (y - 0.4*tanh({steepness}*x))^2)/2"})
+    assert coded.wave().distance(written.wave()) < 2e-5

@@ -1,12 +1,12 @@
 """The narrow features of an expression that calls code, from its values at many points along lines."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from hgsolve.model.expression.evaluate import evaluate
-from hgsolve.model.expression.survey import located, survey
+from hgsolve.model.expression.survey import located, rough_lengths, survey
 from hgsolve.model.expression.tables import Table
 from hgsolve.model.expression.tree import Expr, UserCall, walk
 from hgsolve.runtime.arrays import Array, Integers, Reals
@@ -52,14 +52,18 @@ def probed_features(
     row = np.arange(lines) % len(times)
     low, length = low[row], (high - low)[row]
     through = low + length * _spread(lines, len(axes))
-    for n, axis in enumerate(axes):
-        along = low[:, n, None] + length[:, n, None] * shares
-        x = dict(zip(axes, through.T[..., None], strict=True)) | {axis: along}
-        rough = survey(evaluate(expr, x, times[row, None]))
+
+    def values(n: int, lines: Integers, shares: Reals) -> Array:
+        x = dict(zip(axes, through[lines].T[..., None], strict=True))
+        x[axes[n]] = low[lines, n, None] + length[lines, n, None] * shares
+        return evaluate(expr, x, times[row[lines], None])
+
+    for n in range(len(axes)):
+        rough = survey(values(n, np.arange(lines), shares))
         rough = rough.where(rough.innermost)
         points, widths = through[rough.line], np.full((len(rough.line), len(axes)), np.inf)
-        points[:, n] = along[rough.line, rough.peak]
-        widths[:, n] = ~rough.shortest * (along[rough.line, rough.last] - along[rough.line, rough.first]) / 2
+        points[:, n] = low[rough.line, n] + length[rough.line, n] * shares[rough.peak]
+        widths[:, n] = length[rough.line, n] * rough_lengths(partial(values, n), shares, rough) / 2
         found.append((points, widths, rough.height, row[rough.line]))
     points, widths, heights, rows = map(np.concatenate, zip(*found, strict=True))
     return points, widths, heights, rows

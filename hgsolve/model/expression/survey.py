@@ -4,7 +4,7 @@ A stretch of samples is smooth if one polynomial fits it to rounding, and is hal
 ends on panels about as wide as the features, and on the shortest ones around a jump or a kink.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -81,11 +81,31 @@ def located(function: Lines, points: Reals, rough: Rough) -> tuple[Reals, Reals]
     """
     rough = rough.where(rough.shortest)
     rough = rough.where(np.argsort(-rough.misfit)[:_MOST_LOCATED])
+    found = [np.zeros((3, 0)), *(ended for ended, _, _ in _halvings(function, points, rough))]
+    _, place, widths = _narrowest(np.hstack(found))
+    sharp = widths * _SHARP < points[1] - points[0]
+    return place[~sharp], np.array([*map(_round_number, place[sharp], widths[sharp] / 8)])
+
+
+def rough_lengths(function: Lines, points: Reals, rough: Rough) -> Reals:
+    """For each panel, the length of the shortest rough one within it. It is 0 at a jump or a kink."""
+    lengths, followed = points[rough.last] - points[rough.first], np.flatnonzero(rough.shortest)
+    for _, going, length in _halvings(function, points, rough.where(followed)):
+        is_sharp = length * _SHARP < points[1] - points[0]
+        lengths[followed[going]] = 0.0 if is_sharp else length
+        if is_sharp:
+            break
+    return lengths
+
+
+def _halvings(function: Lines, points: Reals, rough: Rough) -> Iterator[tuple[Reals, Integers, float]]:
+    """For each halving of the shortest panels, with new values: (line, place, length) of those that have no
+    rough half, the numbers of the panels that still hold a rough one, and its length.
+    """
     line, low, floor = rough.line, points[rough.first], _ROUNDING * rough.size
-    peak, width = points[rough.peak], _CELLS * (points[1] - points[0])
+    peak, width, origin = points[rough.peak], _CELLS * (points[1] - points[0]), np.arange(len(line))
     shares = np.arange(-_MARGIN, _CELLS + _MARGIN + 1) / _CELLS
     rounding = np.spacing(abs(points[[0, -1]]).max())
-    found = [np.zeros((3, 0))]
     while len(line):
         width /= 2
         halves, lows = np.tile(np.arange(len(line)), 2), np.append(low, low + width)
@@ -99,12 +119,10 @@ def located(function: Lines, points: Reals, rough: Rough) -> tuple[Reals, Reals]
         going = ~(fit.smooth | fit.noisy) & (width > _CELLS * rounding / 4)
         going[np.flatnonzero(going)[2 * _MOST_LOCATED :]] = False
         ended = ~going.reshape(2, -1).any(axis=0)
-        found.append(np.stack([line[ended], peak[ended], np.full(ended.sum(), 2 * width)]))
+        origin = origin[halves][going]
+        yield np.stack([line[ended], peak[ended], np.full(ended.sum(), 2 * width)]), origin, width
         line, low, floor = line[halves][going], lows[going], floor[halves][going]
         peak = x[going, fit.peak[going]]
-    line, place, widths = _narrowest(np.hstack(found))
-    sharp = widths * _SHARP < points[1] - points[0]
-    return place[~sharp], np.array([*map(_round_number, place[sharp], widths[sharp] / 8)])
 
 
 def _narrowest(found: Reals) -> Reals:
