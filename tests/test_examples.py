@@ -25,10 +25,9 @@ def blocks(language):
 def assert_sound(output, spec):
     result = hgsolve.load(output)
     assert result.time[-1] == spec.problem.t_end
-    if spec.numerics.observable_tolerance:
+    if tolerances := spec.numerics.observable_tolerance:
         assert result.status == "complete"
-        tolerances = dict(spec.numerics.observable_tolerance)
-        assert tolerances and all(result[f"error_{name}"].max() <= tolerances[name] for name in tolerances)
+        assert all(result[f"error_{name}"].max() <= tolerances[name] for name in tolerances)
         return
     kept = result.norm[-1] ** 2 + (result.absorbed[-1].sum() if "absorbed" in result else 0)
     assert abs(kept**0.5 - 1) <= result.error_estimate[-1] + 1e-12

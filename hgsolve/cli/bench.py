@@ -28,6 +28,7 @@ def command(
     tolerance: Annotated[bool, _flag("tolerance", "The cost of the estimate and of a tolerance.")] = False,
     moving: Annotated[bool, _flag("moving", "The moving basis beside a split-operator grid.")] = False,
     startup: Annotated[bool, _flag("startup", "Start-up beside the import of the libraries.")] = False,
+    small: Annotated[bool, _flag("small", "Small runs from Python beside solve_ivp.")] = False,
     textbook: Annotated[bool, _flag("textbook", "Textbook problems beside a tuned script.")] = False,
     reach: Annotated[bool, _flag("reach", "Runs on ten to a hundred axes. Takes minutes.")] = False,
     peers: Annotated[
@@ -62,6 +63,7 @@ def command(
         "tolerance": tolerance,
         "moving": moving,
         "startup": startup,
+        "small": small,
         "textbook": textbook,
         "reach": reach,
         "peers": peers,

@@ -15,6 +15,7 @@ from hgsolve.studies.bench.product import product_section
 from hgsolve.studies.bench.race import peers_section
 from hgsolve.studies.bench.scaling import axes_section, scaling_section
 from hgsolve.studies.bench.settings import Entry, load_settings
+from hgsolve.studies.bench.small import small_section
 from hgsolve.studies.bench.startup import startup_section
 from hgsolve.studies.bench.textbook import textbook_section
 from hgsolve.studies.paper.timing import timing_study
@@ -28,6 +29,7 @@ _SECTIONS = {
     "reach": reach_section,
     "moving": moving_section,
     "startup": startup_section,
+    "small": small_section,
     "textbook": textbook_section,
     "peers": peers_section,
     "open_systems": open_section,

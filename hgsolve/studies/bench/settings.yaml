@@ -93,6 +93,22 @@ startup:
     rounds: 3
   - {name: first-run, numerics: {tolerance: 1.0e-4}, cold: true, long: true}
 
+small:
+  - {name: loop, runs: 100, tolerance: 1.0e-6}
+  - name: no-steps
+    spec: {dimension: 1, potential: x^2/2 + 0.1*x^4, t_end: 1.0e-3, output: {every: 1.0e-3}, tolerance: 1.0e-6}
+  - name: driven-box
+    spec:
+      dimension: 1
+      walls: {x1: [0, pi]}
+      potential: 2*x*sin(3*t)
+      initial: {type: expression, psi: sin(x)}
+      t_end: 5
+      tolerance: 1.0e-5
+  - name: corners
+    corners: 10000
+    spec: {dimension: 1, potential: x^2/2 + 0.1*x^4 - 0.3*x*f(t), t_end: 20, tolerance: 1.0e-6}
+
 # The script's least grid, as [from, to, points] by axis, and its fewest steps, with which its true error is within
 # the tolerance of that case in the estimate's suite. They were found by a search against the known answer.
 textbook:

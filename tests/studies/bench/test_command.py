@@ -27,6 +27,10 @@ TINY = {
     "reach": [{"name": "far-well", "tolerance": 1e-2}],
     "moving": load_settings("moving", full=False)[1:2],
     "startup": [{"name": "help", "imports": ["typer"], "rounds": 1}],
+    "small": [
+        {"name": "loop", "runs": 2, "tolerance": 1e-5},
+        load_settings("small", full=False)[3] | {"corners": 50},
+    ],
     "open_systems": [
         (DIMER := load_settings("open_systems", full=False)[2])
         | {"spec": DIMER["spec"] | {"t_end": 50}, "check": {"poles": 2, "depth": 5}}
@@ -173,3 +177,9 @@ def test_the_settings_are_valid_specs_and_long_rows_need_full():
             spec = load_spec(Chain(**entry["chain"]).spec(**entry["solvers"][solver]))
             assert spec.problem.dimension == entry["chain"]["dimension"]
     assert len(load_settings("scaling", full=False)) < len(load_settings("scaling", full=True))
+
+
+def test_small_runs_agree_with_their_script(bench):
+    loop, table = bench("--small")
+    assert loop["difference"] < 1e-3 and loop["ratio"] == loop["seconds"] / loop["script_seconds"]
+    assert table["error_estimate"] <= 1e-6
