@@ -25,7 +25,6 @@ partial-waves:
   grid: [[0, 0, 50], [0, 0, 40]]
   exact: sqrt(2)*pi^(-1/4)*x1*exp(-x1^2/2 + 2*x1*cos(x2)*exp(-1j*t) - 1 - exp(-2j*t) - 1.5j*t)
   tolerances: *two
-  datasets: &plain [autocorrelation]
 
 # The same oscillator, from its ground state, under a constant force.
 pushed-partial-waves:
@@ -42,7 +41,6 @@ pushed-partial-waves:
     sqrt(2)*pi^(-1/4)*x1*exp(-x1^2/2 + 1.5*x1*cos(x2)*(1 - exp(-1j*t)) - 1.6875 + 2.25*exp(-1j*t)
     - 0.5625*exp(-2j*t) - 0.375j*t)
   tolerances: *two
-  datasets: *plain
 
 rotor-with-m:
   spec:
