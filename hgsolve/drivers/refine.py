@@ -25,9 +25,9 @@ _FINER = 0.7  # of a part of ψ's estimate at most is left, in a rung that count
 _SAFETY, _MOST_RATIO = 1.5, 0.87  # of ρ. At the most, the error is ten times the difference
 _LEAST_POWER = 0.35  # of ψ's estimate: an error is believed to fall below the last difference only by this
 _ACCIDENT = 0.2  # of what the difference before leaves in first order
-_FLOOR = 0.3  # of a dataset's largest difference, below which no entry's own is believed
+_FLOOR = 0.5  # of a dataset's largest difference, below which no entry's own is believed
 _WINDOW = 0.1  # of the rows: two curves cross, so a difference counts for its neighbours too
-_FELT = 0.1  # of the gain: ‖Aψ‖ is rarely above the values by more, since the gain is for the largest A
+_FELT = 5.0  # times a dataset's values is about 2‖Aψ‖, where the gain stands for the largest A
 _ROUNDING = 1e-12  # of a dataset's values
 
 _LEAST_STRIDE, _MOST_STRIDE = 2.5, 40.0  # by which the tolerance falls from one rung to the next
@@ -92,7 +92,7 @@ def estimate(
     size, most = (float(np.max(abs(each) * is_known, where=is_known, initial=0.0)) for each in (values, gain))
     errors = changes + last.errors[name]  # it is no worse than the rung before
     if len(rungs) > 1 and math.isfinite(difference + last.differences[name]) and sum(unseen) < 1:
-        noise, felt = _ROUNDING * max(size, most / 100), min(2 * size + _FELT * most, most)
+        noise, felt = _ROUNDING * max(size, most / 100), min(_FELT * size, most)
         earlier_fall = _least(_falls(last.reached, rungs[-2].reached))
         trend = _trend(difference + noise, last.differences[name] + noise, _least(falls), earlier_fall)
         shape = np.maximum(_envelope(changes) / difference, _FLOOR) if difference else 1.0
