@@ -22,9 +22,10 @@ from hgsolve.runtime.arrays import Array, Reals
 
 FINEST = 1e-12  # of a tolerance
 _FINER = 0.7  # of a part of ψ's estimate at most is left, in a rung that counts as finer
-_SAFETY, _MOST_RATIO = 1.5, 0.87  # of ρ. At the most, the error is ten times the difference
-_LEAST_POWER = 0.35  # of ψ's estimate: an error is believed to fall below the last difference only by this
+_SAFETY, _MOST_RATIO = 2.0, 0.83  # of ρ. At the most, the error is ten times the difference
+_LEAST_POWER = 0.3  # of ψ's estimate: an error is believed to fall below the last difference only by this
 _ACCIDENT = 0.2  # of what the difference before leaves in first order
+_CAUSE = 0.1  # of a difference: a part whose bound is below this has not caused it
 _FLOOR = 0.5  # of a dataset's largest difference, below which no entry's own is believed
 _WINDOW = 0.1  # of the rows: two curves cross, so a difference counts for its neighbours too
 _FELT = 5.0  # times a dataset's values is about 2‖Aψ‖, where the gain stands for the largest A
@@ -32,6 +33,7 @@ _ROUNDING = 1e-12  # of a dataset's values
 
 _LEAST_STRIDE, _MOST_STRIDE = 2.5, 40.0  # by which the tolerance falls from one rung to the next
 _USUAL_POWER = 1.6  # of ψ's estimate, by which a dataset's error falls
+_MOST_FORCED = 4.0  # by which a space's tolerance falls beyond the stride
 _AIM = 1.5  # times below its tolerance is the error that the last rung but one aims at
 _USED = 0.6, 0.003, 0.3, 0.3  # of its tolerance, about the most that each part comes to
 LANCZOS_AHEAD = 0.1  # of the scheme's tolerance, and of its own last error: it costs little, and blurs both
@@ -93,8 +95,10 @@ def estimate(
     errors = changes + last.errors[name]  # it is no worse than the rung before
     if len(rungs) > 1 and math.isfinite(difference + last.differences[name]) and sum(unseen) < 1:
         noise, felt = _ROUNDING * max(size, most / 100), min(_FELT * size, most)
-        earlier_fall = _least(_falls(last.reached, rungs[-2].reached))
-        trend = _trend(difference + noise, last.differences[name] + noise, _least(falls), earlier_fall)
+        before, least = last.differences[name], _CAUSE / (most or 1.0)
+        fall = _fall(reached, last.reached, least * difference)
+        earlier_fall = _fall(last.reached, rungs[-2].reached, least * before)
+        trend = _trend(difference + noise, before + noise, fall, earlier_fall)
         shape = np.maximum(_envelope(changes) / difference, _FLOOR) if difference else 1.0
         # Steps may shrink in some places and stay as they were in others, so part of their error is shared.
         shared = felt * (reached.time - unseen.time) * falls.time**2
@@ -116,9 +120,10 @@ def _falls(now: Fineness, before: Fineness) -> Fineness:
     return Fineness(*(new / old if old else 1.0 for new, old in zip(now, before, strict=True)))
 
 
-def _least(falls: Sequence[float]) -> float:
-    """That of the part that fell least, of those that count as finer."""
-    return max(max((fall for fall in falls if fall <= _FINER), default=_FINER), 1e-3)
+def _fall(now: Fineness, before: Fineness, least: float) -> float:
+    """That of the part that fell least, of those that were above `least` and count as finer."""
+    falls = (new / old for new, old in zip(now, before, strict=True) if old > least and new <= _FINER * old)
+    return max(max(falls, default=_FINER), 1e-3)
 
 
 def _envelope(changes: Reals) -> Reals:
@@ -150,12 +155,12 @@ def next_fineness(rungs: Sequence[Rung], tolerances: Mapping[str, float], for_ps
         max(min(asked, reached / used) / stride if reached > negligible else asked, FINEST)
         for asked, reached, used in zip(last.asked, last.reached, _USED, strict=True)
     )
-    space = max(min(space, last.asked.space / stride), FINEST)
+    # A space begins beyond the last one, and so falls by itself from however far below its tolerance.
+    space = max(min(max(space * stride, last.asked.space / _MOST_FORCED), last.asked.space) / stride, FINEST)
     if for_psi is not None and (
         len(rungs) > 1 or all(last.errors.get(n, math.inf) <= e for n, e in tolerances.items())
     ):
         space = min(space, for_psi)
-    lanczos = min(
-        lanczos, time * LANCZOS_AHEAD, max(last.reached.lanczos, last.negligible / 100) * LANCZOS_AHEAD
-    )
-    return Fineness(space, min(potential, space), time, max(lanczos, FINEST))
+    if last.reached.lanczos > negligible * LANCZOS_AHEAD:
+        lanczos = min(lanczos, last.reached.lanczos / _USED[-1] * LANCZOS_AHEAD)
+    return Fineness(space, min(potential, space), time, max(min(lanczos, time * LANCZOS_AHEAD), FINEST))

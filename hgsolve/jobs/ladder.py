@@ -51,6 +51,9 @@ from hgsolve.spaces.registry import space_module
 from hgsolve.spaces.starter import Computed
 
 _FIRST = {"grid": 4.0, "tensor": 4.0, "baths": 2.0}  # the first rung's tolerance, by basis; else 1
+# By the number of axes, where a grid is cheap. On a coarser one, ripples at a steep wall may set off a growth
+# that costs more than it saves.
+_FIRST_ON_FEW_AXES = {1: 0.1, 2: 0.3}
 _LOOSEST_SPACE = 0.3  # what places a basis and holds its start has no looser tolerance
 _AHEAD_OF_PSI = 30.0  # times the spec's `tolerance`, from which the ladder begins
 _STEPS_AHEAD, _LOOSEST_STEPS = 3e3, 0.1  # the steps' first tolerance: times the tightest one, and at most
@@ -204,6 +207,8 @@ class Ladder:
         else:
             kind = "baths" if self._spec.problem.baths else numerics.basis
             first = min(_FIRST.get(kind, 1.0), _AHEAD_OF_PSI * (numerics.tolerance or math.inf))
+            if kind == "grid":
+                first = min(first, _FIRST_ON_FEW_AXES.get(self._spec.problem.dimension, first))
             ahead = _OPEN_STEPS_AHEAD if self._spec.problem.is_open else _STEPS_AHEAD
             steps = min(first, _LOOSEST_STEPS, ahead * min(self._wanted.values()))
             asked = Fineness(first, min(first, _LOOSEST_SPACE), steps, steps * LANCZOS_AHEAD)
