@@ -45,8 +45,7 @@ class Written:
     @cached_property
     def ordered(self) -> dict[Momenta, Expr]:
         with self.locating():
-            if self.expr.sudden:
-                raise InputError("a delta cannot stand here", "A kick belongs in `potential`.")
+            _refuse_delta(self.expr)
             return symmetric_order(self.expr, self.scope.hbar, self.scope.polar)
 
     @cached_property
@@ -58,8 +57,14 @@ class Written:
         return parts
 
 
+def _refuse_delta(expr: Expr) -> None:
+    if expr.sudden:
+        raise InputError("a delta cannot stand here", "A kick belongs in `potential`.")
+
+
 def check_function(expr: Expr, times: tuple[float, float]) -> None:
     """It must separate within the limits, into functions of t that are always finite."""
+    _refuse_delta(expr)
     for function in dict.fromkeys(term.time for term in separate(expr) if term.time is not None):
         if is_available(function) and (point := find_singularity(function, {}, times)):
             time = 0 if abs(point[TIME]) < 1e-9 * abs(times[1] - times[0]) else point[TIME]
