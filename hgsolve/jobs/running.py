@@ -227,7 +227,7 @@ class Run:
     def to_end(self) -> bool:
         """False if the monitor has asked to stop before it."""
         propagator, recorder, schedule = self.propagator, self.recorder, self.propagator.schedule
-        was_large = False
+        was_large, space = False, None
         while (state := propagator.state).t != schedule.end:
             detail = f"t = {state.t:.6g}, {self.space.describe()}, error {state.estimate:.1e}"
             recorder.progress((state.t - schedule.start) / (schedule.end - schedule.start), detail)
@@ -239,8 +239,9 @@ class Run:
             for row in propagator.advance():
                 self._reached(row)
             recorder.warn_all(self.space.warnings)
-            if not was_large and (was_large := advice.is_large(self.space)):
+            if space is not self.space and not was_large and (was_large := advice.is_large(self.space)):
                 recorder.warn_all(advice.outgrowing(self.space))
+            space = self.space
         return True
 
     def _reached(self, state: RunState) -> None:
