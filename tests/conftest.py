@@ -25,9 +25,12 @@ PROJECT = Path(__file__).resolve().parents[1]
 
 
 def pytest_collection_modifyitems(items):
-    if not os.environ.get("HGSOLVE_LONG_TESTS"):
-        for item in (item for item in items if item.get_closest_marker("long")):
+    """HGSOLVE_LONG_TESTS=1 runs all long cases, and HGSOLVE_LONG_TESTS=first the first of each test."""
+    wanted, begun = os.environ.get("HGSOLVE_LONG_TESTS"), set()
+    for item in (item for item in items if item.get_closest_marker("long")):
+        if not wanted or (wanted == "first" and item.function in begun):
             item.add_marker(pytest.mark.skip(reason="takes long; set HGSOLVE_LONG_TESTS=1"))
+        begun.add(item.function)
 
 
 @pytest.fixture(scope="session", autouse=True)
