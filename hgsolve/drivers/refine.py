@@ -25,10 +25,13 @@ _FINER = 0.7  # of a part of ψ's estimate at most is left, in a rung that count
 _SAFETY, _MOST_RATIO = 2.0, 0.83  # of ρ. At the most, the error is ten times the difference
 _LEAST_POWER = 0.3  # of ψ's estimate: an error is believed to fall below the last difference only by this
 _ACCIDENT = 0.2  # of what the difference before leaves in first order
+_SHARED_POWER = 1.5  # of the fall of the steps' bound: so much of it may be an error that did not fall
+_BARELY = 3.0  # times the square of the fall: a rung that is barely finer may well have the same error
 _CAUSE = 0.1  # of a difference: a part whose bound is below this has not caused it
 _FLOOR = 0.5  # of a dataset's largest difference, below which no entry's own is believed
 _WINDOW = 0.1  # of the rows: two curves cross, so a difference counts for its neighbours too
 _FELT = 5.0  # times a dataset's values is about 2‖Aψ‖, where the gain stands for the largest A
+_LEAST_FELT = 0.02  # of the gain, for values that vanish by a symmetry which the errors lack
 _ROUNDING = 1e-12  # of a dataset's values
 
 _LEAST_STRIDE, _MOST_STRIDE = 2.5, 40.0  # by which the tolerance falls from one rung to the next
@@ -94,14 +97,15 @@ def estimate(
     size, most = (float(np.max(abs(each) * is_known, where=is_known, initial=0.0)) for each in (values, gain))
     errors = changes + last.errors[name]  # it is no worse than the rung before
     if len(rungs) > 1 and math.isfinite(difference + last.differences[name]) and sum(unseen) < 1:
-        noise, felt = _ROUNDING * max(size, most / 100), min(_FELT * size, most)
+        noise, felt = _ROUNDING * max(size, most / 100), min(_FELT * size + _LEAST_FELT * most, most)
         before, least = last.differences[name], _CAUSE / (most or 1.0)
         fall = _fall(reached, last.reached, least * difference)
         earlier_fall = _fall(last.reached, rungs[-2].reached, least * before)
         trend = _trend(difference + noise, before + noise, fall, earlier_fall)
         shape = np.maximum(_envelope(changes) / difference, _FLOOR) if difference else 1.0
         # Steps may shrink in some places and stay as they were in others, so part of their error is shared.
-        shared = felt * (reached.time - unseen.time) * falls.time**2
+        steps = zip(reached[2:], falls[2:], strict=True)
+        shared = felt * sum(part * fall**_SHARED_POWER for part, fall in steps if fall <= _FINER)
         errors = np.minimum(errors, trend * shape + shared + gain * sum(unseen) + doubt)
     errors = np.where(is_known, np.minimum(errors, bound), np.inf)
     return Estimate(errors, difference, Fineness(*(most * part for part in unseen)))
@@ -113,7 +117,7 @@ def _trend(difference: float, before: float, fall: float, earlier_fall: float) -
         return 0.0
     ratio = min(min(difference / before, 1.0) ** (math.log(fall) / math.log(earlier_fall)), _MOST_RATIO)
     by_last = _SAFETY * max(ratio / (1 - ratio), fall**_LEAST_POWER) * difference
-    return max(by_last, _ACCIDENT * before * fall * earlier_fall)
+    return max(by_last, max(_ACCIDENT, min(_BARELY * fall**2, 1.0)) * before * fall * earlier_fall)
 
 
 def _falls(now: Fineness, before: Fineness) -> Fineness:
