@@ -147,6 +147,21 @@ def test_the_error_of_an_earlier_result_counts(run, tmp_path, tolerance, status)
     holds(result := hgsolve.load("out/a.h5"), "wave", wave(result), np.inf)
 
 
+def test_a_short_pulse_between_unchecked_steps_is_met():
+    """Close rows keep a grid's steps short, and most of them then go unchecked."""
+    keys = {"potential": "x^2/2 - 30*exp(-((t - 1.013)/0.02)^2)*x", "t_end": 2, "output": {"every": 0.01}}
+    result = hgsolve.run(DRIVEN | keys | {"basis": "grid", "observable_tolerance": {"position": 1e-7}})
+    after = result.time > 1.2
+    exact = 0.6 * np.sqrt(np.pi) * np.exp(-1e-4) * np.sin(result.time[after] - 1.013)
+    assert (abs(result.position[after, 0] - exact) <= result.error_position[after, 0]).all()
+
+
+def test_a_halved_result_is_not_taken_for_a_whole_one(run):
+    assert run(QUARTIC).status == 0
+    outcome = run(QUARTIC | {"observable_tolerance": None, "tolerance": 1e-6}, "--resume")
+    assert outcome.status == 2 and "tolerance" in outcome.stderr
+
+
 def test_both_tolerances_are_met():
     result = hgsolve.run(DRIVEN | {"observable_tolerance": 1e-2, "tolerance": 1e-7})
     holds(result, "wave", wave(result), 1e-2)

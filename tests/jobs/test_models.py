@@ -145,6 +145,15 @@ def test_nocl(shared, end):
     assert result.autocorrelation == pytest.approx(real + 1j * imaginary, abs=3e-3)
 
 
+@pytest.mark.long
+def test_nocl_from_the_tolerance_of_its_autocorrelation(shared):
+    _, real, imaginary, _ = np.loadtxt(shared / "reference/nocl/autocorrelation-computed.txt")[:26].T
+    spec = {key: value for key, value in nocl(shared).items() if key not in ("basis", "box", "points")}
+    result = hgsolve.run(spec | {"observable_tolerance": {"autocorrelation": 1e-2}})
+    assert result.autocorrelation == pytest.approx(real + 1j * imaginary, abs=3e-3)
+    assert result.error_autocorrelation.max() <= 1e-2
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
