@@ -94,6 +94,7 @@ def _part(
     kept = max(int(np.count_nonzero(np.cumsum(weights[::-1])[::-1] + beyond > tail_weight)), 1)
     lost, weights = weights[kept:].sum() + beyond, weights[:kept] / weights[:kept].sum()
     lost *= 1 - math.log(lost or 1.0) / 2  # an observable is larger in those levels, as their energy is
+    leverage = leverage if kept > 1 else problem.duration / problem.hbar
     error = lost + math.sqrt(weights @ distances[:kept] ** 2) + leverage * weights @ levels.errors[:kept]
     return _Part(axes, levels.energies[:kept], _stacked(levels, weights), float(error))
 
