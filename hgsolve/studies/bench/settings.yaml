@@ -313,8 +313,8 @@ open_systems:
         - [6.7, 0.7, -2.2, -70.7, 270, 81.1, -1.3]
         - [-13.7, 11.8, -9.6, -17.0, 81.1, 420, 39.7]
         - [-9.9, 4.3, 6.0, -63.3, -1.3, 39.7, 230]
-    qutip: {drude: [35, 106.1767], poles: 1, depth: 4}
-    check: {poles: 2, depth: 5}
+    qutip: {drude: [35, 106.1767], poles: 0, depth: 5}
+    check: {poles: 1, depth: 6}
   - name: fmo-77K
     long: true
     spec: {<<: *fmo, temperature: 77}

@@ -41,7 +41,7 @@ from hgsolve.spaces.sparse.open.start import Purified, on_set
 _VECTORS = WAITING_ROWS + 11  # the slopes and stages of a step, its halves, a checkpoint
 _MARGIN_BYTES = 150  # for each member and each axis of a mode
 _SAMPLES = 20  # in a run, at least
-_CHEAP_ENTRIES = 4000
+_CHEAP_ENTRIES = 1000
 _LONGEST_AXIS = 600
 _SNAPSHOT_SHARE = 0.03  # of the tightest tolerance may be missing from a snapshot
 
