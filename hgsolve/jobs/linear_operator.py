@@ -22,6 +22,9 @@ class Hamiltonian(LinearOperator):
     """It is real. With several electronic states, a vector holds one block of `multi_index` for each."""
 
     def __init__(self, spec: Spec, t: float, adjoint: bool = False) -> None:
+        if spec.problem.is_mixed:
+            key = next((key for key in ("lindblad", "baths") if getattr(spec.problem, key)), "initial")
+            raise spec.error(key, "a mixed state has no basis of wavefunctions", "Leave it out for H alone.")
         if spec.numerics.basis == "moving":
             raise spec.error(
                 "basis", "a moving basis has no Hamiltonian of its own at one time", "Use basis: fixed."

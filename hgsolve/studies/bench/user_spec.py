@@ -18,6 +18,7 @@ def spec_report(spec: Spec, levels: int | None, product_only: bool, monitor: Mon
     """With `levels`, the work is that of `eigen`. Where it chooses the basis, it is done in any case."""
     numerics = choose(spec.problem, spec.numerics, bool(levels)).numerics
     exact_product = numerics.basis == "fixed" and numerics.product == "galerkin"
+    exact_product = exact_product and not (spec.problem.is_mixed and not levels)
     tables: list[Table] = []
     if product_only and given_set(spec.problem, spec.numerics) is not None:
         basis = basis_of(spec) if exact_product else None
@@ -26,7 +27,11 @@ def spec_report(spec: Spec, levels: int | None, product_only: bool, monitor: Mon
             tables = _levels(spec, levels, output, monitor) if levels else _run(spec, output, monitor)
             basis = final_basis(output) if exact_product else None
     monitor.progress(None, "the product")
-    row = against_csr(spec, *basis) if basis else {"note": "only the exact product in a fixed basis is timed"}
+    row = (
+        against_csr(spec, *basis)
+        if basis
+        else {"note": "only the exact product of ψ in a fixed basis is timed"}
+    )
     title = f"The product of {spec.name}"
     return Report([*tables, product_table(title, [{"N": spec.problem.dimension, **row}])])
 
