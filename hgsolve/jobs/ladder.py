@@ -62,8 +62,7 @@ _PRECISION = 0.03  # of the tightest tolerance, for what is measured on a state
 _SHARE = 0.3  # of a dataset's tolerance may go to an error that all rungs share, before that is tightened
 _CULPRIT = 0.01  # of the largest error that stays, from which another is named
 _HIERARCHY_WORK = 10  # times its present work is what a hierarchy counts for, since it grows steeply
-_STEPS_FELT = 0.15  # of ρ's error_time, which has a safety factor of four, times a gain that is ψ's
-_OPEN_STEPS_AHEAD = 15.0  # as that share counts in full, the steps of ρ begin tighter
+_OPEN_STEPS_AHEAD = 15.0  # the steps of ρ begin tighter, since more of them cost less than a further rung
 _MOST_RUNGS = 40
 _STILL_ON_ITS_WAY = "part of the packet is still on its way at t_end, so a later t_end shrinks it"
 
@@ -276,8 +275,11 @@ class Ladder:
             name: estimate(name, dataset, self._before.get(name), reached, self._rungs)
             for name, dataset in datasets.items()
         }
-        if problem.is_open:
-            found = {name: _of_open_run(each, datasets[name], run) for name, each in found.items()}
+        if negativity := run.meter.doubts.get(NEGATIVITY):  # no error of ρ is below that
+            found = {
+                name: each._replace(errors=np.maximum(each.errors, negativity))
+                for name, each in found.items()
+            }
         largest = {name: _largest(each.errors, datasets[name]) for name, each in found.items()}
         differences = {name: each.difference for name, each in found.items()}
         negligible = min(
@@ -412,12 +414,6 @@ class Ladder:
 def _largest(figures: Reals | float, dataset: Dataset) -> float:
     """Among the entries that have a value."""
     return float(np.broadcast_to(figures, dataset.values.shape)[~np.isnan(dataset.values)].max(initial=0.0))
-
-
-def _of_open_run(found: Estimate, dataset: Dataset, run: Run) -> Estimate:
-    """No error is below ρ's negative eigenvalue, nor below that of the steps, many of which rungs share."""
-    of_steps = _STEPS_FELT * dataset.gain * run.propagator.settled.errors["error_time"]
-    return found._replace(errors=np.maximum(found.errors + of_steps, run.meter.doubts[NEGATIVITY]))
 
 
 def _decoded(asked: list[float], reached: list[float], *rest: Any) -> Rung:
