@@ -26,7 +26,7 @@ _SAFETY, _MOST_RATIO = 2.0, 0.83  # of ρ. At the most, the error is ten times t
 _LEAST_POWER = 0.3  # of ψ's estimate: an error is believed to fall below the last difference only by this
 _ACCIDENT = 0.2  # of what the difference before leaves in first order
 _SHARED_POWER = 1.5  # of the fall of the steps' bound: so much of it may be an error that did not fall
-_BARELY = 3.0  # times the square of the fall: a rung that is barely finer may well have the same error
+_BARELY = 3.0  # times the square of its fall: a space that is barely finer may well have the same error
 _CAUSE = 0.1  # of a difference: a part whose bound is below this has not caused it
 _FLOOR = 0.5  # of a dataset's largest difference, below which no entry's own is believed
 _WINDOW = 0.1  # of the rows: two curves cross, so a difference counts for its neighbours too
@@ -101,7 +101,7 @@ def estimate(
         before, least = last.differences[name], _CAUSE / (most or 1.0)
         fall = _fall(reached, last.reached, least * difference)
         earlier_fall = _fall(last.reached, rungs[-2].reached, least * before)
-        trend = _trend(difference + noise, before + noise, fall, earlier_fall)
+        trend = _trend(difference + noise, before + noise, fall, earlier_fall, falls.space)
         shape = np.maximum(_envelope(changes) / difference, _FLOOR) if difference else 1.0
         # Steps may shrink in some places and stay as they were in others, so part of their error is shared.
         steps = zip(reached[2:], falls[2:], strict=True)
@@ -111,13 +111,15 @@ def estimate(
     return Estimate(errors, difference, Fineness(*(most * part for part in unseen)))
 
 
-def _trend(difference: float, before: float, fall: float, earlier_fall: float) -> float:
+def _trend(difference: float, before: float, fall: float, earlier_fall: float, of_space: float) -> float:
     """The error of a rung, from the last two differences and the falls of ψ's estimate that made them."""
     if not difference:
         return 0.0
     ratio = min(min(difference / before, 1.0) ** (math.log(fall) / math.log(earlier_fall)), _MOST_RATIO)
     by_last = _SAFETY * max(ratio / (1 - ratio), fall**_LEAST_POWER) * difference
-    return max(by_last, max(_ACCIDENT, min(_BARELY * fall**2, 1.0)) * before * fall * earlier_fall)
+    return max(
+        by_last, max(_ACCIDENT, min(_BARELY * min(of_space, fall) ** 2, 1.0)) * before * fall * earlier_fall
+    )
 
 
 def _falls(now: Fineness, before: Fineness) -> Fineness:
