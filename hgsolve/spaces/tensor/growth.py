@@ -11,7 +11,7 @@ from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.numerics import trains
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.machine import format_bytes, memory_limit, program_memory
-from hgsolve.spaces.tensor.local import KRYLOV_STEPS
+from hgsolve.spaces.tensor.kernels.krylov import MOST_STEPS
 from hgsolve.spaces.tensor.residual import Residual
 
 _AIM = 0.55  # of the allowed residual, so that the next growth is some time away
@@ -62,7 +62,7 @@ def memory_needed(ranks: Sequence[int], sizes: Sequence[int], channels: Sequence
     bonds, crossing = np.array([1, *ranks, 1], float), np.array([0, *channels, 0]) + 1.0
     cores = bonds[:-1] * sizes * bonds[1:]
     by_bond = 2 * (crossing * bonds) ** 2 + 3 * crossing * bonds**2
-    work = (cores * (KRYLOV_STEPS + 8 * np.maximum(crossing[:-1], crossing[1:]))).max()
+    work = (cores * (MOST_STEPS + 8 * np.maximum(crossing[:-1], crossing[1:]))).max()
     return 16 * float(_STATES_HELD * cores.sum() + by_bond.sum() + work)
 
 

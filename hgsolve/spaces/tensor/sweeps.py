@@ -6,6 +6,7 @@ are each other's adjoints, so they compose to any order: here as in Sâ‚† and Sâ‚
 J. Comput. Appl. Math. 142 (2002). There, H is taken at the time between the two sweeps of each pair.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,11 +14,12 @@ import numpy as np
 from hgsolve.numerics import trains
 from hgsolve.numerics.integrator import ROUNDING, Advance, Forecast
 from hgsolve.numerics.magnus import NODES, TO_LEGENDRE, missed_between_nodes
-from hgsolve.numerics.trains import Train, joined
+from hgsolve.numerics.trains import Train
 from hgsolve.runtime.arrays import Complexes, Reals
-from hgsolve.spaces.tensor.gauges import split
+from hgsolve.runtime.errors import RunError
 from hgsolve.spaces.tensor.hamiltonian import Terms
-from hgsolve.spaces.tensor.local import EDGE, Local, Workspace
+from hgsolve.spaces.tensor.kernels import krylov
+from hgsolve.spaces.tensor.local import EDGE, Local, Workspace, workers_for
 from hgsolve.spaces.tensor.operator import SiteOperator, TrainOperator
 
 
@@ -89,14 +91,19 @@ class Sweeps:
     ) -> Advance:
         lengths, workspace, operator = LENGTHS[self.order] * (end - t), self._workspace, self._operator
         tolerance = rate * abs(end - t) / (2 * len(lengths) * len(x))
-        before, error = workspace.products, 0.0
+        before, error, fixed = workspace.products, 0.0, m or 0
+        room = workspace.for_sweeps(x, operator.channels, fixed)
         rights = self._last[1] if self._last[0] is x else [EDGE]
         earlier: Reals = np.zeros(0)
         for number, (weights, length) in enumerate(zip(self._weights(t, end), lengths.tolist(), strict=True)):
             sites, opposite = (operator.forward, operator.backward)[:: -1 if number % 2 else 1]
             if not np.array_equal(weights, earlier):
                 rights = workspace.environments(x, opposite, weights, rights[: _steady(opposite) + 1])
-            x, rights, lost = self._sweep(x, rights, sites, weights, length / self._hbar, tolerance, m)
+            x, rights, lost = self._sweep(
+                x, rights, sites, weights, length / self._hbar, tolerance, fixed, room
+            )
+            if not lost < math.inf:
+                raise RunError("the state is no longer finite: the Hamiltonian is too large where it lives")
             error, earlier = error + lost, weights
         self._last = x, rights
         return Advance(x, error + ROUNDING, (workspace.products - before) // len(x))
@@ -116,19 +123,25 @@ class Sweeps:
         weights: Reals,
         tau: float,
         tolerance: float,
-        m: int | None,
+        fixed: int,
+        room: tuple[Complexes, Complexes],
     ) -> tuple[list[Complexes], list[Complexes], float]:
         """From left to right. Returns the mirrored train, with its right environments."""
-        workspace, centre, lefts, done, error = self._workspace, x[0], [EDGE], [], 0.0
+        workspace, centre, lefts, done, error = self._workspace, x[0].copy(), [EDGE], [], 0.0
         for number, (site, right) in enumerate(zip(sites, reversed(rights), strict=True)):
-            table = site.table.at(weights)
-            local = Local.of_site(centre.shape, lefts[-1], right, table)
-            centre, lost = workspace.exponential(local, centre, tau, tolerance, m)
-            if number + 1 == len(x):
-                break
-            rows, bond = split(centre)
-            lefts.append(workspace.extended(lefts[-1], rows.T, table))
-            bond, lost_too = workspace.exponential(Local.of_bond(lefts[-1], right), bond, -tau, tolerance, m)
-            centre, error = joined(bond[:, 0], x[number + 1]), error + lost + lost_too
-            done.append(rows)
-        return [np.ascontiguousarray(centre.T), *done[::-1]], lefts, error + lost
+            table, left, span = site.table.at(weights), lefts[-1], (tau, tolerance, fixed)
+            local = centre.shape, left.ravel(), right.ravel(), *table
+            if workers_for(centre.shape, left.size, right.size) > 1:
+                lost, products = workspace.evolve(Local(*local), centre.ravel(), *span, room[0]), 0
+            else:
+                lost, products = krylov.evolve(centre.ravel(), *span, *local, *room)
+            if number + 1 < len(x):
+                rows, left, centre, lost_too, more = krylov.hand_on(
+                    centre, x[number + 1], *span, left, right, *table, *room
+                )
+                lefts.append(left)
+                done.append(rows)
+                lost, products = lost + lost_too, products + more
+            error += lost
+            workspace.products += products
+        return [krylov.mirror(centre), *done[::-1]], lefts, error

@@ -1,4 +1,4 @@
-"""The exponential of one site's operator in a Krylov space, and the orthonormal rows of a core.
+"""The work of a sweep on one site: exponentials in a Krylov space, and the orthonormal rows of a core.
 
 A sweep takes thousands of exponentials of short vectors, so the whole iteration is compiled. The Krylov
 vectors lie one after the other in `basis`, and `projected` is the tridiagonal matrix.
@@ -12,8 +12,10 @@ from hgsolve.runtime import simd
 from hgsolve.runtime.arrays import Complexes, Integers
 from hgsolve.runtime.jit import inlined, kernel
 from hgsolve.runtime.simd import LANES
-from hgsolve.spaces.tensor.kernels.product import product
+from hgsolve.spaces.tensor.kernels.product import extend, multiply, product
 
+MOST_STEPS = 30  # of Lanczos; an exponential that needs more is taken in parts
+_LEAST_ERROR = 1e-16  # of an exponential, which is about its rounding
 _TAYLOR_REACH = 3.0  # the norm of one Taylor step's exponent; a longer step would lose digits
 _KEPT = 0.5  # a row that keeps this share of its norm in a pass of Gram–Schmidt needs no other
 _TINY = 1e-140  # a row below this holds nothing, and its square would underflow
@@ -95,7 +97,7 @@ def append(basis: Complexes, size: int, projected: Complexes, step: int) -> floa
 
 
 @kernel
-def combine(
+def _combine(
     out: Complexes,
     norm: float,
     basis: Complexes,
@@ -134,20 +136,89 @@ def combine(
 
 
 @kernel
-def iterate(
-    basis: Complexes, projected: Complexes, tau: float, tolerance: float,
-    shape: tuple[int, int, int], left: Complexes, right: Complexes, starts: Integers, sources: Integers,
-    values: Complexes, scratch: Complexes,
-) -> tuple[float, int, float]:  # fmt: skip
-    """Build the Krylov space of the first vector. Returns its norm, the dimension m, and the error.
+def allowance(tolerance: float, rest: float, fixed: int) -> float:
+    """The error that an exponential may make, of which the share `rest` is still to be taken."""
+    return max(0.0 if fixed else tolerance * rest, _LEAST_ERROR)
 
-    The exponential's error is at most β₁ ⋯ β_m |tau|^m / m! (Jawecki, Auzinger and Koch, BIT 60, 2020).
+
+@kernel
+def conclude(
+    x: Complexes, norm: float, basis: Complexes, projected: Complexes, steps: int, tau: float, error: float,
+    allowed: float, fixed: int,
+) -> float:  # fmt: skip
+    """Move x by the share of tau that the Krylov space allows, and return that share."""
+    if not error < math.inf:
+        return 1.0
+    part = 1.0 if fixed or error <= allowed else (allowed / error) ** (1 / (steps - 1))
+    _combine(x, norm, basis, projected, steps, part * tau)
+    return part
+
+
+@kernel
+def evolve(
+    x: Complexes, tau: float, tolerance: float, fixed: int,
+    shape: tuple[int, int, int], left: Complexes, right: Complexes, starts: Integers, sources: Integers,
+    values: Complexes, basis: Complexes, scratch: Complexes,
+) -> tuple[float, int]:  # fmt: skip
+    """x ← exp(−i tau H) x, in `fixed` Lanczos steps unless that is 0. Returns the error and the products.
+
+    After m steps, the error relative to ‖x‖ is at most β₁ ⋯ β_m |tau|^m / m! (Jawecki, Auzinger and Koch,
+    BIT 60, 2020).
     """
-    size, steps, error = shape[0] * shape[1] * shape[2], 0, 1.0
-    norm = normalise(basis, steps, size)
-    while steps < len(projected) - 1 and error > tolerance:
-        x, y = basis[steps * size : (steps + 1) * size], basis[(steps + 1) * size : (steps + 2) * size]
-        product(y, x, shape, left, right, starts, sources, values, scratch, 0, shape[0])
-        error *= append(basis, size, projected, steps) * abs(tau) / (steps + 1)
-        steps += 1
-    return norm, steps, error
+    size, most, rest, total, products = len(x), fixed if fixed else MOST_STEPS, 1.0, 0.0, np.int64(0)
+    projected = np.empty((most + 1, most), np.complex128)
+    while rest:
+        for k in range(size):
+            basis[k] = x[k]
+        steps, error, allowed = np.int64(0), 1.0, allowance(tolerance, rest, fixed)
+        norm = normalise(basis, steps, size)
+        while steps < most and (error > allowed or not steps):
+            vector = basis[steps * size : (steps + 1) * size]
+            image = basis[(steps + 1) * size : (steps + 2) * size]
+            product(image, vector, shape, left, right, starts, sources, values, scratch, 0, shape[0])
+            error *= append(basis, size, projected, steps) * abs(tau) * rest / (steps + 1)
+            steps += 1
+        part = conclude(x, norm, basis, projected, steps, tau * rest, error, allowed, fixed)
+        rest, total, products = rest * (1 - part), total + error * part**steps, products + steps
+    return total, int(products)
+
+
+@kernel
+def mirror(core: Complexes) -> Complexes:
+    """A copy with the two bonds exchanged."""
+    rank, functions, columns = core.shape
+    out = np.empty((columns, functions, rank), np.complex128)
+    for b in range(columns):
+        for s in range(functions):
+            for a in range(rank):
+                out[b, s, a] = core[a, s, b]
+    return out
+
+
+@kernel
+def hand_on(
+    centre: Complexes, following: Complexes, tau: float, tolerance: float, fixed: int,
+    left: Complexes, right: Complexes, starts: Integers, sources: Integers, values: Complexes,
+    basis: Complexes, scratch: Complexes,
+) -> tuple[Complexes, Complexes, Complexes, float, int]:  # fmt: skip
+    """Split a centre, move the bond back by tau, and join it to the following core.
+
+    Returns the orthogonal core, mirrored, the environment past it, the next centre, and what `evolve` does.
+    """
+    rank, channels, rows = centre.shape[2], len(starts), mirror(centre)
+    bond = mirror(orthonormalise(rows.ravel(), rank).reshape(rank, 1, rank)).ravel()
+    past = np.empty((channels, rank, rank), np.complex128)
+    extend(past.ravel(), mirror(rows), left.ravel(), starts, sources, values, scratch)
+    # A bond is a site with one function, which every channel passes unchanged.
+    lines, numbers = np.empty((channels, 2), np.int64), np.empty(channels, np.int64)
+    ones = np.empty(channels, np.complex128)
+    for w in range(channels):
+        lines[w, 0], lines[w, 1], numbers[w], ones[w] = w, w + 1, w, 1.0
+    shape = rank, np.int64(1), rank
+    error, products = evolve(
+        bond, -tau, tolerance, fixed, shape, past.ravel(), right.ravel(), lines, numbers, ones, basis, scratch
+    )
+    joined, width = np.empty(following.shape, np.complex128), following.size // rank
+    at, sizes = (0, width), (rank, rank, width)
+    multiply(joined.ravel(), at, bond, (0, rank, 1), following.ravel(), at, sizes, rank < 0)
+    return rows, past, joined, error, products

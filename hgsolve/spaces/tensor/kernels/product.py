@@ -32,7 +32,7 @@ def _put(out: Complexes, place: int, count: int, pack: object, adding: bool) -> 
 
 
 @kernel
-def _multiply(
+def multiply(
     out: Complexes, out_at: tuple[int, int], a: Complexes, a_at: Strides, b: Complexes, b_at: tuple[int, int],
     shape: tuple[int, int, int], adding: bool,
 ) -> None:  # fmt: skip
@@ -125,7 +125,7 @@ def _from_left(
     step = (channels + 1) * width
     for v in range(channels):
         at = v * rank * rank + first, 1, rank
-        _multiply(out, (v * width, step), left, at, x, (0, width), (rows, rank, width), rank < 0)
+        multiply(out, (v * width, step), left, at, x, (0, width), (rows, rank, width), rank < 0)
     for row in range(rows):
         for column in range(0, width, LANES):
             pack = simd.load_at_least(x, (first + row) * width + column, width - column)
@@ -151,18 +151,21 @@ def product(
             _mix(middle, at, spread, step, starts, w, sources, values, block)
         _mix(y, (first * width, width, columns), spread, step, starts, crossing, sources, values, block)
         y_at, tall = (first * width, columns), rows * functions
-        _multiply(y, y_at, middle, (0, inner, 1), right, (0, columns), (tall, inner, columns), rank > 0)
+        multiply(y, y_at, middle, (0, inner, 1), right, (0, columns), (tall, inner, columns), rank > 0)
         x_at, right_at = (first * width, columns, 1), (inner * columns, columns)
-        _multiply(y, y_at, x, x_at, right, right_at, (tall, columns, columns), rank > 0)
+        multiply(y, y_at, x, x_at, right, right_at, (tall, columns, columns), rank > 0)
 
 
 @kernel
 def extend(
-    out: Complexes, core: Complexes, conjugate: Complexes, shape: tuple[int, int, int], left: Complexes,
-    starts: Integers, sources: Integers, values: Complexes, scratch: Complexes,
+    out: Complexes, whole: Complexes, left: Complexes, starts: Integers, sources: Integers, values: Complexes,
+    scratch: Complexes,
 ) -> None:  # fmt: skip
-    """The left environment, taken through a core. All arrays are flat, and `shape` is the core's."""
-    rank, functions, columns = shape
+    """The left environment, taken through a `whole` core. The other arrays are flat."""
+    (rank, functions, columns), core = whole.shape, whole.ravel()
+    conjugate = np.empty(len(core), np.complex128)
+    for k in range(len(core)):
+        conjugate[k] = core[k].conjugate()
     width, channels = functions * columns, len(starts)
     inner = channels * columns
     middle, spread = scratch[: BLOCK * channels * width], scratch[BLOCK * channels * width :]
@@ -173,6 +176,6 @@ def extend(
             at = w * columns, functions * inner, inner
             _mix(middle, at, spread, step, starts, w, sources, values, block)
         sizes = inner, rows * functions, columns
-        _multiply(
+        multiply(
             out, (0, columns), middle, (0, 1, inner), conjugate, (first * width, columns), sizes, first > 0
         )
