@@ -51,7 +51,8 @@ class Cubature:
         probes = np.ix_(*(rule.nodes[:: max(len(rules) - 1, 1) ** 3] for rule in rules))
         values = abs(_finite(f(probes)))
         self._components = values.shape[-1]
-        self._scale = float(np.median(values[values > 0])) if values.any() else 1.0
+        # The median ignores poles and growth. Of a narrow peak it sees only the tails, and the mean is fairer.
+        self._scale = max(float(np.median(values[values > 0])), min(values.mean(), 1.0)) if values.any() else 1.0
         weights, _, errors = self._lines(np.zeros((1, 0)), self._scale * accuracy)
         self.weights, self.error = weights[0], float(errors[0])
 

@@ -40,6 +40,7 @@ class Observable:
                 self.grid = self.grid.with_axis(
                     number, size=2 * axis.size if axis.is_even else axis.size * 5 // 4 + 12
                 )
+                check = check.with_axis(number, size=3 * axis.size // 2 + 1) if axis.is_even else check
         roughness = Roughness(self.grid, times, _UNSEEN, at_ends=True)
         self._operator = GridOperator(operator, self.grid, hbar, roughness, problem.states)
         factors = {f for expr in operator.values() for term in separate(expr) for f in term.factors}
@@ -48,13 +49,11 @@ class Observable:
             (len(f.axes) > 1 or f.timed or f.axes & uneven) and roughness.of(f, 1.0) is not None
             for f in factors
         )
-        # On uneven points a function is only sampled, so two sets of points show what that is worth.
-        self._check = (
-            check,
-            GridOperator(operator, check, hbar, Roughness(check, times, _UNSEEN), problem.states)
-            if uneven
-            else None,
-        )
+        # A function is only sampled, so other points, with other aliases, show what that is worth.
+        self._check_grid, self._check = check, None
+        if check.axes != self.grid.axes:
+            roughness = Roughness(check, times, _UNSEEN, at_ends=True)
+            self._check = GridOperator(operator, check, hbar, roughness, problem.states)
 
     def refined(self, x: Complexes) -> Complexes:
         return self._grid.carried(x, self.grid)[0]
@@ -75,7 +74,7 @@ class Observable:
         value = float(np.vdot(refined, self.apply(refined, t)).real)
         if self._is_rough or self.undefined_part(refined, t) > _UNSEEN:
             return Expectation(value, math.inf)
-        grid, operator = self._check
+        grid, operator = self._check_grid, self._check
         if operator is None:
             return Expectation(value, 0.0)
         x = self._grid.carried(x, grid)[0]
