@@ -18,7 +18,7 @@ NODES = 24  # in a cell
 _DEEPEST = 44  # bisections, after which a panel is as narrow as rounding allows
 _RIPPLE = 10.0  # radians in a cell, of the density on which an outer integral's convergence is judged
 _INNER = 0.1  # of an integral's accuracy, for those within it
-_ROUNDING = 1e-13
+_ROUNDING, _NOTHING = 1e-13, 1e-16  # of a panel's integral; and an error that nobody could use
 _AT_ONCE = 1 << 20  # values of f
 
 # From the coordinates, which broadcast, to values with one more index for the components.
@@ -48,11 +48,13 @@ class Cubature:
 
     def __init__(self, f: Function, rules: Sequence[Rule], accuracy: float, depths: Sequence[int]) -> None:
         self._f, self._rules, self._depths = f, rules, depths
-        probes = np.ix_(*(rule.nodes[:: max(len(rules) - 1, 1) ** 3] for rule in rules))
+        shown = [Rule(r.low, r.high, r.cells * r.splits) for r in rules] if len(rules) == 1 else rules
+        probes = np.ix_(*(rule.nodes[:: max(len(rules) - 1, 1) ** 3] for rule in shown))
         values = abs(_finite(f(probes)))
         self._components = values.shape[-1]
-        # The median ignores poles and growth. Of a narrow peak it sees only the tails, and the mean is fairer.
-        self._scale = max(float(np.median(values[values > 0])), min(values.mean(), 1.0)) if values.any() else 1.0
+        # The median ignores poles and growth. Of a narrow peak it sees only the tails, unlike the mean.
+        typical = max(np.median(values[values > 0]), min(values.mean(), 1.0)) if values.any() else 1.0
+        self._scale = max(float(typical), _NOTHING / accuracy)
         weights, _, errors = self._lines(np.zeros((1, 0)), self._scale * accuracy)
         self.weights, self.error = weights[0], float(errors[0])
 

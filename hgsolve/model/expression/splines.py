@@ -3,6 +3,7 @@
 A spline rings beside a steep wall or a wide gap. A cubic piece is monotonic if the slopes at its ends lie
 between 0 and three times its secant (Fritsch and Carlson, 1980). Where the samples turn, the bounds widen
 as far as neighbouring second and third differences agree, so that a smooth extremum keeps its accuracy.
+Where the samples resolve the curve, the bounds also take in the slope that they show.
 A slope outside these bounds is replaced, and the spline is solved again between such samples.
 """
 
@@ -67,7 +68,33 @@ def _bounds(points: Reals, secants: Reals) -> tuple[Reals, Reals]:
         even = _least(near) ** 2 / np.maximum(abs(near).max(axis=0), 1e-300)
         play += turns * 3 * (order - 1) * even * gap ** (order - 1)
     limit = 3 * _least(around[1:3])
-    return np.minimum(limit, 0) - play, np.maximum(limit, 0) + play
+    low, high = np.minimum(limit, 0) - play, np.maximum(limit, 0) + play
+    if len(points) < 5:
+        return low, high
+    slopes, doubts = _resolved_slopes(points, secants)
+    return np.fmin(low, slopes - doubts), np.fmax(high, slopes + doubts)
+
+
+def _resolved_slopes(points: Reals, secants: Reals) -> tuple[Reals, Reals]:
+    """That of the quartic through the five nearest samples, and how far a spline's may differ from it.
+
+    It is NaN beside a plateau, and unless the fourth differences nearby are below the second, as they are
+    from seven samples a period on.
+    """
+    differences, first = [secants], np.clip(np.arange(len(points)) - 2, 0, len(points) - 5)
+    for order in (2, 3, 4):
+        differences.append(np.diff(differences[-1]) / (points[order:] - points[:-order]))
+    slopes, product, derivative = np.zeros(len(points)), np.ones(len(points)), np.zeros(len(points))
+    for n, difference in enumerate(differences):  # Newton's form
+        way = points - points[first + n]
+        product, derivative = product * way, derivative * way + product
+        slopes = slopes + difference[:, first] * derivative
+    gaps = _windows(np.diff(points)[None], 0, 4).max(axis=0)
+    sizes = 2 * differences[1][:, 1:-1], 24 * differences[3] * gaps**2
+    bends, ripples = (_windows(abs(size), 1, 3).max(axis=0) for size in sizes)
+    is_flat = _windows(abs(_windows(secants, 1, 2)).max(axis=0), 0, 5).min(axis=0) == 0
+    is_resolved, offset = ((ripples <= bends) & ~is_flat)[:, first], abs(np.arange(len(points)) - first - 2)
+    return np.where(is_resolved, slopes, np.nan), (ripples * gaps)[:, first] * (0.1 + 0.3 * offset)
 
 
 def _windows(array: Reals, padding: int, count: int) -> Reals:

@@ -23,8 +23,8 @@ def protect_sources(
     if not existing:
         return
     read = [file for path in paths for file in _files_behind(path)]
-    # A result does not name its spec, and a table may have moved with it, as from a cluster.
-    names = {file.name for file in read if not os.path.lexists(file)}
+    # A result does not name its spec, and a table may have been moved or copied with it.
+    names = {file.name for file in read}
     # Code may load data of its own, which it then names.
     code = [file.read_bytes() for file in set(read) if file.suffix == ".py" and os.access(file, os.R_OK)]
     names |= {

@@ -32,10 +32,14 @@ def first_row(spec, basis, tolerance=1e-6):
     [
         (LINE, "step(x - 0.7 - t)", erfc(0.4) / 2),
         (LINE, "log(abs(x)) + px^2", quad(lambda x: np.log(abs(x)) * density(x), -9, 9, points=[0])[0] + 0.5),
+        (LINE, "1/(x^2 + 0.01)", quad(lambda x: density(x) / (x**2 + 0.01), -9, 9, points=[0])[0]),
+        (LINE, "cos(31*x) + cos(38*x) + cos(47*x) + cos(56*x)", 0),
+        (LINE, "500*exp(-((x - 0.3)/0.002)^2)", 1 / (1 + 0.002**2) ** 0.5),
         (ANGLE, "step(1 - x)", (1 - np.cos(1)) / 2),
         (ANGLE, "x^2", (np.pi**2 - 4) / 2),
         (PLANE, "step(1 - x^2 - y^2)", 1 - np.exp(-1)),
         (PLANE, "step(x - y - 1) + y^2", erfc(0.5**0.5) / 2 + 0.5),
+        (PLANE, "exp(-((x - y)/0.2)^2)", 51**-0.5),
         (PLANE, "sqrt(x^2 + y^2)", np.pi**0.5 / 2),
     ],
 )

@@ -86,3 +86,19 @@ def test_a_long_table_has_few_knots_and_keeps_those_of_a_spike(digits):
     [shape] = cubic(values, x).shapes
     assert len(shape.knots) < 600
     assert np.isin(x[54320:54323], shape.knots).all()
+
+
+@pytest.mark.parametrize("samples", [8, 12, 20])
+@pytest.mark.parametrize("phase", [0, 0.2, 0.4, 1])
+def test_a_sinusoid_keeps_the_plain_spline_wherever_its_samples_fall(samples, phase):
+    t = np.arange(0, 25, 2 * np.pi / samples)
+    between = np.linspace(0, t[-1], 999)
+    assert cubic(np.cos(t + phase), t)(between) == pytest.approx(
+        CubicSpline(t, np.cos(t + phase))(between), abs=1e-12
+    )
+
+
+@pytest.mark.parametrize("start", [1, 2, 5.5])
+def test_a_ramp_does_not_dip_below_its_plateau(start):
+    x = np.arange(12.0)
+    assert cubic(np.maximum(x - start, 0) ** 2, x)(np.linspace(0, 11, 500)).min() > -1e-12
