@@ -1,5 +1,6 @@
 """No command replaces or deletes a file that it reads, under any of its names."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -104,4 +105,6 @@ def test_a_table_is_safe_in_a_sweep_and_after_a_move(cli, cases, tmp_path):
         old.rename(tmp_path / name)
         for words in (["show", f"{name}/a.h5"], ["spectrum", f"{name}/a.h5"], ["show", f"{name}/scan"]):
             assert_refused(cli, tmp_path, *words, "-o", f"{name}/pulse.csv")
+    shutil.copytree(tmp_path / "new", old)
+    assert_refused(cli, tmp_path, "show", "new/a.h5", "-o", "new/pulse.csv")
     assert [cli("show", "new/a.h5", "-o", "new/a.csv").status for _ in range(2)] == [0, 0]
