@@ -36,6 +36,7 @@ _SAFETY, _REMAINDER = 3.0, 0.3  # on the second order; and the share of a level'
 _PATIENCE = 6  # rounds in a row without a gain
 _RELAXING = 3  # rounds in which a well's packet settles by itself
 _CROWDED = 0.01  # of a level's weight, in the last two functions of an axis
+_RESOLVED = 0.1  # of the levels' errors, in the search for a missed one
 _ROUNDING = 1e-14
 _LONG_AXIS = 200
 
@@ -140,16 +141,32 @@ class TrainLevels(LevelSpace[TrainSolution]):
         return self._solved(self._widened(solution, urgent, self._aim), solution, self._block, self._aim)
 
     def challenged(self, solution: TrainSolution) -> TrainSolution:
-        """With more functions on each axis whose last ones a level has, and a fresh level on every site."""
+        """With more functions, and with the levels' lowest excitation for as long as that lies among them.
+
+        An axis is widened if a level has its last functions, or if it is a ring: there a symmetry may keep
+        each level to every n-th function.
+        """
         self._best, self._waited = np.full(2, np.inf), 0
         tops = [
             [gauges.occupations(np.ascontiguousarray(centre))[-2:].sum() for centre in found.centres]
             for found in solution.found[: self.wanted.levels]
         ]
         sizes = np.array(trains.sizes(solution.cores(0)))
-        wider = np.minimum(sizes + (2 + sizes // 4) * (np.max(tops, axis=0) > _CROWDED), self._limits.sizes)
+        rings = [axis != ELECTRONIC and self.problem.axes[axis].periodic for axis in self._order]
+        is_widened = (np.max(tops, axis=0) > _CROWDED) | rings
+        wider = np.minimum(sizes + (2 + sizes // 4) * is_widened, self._limits.sizes)
         block = _resized((solution.firsts, solution.rest), np.maximum(wider, sizes).tolist())
-        return self._solved(block, solution, self._block, self._aim, fresh=True)
+        count = self.wanted.levels
+        resolution = _RESOLVED * solution.errors[:count].max()
+        while True:
+            before = solution
+            energy, newcomer = self._lowest_excitation(block, before.energies, resolution)
+            start = self._joined([block, newcomer]) if energy < before.energies[-1] - resolution else block
+            solution = self._solved(start, before, self._block, self._aim)
+            falls = (before.energies[:count] - solution.energies[:count]).sum()
+            if min(before.energies[count - 1] - energy, falls) <= resolution or solution.spurious.any():
+                return solution
+            block = solution.firsts, solution.rest
 
     def loss(self, solution: TrainSolution, well: Well) -> float:
         packet, sizes = self._packet(well), trains.sizes(solution.cores(0))
@@ -188,6 +205,18 @@ class TrainLevels(LevelSpace[TrainSolution]):
         scaled = [core / np.linalg.norm(core) * math.sqrt(len(core)) + 0j for core in cores]
         first, *rest = trains.compressed(scaled, 0.0)[0]
         return generator.standard_normal((min(block, room), 1, sizes[0], first.shape[2])) + 0j, rest
+
+    def _lowest_excitation(self, block: Block, energies: Reals, resolution: float) -> tuple[float, Block]:
+        operator, weights = self._operator(trains.sizes([block[0][0], *block[1]]))
+        energy, cores = self._sweeper.excitations(*block, operator, weights, self._aim).lowest(
+            energies,
+            self.wanted.levels,
+            self.gap,
+            resolution,
+            lambda: self.pause("looking for a missed level"),
+        )
+        first, *rest = trains.compressed(cores, _RESOLVED * self._aim / self.gap)[0]
+        return energy, (first[None], rest)
 
     def _packet(self, well: Well) -> list[Complexes]:
         packet = packet_of(well, self._frame)
@@ -245,15 +274,13 @@ class TrainLevels(LevelSpace[TrainSolution]):
             self._terms = Terms.of_hamiltonian(self._model, self._order, sizes)
         return TrainOperator.of(self._terms.sites, sizes), self._terms.at(self.problem.t_start)
 
-    def _solved(
-        self, start: Block, earlier: TrainSolution | None, block: int, aim: float, fresh: bool = False
-    ) -> TrainSolution:
+    def _solved(self, start: Block, earlier: TrainSolution | None, block: int, aim: float) -> TrainSolution:
         """After a pair of sweeps.
 
         What a train lacks is a local excitation. What the sweeps have yet to do may be as soft as the guards.
         """
         operator, weights = self._operator(trains.sizes([start[0][0], *start[1]]))
-        energies, firsts, rest = self._sweeper.swept(*start, operator, weights, aim, block, fresh)
+        energies, firsts, rest = self._sweeper.swept(*start, operator, weights, aim, block)
         self.products = self._sweeper.workspace.products // len(self._order)
         found = [residual([first, *rest], operator, weights) for first in firsts]
         assert self._terms is not None

@@ -13,7 +13,7 @@ import numpy as np
 from hgsolve.runtime.arrays import Array, Reals
 
 BASES = ("fixed", "grid", "tensor")
-_REACH, _POINTS, _RING_POINTS = 16.0, 240, 81
+_REACH, _POINTS, _RING_POINTS, _ROTOR_POINTS = 16.0, 240, 81, 361
 _KEPT = 12  # levels of each reference
 
 Random = np.random.Generator
@@ -30,10 +30,17 @@ class LevelCase:
 
 
 def random_level_case(seed: int) -> LevelCase:
-    """Any 15 seeds in a row have every kind in every basis."""
-    random, kind = np.random.default_rng(seed), list(_KINDS)[seed % len(_KINDS)]
-    spec, exact = _KINDS[kind](random)
-    spec |= {"basis": BASES[seed % len(BASES)], "energy_tolerance": float(random.choice([1e-2, 1e-4, 1e-6]))}
+    """Any 21 seeds in a row have every kind in every basis."""
+    return level_case(list(KINDS)[seed % len(KINDS)], BASES[seed % len(BASES)], seed)
+
+
+def level_case(kind: str, basis: str, seed: int) -> LevelCase:
+    """One of the `KINDS`. Where the levels hide in sectors, a train also gets axes that only stand by."""
+    random = np.random.default_rng(seed)
+    spec, exact = KINDS[kind](random)
+    spec |= {"basis": basis, "energy_tolerance": float(random.choice([1e-2, 1e-4, 1e-6]))}
+    if kind in ("rotor", "field") and basis == "tensor":
+        spec, exact = _with_spectators(random, spec, exact)
     return LevelCase(f"{seed}: {kind}", spec, exact[: random.integers(1, 7)])
 
 
@@ -130,7 +137,39 @@ def _conserved(random: Random) -> Drawn:
     return spec | {"potential": potential}, _sums(stiff, own)
 
 
-_KINDS = {"wells": _wells, "coupling": _coupling, "flux": _flux, "states": _states, "conserved": _conserved}
+def _rotor(random: Random) -> Drawn:
+    """A ring with n equal wells, or none, and a flux, or none. H keeps the angular momentum modulo n."""
+    fold, (depth, flux) = int(random.integers(2, 13)), _numbers(random, (0, 6), (-30, 30))
+    barrier, flux = [(depth * fold**2, 0.0), (0.0, flux), (depth * fold**2, flux)][random.integers(3)]
+    m = np.arange(_ROTOR_POINTS) - _ROTOR_POINTS // 2
+    matrix = np.diag((m - flux) ** 2) + barrier / 2 * (abs(np.subtract.outer(m, m)) == fold)
+    spec = {"dimension": 1, "kinetic": f"(p1 - {flux})^2", "potential": f"{barrier}*cos({fold}*x1)"}
+    return spec | {"periodic": {"x1": ["-pi", "pi"]}}, np.linalg.eigvalsh(matrix)[:_KEPT]
+
+
+def _field(random: Random) -> Drawn:
+    """A round trap in a magnetic field (Fock and Darwin). Each level has its own angular momentum."""
+    (larmor,) = _numbers(random, (0.2, 2.5))
+    kinetic, mean = f"((p1 + {larmor}*x2)^2 + (p2 - {larmor}*x1)^2)/2", np.hypot(1, larmor)
+    spec = {"dimension": 2, "kinetic": kinetic, "potential": "(x1^2 + x2^2)/2"}
+    return spec, _sums(_ladder(mean - larmor), _ladder(mean + larmor))
+
+
+def _with_spectators(random: Random, spec: dict[str, Any], exact: Reals) -> Drawn:
+    """Up to ten equal oscillators. Their first level, with all its copies, lies among the others."""
+    first, count = spec["dimension"] + 1, int(random.integers(11))
+    quantum = round(max((exact[random.integers(1, 6)] - exact[0]) * random.uniform(1, 1.2), 0.1), 3)
+    for axis in range(first, first + count):
+        kinetic, potential = (
+            f"{spec['kinetic']} + p{axis}^2/2",
+            f"{spec['potential']} + {quantum}^2*x{axis}^2/2",
+        )
+        spec = spec | {"dimension": axis, "kinetic": kinetic, "potential": potential}
+        exact = _sums(exact, _ladder(quantum))
+    return spec, exact
+
+
+KINDS = {kind.__name__[1:]: kind for kind in (_wells, _coupling, _flux, _states, _conserved, _rotor, _field)}
 
 
 def _numbers(random: Random, *ranges: tuple[float, float]) -> list[float]:

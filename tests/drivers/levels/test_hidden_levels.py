@@ -8,7 +8,7 @@ from hgsolve.jobs.eigen import find_levels
 from hgsolve.model.placement.wells import landscape
 from hgsolve.model.spec import load_spec
 from hgsolve.runtime.errors import InputError
-from hgsolve.studies.estimate.level_cases import BASES, LevelCase, random_level_case
+from hgsolve.studies.estimate.level_cases import BASES, KINDS, LevelCase, level_case, random_level_case
 from hgsolve.studies.estimate.levels import level_trial
 
 EVERY_BASIS = pytest.mark.parametrize("basis", BASES)
@@ -84,10 +84,66 @@ def test_cartesian_hydrogen_is_sent_to_spherical_coordinates(case, basis):
     assert "polar: [x2]" in refusal.value.remedy
 
 
-# Past the first 15, each of these once showed a fault.
-@pytest.mark.parametrize("seed", [*range(15), 64, 112, 117, 176, 262, 571])
+@pytest.mark.parametrize("seed", range(len(KINDS) * len(BASES)))
 def test_a_random_case_holds(seed):
     assert level_trial(random_level_case(seed))["verdict"] == "holds"
+
+
+@pytest.mark.parametrize(
+    "drawn",
+    [
+        ("conserved", "grid", 64),
+        ("flux", "grid", 112),
+        ("flux", "fixed", 117),
+        ("coupling", "tensor", 176),
+        ("flux", "grid", 262),
+        ("coupling", "grid", 571),
+    ],
+)
+def test_a_case_that_once_showed_a_fault_holds(drawn):
+    assert level_trial(level_case(*drawn))["verdict"] == "holds"
+
+
+def _ring(fold, barrier, flux):
+    m = np.arange(-150, 151)
+    return np.linalg.eigvalsh(np.diag((m - flux) ** 2) + barrier / 2 * (abs(m[:, None] - m) == fold))
+
+
+@pytest.mark.parametrize(
+    ("fold", "barrier", "flux", "spectators", "levels"),
+    [(6, 200, 0, 0, 1), (12, 288, 0, 0, 5), (1, 0, 25.3, 0, 4), (1, 0, 10.3, 11, 4)],
+)
+def test_a_train_finds_every_angular_momentum_of_a_ring(search, fold, barrier, flux, spectators, levels):
+    others = range(2, 2 + spectators)
+    report, energies, errors = search(
+        levels,
+        dimension=1 + spectators,
+        periodic={"x1": ["-pi", "pi"]},
+        kinetic=f"(p1 - {flux})^2" + "".join(f" + p{n}^2/2" for n in others),
+        potential=f"{barrier}*cos({fold}*x1)" + "".join(f" + 25*x{n}^2/2" for n in others),
+        basis="tensor",
+        energy_tolerance=1e-6,
+    )
+    assert report.shortfall is None
+    assert (abs(energies - 2.5 * spectators - _ring(fold, barrier, flux)[:levels]) <= errors + 1e-9).all()
+
+
+def test_a_train_finds_a_high_angular_momentum_below_many_equal_levels(search):
+    kinetic = "((p1 + 2*x2)^2 + (p2 - 2*x1)^2)/2 + sum(p[l]^2/2, l, 3, N)"
+    keys = {"dimension": 10, "potential": "sum(x[l]^2/2, l, 1, N)", "energy_tolerance": 1e-4}
+    _, energies, errors = search(5, kinetic=kinetic, **keys)
+    assert (abs(energies - 4 - 5**0.5 - (5**0.5 - 2) * np.arange(5)) <= errors + 1e-10).all()
+
+
+@pytest.mark.parametrize("softest", [0.97, 0.49])
+def test_a_train_finds_a_mode_that_spreads_over_many_sites(search, softest):
+    """Quanta hop along six axes and keep their number. The mode or its overtone is just below six others."""
+    hop = (3 - softest) / (2 * np.cos(np.pi / 7))
+    form = "sum(Q[l]^2/2, l, 1, 6) + sum(3*Q[l]^2/2, l, 7, 12) - HOP*sum(Q[l]*Q[l+1], l, 7, 11)"
+    kinetic, potential = (form.replace("Q", name).replace("HOP", str(hop)) for name in "px")
+    keys = {"dimension": 12, "basis": "tensor", "energy_tolerance": 1e-5, "S": 1}
+    _, energies, errors = search(3, kinetic=kinetic, potential=potential, **keys)
+    assert (abs(energies - 12 - np.sort([0, softest, 2 * softest, 1])[:3]) <= errors + 1e-10).all()
 
 
 def test_the_study_sees_a_level_that_is_missed():
