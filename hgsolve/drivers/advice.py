@@ -25,6 +25,10 @@ _LARGE = 400_000  # functions of a sparse basis, from which a train is suggested
 _BYTES_FOR_A_THOUGHT = 4000  # of the job's memory for each of them, where that is reached sooner
 _LOST = 0.1  # an error_basis that shows a moving basis to be outgrown
 _INSIST = "a max_size makes the solver go further"
+_ASK_LESS = (
+    "the observables may be far better than ψ, and an `observable_tolerance` in place of `tolerance` "
+    "gives their errors"
+)
 _KEYS = {
     "K": "a larger K shrinks it, and so may a better S and center",
     "index_set": "a larger index_set shrinks it, and so may a better S and center",
@@ -71,7 +75,12 @@ def held_back(space: Space, state: RunState) -> str:
     culprits = sorted(costly, key=charged.__getitem__, reverse=True) or list(state.growth.barred)
     if not culprits and state.errors["error_initial"] > least:
         culprits = list(held)
-    return "; and ".join(dict.fromkeys(_in_words(space, part, held[part]) for part in culprits))
+    causes = "; and ".join(dict.fromkeys(_in_words(space, part, held[part]) for part in culprits))
+    if any(part.name == "rank" for part in culprits) and not space.numerics.observable_tolerance:
+        return f"{causes}; {_ASK_LESS}"
+    if any(held[part].kind in ("max_size", "memory") for part in culprits) and (train := _for_a_train(space)):
+        return f"{causes}; {train} would need far less room"
+    return causes
 
 
 def _in_words(space: Space, part: Part, obstacle: Obstacle) -> str:
@@ -115,6 +124,14 @@ def _for_the_potential(space: Space) -> str | None:
 
 def _for_a_grid(space: Space) -> str | None:
     return _switch("grid", space.problem, space.numerics) if space.problem.dimension <= _GRID_AXES else None
+
+
+def _for_a_train(space: Space) -> str | None:
+    """How to ask for one, if the solver would have chosen it."""
+    problem, numerics = space.problem, space.numerics
+    switch = _switch("tensor", problem, numerics)
+    is_best = switch and choose(problem, replace(numerics, chooses_basis=True)).numerics.basis == "tensor"
+    return switch if is_best else None
 
 
 def _switch(basis: str, problem: Problem, numerics: Numerics) -> str | None:
@@ -166,13 +183,12 @@ def is_large(space: Space) -> bool:
 
 def outgrowing(space: Space) -> list[str]:
     """The warning for a large space, if the solver would have chosen another, while there is time to stop."""
-    problem, numerics = space.problem, space.numerics
-    chosen = choose(problem, replace(numerics, chooses_basis=True)).numerics.basis
-    if chosen != "tensor" or not (switch := _switch(chosen, problem, numerics)):
-        return []
-    return [
-        f"the basis is growing large on these {problem.dimension} axes; {switch} would take far less time"
-    ]
+    axes, train = space.problem.dimension, _for_a_train(space)
+    return (
+        [f"the basis is growing large on these {axes} axes; {train} would take far less time"]
+        if train
+        else []
+    )
 
 
 def notes(space: RecordedSpace, state: RunState) -> list[str]:

@@ -111,6 +111,16 @@ def estimate(
     return Estimate(errors, difference, Fineness(*(most * part for part in unseen)))
 
 
+def finer_by_size(reached: Fineness, before: Fineness, coarseness: float) -> Fineness | None:
+    """What stands for ψ's estimate where that has hardly fallen, in a rung far larger than the last.
+
+    It is no bound. The steps count with the space, as they keep to a falling share of its residual.
+    """
+    if coarseness > _FINER or reached.space <= _FINER * before.space:
+        return None
+    return Fineness(coarseness * before.space, reached.potential, 0.0, 0.0)
+
+
 def _trend(difference: float, before: float, fall: float, earlier_fall: float, of_space: float) -> float:
     """The error of a rung, from the last two differences and the falls of ψ's estimate that made them."""
     if not difference:

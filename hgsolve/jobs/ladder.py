@@ -27,6 +27,7 @@ from hgsolve.drivers.refine import (
     Fineness,
     Rung,
     estimate,
+    finer_by_size,
     next_fineness,
 )
 from hgsolve.drivers.start import computed_start
@@ -265,12 +266,16 @@ class Ladder:
         """Estimate the errors of a rung that has reached its end, and write its file."""
         problem, state = self._spec.problem, run.propagator.settled
         run.complete_rows()
+        coarseness = run.space.coarseness_of(self._coarser) if self._coarser else 1.0
         self._coarser = run.space.snapshot(state.x, state.t)
         datasets = self._datasets(run)
         others = [state.errors[f"error_{part}"] for part in Fineness._fields[1:]]
         reached = Fineness(
             max(state.estimate - sum(others) - run.start_error, 0.0) + run.further_error, *others
         )
+        if self._rungs and (by_size := finer_by_size(reached, self._rungs[-1].reached, coarseness)):
+            reached = by_size
+            datasets = {name: dataset._replace(is_bounded=False) for name, dataset in datasets.items()}
         found = {
             name: estimate(name, dataset, self._before.get(name), reached, self._rungs)
             for name, dataset in datasets.items()

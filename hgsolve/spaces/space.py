@@ -226,6 +226,13 @@ class RecordedSpace(Space):
         """
         return self
 
+    def coarseness_of(self, wave: Wavefunction) -> float:
+        """The size of a coarser run's last state over its own, where it is its size that makes a rung finer.
+
+        That is so if it stopped growing at a ceiling which rises from rung to rung. Otherwise this is 1.
+        """
+        return 1.0
+
     def density_matrix(self, x: State, t: float) -> Complexes:
         """ρ of the electronic states, traced over the axes."""
         return on_states(self.snapshot(x, t))

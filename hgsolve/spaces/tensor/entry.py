@@ -28,7 +28,7 @@ from hgsolve.spaces.tensor.levels import TrainLevels
 from hgsolve.spaces.tensor.space import TrainSpace
 from hgsolve.spaces.tensor.start import Start, TrainStarter, start_of
 
-_LEAST_RANK, _SPARE_FUNCTIONS = 3, 2  # with which a run that may grow begins
+_LEAST_RANK, _SPARE_FUNCTIONS = 4, 2  # with which a run that may grow begins
 
 
 def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> TrainSpace:
@@ -46,8 +46,9 @@ def resume(
     pieces = np.split(state["initial"], np.cumsum(np.prod(shapes, axis=1))[:-1])
     initial = [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
     model = Model(problem, numerics, wave.frame)
+    ceiling = growth.Ceiling(*state.get("ceiling", ()))
     return Refined(
-        TrainSpace(model, wave.order, None, initial, trains.ranks(cores), trains.sizes(cores)), cores
+        TrainSpace(model, wave.order, None, initial, trains.ranks(cores), trains.sizes(cores), ceiling), cores
     )
 
 
@@ -131,7 +132,8 @@ def _first_space(model: Model, order: list[int], start: Start) -> TrainSpace:
     )
     least = min(_LEAST_RANK if is_free else math.inf, limits.rank)
     ranks = trains.feasible([int(max(rank, least)) for rank in trains.ranks(start.cores)], sizes)
-    space = TrainSpace(model, order, start, start.cores, ranks, sizes)
+    ceiling = growth.Ceiling.above(ranks, sizes) if numerics.observable_tolerance else growth.Ceiling()
+    space = TrainSpace(model, order, start, start.cores, ranks, sizes, ceiling)
     channels = space.operator.channels
     what = (
         f"a train of rank {max(ranks, default=1)} under an operator with {max(channels, default=0) + 2} bonds"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,13 @@ from hgsolve.spaces.tensor.residual import Residual
 
 _AIM = 0.55  # of the allowed residual, so that the next growth is some time away
 _BESIDE_STUCK = 0.15  # of the residual that cannot be helped: less than this is not worth a growth
-_CHEAP = 1.5  # on a function's squared residual; a larger one chases what small ranks stir up
+_CHEAP = 0.7  # on a function's squared residual; a larger one chases what small ranks stir up
 _RANK_GROWTH, _SIZE_GROWTH, _LEAST_GROWTH = 0.2, 0.15, 2
 _FAR_OFF = 30.0  # times the aim: from there, the steps are twice as large
-_MOST, _MOST_ONCE_LOST = 2048, 100  # functions on an axis
+_MOST = 2048  # functions on an axis
+_RISE, _FUNCTIONS_RISE = 1.4, 1.3  # of a ceiling, over what the coarser run had
+_RANK_STEP = 4  # the kernels work on so many columns at once
+_LOWEST_FUNCTIONS, _RANK_WITHOUT_SLACK = 32, 12  # of a ceiling
 _MOST_BETWEEN_WALLS = 96  # their highest energy rises as the fourth power, and the residual hardly falls
 _STATES_HELD = 16  # the rows that wait, a step's halves, and the gauges of a sample
 
@@ -47,14 +51,28 @@ class Limits:
             [problem.states if axis == ELECTRONIC else most(axis) for axis in order],
         )
 
-    def once_lost(self, numerics: Numerics) -> "Limits":
-        """For a run whose estimate tells nothing.
 
-        A packet that escapes would ask for functions without end.
-        """
-        if numerics.K is not None or (numerics.index_set and numerics.index_set.caps):
-            return self
-        return Limits(self.rank, [min(size, _MOST_ONCE_LOST) for size in self.sizes])
+class Ceiling(NamedTuple):
+    """Where a train stops although its residual asks for more.
+
+    The residual of a large molecule hardly falls with the rank, long after its observables have settled. So
+    each rung of a ladder has a ceiling on its ranks, which is well above those of the rung before. And once
+    the estimate tells nothing, the `functions` have one, as a packet that escapes would ask for ever more.
+    """
+
+    rank: float = math.inf
+    functions: int = 100
+
+    @classmethod
+    def above(cls, ranks: Sequence[int], sizes: Sequence[int]) -> "Ceiling":
+        """For the rung after one that ended with these."""
+        rank = _RANK_STEP * math.ceil(_RISE * max(ranks, default=1) / _RANK_STEP)
+        return cls(rank, max(math.ceil(_FUNCTIONS_RISE * max(sizes)), _LOWEST_FUNCTIONS))
+
+    @property
+    def slack(self) -> float:
+        """A factor on what may be lost beside the ranks, so that this too falls from rung to rung."""
+        return _RANK_WITHOUT_SLACK / self.rank if self.rank < math.inf else 1.0
 
 
 def memory_needed(ranks: Sequence[int], sizes: Sequence[int], channels: Sequence[int]) -> float:
@@ -77,7 +95,7 @@ def why_too_large(
 
 
 def grown(
-    cores: trains.Train, found: Residual, allowed: float, limits: Limits
+    cores: trains.Train, found: Residual, allowed: float, limits: Limits, slack: float = 1.0
 ) -> tuple[list[int], list[int]]:
     """The ranks and the sizes at which the residual should be well within what is allowed."""
     ranks, sizes = np.array(trains.ranks(cores), int), np.array(trains.sizes(cores))
@@ -90,7 +108,7 @@ def grown(
         squares[len(ranks) :][side] += by_bond * full
     squares[: len(ranks)] *= ~full
     free = np.concatenate([ranks < limits.rank, sizes < limits.sizes])
-    aim = max(_AIM * allowed, _BESIDE_STUCK * math.sqrt(squares[~free].sum()))
+    aim = max(_AIM * allowed, slack * _BESIDE_STUCK * math.sqrt(squares[~free].sum()))
     scores = squares * free * np.repeat([1.0, _CHEAP], [len(ranks), len(sizes)])
     chosen = _above(scores, aim**2)
     if found.crossing is not None and chosen.any():

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,8 +12,9 @@ from hgsolve.model.operators.model import Model
 from hgsolve.model.spec.problem import Operator
 from hgsolve.model.timeline import between
 from hgsolve.numerics import trains
+from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.train import TrainWave
-from hgsolve.runtime.arrays import Complexes
+from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.errors import RunError
 from hgsolve.spaces.space import (
     Cost,
@@ -25,6 +25,7 @@ from hgsolve.spaces.space import (
     Proposal,
     RecordedSpace,
     Refined,
+    Resolution,
     Sample,
     Shortage,
 )
@@ -39,8 +40,9 @@ from hgsolve.spaces.tensor.widening import widened
 _ORDERS = {"magnus2": 2, "magnus4": 4, "cf4": 4, "cf6": 6}
 _FOURTH_ORDER_FROM, _SIXTH_ORDER_FROM = 1e-5, 1e-9  # tolerances, below which longer steps outweigh their cost
 _OSCILLATOR_TURN, _PHASE_TURN = 0.7, 2.0  # radians between two samples
-_STEPS_SHARE = 0.05  # of the residual: the steps need be no better, and at small Schmidt values cannot be
-_RANK, _FUNCTIONS = Part("rank"), Part("functions")
+# Of the residual: the steps need be no better, and at small Schmidt values cannot be.
+_STEPS_SHARE, _STEPS_SHARE_ONCE_LOST = 0.05, 0.2
+_SUSPECT, _MOST_FULL = 64, 512  # functions on an axis: from which it is watched; and with full matrices
 
 
 class TrainSpace(RecordedSpace):
@@ -50,8 +52,6 @@ class TrainSpace(RecordedSpace):
     may still serve.
     """
 
-    parts = _RANK, _FUNCTIONS
-
     def __init__(
         self,
         model: Model,
@@ -60,6 +60,7 @@ class TrainSpace(RecordedSpace):
         initial: Sequence[Complexes],
         ranks: list[int],
         sizes: list[int],
+        ceiling: growth.Ceiling,
         like: "TrainSpace | None" = None,
     ) -> None:
         self._model, self._order, self._start, self._initial = model, order, start, initial
@@ -74,20 +75,44 @@ class TrainSpace(RecordedSpace):
             like._observables if like and like.sizes == sizes else {}
         )
         self.size, self.timeline = _entries(ranks, sizes), model.timeline_for(by_axis(sizes, order))
-        self._most = growth.Limits.of(self.problem, self.numerics, order)
-        self.limits = self._limits()
+        self._most, self._ceiling = growth.Limits.of(self.problem, self.numerics, order), ceiling
+        self._bonds = [Part("rank", bond) for bond in range(len(ranks))]
+        self._sites = [Part("functions", axis) for axis in order]
+        self.parts, self.limits = [*self._bonds, *self._sites], self._limits()
         if start:
             self.applied_norm, self.source_energy = start.applied_norm, start.source_energy
 
     def _limits(self) -> dict[Part, Obstacle]:
-        """A part is held once all that could be wider is as wide as the spec allows."""
-        numerics, most, limits = self.numerics, self._most, {}
-        if numerics.tolerance is None or all(np.greater_equal(self.sizes, most.sizes)):
-            limits[_FUNCTIONS] = Obstacle("key", "index_set.caps" if numerics.index_set else "K")
-        widest = numerics.max_rank and trains.feasible([numerics.max_rank] * len(self.ranks), most.sizes)
-        if numerics.tolerance is None or self.ranks == widest:
-            limits[_RANK] = Obstacle("key", "max_rank")
+        numerics, most, is_fixed = self.numerics, self._most, self.numerics.tolerance is None
+        key = "index_set.caps" if numerics.index_set else "K"
+        limits = {
+            part: Obstacle("key", key)
+            for part, size, largest in zip(self._sites, self.sizes, most.sizes, strict=True)
+            if is_fixed or size >= largest
+        }
+        widest = trains.feasible([int(min(most.rank, self.size + 1))] * len(self.ranks), most.sizes)
+        for part, rank, largest in zip(self._bonds, self.ranks, widest, strict=True):
+            if is_fixed or rank >= largest:  # a bond that is as wide as its sites allow lacks functions
+                limits[part] = Obstacle("key", key if largest < most.rank else "max_rank")
         return limits
+
+    def exceeding(self, wave: Wavefunction) -> "TrainSpace":
+        """It begins with more functions than the coarser run came to need, and with half of its ranks."""
+        if not isinstance(wave, TrainWave):
+            return self
+        had, needed = trains.ranks(wave.cores), dict(zip(wave.order, trains.sizes(wave.cores), strict=True))
+        more = [needed[axis] + 1 for axis in self._order]
+        sizes = np.maximum(self.sizes, np.minimum(more, self._most.sizes)).tolist()
+        ranks = trains.feasible([max(own, r // 2) for own, r in zip(self.ranks, had, strict=True)], sizes)
+        return self._with(ranks, sizes, growth.Ceiling.above([*had, *ranks], [*needed.values()]))
+
+    def _with(self, ranks: list[int], sizes: list[int], ceiling: growth.Ceiling) -> "TrainSpace":
+        return TrainSpace(self._model, self._order, self._start, self._initial, ranks, sizes, ceiling, self)
+
+    def coarseness_of(self, wave: Wavefunction) -> float:
+        if not isinstance(wave, TrainWave) or max(self.ranks, default=0) < self._ceiling.rank:
+            return 1.0
+        return min(sum(rank**2 for rank in trains.ranks(wave.cores)) / sum(r**2 for r in self.ranks), 1.0)
 
     @cached_property
     def integrator(self) -> Sweeps:
@@ -130,7 +155,8 @@ class TrainSpace(RecordedSpace):
         if not math.isfinite(found.energy.real):
             raise RunError(f"the energy is not a finite number at t = {t:.6g}")
         left_out, approximation = self._terms.defects(found.centres, weights)
-        functions = math.sqrt(sum(float(part.sum()) for part in found.functions)) + left_out
+        rates = np.sqrt([*found.ranks[:-1], *(part.sum() for part in found.functions)])
+        rates[len(self.ranks) :] += left_out / len(self.sizes)
         return Sample(
             t,
             found.energy.real,
@@ -138,7 +164,7 @@ class TrainSpace(RecordedSpace):
             (found.norm + left_out) / hbar,
             approximation / hbar,
             0.0,
-            {_RANK: Cost(math.sqrt(found.ranks.sum()) / hbar, 0.0), _FUNCTIONS: Cost(functions / hbar, 0.0)},
+            {part: Cost(rate, 0.0) for part, rate in zip(self.parts, (rates / hbar).tolist(), strict=True)},
             found,
         )
 
@@ -155,27 +181,63 @@ class TrainSpace(RecordedSpace):
         )
 
     def least_step_error(self, sample: Sample, lost: float) -> float:
-        return _STEPS_SHARE * sample.basis_rate
+        is_lost = sample.basis_rate * self.problem.duration > WORTHLESS
+        return (_STEPS_SHARE_ONCE_LOST * self._ceiling.slack if is_lost else _STEPS_SHARE) * sample.basis_rate
 
     def proposal(self, shortage: Shortage, barred: Collection[Part]) -> Proposal | None:
-        (worst, sample), most = shortage.worst, self._most
-        if shortage.left < -WORTHLESS:
-            most = most.once_lost(self.numerics)
-        if _RANK in barred:  # narrower bonds may not catch up either
-            most = replace(most, rank=0)
-        if _FUNCTIONS in barred:
-            most = replace(most, sizes=self.sizes)
-        found = located(
-            sample.details or self.sample(worst, sample.t).details, self.operator, self._terms.at(sample.t)
-        )
-        ranks, sizes = growth.grown(worst, found, shortage.allowed_rate * self.problem.hbar, most)
-        if not (parts := [_RANK] * (ranks != self.ranks) + [_FUNCTIONS] * (sizes != self.sizes)):
+        worst, sample = shortage.worst
+        found = sample.details or self.sample(worst, sample.t).details
+        allowed, most = shortage.allowed_rate * self.problem.hbar, self._room(shortage, barred)
+        ranks, sizes = growth.grown(worst, found, allowed, most, self._ceiling.slack)
+        if ranks != self.ranks:
+            found = located(found, self.operator, self._terms.at(sample.t))
+            ranks, sizes = growth.grown(worst, found, allowed, most, self._ceiling.slack)
+        resolution = reach = None
+        if (site := self._suspect(sizes)) is not None:  # it is judged alone, so that the others may go on
+            ranks, sizes = self.ranks, [*self.sizes[:site], sizes[site], *self.sizes[site + 1 :]]
+            resolution = self._resolution(site, sizes[site], math.sqrt(found.functions[site].sum()) / allowed)
+            reach = self._reach(site)
+        changes = zip(self.parts, [*ranks, *sizes], [*self.ranks, *self.sizes], strict=True)
+        if not (parts := [part for part, new, old in changes if new != old]):
             return None
         memory = growth.memory_needed(ranks, sizes, self.operator.channels)
-        return Proposal(parts, partial(self._refined, ranks, sizes, shortage), _entries(ranks, sizes), memory)
+        build = partial(self._refined, ranks, sizes, shortage)
+        return Proposal(parts, build, _entries(ranks, sizes), memory, resolution, reach)
+
+    def _room(self, shortage: Shortage, barred: Collection[Part]) -> growth.Limits:
+        rank, sizes = min(self._most.rank, self._ceiling.rank), self._most.sizes
+        if shortage.left < -WORTHLESS and not self._has_caps:
+            sizes = [min(size, self._ceiling.functions) for size in sizes]
+        if any(part in barred and part not in self.limits for part in self._bonds):
+            rank = 0  # narrower bonds may not catch up either
+        held = zip(self._sites, self.sizes, sizes, strict=True)
+        return growth.Limits(rank, [own if part in barred else most for part, own, most in held])
+
+    @property
+    def _has_caps(self) -> bool:
+        """Whether the spec says how many functions are worth their time."""
+        return self.numerics.K is not None or bool(self.numerics.index_set and self.numerics.index_set.caps)
+
+    def _suspect(self, sizes: list[int]) -> int | None:
+        """The site that would grow although it has many functions: it may chase a jump or an escape."""
+        growing = [site for site, size in enumerate(self.sizes) if _SUSPECT <= size < sizes[site]]
+        return None if self._has_caps else max(growing, key=self.sizes.__getitem__, default=None)
+
+    def _resolution(self, site: int, proposed: int, excess: float) -> Resolution:
+        axis, size = self._order[site], self.sizes[site]
+        is_smooth = self._terms.is_exact and not self.problem.axes[axis].hard_ends
+        most = max(_MOST_FULL, 3 * self._initial[site].shape[1]) if not is_smooth else self._most.sizes[site]
+        return Resolution(axis, size, proposed, most, excess, None if is_smooth else 1e-3)
+
+    def _reach(self, site: int) -> tuple[Reals, Reals]:
+        """The centre, and rays to where the highest functions live: on that site, and on all at once."""
+        frame, sizes = self._model.path.start, by_axis(self.sizes, self._order)
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (32, len(sizes)))
+        signs[:2] = np.outer([-1, 1], np.arange(len(sizes)) == self._order[site])
+        return frame.center, signs * np.sqrt(2.0 * np.array(sizes)) * frame.endless / frame.scale
 
     def _refined(self, ranks: list[int], sizes: list[int], shortage: Shortage) -> Refined:
-        space = TrainSpace(self._model, self._order, self._start, self._initial, ranks, sizes, self)
+        space = self._with(ranks, sizes, self._ceiling)
         cores = trains.with_sizes(shortage.resumed.x, sizes)
         if ranks != self.ranks:
             cores = widened(cores, space.operator, space._terms.at(shortage.worst.sample.t), ranks)
@@ -214,7 +276,7 @@ class TrainSpace(RecordedSpace):
         return {
             "initial": np.concatenate([core.ravel() for core in self._initial]),
             "initial_shapes": [list(core.shape) for core in self._initial],
-        }
+        } | ({"ceiling": list(self._ceiling)} if self._ceiling.rank < math.inf else {})
 
 
 def _entries(ranks: list[int], sizes: list[int]) -> int:

@@ -50,7 +50,7 @@ def test_a_rank_that_is_too_low_goes_on_to_the_end_and_says_how_to_check(run):
     outcome = run(BENT | TENSOR | {"max_rank": 2})
     result = hgsolve.load(outcome.json["output"])
     assert (outcome.status, result.time[-1], result.rank.max()) == (3, 1.5, 2)
-    assert "max_rank" in outcome.json["shortfall"] and "compare" in outcome.json["shortfall"]
+    assert "max_rank" in outcome.json["shortfall"] and "observable_tolerance" in outcome.json["shortfall"]
 
 
 def test_the_lowest_levels_of_a_chain():
@@ -104,7 +104,7 @@ def test_check_tells_the_order_and_the_bonds(run):
 
 def test_a_sparse_run_that_outgrows_its_room_is_sent_here(run):
     spec = harmonic_chain(30, tolerance=1e-3, initial={"position": 0.1}, max_size=3000, t_end=3)[0]
-    assert "basis: tensor" in run(spec | {"basis": None}).stderr
+    assert "basis: tensor" in run(spec | {"basis": "fixed"}).stderr
 
 
 @pytest.mark.parametrize(
@@ -144,10 +144,12 @@ def test_pyrazine_with_all_modes(shared):
     folder = shared / "reference/pyrazine-24mode"
     spec = {"force_field": str(folder / "force-field.txt"), "units": {"energy": "eV", "time": "fs"}}
     spec |= {"states": 2, "initial": {"state": 2}, "t_end": 60, "output": {"every": 2}}
-    with pytest.warns(match="tolerance not met"):
-        result = hgsolve.run(spec | {"basis": "tensor", "max_rank": 16, "tolerance": 0.1})
-    listed = np.loadtxt(folder / "populations-computed.txt")[:31, 1]
-    assert result.populations[:, 1] == pytest.approx(listed, abs=0.03)
+    result = hgsolve.run(spec | {"observable_tolerance": 0.05})
+    listed = np.loadtxt(folder / "populations-computed.txt")[:31, 1]  # itself good to 0.02
+    errors = abs(result.populations[:, 1] - listed)
+    assert errors.max() < 0.03
+    assert (errors <= result.error_populations[:, 1] + 0.02).all()
+    assert result.error_populations.max() <= 0.05
 
 
 def test_an_axis_between_walls_does_not_grow_without_end(run):
@@ -155,6 +157,17 @@ def test_an_axis_between_walls_does_not_grow_without_end(run):
     spec |= {"initial": {"type": "expression", "psi": "sin(pi*x1/3)*exp(-x2^2/2)"}, "basis": "tensor"}
     outcome = run(spec | {"tolerance": 1e-8, "output": {"every": 0.1}})
     assert (outcome.status, "a larger K" in outcome.stderr) == (3, True)
+
+
+@pytest.mark.parametrize(
+    ("term", "words"), [("2*step(x1)", "a kink or a jump"), ("-0.3*x1^3", "the packet escapes")]
+)
+def test_a_train_gives_up_where_no_size_would_do(run, term, words):
+    potential = f"(x1^2 + x2^2 + x3^2)/2 + 0.1*x1*x2 + 0.1*x2*x3 + {term}"
+    spec = {"dimension": 3, "potential": potential, "initial": {"position": [1, 0, 0]}, "t_end": 5}
+    outcome = run(spec | TENSOR | {"tolerance": 1e-4})
+    assert (outcome.status, words in outcome.stderr) == (3, True)
+    assert max(core.shape[1] for core in hgsolve.load(outcome.json["output"]).wave().cores) < 250
 
 
 @pytest.mark.parametrize("count", [5, 20])
