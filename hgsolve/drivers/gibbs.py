@@ -45,7 +45,7 @@ class _Part(NamedTuple):
 
 def gibbs_state(problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor) -> Gibbs:
     """That of `initial.potential`, or else of H(t_start) without its absorbers."""
-    source = problem.initial.surface or replace(problem, absorbers={}, lindblad={}, baths={}, observables={})
+    source = problem.initial.surface or replace(problem.isolated(), observables={})
     if numerics.basis == "grid":
         part = _part(tuple(range(problem.dimension)), source, numerics, accuracy, monitor)
         return Gibbs(part.wave, [Ancilla(part.axes, part.energies)], part.error)

@@ -61,15 +61,14 @@ def energy_density(
 
 
 def _frozen(problem: Problem, duration: float) -> Problem:
-    """H(t_end) without its absorbers, from the time 0 on."""
+    """H(t_end) without its absorbers and kicks, from the time 0 on."""
     end = Constant(problem.t_end)
     return replace(
-        problem,
+        problem.isolated(),
         t_start=0.0,
         t_end=duration,
         potential={entry: substitute(f, {}, end) for entry, f in problem.potential.items()},
         momenta={slot: substitute(f, {}, end) for slot, f in problem.momenta.items()},
-        absorbers={},
     )
 
 

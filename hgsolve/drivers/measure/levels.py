@@ -25,14 +25,7 @@ class LevelPopulations:
         key, count = "output.level_populations", problem.level_populations
         basis = "fixed" if numerics.basis == "moving" else numerics.basis
         numerics = replace(numerics, basis=basis, energy_tolerance=None, tolerance=accuracy)
-        found = lowest_levels(
-            basis,
-            replace(problem, absorbers={}, lindblad={}, baths={}),
-            numerics,
-            count,
-            monitor,
-            _SHARE * accuracy,
-        )
+        found = lowest_levels(basis, problem.isolated(), numerics, count, monitor, _SHARE * accuracy)
         is_lost = found.spurious | ~(found.distances < 0.5)
         if is_lost.any() or "unbound" in (found.obstacle or ""):
             cause = (

@@ -165,17 +165,13 @@ class Assembler:
         )
         kinetic, potential, momenta, _ = self._energy_with(sources, 1)
         return replace(
-            problem,
+            problem.isolated(),
             states=1,
             kinetic=kinetic,
             potential=potential,
             momenta=momenta,
             from_force_field=False,
             observables={},
-            absorbers={},
-            kicks={},
-            lindblad={},
-            baths={},
             initial=replace(problem.initial, state=0, amplitudes=np.ones(1, complex), apply=None),
         )
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -121,12 +121,18 @@ class Problem:
     absorbing_operators: dict[str, Operator] = field(default_factory=dict)
     inverted: tuple[int, ...] = ()  # the axes on which `momenta` turns the kinetic energy negative
     adiabatic: bool = False  # whether the populations of the adiabatic surfaces are among what is measured
+    level_populations: int = 0  # the number of levels whose populations are measured
+    energies: Reals | None = None  # at which distributions are taken
     kicks: dict[float, Operator] = field(default_factory=dict)  # by ascending t₀, each A of A δ(t − t₀)
     identical: tuple[Species, ...] = ()
     lindblad: dict[str, Operator] = field(default_factory=dict)
     baths: dict[str, Bath] = field(default_factory=dict)
     ancillas: tuple[Ancilla, ...] = ()  # the last axes, once a thermal start is known (see model/ancillas.py)
     bare: "Problem | None" = None  # and the problem without them
+
+    def isolated(self) -> "Problem":
+        """The problem of the Hermitian H alone: without absorbers, kicks, jump operators and baths."""
+        return replace(self, absorbers={}, absorbing_operators={}, kicks={}, lindblad={}, baths={})
 
     def absorber(self, name: str) -> Operator:
         """Its W, whichever kind it is."""
@@ -163,9 +169,6 @@ class Problem:
     def surroundings(self) -> list[Operator]:
         """The jump operators, and the baths' couplings."""
         return [*self.lindblad.values(), *(each for bath in self.baths.values() for each in bath.couplings)]
-
-    level_populations: int = 0  # of so many levels
-    energies: Reals | None = None  # at which distributions are taken
 
     @property
     def scatters(self) -> bool:

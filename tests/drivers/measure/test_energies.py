@@ -59,6 +59,15 @@ def test_the_energies_of_a_coherent_state(basis):
     assert found.error_energy_density.max() < 1e-3
 
 
+def test_the_energies_after_a_kick():
+    """The momentum 2 is 2 quanta. The further run that gives the density must not repeat the kick."""
+    spec = {"dimension": 1, "potential": "x^2/2 + 2*x*delta(t - 0.5)", "tolerance": 1e-4}
+    found = hgsolve.run(spec | {"output": {"energies": {"from": 0, "to": 10, "count": 41}}})
+    exact = gaussian(found.energy_grid[:, None] - np.arange(20) - 0.5, 0.25) @ poisson(2, 20)
+    assert (abs(found.energy_density - exact) <= found.error_energy_density).all()
+    assert found.error_energy_density.max() < 1e-3
+
+
 def test_a_continuum_is_not_made_discrete_by_the_box():
     spec = {"dimension": 1, "hbar": 0.5, "potential": 0, "initial": {"momentum": 1}, "t_end": 0.1}
     output = {"energies": {"from": 0.2, "to": 1, "count": 17}}
