@@ -1,4 +1,4 @@
-"""From valid keys to the Problem, its Numerics and its Output."""
+"""From valid keys to the Problem: the Hamiltonian, the start and what is measured."""
 
 import os
 from dataclasses import replace
@@ -11,14 +11,13 @@ from hgsolve.model.expression.tokens import NAME
 from hgsolve.model.expression.tree import ZERO, Constant, Coordinate, Expr, UserCall, add, substitute
 from hgsolve.model.expression.wording import quoted
 from hgsolve.model.spec import energy, surroundings
-from hgsolve.model.spec.axes import Intervals, axes_of
+from hgsolve.model.spec.axes import axes_of
 from hgsolve.model.spec.document import Document, Place
 from hgsolve.model.spec.force_field import ForceField, potential_of, rotational_energy
 from hgsolve.model.spec.functions import START
 from hgsolve.model.spec.identical import read_species
-from hgsolve.model.spec.index_file import read_index_file
 from hgsolve.model.spec.kicks import without_kicks
-from hgsolve.model.spec.models import SpecKeys, is_taken_by
+from hgsolve.model.spec.models import SpecKeys
 from hgsolve.model.spec.operators import (
     Written,
     any_operator,
@@ -28,45 +27,18 @@ from hgsolve.model.spec.operators import (
 )
 from hgsolve.model.spec.parameters import Scope
 from hgsolve.model.spec.problem import (
-    IndexSetChoice,
     Initial,
-    Numerics,
     Operator,
-    Output,
     Problem,
     Slot,
     Units,
 )
+from hgsolve.model.spec.reserved import is_reserved
 from hgsolve.model.spec.text import missing_file
 from hgsolve.model.spec.units import hbar_in, mass_unit_in
 from hgsolve.model.spec.values import points_of
 from hgsolve.numerics.basis.axes import POLAR
-from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
-
-# The datasets and dimensions of a result file, and the attributes of a loaded result.
-RESULT_NAMES = frozenset(
-    """time norm energy position momentum autocorrelation populations energy_spread basis_size error_estimate
-    error_initial error_basis error_potential error_time error_lanczos snapshot coefficients multi_index axis
-    basis state level energies residuals errors spurious checkpoint basis_walled basis_center basis_scale
-    basis_wavenumber basis_chirp basis_phase path kind status header spec attributes datasets psi""".split()  # noqa: SIM905
-)
-# These are reserved only in a spec whose result has them.
-_NAMES_IF_ASKED = {
-    "absorbers": ("absorbed", "absorber"),
-    "levels": ("level_energies", "level_populations", "error_level_energies"),
-    "energies": (
-        "energy_grid",
-        "energy_density",
-        "error_energy_density",
-        "scattering_probability",
-        "error_scattering_probability",
-    ),
-    "adiabatic": ("adiabatic_populations",),
-    "mixed": ("density_matrix", "state2", "factor"),
-}
-# A user who gives one of these has the Hermite basis in mind.
-_SPARSE_KEYS = ("basis", "K", "index_set", "S", "center", "R", "L", "R_set", "product", "integrator", "m")
 
 
 class Assembler:
@@ -107,6 +79,7 @@ class Assembler:
         )
 
     def problem(self, *, absorbing: bool) -> Problem:
+        """The problem. Without `absorbing`, as for a level search, it has only the Hermitian H."""
         keys, field = self.keys, self.field
         from_field = (
             potential_of(field, keys.states, keys.force_field.constants == "derivatives") if field else {}
@@ -182,13 +155,9 @@ class Assembler:
 
     def _observables(self) -> dict[str, Operator]:
         keys, observables = self.keys, {}
-        asked = {"absorbers": keys.absorbers, "adiabatic": keys.output.adiabatic}
-        asked["mixed"] = bool(keys.lindblad or keys.baths or keys.initial.type == "thermal")
-        asked |= {"levels": keys.output.level_populations, "energies": keys.output.energies}
-        reserved = RESULT_NAMES.union(*(_NAMES_IF_ASKED[key] for key in asked if asked[key]))
         for name, value in (keys.observables or {}).items():
             self._check_name(place := ("observables", name), name)
-            if name in reserved or is_taken_by(keys.basis, name):
+            if is_reserved(keys, name):
                 remedy = f"Rename it, say to `my_{name}`."
                 raise self.document.error(place, f"a result has its own `{name}`", remedy)
             sources = read_operator(value, place, keys.states, self.document, self.scope)
@@ -264,51 +233,3 @@ def _without_zeros(operator: Operator) -> Operator:
     """An operator that is zero keeps its diagonal, and so is still a plain function."""
     rest = {slot: function for slot, function in operator.items() if function != ZERO}
     return rest or {slot: ZERO for slot in operator if slot.row == slot.column}
-
-
-def numerics_of(keys: SpecKeys, box: Intervals, document: Document, dimension: int) -> Numerics:
-    def array(values: list[float] | None) -> Reals | None:
-        return None if values is None else np.array(values)
-
-    index_set = _index_set(keys, document, dimension)
-    has_tolerance = bool(keys.tolerance or keys.energy_tolerance or keys.observable_tolerance)
-    return Numerics(
-        K=None if index_set and index_set.type == "file" else keys.K if dimension else 0.0,
-        index_set=index_set,
-        S=array(keys.S),
-        center=array(keys.center),
-        L=array(keys.L),
-        R=tuple(keys.R) if keys.R else None,
-        R_set=keys.R_set,
-        product=keys.product,
-        basis=keys.basis,
-        integrator=keys.integrator,
-        h=keys.h,
-        m=keys.m,
-        tolerance=keys.tolerance,
-        energy_tolerance=keys.energy_tolerance,
-        max_size=keys.max_size,
-        box=box,
-        points=tuple(keys.points) if keys.points else None,
-        max_rank=keys.max_rank,
-        chooses_basis=has_tolerance and dimension > 0 and keys.model_fields_set.isdisjoint(_SPARSE_KEYS),
-    )
-
-
-def _index_set(keys: SpecKeys, document: Document, dimension: int) -> IndexSetChoice | None:
-    if (given := keys.index_set) is None:
-        return None
-    try:
-        members = read_index_file(Path(given.path), dimension) if given.path else None
-    except InputError as error:
-        raise document.located(error, "index_set.path") from None
-    weights, caps = (tuple(values) if values else None for values in (given.weights, given.caps))
-    return IndexSetChoice(given.type, weights, caps, members)  # type: ignore[arg-type]
-
-
-def output_of(keys: SpecKeys) -> Output:
-    given = keys.output
-    file = Path(given.file) if given.file else None
-    is_mixed = keys.lindblad or keys.baths or keys.initial.type == "thermal"
-    kept = "some" if is_mixed and "coefficients" not in given.model_fields_set else given.coefficients
-    return Output(file, given.every, kept, given.checkpoint_seconds)

@@ -17,6 +17,7 @@ from hgsolve.model.spec.models import SpecKeys, read_dimension
 from hgsolve.model.spec.notes import idle_keys, notes, problem_notes
 from hgsolve.model.spec.parameters import Parameters, Scope, define
 from hgsolve.model.spec.sampling import check_on_samples
+from hgsolve.model.spec.settings import numerics_of, output_of
 from hgsolve.model.spec.text import read_text
 from hgsolve.model.spec.tolerances import tolerances_of
 from hgsolve.model.spec.validation import remedy_for_key, validate
@@ -92,12 +93,12 @@ class Spec:
         self._in_expressions = {
             name: scope.parameters.defined[name] for name in sorted(scope.parameters.recent)
         }
-        self.numerics = assemble.numerics_of(keys, assembler.box, document, scope.dimension)
+        self.numerics = numerics_of(keys, assembler.box, document, scope.dimension)
         if purpose != "eigen":
             wanted = tolerances_of(keys.observable_tolerance, self.problem, document)
             self.numerics = replace(self.numerics, observable_tolerance=wanted)
         rules.check_features(self.problem, self.numerics, document)
-        self.output = assemble.output_of(keys)
+        self.output = output_of(keys)
         self.sweep = _swept_values(self._source, scope)
 
         if isinstance(document.data.get("dimension"), str):

@@ -1,6 +1,5 @@
 """Every key of a spec: its kind of value, its default and its meaning. docs/spec.md is made from this."""
 
-import re
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -139,16 +138,6 @@ BASIS_KEYS = {
     "grid": ("box", "points"),
     "tensor": (*_HERMITE_KEYS, "max_rank"),
 }
-# The datasets that only some bases write.
-_BASIS_DATASETS = {
-    "grid": "wavefunction|grid_(lower|upper|points|lower_exponent|upper_exponent)|point[0-9]+",
-    "tensor": "rank|bond|site|cores|core_(entry|axis|functions|rank)",
-}
-
-
-def is_taken_by(basis: str, name: str) -> bool:
-    """Whether a result in this basis has a dataset of this name, which no observable may then have."""
-    return re.fullmatch(_BASIS_DATASETS.get(basis, ""), name) is not None
 
 
 class IndexSetKeys(Section):
@@ -283,6 +272,11 @@ class ProblemKeys(Section):
     initial: InitialKeys = filled("the state at `t_start`", {}, "a Gaussian of width 1, at rest at 0")
     t_start: Real = filled("the first time", 0)
     t_end: Real = filled("the last time; one before `t_start` runs backward", 1)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether the run has a density matrix in place of a wavefunction."""
+        return bool(self.lindblad or self.baths or self.initial.type == "thermal")
 
 
 class NumericsKeys(Section):

@@ -66,10 +66,9 @@ def resolve(keys: SpecKeys, problem: Problem, numerics: Numerics) -> dict[str, A
     if numerics.chooses_basis:
         del data["basis"]
     has_product = "product" in BASIS_KEYS[numerics.basis] and problem.dimension
-    is_mixed = keys.lindblad or keys.baths or keys.initial.type == "thermal"
-    if numerics.chooses_basis or is_mixed or not has_product:
+    if numerics.chooses_basis or keys.is_mixed or not has_product:
         del data["product"]
-    if is_mixed and "coefficients" not in keys.output.model_fields_set:
+    if keys.is_mixed and "coefficients" not in keys.output.model_fields_set:
         del data["output"]["coefficients"]
     if not keys.output.adiabatic:
         data["output"].pop("adiabatic", None)

@@ -6,8 +6,8 @@ import pytest
 
 from hgsolve.model.expression.functions import FUNCTIONS
 from hgsolve.model.spec import load_spec
-from hgsolve.model.spec.assemble import RESULT_NAMES
 from hgsolve.model.spec.reference import regenerated
+from hgsolve.model.spec.reserved import RESULT_NAMES
 from hgsolve.model.spec.units import hbar_in
 from hgsolve.results.storage.layout import DESCRIPTIONS
 
