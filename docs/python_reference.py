@@ -4,6 +4,7 @@ import inspect
 from pathlib import Path
 
 import hgsolve
+from hgsolve.jobs.result import InteractiveResult
 from hgsolve.results.storage.result import Result
 from hgsolve.results.wavefunctions.base import Wavefunction
 
@@ -38,7 +39,7 @@ def page() -> str:
         "## A result",
         inspect.getdoc(Result),
         "[The result file](file-format.md) lists the datasets and attributes.",
-        *(entry(Result, "result", name) for name in methods),
+        *(entry(InteractiveResult, "result", name) for name in methods),
         "## A wave function",
         "`result.wave()` returns one. Two of them may be held in different bases.",
         *(entry(Wavefunction, "wave", name) for name in ("norm", "overlap", "distance")),

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from scipy.sparse.linalg import LinearOperator
 
+    from hgsolve.jobs.result import InteractiveResult
     from hgsolve.results.storage.result import Result
 
     File = str | os.PathLike[str]
@@ -31,7 +32,7 @@ def run(
     overwrite: bool = False,
     resume: bool = False,
     allow_code: bool = False,
-) -> Result:
+) -> InteractiveResult:
     """Propagate, and return the result. A tolerance that was not met is a warning.
 
     Without `output` or `output.file`, a spec file's result goes to runs/NAME.h5, or to the next free name
@@ -51,18 +52,18 @@ def eigen(
     overwrite: bool = False,
     resume: bool = False,
     allow_code: bool = False,
-) -> Result:
+) -> InteractiveResult:
     """The lowest `levels` eigenstates of H(t_start). The result goes where that of `run` does."""
     from hgsolve.jobs import api
 
     return api.eigen(spec, levels, output, overwrite, resume, allow_code)
 
 
-def load(path: File) -> Result:
+def load(path: File) -> InteractiveResult:
     """Open a result, finished or not. A run that is still going is not disturbed."""
-    from hgsolve.results.storage.result import Result
+    from hgsolve.jobs.result import InteractiveResult
 
-    return Result(path)
+    return InteractiveResult(path)
 
 
 def plot(result: Result, output: File | None = None, **options: Any) -> Figure:

@@ -13,15 +13,18 @@ from typing import Any
 
 from hgsolve.jobs.outputs import default_output
 from hgsolve.jobs.reports import EigenReport, RunReport
+from hgsolve.jobs.result import InteractiveResult
 from hgsolve.model.spec import Spec, load_spec
-from hgsolve.results.storage.result import Result
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
 
 File = str | os.PathLike[str]
 
 
-def run(source: Any, output: File | None, overwrite: bool, resume: bool, allow_code: bool) -> Result:
+def run(
+    source: Any, output: File | None, overwrite: bool, resume: bool, allow_code: bool
+) -> InteractiveResult:
+    """`hgsolve.run`."""
     from hgsolve.jobs.run import propagate
 
     spec = load_spec(source, allow_code=allow_code)
@@ -30,7 +33,8 @@ def run(source: Any, output: File | None, overwrite: bool, resume: bool, allow_c
 
 def eigen(
     source: Any, levels: int, output: File | None, overwrite: bool, resume: bool, allow_code: bool
-) -> Result:
+) -> InteractiveResult:
+    """`hgsolve.eigen`."""
     from hgsolve.jobs.eigen import find_levels
 
     spec = load_spec(source, purpose="eigen", allow_code=allow_code)
@@ -43,7 +47,8 @@ def _result_of(
     output: File | None,
     overwrite: bool,
     resume: bool,
-) -> Result:
+) -> InteractiveResult:
+    """Choose the file, do the work, open the result, and raise its warnings at the caller."""
     if overwrite and resume:
         raise InputError("overwrite and resume exclude each other", "Give one of them.")
     path, scratch = Path(output) if output is not None else default_output(spec), None
@@ -56,7 +61,7 @@ def _result_of(
             path = next(name for name in names if not os.path.lexists(name))
     try:
         report = work(path, overwrite=overwrite, resume=resume, monitor=Monitor())
-        result = Result(path)
+        result = InteractiveResult(path)
     except BaseException:
         if scratch:
             shutil.rmtree(scratch, ignore_errors=True)

@@ -4,14 +4,12 @@ import math
 import os
 from collections.abc import Callable
 from functools import cached_property
-from html import escape
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-import hgsolve
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.storage import layout
 from hgsolve.results.storage.container import ENTRY_BYTES
@@ -36,7 +34,7 @@ def load(path: str | os.PathLike[str]) -> "Result":
     return Result(path)
 
 
-class _UnlessDataset:
+class UnlessDataset:
     """A method that gives way to an observable of its name. `Result.density(result, …)` still reaches it."""
 
     def __init__(self, method: Callable[..., Any]) -> None:
@@ -73,16 +71,6 @@ class Result:
     def __repr__(self) -> str:
         return f"<hgsolve result {self._stored.shown!r}, {self.status}: {', '.join(self.datasets)}>"
 
-    def _repr_html_(self) -> str:
-        """For a notebook: how the work ended, and each dataset with its last value."""
-        from hgsolve.results.analysis.summary import in_brief
-
-        lines = "".join(
-            f"<tr><th>{escape(name)}</th><td style='text-align: left'>{escape(value)}</td></tr>"
-            for name, value in in_brief(self).items()
-        )
-        return f"<table>{lines}</table>"
-
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.datasets]
 
@@ -107,7 +95,7 @@ class Result:
 
     def __reduce__(self) -> tuple[type, tuple[Path]]:
         """Another process, such as one of a pool, gets the result by opening its file."""
-        return Result, (self._stored.path,)
+        return type(self), (self._stored.path,)
 
     def __enter__(self) -> "Result":
         return self
@@ -149,7 +137,7 @@ class Result:
         values = self.wave(time, level).at(positions)
         return values if self.header.states > 1 else values[0]
 
-    @_UnlessDataset
+    @UnlessDataset
     def density(
         self,
         axis: int,
@@ -166,7 +154,7 @@ class Result:
         basis, orbitals = self._reduced(axis, time, level, state)
         return density_of_rows(orbitals, [basis], [_points("x", x)]).reshape(np.shape(x))
 
-    @_UnlessDataset
+    @UnlessDataset
     def momentum_density(
         self,
         axis: int,
@@ -181,7 +169,7 @@ class Result:
         momenta = MomentumFunctions(basis, self.header.hbar)
         return density_of_rows(orbitals, [momenta], [_points("p", p)]).reshape(np.shape(p))
 
-    @_UnlessDataset
+    @UnlessDataset
     def wigner(
         self,
         axis: int,
@@ -196,11 +184,6 @@ class Result:
         basis, orbitals = self._reduced(axis, time, level, state)
         values = wigner(basis, fewest_orbitals(orbitals), _points("x", x), _points("p", p), self.header.hbar)
         return values.reshape(np.shape(x) + np.shape(p))
-
-    @_UnlessDataset
-    def plot(self, output: str | os.PathLike[str] | None = None, **options: Any) -> Any:
-        """The Matplotlib figure that `hgsolve plot` draws, with its options as keywords: `density=(1, 2)`."""
-        return hgsolve.plot(self, output, **options)
 
     def wave(self, time: float | None = None, level: int | None = None) -> Wavefunction:
         """One snapshot or level in any basis, chosen as for `psi`. It gives densities and overlaps too."""
