@@ -136,6 +136,8 @@ def of_levels(result: Result, wishes: Wishes) -> Listing:
         {} if lines.intensities is None else {"intensity": lines.intensities}
     )
     columns["weight"] = weights
+    errors = {"error_strength": lines.strength_errors, "error_intensity": lines.intensity_errors}
+    columns |= {name: column for name, column in errors.items() if column is not None}
     strongest = levels[np.argsort(-weights[levels], kind="stable")]
     idle = wishes.window or wishes.damping
     return Listing(

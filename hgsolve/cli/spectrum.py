@@ -122,6 +122,7 @@ def _print(listing: "Listing", most: int, unit: str) -> None:
     digits = 4 - math.floor(math.log10(resolution)) if resolution else None
     energy = "z#.8g" if digits is None else f"z.{max(digits, 0)}f" if digits < 12 else ".7e"
     styles = {"level": "d", "energy": energy, "from_zero": energy, "order": ".2f", "weight": "#.4g"}
+    styles |= {"error_strength": ".1e", "error_intensity": ".1e"}
     headings = {
         "energy": display.labelled("energy", unit),
         "from_zero": "from zero",

@@ -112,7 +112,10 @@ class _Job:
         state["distances"] = levels.distances.tolist()  # which a run that starts from a level inherits
         tolerance = spec.numerics.energy_tolerance
         if complete := status == "complete":
-            values |= {name: search.matrix(name) for name in spec.problem.observables}
+            for name in spec.problem.observables:
+                values[name], errors = search.matrix(name)
+                if f"error_{name}" not in spec.problem.observables:
+                    values[f"error_{name}"] = errors
         else:
             state |= search.encode()
         summary: Summary = {

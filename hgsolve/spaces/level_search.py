@@ -8,9 +8,9 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from hgsolve.model.placement.wells import Well
-from hgsolve.model.spec.problem import Problem
+from hgsolve.model.spec.problem import Operator, Problem
 from hgsolve.results.wavefunctions.base import Wavefunction
-from hgsolve.runtime.arrays import Array, Integers, Reals
+from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 
 TOO_SLOW = "the levels converge too slowly, as they do where the potential has a pole, a jump or a kink"
 AT_FLOOR = "what is left comes from rounding, or from the approximation of the potential"
@@ -51,6 +51,25 @@ class Demand(NamedTuple):
         """From 0 to 1. No guard outranks the levels asked for, and one with room to spare has no say."""
         worst = max(self.excess[:levels].max(), 1e-300)
         return np.where(self.excess >= 0.4 * min(worst, 1), np.minimum(self.excess, worst) / worst, 0.0)
+
+
+class Elements(NamedTuple):
+    """An operator A between the levels asked for, at t_start."""
+
+    values: Array  # ⟨i|A|j⟩
+    spreads: Reals  # ‖(A − ⟨j|A|j⟩) |j⟩‖
+    doubt: float  # about the most by which the approximation of A has changed a value
+
+    @classmethod
+    def of(cls, values: Array, norms: Reals, doubt: float) -> "Elements":
+        """From the norms of A|j⟩, whose squares are known to rounding."""
+        return cls(values, np.sqrt(abs(norms**2 - abs(values.diagonal()) ** 2)), doubt)
+
+
+def mixtures(vectors: Array) -> Complexes:
+    """Two normalised sums of these orthonormal vectors, with random phases. A flaw of any shows in them."""
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((2, len(vectors)))) / len(vectors) ** 0.5
+    return np.tensordot(phases.real, vectors, 1) + 1j * np.tensordot(phases.imag, vectors, 1)
 
 
 class SavedSearch(NamedTuple):
@@ -106,6 +125,10 @@ class Solution(ABC):
         """A normalised eigenfunction."""
 
     @abstractmethod
+    def together(self, count: int, axes: Sequence[int]) -> Wavefunction:
+        """The lowest levels as one, to be integrated over these axes. Its states are each level's in turn."""
+
+    @abstractmethod
     def labels(self, levels: Integers) -> Array:
         """The matrix of an operator without symmetry, which tells the copies of a degenerate level apart."""
 
@@ -153,8 +176,8 @@ class LevelSpace(ABC, Generic[S]):
         """The norm of what the space lacks of a packet in that well."""
 
     @abstractmethod
-    def matrix(self, solution: S, observable: str) -> Array:
-        """⟨i|A|j⟩ between the levels asked for, at t_start."""
+    def elements(self, solution: S, operator: Operator) -> Elements:
+        """With the space's own form of the operator. Raises an InputError if it has none."""
 
     @abstractmethod
     def encode(self, solution: S) -> dict[str, Any]:

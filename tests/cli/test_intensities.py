@@ -71,3 +71,19 @@ def test_the_options_act_on_sticks(cli, tmp_path):
     assert (peak["from_zero"], peak["intensity"]) == pytest.approx((400, INTENSITY), rel=1e-4)
     assert "holds nothing" in cli("spectrum", "a.h5", "--range", 0, 500).stderr
     assert "1600.0000" in cli("spectrum", "a.h5").stdout
+
+
+def test_a_digit_that_may_not_hold_has_its_error_beside_it(cli, tmp_path):
+    def answers(K):
+        keys = {"potential": "x^4 + x", "observables": {"dipole": "x"}, "K": K}
+        (tmp_path / "well.yaml").write_text(yaml.safe_dump(keys | {"dimension": 1, "basis": "fixed"}))
+        words = "eigen", "well.yaml", "--levels", 2, "--overwrite"
+        return cli(*words).stdout, cli(*words, "--json").json
+
+    (text, rough), (_, fine) = answers(8), answers(70)
+    assert f"{rough['strengths'][1]:.4e} ± {rough['strength_errors'][1]:.1e}" in text
+    assert 1e-7 < abs(rough["strengths"][1] - fine["strengths"][1]) <= rough["strength_errors"][1]
+    means = [answer["expectation_values"]["dipole"][0] for answer in (rough, fine)]
+    assert abs(means[0] - means[1]) <= rough["expectation_errors"]["dipole"][0]
+    (peak,) = cli("spectrum", fine["output"], "--json").json["peaks"]
+    assert peak["error_strength"] == fine["strength_errors"][1] < 1e-4

@@ -16,12 +16,13 @@ import numpy as np
 
 from hgsolve.drivers.levels.canonical import make_canonical
 from hgsolve.drivers.levels.coverage import Coverage
+from hgsolve.drivers.levels.elements import Matrix, matrix_of
 from hgsolve.drivers.levels.goals import Eigenfunctions, Energies, Goal, distance, partners
 from hgsolve.drivers.levels.spurious import marked
 from hgsolve.model.placement.wells import escape_energy
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.arrays import Array, Reals
-from hgsolve.runtime.errors import FunctionError, InputError
+from hgsolve.runtime.errors import FunctionError, InputError, blaming
 from hgsolve.spaces.level_search import (
     AT_FLOOR,
     TOO_SLOW,
@@ -124,9 +125,13 @@ class Search:
             "claim": self._claim.tolist(),
         }
 
-    def matrix(self, observable: str) -> Array:
+    def matrix(self, observable: str) -> Matrix:
         """⟨i|A|j⟩ between the levels, at t_start. Called after `run`."""
-        return self.space.matrix(self.solution, observable)
+        space, solution = self.space, self.solution
+        assert solution is not None
+        distances = np.array([distance(solution, level) for level in range(self._count)])
+        with blaming(f"observables.{observable}"):
+            return matrix_of(space.problem.observables[observable], space, solution, distances)
 
     def _shown(self) -> Solution | None:
         if self.solution or not self.space.draft:

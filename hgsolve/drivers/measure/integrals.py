@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from hgsolve.model.expression.features import has_edges, narrow_features
+from hgsolve.model.expression.separate import separate
 from hgsolve.model.expression.singularities import find_singularity
 from hgsolve.model.expression.tree import Expr
 from hgsolve.numerics.cubature import NODES, Cubature, Rule, affordable_depths
@@ -23,7 +25,9 @@ _MOST_REDUCED = 160  # functions on an axis, up to which it pays to find the few
 _BULK = 0.8  # of a basis's highest wavenumber: what lies above it is as small as the state's error
 _SHARE = 0.03  # of the accuracy, for the weights
 _SEEN = 3.0  # a feature that is this much narrower than the nodes' spacing still shows at one of them
+_MOST_SPLITS = 1e4  # of a cell, for the sake of two close jumps
 _CHORDS = 1e-4  # about the weight of the chords that fall between two nodes
+_ROUGH = 1e-3  # the accuracy of a square
 _COARSER = 0.75  # times the nodes, in the rule that checks a plain one
 
 # From the coordinates and the time to (…, quantity, row, column). A 1 × 1 matrix acts on every state.
@@ -40,7 +44,7 @@ class Integrals:
 
     def __init__(self, matrices: Matrices, functions: Sequence[Expr], accuracy: float) -> None:
         self._matrices, self._functions, self._accuracy = matrices, functions, accuracy
-        self._axes = sorted(set[int]().union(*(f.axes for f in functions))) or [0]
+        self.axes = sorted(set[int]().union(*(f.axes for f in functions))) or [0]
         self._is_timed = any(f.timed for f in functions)
         self._bases: Sequence[AxisFunctions] = ()
         self._weights: list[_Weights] = []
@@ -51,7 +55,20 @@ class Integrals:
         if not wave.dimension:
             amplitudes = wave.mapped([])
             return (self._matrices({}, t) @ amplitudes @ amplitudes.conj()).real, 0.0
-        bases = [wave.bases[axis] for axis in self._axes]
+        return self._checked(wave, t, self._summed)
+
+    def between(self, waves: Wavefunction, count: int, t: float) -> tuple[Array, float]:
+        """⟨i|F|j⟩ as (quantity, i, j), and its error. The states of `waves` are those of each i in turn."""
+        return self._checked(waves, t, partial(self._crossed, count))
+
+    def squared(self) -> "Integrals":
+        """Those of F², roughly."""
+        return Integrals(lambda x, t: (f := self._matrices(x, t)) @ f, self._functions, _ROUGH)
+
+    def _checked(
+        self, wave: Wavefunction, t: float, summed: Callable[[Wavefunction, _Weights], Array]
+    ) -> tuple[Array, float]:
+        bases = [wave.bases[axis] for axis in self.axes]
         pairs = zip(bases, self._bases, strict=False)
         if (
             self._is_timed
@@ -59,19 +76,36 @@ class Integrals:
             or not all(a.size == b.size and a.shares_functions(b) for a, b in pairs)
         ):
             self._bases, (self._weights, self._error) = bases, self._weighed(bases, t)
-        values, *checks = (self._summed(wave, weights) for weights in self._weights)
+        values, *checks = (summed(wave, weights) for weights in self._weights)
         return values, max(
             [self._error * abs(values).max(), *(abs(check - values).max() for check in checks)]
         )
 
     def _summed(self, wave: Wavefunction, weights: _Weights) -> Reals:
         (nodes, _, rows, _), total = weights.values.shape, 0.0
-        for block in pure_parts(wave, self._axes, max(_MOST_NODES // nodes, 1)):
+        for block in pure_parts(wave, self.axes, max(_MOST_NODES // nodes, 1)):
             for position, to_nodes in enumerate(weights.maps, 2):
                 block = along(block, position, to_nodes)
             values = block.reshape(rows, -1, nodes)
             total = total + np.einsum("agp,bgp->pab", values.conj(), values)
         return np.einsum("pqab,pab->q", weights.values, total).real
+
+    def _crossed(self, count: int, waves: Wavefunction, weights: _Weights) -> Array:
+        """Some nodes of the first axis at a time, since all wavefunctions are held there together."""
+        nodes, quantities, rows, _ = weights.values.shape
+        total = np.zeros((quantities, count, count), complex)
+        for block in pure_parts(waves, self.axes, max(_MOST_NODES // (nodes * count), 1)):
+            block = along(block, 2, weights.maps[0])
+            factors = weights.values.reshape(block.shape[2], -1, quantities, rows, rows)
+            step = max(_MOST_NODES // (factors.shape[1] * count), 1)
+            for first in range(0, len(factors), step):
+                values, own = block[:, :, first : first + step], np.concatenate(factors[first : first + step])
+                for position, to_nodes in enumerate(weights.maps[1:], 3):
+                    values = along(values, position, to_nodes)
+                values = values.reshape(count, rows, -1, len(own))
+                images = np.einsum("pqab,jbgp->qjagp", own, values).reshape(quantities, count, -1)
+                total += values.reshape(count, -1).conj() @ images.swapaxes(1, 2)
+        return total
 
     def _weighed(self, bases: Sequence[AxisFunctions], t: float) -> tuple[list[_Weights], float]:
         """One set of weights with its relative error. On many axes, two plain rules check each other."""
@@ -101,7 +135,7 @@ class Integrals:
         return [_Weights(maps, cubature.weights.reshape(-1, *shape))], cubature.error + unseen
 
     def _at(self, x: Sequence[Reals], t: float) -> Array:
-        return self._matrices(dict(zip(self._axes, x, strict=True)), t)
+        return self._matrices(dict(zip(self.axes, x, strict=True)), t)
 
     def _rules(self, bases: Sequence[AxisFunctions], t: float) -> list[Rule]:
         """Cells in which a polynomial holds the density, split as far as the narrowest feature needs."""
@@ -112,13 +146,15 @@ class Integrals:
             shrink = (high - low) / (basis.support[1] - basis.support[0])  # the wavenumbers shrink alike
             rules.append(Rule(low, high, math.ceil(basis.degree * shrink**2 / turn)))
         for function in (function for function in self._functions if function.axes):
-            own = [self._axes.index(axis) for axis in sorted(function.axes)]
+            own = [self.axes.index(axis) for axis in sorted(function.axes)]
             low, high, cells = np.array([rules[n][:3] for n in own]).T
             spacing = (high - low) / cells / NODES
             box = dict(zip(sorted(function.axes), zip(low, high, strict=True), strict=True))
             splits = np.ones(len(own))
             if has_edges(function):  # bisection finds a jump or a pole, but not a short chord of a curve
                 splits[-1] = (_CHORDS / self._accuracy) ** (1 / 3) if len(own) == 2 else 1
+                slits = [_narrowest_slit(function, axis, *box[axis], t) for axis in box]
+                splits = np.maximum(splits, np.minimum(_SEEN * spacing / slits, _MOST_SPLITS))
             elif find_singularity(function, box, t) is None:
                 found = narrow_features(function, low, high, spacing, t, self._accuracy)
                 splits = spacing / found.widths.min(axis=0, initial=np.inf).clip(1e-300) / _SEEN
@@ -133,6 +169,16 @@ class Integrals:
         values = np.broadcast_to(values, (*(len(x) for x, _ in rules), *values.shape[-3:]))
         maps = [_evaluation(basis, *rule) for basis, rule in zip(bases, rules, strict=True)]
         return _Weights(maps, values.reshape(-1, *values.shape[-3:]))
+
+
+def _narrowest_slit(function: Expr, axis: int, low: float, high: float, t: float) -> float:
+    """The least distance between two jumps of a factor of one axis. Bisection needs a node between them."""
+    least, ends = np.inf, np.array([[low], [high]])
+    for factor in {f for term in separate(function) for f in term.factors if f.axes == {axis}}:
+        found = narrow_features(factor, ends[0], ends[1], np.array([(high - low) / NODES]), t)
+        gaps = np.diff(np.sort(found.points[found.widths == 0]))
+        least = gaps[gaps > 1e-9 * (high - low)].min(initial=least)
+    return float(least)
 
 
 def _range(basis: AxisFunctions, accuracy: float) -> tuple[float, float]:

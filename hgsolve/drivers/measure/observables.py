@@ -6,6 +6,7 @@ far enough are integrated over the density instead.
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -29,16 +30,27 @@ class Observable:
 
     def __init__(self, operator: Operator, states: int, accuracy: float) -> None:
         self._states, self._accuracy = states, accuracy
-        self._pieces: list[Operator] = [operator]  # those that the space takes
-        self._integrals: list[Integrals] = []
+        self.pieces: list[Operator] = [operator]  # those that the space takes
+        self.integrals: list[Integrals] = []
         self._is_split = False
 
     def expectation(self, space: RecordedSpace, x: State, t: float) -> Expectation:
+        """⟨ψ|A|ψ⟩, with the doubt of its own approximation."""
+        found = self.parted(space.problem, lambda piece: space.expectation(piece, x, t))
+        wave = space.snapshot(x, t) if self.integrals else None
+        for integrals in self.integrals:
+            assert wave is not None
+            (value,), doubt = integrals.of(wave, t)
+            found.append(Expectation(float(value), doubt))
+        return Expectation(sum(each.value for each in found), sum(each.doubt for each in found))
+
+    def parted(self, problem: Problem, by_space: Callable[[Operator], Expectation]) -> list[Expectation]:
+        """What the space gives for each of the `pieces`. Those that it cannot take become `integrals`."""
         found = []
-        for piece in list(self._pieces):
+        for piece in list(self.pieces):
             may_integrate = not any(slot.momenta for slot in piece)
             try:
-                own = space.expectation(piece, x, t)
+                own = by_space(piece)
             except InputError as error:
                 if isinstance(error, FunctionError) or (self._is_split and not may_integrate):
                     raise
@@ -46,18 +58,13 @@ class Observable:
             if self.is_good(own) or (self._is_split and not may_integrate):
                 found.append(own)
             elif not self._is_split:
-                self._pieces, self._is_split = _by_axes(piece, space.problem), True
-                return self.expectation(space, x, t)
+                self.pieces, self._is_split = _by_axes(piece, problem), True
+                return self.parted(problem, by_space)
             else:
-                self._pieces.remove(piece)
+                self.pieces.remove(piece)
                 matrices = partial(_matrices, piece, self._states)
-                self._integrals.append(Integrals(matrices, list(set(piece.values())), self._accuracy))
-        wave = space.snapshot(x, t) if self._integrals else None
-        for integrals in self._integrals:
-            assert wave is not None
-            (value,), doubt = integrals.of(wave, t)
-            found.append(Expectation(float(value), doubt))
-        return Expectation(sum(each.value for each in found), sum(each.doubt for each in found))
+                self.integrals.append(Integrals(matrices, list(set(piece.values())), self._accuracy))
+        return found
 
     def is_good(self, found: Expectation) -> bool:
         """Whether a value is as accurate as ψ, or its doubt is no more than rounding."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import yaml
 
+from hgsolve.results.analysis.table import error_of
 from hgsolve.results.storage.result import Result
 from hgsolve.runtime.arrays import Array, Reals
 
@@ -16,19 +17,32 @@ class Transitions(NamedTuple):
     energies: Reals  # from the lowest
     strengths: Reals  # Σ |⟨n|μ|0⟩|² over the dipole's components
     intensities: Reals | None  # in km/mol, where the spec states its units
+    strength_errors: Reals | None  # where the result has those of the dipole
+    intensity_errors: Reals | None
 
     def only(self, chosen: Array) -> "Transitions":
         """Those at these indices, or under this mask."""
-        intensities = None if self.intensities is None else self.intensities[chosen]
-        return Transitions(self.energies[chosen], self.strengths[chosen], intensities)
+        optional = (None if column is None else column[chosen] for column in self[2:])
+        return Transitions(self.energies[chosen], self.strengths[chosen], *optional)
 
 
 def transitions(result: Result, dipoles: tuple[str, ...]) -> Transitions:
     """Those of a level search, with these observables as the dipole's components."""
     lowest = int(np.argmin(result.spurious))
     energies = result.energies - result.energies[lowest]
-    strengths = np.sum([abs(result[name][:, lowest]) ** 2 for name in dipoles], axis=0)
-    return Transitions(energies, strengths, in_km_per_mol(result, energies, strengths))
+    moments = np.array([abs(result[name][:, lowest]) for name in dipoles])
+    strengths = (moments**2).sum(axis=0)
+    intensities = in_km_per_mol(result, energies, strengths)
+    if len(known := [e[:, lowest] for name in dipoles if (e := error_of(result, name)) is not None]) < len(
+        dipoles
+    ):
+        return Transitions(energies, strengths, intensities, None, None)
+    errors = ((2 * moments + known) * known).sum(axis=0)
+    shifts = np.where(energies == 0, 0.0, result.errors + result.errors[lowest])
+    spans = in_km_per_mol(
+        result, np.ones(len(errors)), abs(energies) * errors + shifts * (strengths + errors)
+    )
+    return Transitions(energies, strengths, intensities, errors, spans)
 
 
 def in_km_per_mol(result: Result, energies: Reals, strengths: Reals) -> Reals | None:

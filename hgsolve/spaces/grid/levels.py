@@ -10,7 +10,7 @@ import numpy as np
 from hgsolve.model.placement.frames import boxes_of_levels
 from hgsolve.model.placement.packets import packet_of
 from hgsolve.model.placement.wells import Well, landscape
-from hgsolve.model.spec.problem import Numerics, Problem
+from hgsolve.model.spec.problem import Numerics, Operator, Problem
 from hgsolve.model.timeline import Timeline
 from hgsolve.numerics.eigenpairs import Eigenpairs, all_eigenpairs, lowest_eigenpairs, working_vectors
 from hgsolve.numerics.exchange import permutations
@@ -27,7 +27,17 @@ from hgsolve.spaces.grid.grid import Grid
 from hgsolve.spaces.grid.operators import GridHamiltonian, poles_on
 from hgsolve.spaces.grid.residual import Residual
 from hgsolve.spaces.grid.rows import Observable
-from hgsolve.spaces.level_search import AT_FLOOR, Demand, Exhausted, LevelSpace, SavedSearch, Solution, Wanted
+from hgsolve.spaces.level_search import (
+    AT_FLOOR,
+    Demand,
+    Elements,
+    Exhausted,
+    LevelSpace,
+    SavedSearch,
+    Solution,
+    Wanted,
+    mixtures,
+)
 from hgsolve.spaces.space import Part
 
 _DENSE = 400  # coefficients up to which the whole matrix is quickest
@@ -44,6 +54,7 @@ _SAFETY = (
     2.0  # where a vector's error falls only as a power of the spacing, it is about as large as its change
 )
 _GAIN_SAFETY, _MOST_GAIN = 1.5, 10.0
+_IMAGES = 16  # under an observable, that are held at once
 _LOBE = 0.4  # of the largest value of an eigenfunction
 
 
@@ -72,6 +83,9 @@ class GridSolution(Solution):
 
     def wave(self, level: int) -> GridWave:
         return self.grid.wave(self.vectors[level].reshape(-1, *self.grid.shape))
+
+    def together(self, count: int, axes: Sequence[int]) -> GridWave:
+        return self.grid.wave(self.vectors[:count].reshape(-1, *self.grid.shape))
 
     def labels(self, levels: Integers) -> Array:
         """A sum of the squared distances from the anchor."""
@@ -161,15 +175,20 @@ class GridLevels(LevelSpace[GridSolution]):
     def loss(self, solution: GridSolution, well: Well) -> float:
         return float(np.sqrt(max(1 - np.linalg.norm(_packet_on(solution.grid, well)) ** 2, 0.0)))
 
-    def matrix(self, solution: GridSolution, observable: str) -> Array:
-        problem = self.problem
-        operator = Observable(
-            problem.observables[observable], problem, solution.grid, np.array([problem.t_start])
-        )
-        vectors = [operator.refined(solution.state(level)) for level in range(self.wanted.levels)]
-        images = (operator.apply(vector, problem.t_start) for vector in vectors)
-        matrix = np.array([[np.vdot(bra, image) for bra in vectors] for image in images]).T
-        return matrix.real if abs(matrix.imag).max() <= 1e-12 * abs(matrix).max() else matrix
+    def elements(self, solution: GridSolution, operator: Operator) -> Elements:
+        t, count = self.problem.t_start, self.wanted.levels
+        observable = Observable(operator, self.problem, solution.grid, np.array([t]))
+        shape = self.problem.states, *observable.grid.shape
+        vectors, values = np.empty((count, *shape), complex), np.empty((count, count), complex)
+        for level in range(count):
+            vectors[level] = observable.refined(solution.state(level))
+        lengths = np.empty(count)
+        for first in range(0, count, _IMAGES):
+            images = np.array([observable.apply(x, t).ravel() for x in vectors[first : first + _IMAGES]])
+            values[first : first + _IMAGES] = images.conj() @ vectors.reshape(count, -1).T
+            lengths[first : first + _IMAGES] = norms(images)
+        probes = mixtures(solution.vectors[:count]).reshape(-1, self.problem.states, *solution.grid.shape)
+        return Elements.of(values, lengths, count * max(observable.expectation(x, t).doubt for x in probes))
 
     def encode(self, solution: GridSolution) -> dict[str, Any]:
         return saved.encode_grid(solution.grid)

@@ -16,12 +16,23 @@ from hgsolve.model.operators.model import Model
 from hgsolve.model.operators.terms import ELECTRONIC
 from hgsolve.model.placement.packets import packet_of
 from hgsolve.model.placement.wells import Well
+from hgsolve.model.spec.problem import Operator
 from hgsolve.numerics import trains
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals, leading_position
 from hgsolve.runtime.errors import InputError
-from hgsolve.spaces.level_search import TOO_SLOW, Demand, Exhausted, LevelSpace, SavedSearch, Solution, Wanted
+from hgsolve.spaces.level_search import (
+    TOO_SLOW,
+    Demand,
+    Elements,
+    Exhausted,
+    LevelSpace,
+    SavedSearch,
+    Solution,
+    Wanted,
+    mixtures,
+)
 from hgsolve.spaces.tensor import gauges, growth
 from hgsolve.spaces.tensor.dmrg import Sweeper
 from hgsolve.spaces.tensor.hamiltonian import Observable, Terms
@@ -39,6 +50,7 @@ _CROWDED = 0.01  # of a level's weight, in the last two functions of an axis
 _RESOLVED = 0.1  # of the levels' errors, in the search for a missed one
 _ROUNDING = 1e-14
 _LONG_AXIS = 200
+_LEVEL = ELECTRONIC - 1  # among the axes, a site that numbers the levels
 
 Block = tuple[Complexes, list[Complexes]]  # the first core of each level, and the cores that they share
 
@@ -74,6 +86,19 @@ class TrainSolution(Solution):
 
     def wave(self, level: int) -> TrainWave:
         return TrainWave(self.frame, self.order, self.cores(level))
+
+    def together(self, count: int, axes: Sequence[int]) -> TrainWave:
+        """The levels get a site. It joins that of the electronic states, or stands before the first axis."""
+        order, cores = list(self.order), [np.eye(count)[None], self.firsts[:count, 0], *self.rest]
+        has_states = ELECTRONIC in order
+        place = order.index(ELECTRONIC) if has_states else min(map(order.index, axes))
+        cores = trains.reordered(cores, [_LEVEL, *order], [*order[:place], _LEVEL, *order[place:]])
+        if has_states:
+            pair = np.tensordot(cores[place], cores[place + 1], 1)
+            cores[place : place + 2] = [pair.reshape(len(pair), -1, pair.shape[3])]
+        else:
+            order.insert(place, ELECTRONIC)
+        return TrainWave(self.frame, order, cores)
 
     def labels(self, levels: Integers) -> Array:
         """A sum of the quantum numbers."""
@@ -172,11 +197,15 @@ class TrainLevels(LevelSpace[TrainSolution]):
         packet, sizes = self._packet(well), trains.sizes(solution.cores(0))
         return math.sqrt(max(1 - trains.norm(trains.with_sizes(packet, sizes)) ** 2, 0.0))
 
-    def matrix(self, solution: TrainSolution, observable: str) -> Array:
-        operator = Observable(
-            self._model, self.problem.observables[observable], self._order, trains.sizes(solution.cores(0))
+    def elements(self, solution: TrainSolution, operator: Operator) -> Elements:
+        t, firsts, rest = self.problem.t_start, solution.firsts[: self.wanted.levels], solution.rest
+        observable = Observable(self._model, operator, self._order, trains.sizes(solution.cores(0)))
+        weights = observable.terms.at(t)
+        spreads = np.array(
+            [residual([first, *rest], observable.operator, weights).spread for first in firsts]
         )
-        return operator.matrix(solution.firsts[: self.wanted.levels], solution.rest, self.problem.t_start)
+        doubt = observable.terms.defects(gauges.centres([mixtures(firsts)[0], *rest]), weights)[1]
+        return Elements(observable.matrix(firsts, rest, t), spreads, doubt * len(firsts) ** 0.5)
 
     def encode(self, solution: TrainSolution) -> dict[str, Any]:
         return {"firsts": solution.firsts}

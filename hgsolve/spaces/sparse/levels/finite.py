@@ -13,7 +13,7 @@ from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.numerics.integrator import ROUNDING
 from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.errors import InputError
-from hgsolve.spaces.level_search import Demand, Exhausted, LevelSpace, Wanted
+from hgsolve.spaces.level_search import Demand, Elements, Exhausted, LevelSpace, Wanted
 from hgsolve.spaces.sparse.levels.solution import SetSolution
 
 
@@ -62,9 +62,10 @@ class FiniteLevels(LevelSpace[SetSolution]):
     def loss(self, solution: SetSolution, well: Well) -> float:
         return 0.0
 
-    def matrix(self, solution: SetSolution, observable: str) -> Array:
+    def elements(self, solution: SetSolution, operator: Operator) -> Elements:
         vectors = solution.vectors[: self.wanted.levels]
-        return vectors.conj() @ self._dense(self.problem.observables[observable]) @ vectors.T
+        images = self._dense(operator) @ vectors.T
+        return Elements.of(vectors.conj() @ images, np.linalg.norm(images, axis=0), 0.0)
 
     def encode(self, solution: SetSolution) -> dict[str, Any]:
         return {}

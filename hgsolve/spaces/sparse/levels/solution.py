@@ -63,6 +63,9 @@ class SetSolution(Solution):
     def wave(self, level: int) -> SparseWave:
         return SparseWave(self.frame, self.members, self.vectors[level].reshape(-1, self.size))
 
+    def together(self, count: int, axes: Sequence[int]) -> SparseWave:
+        return SparseWave(self.frame, self.members, self.vectors[:count].reshape(-1, self.size))
+
     def labels(self, levels: Integers) -> Array:
         """A sum of the quantum numbers."""
         labels = self.members @ np.log(np.arange(2, self.index_set.dimension + 2) + np.pi)

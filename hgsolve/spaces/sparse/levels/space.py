@@ -10,15 +10,16 @@ from hgsolve.model.accuracy import POTENTIAL_SHARE
 from hgsolve.model.operators.model import Model
 from hgsolve.model.placement.packets import packet_of
 from hgsolve.model.placement.wells import Well, tamer_walls
-from hgsolve.model.spec.problem import Numerics, Problem
+from hgsolve.model.spec.problem import Numerics, Operator, Problem
 from hgsolve.numerics.basis.frame import Frame
 from hgsolve.numerics.basis.index_set import IndexSet
 from hgsolve.numerics.eigenpairs import Eigenpairs
 from hgsolve.numerics.hermitian import Hermitian
+from hgsolve.numerics.subspace import norms
 from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Array, Integers, Reals
 from hgsolve.runtime.errors import InputError
-from hgsolve.spaces.level_search import Demand, Exhausted, LevelSpace, SavedSearch, Wanted
+from hgsolve.spaces.level_search import Demand, Elements, Exhausted, LevelSpace, SavedSearch, Wanted, mixtures
 from hgsolve.spaces.sparse.discretisation import observable_on
 from hgsolve.spaces.sparse.levels import sets
 from hgsolve.spaces.sparse.levels.diagonalise import diagonalise
@@ -130,14 +131,20 @@ class SparseLevels(LevelSpace[SetSolution]):
         held = packet_of(well, self._frame).coefficients_in(self._frame, solution.members)
         return float(np.sqrt(max(1 - np.linalg.norm(held) ** 2, 0.0)))
 
-    def matrix(self, solution: SetSolution, observable: str) -> Array:
-        product, _ = observable_on(self._model, self.problem.observables[observable], solution.index_set)
-        apply = product.bind(product.weights(np.array([self.problem.t_start]))[0])
+    def elements(self, solution: SetSolution, operator: Operator) -> Elements:
+        product, approximation = observable_on(self._model, operator, solution.index_set)
+        weights = product.weights(np.array([self.problem.t_start]))[0]
         vectors = solution.vectors[: self.wanted.levels]
-        operator = Hermitian(apply, np.zeros(product.size), product.real and np.isrealobj(vectors))
-        images: Array = np.empty(vectors.shape, operator.dtype)
-        operator.multiply([vectors], [images])
-        return vectors.conj() @ images.T
+        is_real = product.real and np.isrealobj(vectors)
+        hermitian = Hermitian(product.bind(weights), np.zeros(product.size), is_real)
+        images: Array = np.empty(vectors.shape, hermitian.dtype)
+        hermitian.multiply([vectors], [images])
+        x = mixtures(vectors)[0]
+        doubt = product.quadrature_error(x, weights)
+        if approximation:
+            wave = replace(solution.wave(0), coefficients=x.reshape(-1, solution.size))
+            doubt += approximation([*map(wave.occupations, range(wave.dimension))], weights)
+        return Elements.of(vectors.conj() @ images.T, norms(images), doubt * len(vectors) ** 0.5)
 
     def encode(self, solution: SetSolution) -> dict[str, Any]:
         state = {"center": self._frame.center, "scale": self._frame.scale}
