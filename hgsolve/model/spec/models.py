@@ -97,7 +97,7 @@ class UnitsKeys(Section):
 class FunctionKeys(Section):
     table: FilePath = key("a text file in columns: the arguments, on a rectangular grid, and then the value")
     interpolation: Annotated[str, reads(choice("cubic", "linear", "constant"))] = key(
-        "`cubic`, `linear`, or `constant`, by which each value holds until the next sample", "cubic"
+        "`cubic`, `linear` or `constant`; with `constant`, each value holds until the next sample", "cubic"
     )
     outside: Annotated[str, reads(choice("error", "zero", "nearest"))] = key(
         "beyond the table: `error`, `zero`, or the `nearest` value", "error"
@@ -118,7 +118,7 @@ class BathKeys(Section):
         "required",
     )
     spectral_density: Expression = key("J, as an expression of the energy `w`", ..., "required")
-    temperature: Temperature = key("that of this bath", shown="the spec's `temperature`")
+    temperature: Temperature = key("the temperature of this bath", shown="the spec's `temperature`")
 
 
 class ForceFieldKeys(Section):
@@ -200,15 +200,15 @@ class InitialKeys(Section):
 
 
 class OutputKeys(Section):
-    file: FilePath = key("the result", shown="`runs/NAME.h5` under the working directory")
+    file: FilePath = key("the result file", shown="`runs/NAME.h5` under the working directory")
     every: Duration = key(
-        "the time between rows, which fall on these times and on `t_end`",
+        "the time between rows; there is always a row at `t_start` and at `t_end`",
         shown="about 100 rows; on whole steps with a fixed `h`",
     )
     coefficients: Annotated[str | int, reads(values.snapshots)] = key(
-        "the rows that keep the state: `all`, `last`, `none`, or n for every n-th and the last",
+        "the rows with a snapshot of the state: `all`, `last`, `none`, or n for every n-th and the last",
         "all",
-        "`all`; of a mixed state, 100 to 200",
+        "`all`; [fewer for a mixed state](open-systems.md#what-a-result-holds)",
     )
     adiabatic: Annotated[bool, reads(values.switch)] = key(
         "`true` adds the populations of the adiabatic surfaces, the lowest first", shown="`false`"
@@ -217,8 +217,8 @@ class OutputKeys(Section):
         "n adds the energies and the populations of the lowest n levels of H(`t_start`)"
     )
     energies: Annotated[dict[str, float], reads(values.even_range)] = key(
-        "`{from: a, to: b, count: n}` adds the last state's density at these energies, and with absorbers "
-        "and a constant H the probabilities of scattering"
+        "`{from: a, to: b, count: n}` adds the final state's [distribution in energy](outputs.md), and with "
+        "absorbers and a constant H the scattering probabilities"
     )
     checkpoint_seconds: Annotated[float, reads(between(0, 1e9))] = key(
         "wall-clock time between checkpoints", shown="60, or longer where writing would cost over 5 %"
@@ -234,7 +234,7 @@ class ProblemKeys(Section):
     functions: dict[str, FunctionKeys] = key("`{name: source}`: tables and code that expressions may call")
     units: UnitsKeys = key("the units of energy and time, which fix ħ, and those of mass and length")
     hbar: Positive = key("ħ", shown="`1`")
-    mass: Positives = key("per axis", shown="`1`")
+    mass: Positives = key("the mass, per axis", shown="`1`")
     frequencies: Positives = key(
         "ω per axis, in place of `mass`: the axes are dimensionless normal coordinates, and the kinetic "
         "energy is −½ Σ ω_l ∂²/∂x_l². `potential` must still hold ½ Σ ω_l x_l²"
@@ -253,11 +253,11 @@ class ProblemKeys(Section):
         "`{name: W}`: absorbing potentials W ≥ 0, by which H gains −i ΣW; W may be a matrix, and hold momenta"
     )
     temperature: Temperature = key(
-        "of the `baths` and of a thermal start: in kelvin with `units`, and else k_B T as an energy",
+        "the temperature of `baths` and of a thermal start: in kelvin with `units`, else k_B T as an energy",
         shown="`0`",
     )
     lindblad: dict[str, Matrix] = key(
-        "`{name: L}`: [jump operators](open-systems.md), by which ρ′ gains LρL† − ½(L†Lρ + ρL†L)"
+        "`{name: L}`: [jump operators](open-systems.md), by which dρ/dt gains LρL† − ½(L†Lρ + ρL†L)"
     )
     baths: dict[str, BathKeys] = key("`{name: bath}`: [harmonic baths](open-systems.md)")
     walls: dict[str, Walls] = key("`{x2: [a, b]}` makes that axis an interval, with ψ = 0 at both ends")
@@ -285,24 +285,25 @@ class NumericsKeys(Section):
         "is not given"
     )
     observable_tolerance: Annotated[Any, reads(number_or_numbers)] = key(
-        "`{dataset: error}`: the largest error wanted in any entry of each; the solver refines until it is "
-        "met. One number is for all `observables`, `populations` and `absorbed`"
+        "`{dataset: error}`: the largest absolute error wanted in any entry of that dataset; the solver "
+        "refines until it is met. A single number applies to all `observables`, `populations` and `absorbed`"
     )
     energy_tolerance: Positive = key(
         "for `eigen`: the largest error wanted in any level asked for, in the spec's unit of energy"
     )
     max_size: Annotated[int, reads(whole(1, 1e15))] = key(
-        "the most basis functions that the solver may choose", shown="what the job's memory holds"
+        "the most basis functions, grid points or coefficients of a train that the solver may choose",
+        shown="what the job's memory holds",
     )
     K: Annotated[float, reads(between(0, 1e15))] = key(
         "the size of the index set", shown="required, unless a tolerance or a file gives the set"
     )
     index_set: IndexSetKeys = key("the shape of the index set", shown="`hyperbolic`")
     basis: Annotated[str, reads(choice("fixed", "moving", "grid", "tensor"))] = key(
-        "`fixed`; `moving` follows the wave packet; `grid` holds ψ on a product grid, and `tensor` as a "
-        "tensor train",
+        "`fixed` is the sparse Hermite basis, and `moving` one that follows the wave packet; `grid` is a "
+        "product grid, and `tensor` a tensor train",
         "fixed",
-        "with a tolerance and no key of a basis, chosen by the solver; else `fixed`",
+        "[chosen by the solver](bases.md#the-solvers-choice) with a tolerance; else `fixed`",
     )
     box: dict[str, Box] = key("`{x1: [a, b]}`: the grid's ends on an axis that is a line", shown=SOLVER)
     points: Annotated[list[int], reads(per_axis(whole(2, MAX_POINTS)))] = key(
@@ -318,7 +319,7 @@ class NumericsKeys(Section):
         "the Chebyshev degree, per axis, for the parts of V that are no polynomial", shown=SOLVER
     )
     L: Positives = key(
-        "the half-width of their box around `center`, per axis; polynomial parts stay exact everywhere",
+        "the half-width of the Chebyshev box around `center`, per axis; polynomials stay exact everywhere",
         shown=SOLVER,
     )
     R_set: Annotated[str, reads(choice("full", "hyperbolic"))] = key(
@@ -351,7 +352,7 @@ class ResultKeys(Section):
     )
     output: OutputKeys = filled("what is written, and where", {}, "see below")
     sweep: dict[str, Annotated[list[Any], reads(values.value_list)]] = key(
-        "`{dotted.key: [values]}`, or `{from: a, to: b, count: n}` for a list; "
+        "`{dotted.key: [values]}`, where `{from: a, to: b, count: n}` may replace a list; "
         "`hgsolve sweep` runs every combination"
     )
 

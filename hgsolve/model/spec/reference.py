@@ -22,6 +22,7 @@ _LIMITS = {
     "`max_rank`": models.MAX_RANK,
     "steps of a fixed `h`": rules.MAX_STEPS,
     "rows of a result": rules.MAX_ROWS,
+    "`output.level_populations`": models.MAX_LEVEL_POPULATIONS,
     "characters in an expression": parse.MAX_CHARACTERS,
     "levels of brackets, signs and powers in an expression": grammar.MAX_NESTING,
     "levels of operations, with parameters written out": parse.MAX_DEPTH,
