@@ -1,6 +1,6 @@
 # A chain of twelve anharmonic oscillators, each coupled to the next. The first one is plucked.
-# A grid of only ten points an axis would hold 10^12 values. Here the basis grows where the wave function
-# goes, and the far end of the chain, which stays near its ground state, costs almost nothing.
+# A grid of only ten points an axis would hold 10^12 values. The solver chooses a tensor train, whose
+# ranks grow only where the excitation arrives. Try --set basis=fixed for the far slower sparse basis.
 
 dimension: 12
 parameters:

@@ -1,4 +1,4 @@
-# A spin that tunnels, among thirty oscillators. They recur; for a bath without end, see spin-bath.yaml.
+# A spin that tunnels, among thirty oscillators. Finitely many give recurrences; spin-bath.yaml has a continuum.
 
 dimension: 30
 states: 2

@@ -1,7 +1,7 @@
 """The time-dependent Schrödinger equation in many dimensions, with an error estimate.
 
 A `spec` is the path of a YAML file, or a mapping with the same keys. Bad input raises a ValueError, and a
-failure on the way a RuntimeError. The first call imports the libraries, so that the command starts fast.
+failure on the way a RuntimeError. The numerical libraries are imported at the first call.
 """
 
 from __future__ import annotations
@@ -35,9 +35,12 @@ def run(
 ) -> InteractiveResult:
     """Propagate, and return the result. A tolerance that was not met is a warning.
 
-    Without `output` or `output.file`, a spec file's result goes to runs/NAME.h5, or to the next free name
-    beside it, and a mapping's to a temporary file that is removed when the result is dropped. A Python
-    file under `functions` runs only with `allow_code`; a callable given there runs without it.
+    The file is `output`, or else the spec's `output.file`. Without either, a spec file's result goes to
+    runs/NAME.h5, or to runs/NAME-2.h5 and so on if that exists. A mapping's result then goes to a temporary
+    file, which is removed once the result is garbage-collected.
+
+    `overwrite` and `resume` act as the command's options do. A Python file under `functions` runs only
+    with `allow_code`. Callables in a mapping run without it.
     """
     from hgsolve.jobs import api
 
@@ -53,7 +56,7 @@ def eigen(
     resume: bool = False,
     allow_code: bool = False,
 ) -> InteractiveResult:
-    """The lowest `levels` eigenstates of H(t_start). The result goes where that of `run` does."""
+    """The lowest `levels` eigenstates of H(t_start). The other arguments are those of `run`."""
     from hgsolve.jobs import api
 
     return api.eigen(spec, levels, output, overwrite, resume, allow_code)
@@ -67,16 +70,21 @@ def load(path: File) -> InteractiveResult:
 
 
 def plot(result: Result, output: File | None = None, **options: Any) -> Figure:
-    """The figure of `hgsolve plot`, with its options as keywords. It is saved only if `output` is given."""
+    """The Matplotlib figure of `hgsolve plot`, whose options are keywords here: `density=(1, 2), log=True`.
+
+    It is saved only if `output` is given.
+    """
     from hgsolve.jobs.plot import plot_from_python
 
     return plot_from_python(result, output, options)
 
 
 def hamiltonian(spec: Source, t: float = 0.0, *, allow_code: bool = False) -> LinearOperator:
-    """H(t) as a SciPy operator on the spec's first index set, with the kernel that `run` uses.
+    """H(t) as a SciPy LinearOperator in the sparse basis, for your own integrator or eigensolver.
 
-    Its `multi_index` has the quantum numbers of each entry, and its `S` and `center` place the basis.
+    The index set is the spec's, or else the one with which a run would start. The operator's `multi_index`
+    has the quantum numbers of each entry, and its `S` and `center` are the scale and the centre of the basis.
+    With several electronic states, a vector holds one such block for each.
     """
     from hgsolve.jobs.linear_operator import Hamiltonian
     from hgsolve.model.spec import load_spec

@@ -30,7 +30,7 @@ def command(
     startup: Annotated[bool, _flag("startup", "Start-up beside the import of the libraries.")] = False,
     small: Annotated[bool, _flag("small", "Small runs from Python beside solve_ivp.")] = False,
     textbook: Annotated[bool, _flag("textbook", "Textbook problems beside a tuned script.")] = False,
-    reach: Annotated[bool, _flag("reach", "Runs on ten to a hundred axes. Takes minutes.")] = False,
+    reach: Annotated[bool, _flag("reach", "Runs on six to a hundred axes. Takes minutes.")] = False,
     peers: Annotated[
         bool, _flag("peers", "Time to an accuracy beside other solvers. Takes minutes.")
     ] = False,

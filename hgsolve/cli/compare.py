@@ -30,9 +30,10 @@ def command(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Measure runs of one problem against the last, or against a sweep's finest, in any mix of bases.
+    """Measure runs of one problem against the last, or against a sweep's finest.
 
-    Where they differ in one number, such as h, K, points or max_rank, it gives the observed order.
+    Their bases may differ. Where they differ in one number, such as h, K, points or max_rank, it gives the
+    observed order of convergence.
     """
     from hgsolve.model.spec.models import NumericsKeys
     from hgsolve.results.analysis import comparison, export

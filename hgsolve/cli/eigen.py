@@ -34,7 +34,7 @@ def command(
 ) -> ExitStatus:
     """Find the lowest eigenstates of H(t_start).
 
-    The basis is given by K, or grows until every level meets energy_tolerance.
+    The basis grows until every level meets energy_tolerance, unless the spec fixes its size.
     """
     options.refuse_together(overwrite=overwrite, resume=resume)
     with monitoring(quiet, lambda: after_forced_stop(as_json)) as monitor:

@@ -17,7 +17,7 @@ _STUDIES = {
     "lanczos": "The perturbation of the Lanczos process by the fast algorithm (Figures 11 and 12).",
     "time": "The convergence in h of both Magnus schemes (Figure 13).",
     "basis": "The Hermite functions and the index sets (Figures 1 and 2).",
-    "estimate": "The error estimate of `run` against the true error, on problems with known answers.",
+    "estimate": "The error estimates against the true errors, on problems with known answers.",
 }
 
 
@@ -62,8 +62,9 @@ def command(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Rerun the error studies of Brumm (2015) beside its printed figures, or on your own potential.
+    """Test the error estimates against known answers, or rerun the error studies of Brumm (2015).
 
+    Those studies are printed beside the paper's figures, or use the potential of SPEC.
     With no study named, list them. The paper's timing table is part of `hgsolve bench`.
     """
     wanted = {"basis": basis, "quad": quad, "red": red, "lanczos": lanczos, "time": time}

@@ -18,7 +18,7 @@ potential: >
   + coupling * x1^2 * x2
   - field * exp(-(t - 5)^2/4) * cos(t) * x1
 
-# One number for all axes, or a list with one for each. Other types: hermite, expression, eigenstate, file.
+# One number for all axes, or a list with one for each. Some other types: expression, eigenstate, file.
 initial:
   type: gaussian
   position: [1, 0]
@@ -31,7 +31,7 @@ t_end: 10
 # Use tolerance, the largest error in the L² norm, if you need ψ itself. Either is enough.
 observable_tolerance: {position: 1e-5, x1_squared: 1e-5}
 tolerance: 1e-3
-# The solver chooses the basis and the steps. To fix any yourself, add K, index_set, S, center, h or m.
+# The solver chooses the basis and the steps. To fix them yourself, add keys such as basis, K or h.
 
 # Recorded beside the norm, energy, position, momentum and autocorrelation.
 observables:
@@ -39,4 +39,4 @@ observables:
 
 output:
   every: 0.1        # time between rows
-  coefficients: all # or last, none, or n for every n-th row
+  coefficients: all # the rows that keep ψ: all, last, none, or n for every n-th

@@ -42,7 +42,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existin
 Resume = Annotated[
     bool,
     typer.Option(
-        "--resume", help="Continue an unfinished result. Starts a missing one, and leaves a complete one."
+        "--resume", help="Continue an unfinished result, start a missing one, and keep a complete one."
     ),
 ]
 AllowCode = Annotated[

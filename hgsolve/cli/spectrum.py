@@ -25,13 +25,13 @@ def command(
     ] = None,
     fundamental: Annotated[
         float | None,
-        typer.Option(metavar="ENERGY", help="With --dataset: give each peak's order, in units of this."),
+        typer.Option(metavar="ENERGY", help="With --dataset: give harmonic orders of this energy."),
     ] = None,
     window: Annotated[
         Literal["hann", "cosine", "blackman", "gaussian", "none"] | None,
         typer.Option(
             case_sensitive=False,
-            help="From sharp lines to quiet flanks: none, cosine, hann (the default), blackman, gaussian.",
+            help="From narrow lines to low side lobes: none, cosine, hann (the default), blackman, gaussian.",
         ),
     ] = None,
     damping: Annotated[
@@ -46,7 +46,7 @@ def command(
     ] = None,
     source_energy: Annotated[
         float | None,
-        typer.Option(metavar="ENERGY", help="That of the state before `apply`, if it was no `eigenstate`."),
+        typer.Option(metavar="ENERGY", help="The start's energy before `apply`, if not an `eigenstate`."),
     ] = None,
     limits: Annotated[
         tuple[float, float] | None,
@@ -73,7 +73,7 @@ def command(
     """Find the spectrum of a run's initial state, from its autocorrelation, or that of a dataset.
 
     Where H is constant, a peak stands at a level, and its weight is that level's share of the state.
-    Levels closer than the resolution merge into one peak; a longer run parts them.
+    Levels closer than the resolution merge into one peak; a longer run separates them.
     After `initial.apply` a peak has an absolute strength too. Levels with a dipole give a stick spectrum.
     """
     from hgsolve.cli import spectra

@@ -133,7 +133,7 @@ class Wavefunction(ABC):
         return self._against(other)[0]
 
     def distance(self, other: "Wavefunction") -> float:
-        """‖ψ − other‖. To rounding, but only to 3e-7 between different functions on many axes."""
+        """‖ψ − other‖. It is exact to rounding, but only to 3e-7 between different bases on many axes."""
         if (other.precedence, other.size) > (self.precedence, self.size):
             return other.distance(self)
         _, inside, kept = self._against(other)
