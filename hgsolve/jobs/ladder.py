@@ -14,14 +14,12 @@ from typing import Any
 import numpy as np
 
 from hgsolve.drivers import advice
-from hgsolve.drivers.measure.gains import gain_of
 from hgsolve.drivers.measure.halving import may_halve
 from hgsolve.drivers.measure.levels import LevelPopulations
 from hgsolve.drivers.measure.rows import NEGATIVITY
 from hgsolve.drivers.propagate.budget import Accuracy
 from hgsolve.drivers.refine import (
     FINEST,
-    LANCZOS_AHEAD,
     Dataset,
     Estimate,
     Fineness,
@@ -31,9 +29,11 @@ from hgsolve.drivers.refine import (
     next_fineness,
 )
 from hgsolve.drivers.start import computed_start
+from hgsolve.jobs import verdict
 from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import RunReport
-from hgsolve.jobs.running import Run, Setup
+from hgsolve.jobs.run_setup import Setup, first_fineness
+from hgsolve.jobs.running import Run
 from hgsolve.jobs.saved_run import report_of, room_of
 from hgsolve.model.ancillas import with_ancillas
 from hgsolve.model.spec import Spec
@@ -43,7 +43,7 @@ from hgsolve.results.storage.checkpoint import Checkpoint, read_checkpoint
 from hgsolve.results.storage.result import load
 from hgsolve.results.storage.trajectory import TrajectoryWriter
 from hgsolve.results.wavefunctions.base import Wavefunction
-from hgsolve.runtime.arrays import Array, Reals
+from hgsolve.runtime.arrays import Array
 from hgsolve.runtime.errors import FunctionError, InputError, RunError
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.stopping import on_forced_stop, undisturbed
@@ -51,21 +51,10 @@ from hgsolve.spaces.choice import Choice
 from hgsolve.spaces.registry import space_module
 from hgsolve.spaces.starter import Computed
 
-_FIRST = {"grid": 4.0, "tensor": 4.0, "baths": 2.0}  # the first rung's tolerance, by basis; else 1
-# By the number of axes, where a grid is cheap. On a coarser one, ripples at a steep wall may set off a growth
-# that costs more than it saves.
-_FIRST_ON_FEW_AXES = {1: 0.1, 2: 0.3}
-_LOOSEST_SPACE = 0.3  # what places a basis and holds its start has no looser tolerance
-_AHEAD_OF_PSI = 30.0  # times the spec's `tolerance`, from which the ladder begins
-_STEPS_AHEAD, _LOOSEST_STEPS = 3e3, 0.1  # the steps' first tolerance: times the tightest one, and at most
 _NEGLIGIBLE = 0.1  # of a dataset's tolerance
 _PRECISION = 0.03  # of the tightest tolerance, for what is measured on a state
 _SHARE = 0.3  # of a dataset's tolerance may go to an error that all rungs share, before that is tightened
-_CULPRIT = 0.01  # of the largest error that stays, from which another is named
-_HIERARCHY_WORK = 10  # times its present work is what a hierarchy counts for, since it grows steeply
-_OPEN_STEPS_AHEAD = 15.0  # the steps of ρ begin tighter, since more of them cost less than a further rung
 _MOST_RUNGS = 40
-_STILL_ON_ITS_WAY = "part of the packet is still on its way at t_end, so a later t_end shrinks it"
 
 
 def is_met(spec: Spec, earlier: Checkpoint) -> bool:
@@ -205,13 +194,7 @@ class Ladder:
         elif self._rungs:
             asked = next_fineness(self._rungs, self._wanted, numerics.tolerance)
         else:
-            kind = "baths" if self._spec.problem.baths else numerics.basis
-            first = min(_FIRST.get(kind, 1.0), _AHEAD_OF_PSI * (numerics.tolerance or math.inf))
-            if kind == "grid":
-                first = min(first, _FIRST_ON_FEW_AXES.get(self._spec.problem.dimension, first))
-            ahead = _OPEN_STEPS_AHEAD if self._spec.problem.is_open else _STEPS_AHEAD
-            steps = min(first, _LOOSEST_STEPS, ahead * min(self._wanted.values()))
-            asked = Fineness(first, min(first, _LOOSEST_SPACE), steps, steps * LANCZOS_AHEAD)
+            asked = first_fineness(self._spec.problem, numerics)
         notes = {"rung": len(self._rungs), "asked": asked, "is_halved": self._is_halved}
         return Setup(
             replace(numerics, tolerance=asked.potential, misfit=self._misfit_for(asked)),
@@ -268,11 +251,8 @@ class Ladder:
         run.complete_rows()
         coarseness = run.space.coarseness_of(self._coarser) if self._coarser else 1.0
         self._coarser = run.space.snapshot(state.x, state.t)
-        datasets = self._datasets(run)
-        others = [state.errors[f"error_{part}"] for part in Fineness._fields[1:]]
-        reached = Fineness(
-            max(state.estimate - sum(others) - run.start_error, 0.0) + run.further_error, *others
-        )
+        datasets = verdict.datasets_of(run, problem, self._wanted, self._coarser)
+        reached = verdict.fineness_of(run)
         if self._rungs and (by_size := finer_by_size(reached, self._rungs[-1].reached, coarseness)):
             reached = by_size
             datasets = {name: dataset._replace(is_bounded=False) for name, dataset in datasets.items()}
@@ -285,13 +265,13 @@ class Ladder:
                 name: each._replace(errors=np.maximum(each.errors, negativity))
                 for name, each in found.items()
             }
-        largest = {name: _largest(each.errors, datasets[name]) for name, each in found.items()}
+        largest = {name: verdict.largest(each.errors, datasets[name]) for name, each in found.items()}
         differences = {name: each.difference for name, each in found.items()}
         negligible = min(
-            _NEGLIGIBLE * self._wanted[n] / (_largest(d.gain, d) or 1e-300) for n, d in datasets.items()
+            _NEGLIGIBLE * self._wanted[n] / (verdict.largest(d.gain, d) or 1e-300)
+            for n, d in datasets.items()
         )
-        work = run.space.size * problem.states * max(run.propagator.work.products, 1)
-        work *= (problem.states if problem.is_open else 1) * (_HIERARCHY_WORK if problem.baths else 1)
+        work = verdict.work_of(run, problem)
         self._rungs.append(Rung(setup.notes["asked"], reached, work, negligible, differences, largest))
         self._before = {name: dataset.values for name, dataset in datasets.items()}
         causes = {
@@ -302,10 +282,7 @@ class Ladder:
         is_last = (all(causes.values()) and not lacks_psi) or len(self._rungs) >= _MOST_RUNGS
         for name in problem.distributions if is_last else ():
             if name not in datasets:
-                values, gain, doubt, _ = run.distribution(name)
-                run.add_errors(
-                    name, np.broadcast_to(gain * (whole + run.further_error) + doubt, values.shape)
-                )
+                run.add_distribution(name)
         for name, each in found.items():
             run.add_errors(name, each.errors)
         self._totals = {
@@ -330,63 +307,15 @@ class Ladder:
     def _missed(self, errors: Mapping[str, float]) -> list[str]:
         return [name for name, most in self._wanted.items() if not errors.get(name, math.inf) <= most]
 
-    def _datasets(self, run: Run) -> dict[str, Dataset]:
-        problem, levels, datasets = self._spec.problem, run.meter.levels, {}
-        assert self._coarser is not None
-        shared, rows = run.start_error + run.inherited, run.writer.columns(("energy", "energy_spread"))
-        for name in self._wanted:
-            if name in problem.distributions:
-                dataset = run.distribution(name)
-            elif name == "level_energies" and levels:
-                dataset = Dataset(levels.energies, 0.0, levels.errors, True)
-            else:
-                gain = gain_of(name, problem, [self._coarser], abs(rows["energy"]) + rows["energy_spread"])
-                doubt = (
-                    levels.doubts
-                    if levels and name == "level_populations"
-                    else run.meter.doubts.get(name, 0.0)
-                )
-                is_bounded = name not in (*problem.observables, "energy", "momentum")
-                dataset = Dataset(run.writer.columns([name])[name], gain, doubt, is_bounded)
-            is_bounded = dataset.is_bounded and run.space.has_bound
-            datasets[name] = dataset._replace(
-                doubt=dataset.doubt + dataset.gain * shared, is_bounded=is_bounded
-            )
-        return datasets
-
     def _obstacle(self, run: Run, name: str, dataset: Dataset, found: Estimate) -> str | None:
         """Why no further rung would bring this dataset within its tolerance. None while one may."""
-        numerics, wanted, rung = self._numerics, self._wanted[name], self._rungs[-1]
-        gain, doubt = _largest(dataset.gain, dataset), _largest(dataset.doubt, dataset)
-        stuck: dict[str, float] = {}  # by the remedy, an error that stays
-        if gain * run.start_error > _SHARE * wanted and self._start and self._start[0] > FINEST:
-            if run.start_error < self._start[0]:  # it has met its tolerance, and may meet a lower one
-                self._start_tolerance = min(self._start[0] / 4, wanted / gain)
-                return None
-            stuck["the start cannot be computed more exactly"] = gain * run.start_error
-        if run.inherited:
-            stuck[run.remedies()["error_initial"]] = gain * run.inherited
-        if (own := doubt - gain * (run.start_error + run.inherited)) > 0:
-            is_early = name == "scattering_probability"
-            stuck[_STILL_ON_ITS_WAY if is_early else "it cannot be measured more exactly"] = own
-        if cause := advice.held_back(run.space, run.propagator.settled):
-            stuck[cause] = found.unseen.space
-        is_fixed = numerics.R or numerics.L is not None or numerics.product == "insertion"
-        if self._spec.problem.baths:  # a fit that misses what it is asked for is at its floor
-            is_fixed = is_fixed or rung.reached.potential > 2 * run.space.numerics.misfit
-        for part, key in {"potential": is_fixed, "time": numerics.h, "lanczos": numerics.m}.items():
-            if key or getattr(rung.asked, part) <= FINEST:
-                stuck[run.remedies()[f"error_{part}"]] = getattr(found.unseen, part)
-        if rung.asked.space <= FINEST:
-            return "what is left comes from rounding"
-        remaining = sum(stuck.values())
-        # The rest of the error is worth a further rung only while it is the larger part.
-        is_hopeless = (
-            remaining > wanted and len(self._rungs) > 2 and not 2 * remaining < rung.errors[name] < math.inf
-        )
-        ranked = sorted(stuck, key=stuck.__getitem__, reverse=True)
-        culprits = [cause for cause in ranked if stuck[cause] >= _CULPRIT * stuck[ranked[0]]]
-        return "; and ".join(culprits) if is_hopeless else None
+        wanted, gain = self._wanted[name], verdict.largest(dataset.gain, dataset)
+        asked = self._start[0] if self._start else 0.0
+        blames_start = gain * run.start_error > _SHARE * wanted and asked > FINEST
+        if blames_start and run.start_error < asked:  # it has met its tolerance, and may meet a lower one
+            self._start_tolerance = min(asked / 4, wanted / gain)
+            return None
+        return verdict.obstacle(run, self._numerics, name, dataset, found, self._rungs, blames_start)
 
     def _misses(self, causes: Mapping[str, str | None]) -> list[str]:
         errors = self._rungs[-1].errors
@@ -414,11 +343,6 @@ class Ladder:
         if status == "complete" or last.status == "running":  # one that met a looser tolerance stays complete
             TrajectoryWriter.resume(self._path, header).finish(status, last.wave, state, summary)
         return report_of(self._spec, self._shown, status, last.basis, state, summary)
-
-
-def _largest(figures: Reals | float, dataset: Dataset) -> float:
-    """Among the entries that have a value."""
-    return float(np.broadcast_to(figures, dataset.values.shape)[~np.isnan(dataset.values)].max(initial=0.0))
 
 
 def _decoded(asked: list[float], reached: list[float], *rest: Any) -> Rung:

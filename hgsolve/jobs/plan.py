@@ -5,7 +5,7 @@ from dataclasses import replace
 from hgsolve.drivers.start import computed_start
 from hgsolve.jobs.outputs import stored_spec
 from hgsolve.jobs.reports import Plan
-from hgsolve.jobs.running import schedule_of
+from hgsolve.jobs.run_setup import schedule_of
 from hgsolve.model.ancillas import with_ancillas
 from hgsolve.model.spec import Spec
 from hgsolve.runtime.monitor import Monitor

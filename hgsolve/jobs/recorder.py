@@ -46,9 +46,6 @@ class Recorder(Monitor):
     def checkpoint_is_due(self) -> bool:
         return time.perf_counter() >= self._checkpoint_at
 
-    def ask_for_checkpoint(self) -> None:
-        self._checkpoint_at = 0.0
-
     @contextmanager
     def checkpointing(self) -> Iterator[None]:
         """Times the writing of a checkpoint, and from that sets the next one."""

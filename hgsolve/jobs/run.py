@@ -1,18 +1,13 @@
 """`hgsolve run`: from a spec to a result file, by one run or by a ladder of them."""
 
 import os
-from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from hgsolve.drivers.measure.levels import LevelPopulations
-from hgsolve.drivers.propagate.budget import Accuracy
-from hgsolve.drivers.start import computed_start
 from hgsolve.jobs.ladder import Ladder, is_met
 from hgsolve.jobs.outputs import earlier_work
 from hgsolve.jobs.reports import RunReport
-from hgsolve.jobs.running import USUAL_ACCURACY, Run, Setup
+from hgsolve.jobs.run_setup import plain_setup
+from hgsolve.jobs.running import Run
 from hgsolve.jobs.saved_run import report_of
 from hgsolve.model.spec import Spec
 from hgsolve.results.storage.checkpoint import Checkpoint
@@ -46,7 +41,7 @@ def propagate(
                 ladder = Ladder(spec, path, choice, earlier, monitor)
                 del earlier
                 return ladder.climb()
-            run = Run(spec, path, earlier, monitor, _plain_setup(spec, choice))
+            run = Run(spec, path, earlier, monitor, plain_setup(spec, choice))
         del earlier
         with run.guarded():
             return _to_end(run, spec)
@@ -58,27 +53,12 @@ def _choice(spec: Spec, earlier: Checkpoint | None) -> Choice:
     return Choice(in_basis(spec.numerics, earlier.basis), earlier.state.get("basis_reason"))
 
 
-def _plain_setup(spec: Spec, choice: Choice) -> Setup:
-    (numerics, reason), problem = choice, spec.problem
-    precision = numerics.tolerance or USUAL_ACCURACY
-    return Setup(
-        numerics,
-        reason,
-        Accuracy(numerics.tolerance, numerics.h, numerics.m),
-        precision,
-        partial(computed_start, problem),
-        partial(LevelPopulations, problem, numerics, precision),
-    )
-
-
 def _to_end(run: Run, spec: Spec) -> RunReport:
     """A distribution in energy comes with its error in any case, since ψ's estimate does not show it."""
     if not run.to_end():
         return run.finish("interrupted")
     for name in spec.problem.distributions:
-        values, gain, doubt, _ = run.distribution(name)
-        error = run.propagator.settled.estimate + run.inherited + run.further_error
-        run.add_errors(name, np.broadcast_to(gain * error + doubt, values.shape))
+        run.add_distribution(name)
     return run.finish("complete")
 
 

@@ -1,9 +1,8 @@
 """One run in progress: it reads the propagator, measures its states, and writes the file."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -12,10 +11,9 @@ import numpy as np
 
 from hgsolve.drivers import advice
 from hgsolve.drivers.measure import halving
-from hgsolve.drivers.measure.distribution import bandwidth, energy_density, peak_of
-from hgsolve.drivers.measure.levels import LevelPopulations
+from hgsolve.drivers.measure.distribution import energy_density, peak_of
 from hgsolve.drivers.measure.rows import Meter
-from hgsolve.drivers.measure.scattering import Scattering
+from hgsolve.drivers.measure.scattering import Scattering, stops_per_row
 from hgsolve.drivers.propagate.budget import Accuracy, Budget
 from hgsolve.drivers.propagate.loop import Propagator
 from hgsolve.drivers.propagate.run_state import RunState
@@ -25,10 +23,10 @@ from hgsolve.jobs import saved_run
 from hgsolve.jobs.outputs import header_of, stored_spec
 from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import RunReport
+from hgsolve.jobs.run_setup import USUAL_ACCURACY, Setup, schedule_of
 from hgsolve.model.ancillas import mean_of_levels, with_ancillas
 from hgsolve.model.spec import Spec
-from hgsolve.model.spec.problem import Ancilla, Numerics
-from hgsolve.model.spec.rules import only_on_a_grid
+from hgsolve.model.spec.problem import Ancilla
 from hgsolve.results.storage.checkpoint import Checkpoint
 from hgsolve.results.storage.header import Header
 from hgsolve.results.storage.layout import row_dimensions
@@ -42,38 +40,6 @@ from hgsolve.runtime.monitor import Monitor
 from hgsolve.runtime.stopping import on_forced_stop
 from hgsolve.spaces.registry import SPACES, space_module
 from hgsolve.spaces.space import RecordedSpace
-from hgsolve.spaces.starter import Computed
-
-USUAL_ACCURACY = 1e-8  # of what is measured, where the spec has no tolerance
-_MIXED_SNAPSHOTS = 100, 10  # at least, by default; the second on a grid, which holds every level in full
-_FAR_ENERGIES = 10.0  # spreads from the start's mean energy, beyond which it holds nothing to scatter
-
-
-@dataclass(frozen=True)
-class Setup:
-    """How one run is made. A plain run has the spec's own accuracy, and a rung of a ladder has another."""
-
-    numerics: Numerics  # with the basis chosen
-    reason: str | None  # for that choice
-    accuracy: Accuracy
-    precision: float  # of what is measured on a state
-    start: Callable[[Numerics, Monitor], Computed | None]
-    levels: Callable[[Monitor], LevelPopulations]
-    coarser: Wavefunction | None = None  # the last state of a run that this one must be finer than
-    is_halved: bool = False  # it ends halfway, and the autocorrelation is doubled
-    notes: Mapping[str, Any] = field(default_factory=dict)  # for its checkpoints
-
-
-def schedule_of(spec: Spec, every: float | None = None) -> Schedule:
-    """The rows of the result. `every` is that of the run which this one continues."""
-    problem, output = spec.problem, spec.output
-    schedule = Schedule.of(
-        problem.t_start, problem.t_end, spec.numerics.h, every or output.every, output.coefficients
-    )
-    if output.coefficients != "some":
-        return schedule
-    is_on_grid = spec.numerics.basis == "grid" or bool(only_on_a_grid(problem))
-    return replace(schedule, coefficients=max((schedule.rows - 1) // _MIXED_SNAPSHOTS[is_on_grid], 1))
 
 
 class Run:
@@ -126,7 +92,9 @@ class Run:
         space = cast(RecordedSpace, propagator.space)
         self.recorder.warn_all(space.warnings)
         if problem.scatters:
-            self._stride = self._stride_for(propagator.state)
+            self._stride = stops_per_row(
+                problem, propagator.state.sample, self._rows_at.every, setup.precision
+            )
             propagator.schedule = self._stops()
             self._scattering = Scattering(
                 space, propagator.state.sample.spread, propagator.schedule.every, {}
@@ -139,18 +107,6 @@ class Run:
             thermal_energy=mean_of_levels(whole[0], computed.wave) if computed else 0.0,
         )
         return propagator, TrajectoryWriter.start(self._path, header, wave)
-
-    def _stride_for(self, first: RunState) -> int:
-        """A sum over time for each energy needs states that are closer than the rows may be."""
-        problem, (_, mean, spread, *_) = self._problem, first.sample
-        assert problem.energies is not None
-        if abs(problem.energies - mean).min() > _FAR_ENERGIES * spread:
-            cause = f"the start holds none of these energies: its own are {mean:.6g} ± {spread:.3g}"
-            raise InputError(
-                cause, "Move them there, or give the start another momentum.", key="output.energies"
-            )
-        width = bandwidth(problem.energies, mean, spread, self._setup.precision)
-        return math.ceil(self._rows_at.every * width / (2 * math.pi * problem.hbar))
 
     def _stops(self) -> Schedule:
         return replace(self._rows_at, every=self._rows_at.every / self._stride)
@@ -294,6 +250,12 @@ class Run:
         self.writer.others["energy_grid"] = ("energy_grid",), problem.energies
         self.writer.others[name] = dimensions[: values.ndim], values
         return dataset
+
+    def add_distribution(self, name: str) -> None:
+        """Write a distribution that has no tolerance, with the error that follows from ψ's estimate."""
+        values, gain, doubt, _ = self.distribution(name)
+        error = self.propagator.settled.estimate + self.inherited + self.further_error
+        self.add_errors(name, np.broadcast_to(gain * error + doubt, values.shape))
 
     def add_errors(self, name: str, errors: Array) -> None:
         """The dataset error_NAME."""

@@ -20,14 +20,9 @@ _POINTS = 400  # on which the mean of an axis that is not shown is taken
 def depends_on_time(stored_spec: str) -> bool | None:
     """Whether H does. None where the spec needs files that are gone."""
     try:
-        problem = load_spec(stored_spec, purpose="any").problem
+        return load_spec(stored_spec, purpose="any").problem.is_driven
     except InputError:
         return None
-    return bool(problem.kicks) or any(
-        entry.timed
-        for part in (problem.potential, problem.momenta, problem.absorbers)
-        for entry in part.values()
-    )
 
 
 def transitions_of(result: Result) -> Transitions | None:

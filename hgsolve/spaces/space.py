@@ -10,7 +10,7 @@ A space may integrate part of that by parts. Then `Sample.tail` is the norm of t
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from hgsolve.model.spec.problem import Numerics, Operator, Problem
 from hgsolve.model.timeline import Timeline
@@ -48,6 +48,11 @@ class CannotGrow(Exception):
 
     def __init__(self, obstacle: Obstacle) -> None:
         self.obstacle = obstacle
+
+
+def refuse(obstacle: Obstacle) -> NoReturn:
+    """Raise CannotGrow. It serves as the `build` of a proposal that is known to be of no use."""
+    raise CannotGrow(obstacle)
 
 
 class Sample(NamedTuple):

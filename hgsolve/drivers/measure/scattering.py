@@ -14,14 +14,28 @@ from typing import Any
 
 import numpy as np
 
+from hgsolve.drivers.measure.distribution import bandwidth
 from hgsolve.model.expression.tree import Constant, multiply
 from hgsolve.model.spec.problem import Operator, Problem
 from hgsolve.runtime.arrays import Array, Complexes, Reals
-from hgsolve.spaces.space import RecordedSpace
+from hgsolve.runtime.errors import InputError
+from hgsolve.spaces.space import RecordedSpace, Sample
 
 _FADING = 0.15  # of the run; the earlier sum has ended where the later one begins to fade
 _LEAST_DENSITY = 1e-3  # of that of a Gaussian with the start's spread, at its peak
 _SAFETY = 1.5
+_FAR_ENERGIES = 10.0  # spreads from the start's mean energy, beyond which it holds nothing to scatter
+
+
+def stops_per_row(problem: Problem, first: Sample, every: float, accuracy: float) -> int:
+    """How many states the sums need in the time `every` between two rows. `first` samples the start."""
+    assert problem.energies is not None
+    mean, spread = first.energy, first.spread
+    if abs(problem.energies - mean).min() > _FAR_ENERGIES * spread:
+        cause = f"the start holds none of these energies: its own are {mean:.6g} ± {spread:.3g}"
+        raise InputError(cause, "Move them there, or give the start another momentum.", key="output.energies")
+    width = bandwidth(problem.energies, mean, spread, accuracy)
+    return math.ceil(every * width / (2 * math.pi * problem.hbar))
 
 
 class Scattering:

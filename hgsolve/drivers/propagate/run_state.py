@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 from hgsolve.drivers.propagate.growth import Growth
 from hgsolve.drivers.propagate.step_control import Control
 from hgsolve.numerics.integrator import State
+from hgsolve.results.storage.layout import ERROR_PARTS
 from hgsolve.runtime.arrays import Reals
 from hgsolve.spaces.space import Sample, SampledState
-
-_PARTS = ("error_initial", "error_basis", "error_potential", "error_time", "error_lanczos")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +25,7 @@ class RunState:
 
     @classmethod
     def first(cls, x: State, sample: Sample, loss: float) -> "RunState":
-        errors = dict.fromkeys(_PARTS, 0.0)
+        errors = dict.fromkeys(ERROR_PARTS, 0.0)
         return cls(sample.t, x, errors, sample).charged(initial=loss, basis=sample.tail).covering(sample.tail)
 
     @property

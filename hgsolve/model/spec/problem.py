@@ -156,6 +156,11 @@ class Problem:
         return len(self.ancillas[0].energies) if self.ancillas and not self.bare else 1
 
     @property
+    def is_driven(self) -> bool:
+        """Whether H depends on time, in its absorbers or by a kick too."""
+        return bool(self.kicks) or any(f.timed for f in self.functions)
+
+    @property
     def is_open(self) -> bool:
         """Whether the equation is one for ρ."""
         return bool(self.lindblad or self.baths)
@@ -173,8 +178,7 @@ class Problem:
     @property
     def scatters(self) -> bool:
         """Whether the probabilities of scattering are among what is measured."""
-        is_constant = not (self.kicks or any(f.timed for f in self.functions))
-        return self.energies is not None and bool(self.absorbers) and is_constant
+        return self.energies is not None and bool(self.absorbers) and not self.is_driven
 
     @property
     def distributions(self) -> list[str]:

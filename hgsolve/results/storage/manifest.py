@@ -48,7 +48,7 @@ def write_result(
     starts = np.cumsum([0, *(array.nbytes for array in arrays.values())]).tolist()
     private = layout.streamed(header, "checkpoint", ("checkpoint",), (starts[-1],), np.uint8, arrays.values)
 
-    shown = {name: _plain(value) for name, value in summary.items() if value is not None}
+    shown = {name: plain(value) for name, value in summary.items() if value is not None}
     spec = _storable(header.spec)
     manifest = json.dumps(
         {
@@ -85,7 +85,8 @@ def write_result(
     return write_container(file, attributes, [*variables, private])
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """A NumPy scalar as Python's own number; anything else as it is."""
     return value.item() if isinstance(value, np.generic) else value
 
 

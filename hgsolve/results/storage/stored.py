@@ -16,7 +16,7 @@ from hgsolve.results.storage import layout
 from hgsolve.results.storage.container import checksum
 from hgsolve.results.storage.files import real_path
 from hgsolve.results.storage.header import decode_header
-from hgsolve.results.storage.manifest import text_checksum
+from hgsolve.results.storage.manifest import plain, text_checksum
 from hgsolve.results.storage.migration import migrated_header, migrated_spec
 from hgsolve.results.storage.source import Replaced, Source
 from hgsolve.runtime.arrays import Array
@@ -44,7 +44,7 @@ class StoredFile:
         self._file = Source(self.path, self.shown)
         with self.hdf() as hdf:
             self._check_format(hdf.attrs)
-            self.attributes = {name: _plain(value) for name, value in hdf.attrs.items()}
+            self.attributes = {name: plain(value) for name, value in hdf.attrs.items()}
             self.status: str = self.attributes["status"]
             spec, manifest = self.attributes["spec"], self.attributes.pop("manifest")
             if text_checksum(manifest) != self.attributes.pop("manifest_checksum"):
@@ -122,7 +122,3 @@ class StoredFile:
             raise InputError(cause, "Upgrade hgsolve.", file=self.shown)
         if version not in range(1, layout.LATEST_FORMAT + 1) or "manifest" not in attributes:
             raise InputError("this HDF5 file is no hgsolve result", "Name another file.", file=self.shown)
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value

@@ -22,7 +22,6 @@ from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.sparse import SparseWave
 from hgsolve.runtime.arrays import Complexes, Integers
 from hgsolve.spaces.space import (
-    CannotGrow,
     Expectation,
     Moments,
     Obstacle,
@@ -32,6 +31,7 @@ from hgsolve.spaces.space import (
     Refined,
     Sample,
     Shortage,
+    refuse,
 )
 from hgsolve.spaces.sparse import limits, saved
 from hgsolve.spaces.sparse.dynamics import FUNCTIONS, Dynamics
@@ -127,7 +127,7 @@ class SparseSpace(RecordedSpace):
         members, scores, total = dynamics.lacking(x, sample)
         if not len(members) or limits.is_rounding(dynamics, sample.basis_rate):
             obstacle = Obstacle("rounding" if len(members) else "rough")
-            return Proposal(self.parts, partial(_refuse, obstacle))
+            return Proposal(self.parts, partial(refuse, obstacle))
         larger = larger_set(dynamics, shortage, members, scores, total)
         return Proposal(
             self.parts,
@@ -149,7 +149,7 @@ class SparseSpace(RecordedSpace):
         origin = self._projected.after_growth(larger.positions_of(old))
         space = SparseSpace(self._model, larger, self._start, origin, self._filtered_at)
         if limits.is_too_stiff(self._dynamics, space._dynamics):
-            _refuse(Obstacle("stiff"))
+            refuse(Obstacle("stiff"))
         if self.warnings:  # those of a larger set say the same with other figures
             space.warnings = self.warnings
         # What is unresolved between walls stays the same part of the state.
@@ -221,7 +221,3 @@ class SparseSpace(RecordedSpace):
             np.square(self._dynamics.moments.means(x)).sum(axis=0) / 2 * self._model.path.start.endless
         )
         return "moving" if ((displaced > _FAR) & (quanta < (1 + _COMPACT) * displaced)).any() else None
-
-
-def _refuse(obstacle: Obstacle) -> Refined:
-    raise CannotGrow(obstacle)

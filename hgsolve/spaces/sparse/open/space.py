@@ -19,7 +19,6 @@ from hgsolve.runtime.machine import memory_limit, program_memory
 from hgsolve.runtime.simd import LANES
 from hgsolve.spaces.space import (
     WAITING_ROWS,
-    CannotGrow,
     Expectation,
     Moments,
     Obstacle,
@@ -29,6 +28,7 @@ from hgsolve.spaces.space import (
     Refined,
     Sample,
     Shortage,
+    refuse,
 )
 from hgsolve.spaces.sparse.dynamics import FUNCTIONS
 from hgsolve.spaces.sparse.growth import with_lacking
@@ -106,7 +106,7 @@ class OpenSpace(RecordedSpace):
         members, scores, total = self._dynamics.lacking(x, sample.t)
         members, scores = lacking_in(equation, base, members, scores)
         if not len(members):
-            return Proposal(self.parts, partial(_refuse, Obstacle("rounding")))
+            return Proposal(self.parts, partial(refuse, Obstacle("rounding")))
         larger = with_lacking(
             base,
             (members, scores, total),
@@ -117,11 +117,11 @@ class OpenSpace(RecordedSpace):
             equation.modes,
         )
         if larger is None:
-            return Proposal(self.parts, partial(_refuse, Obstacle("rounding")), limit + 1, math.inf)
+            return Proposal(self.parts, partial(refuse, Obstacle("rounding")), limit + 1, math.inf)
         if max(larger.sizes) > _LONGEST_AXIS and self.numerics.max_size is None:
-            return Proposal(self.parts, partial(_refuse, Obstacle("long", f"{_LONGEST_AXIS}")))
+            return Proposal(self.parts, partial(refuse, Obstacle("long", f"{_LONGEST_AXIS}")))
         if not equation.turns.hold(larger.sizes[equation.modes :]):
-            return Proposal(self.parts, partial(_refuse, Obstacle("levels")))
+            return Proposal(self.parts, partial(refuse, Obstacle("levels")))
         # Rows of few states alone would leave the kernel's panels half empty.
         if not equation.modes or (self._index_set is base and equation.states < LANES):
             larger = balanced(larger, limit)
@@ -218,7 +218,3 @@ class OpenSpace(RecordedSpace):
         for number, fit in enumerate(equation.fits):
             saved[f"bath{number}"] = fit.numbers()
         return saved
-
-
-def _refuse(obstacle: Obstacle) -> Refined:
-    raise CannotGrow(obstacle)

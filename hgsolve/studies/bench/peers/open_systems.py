@@ -6,7 +6,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from hgsolve.jobs.run import propagate
-from hgsolve.jobs.running import schedule_of
+from hgsolve.jobs.run_setup import schedule_of
 from hgsolve.model.spec import load_spec
 from hgsolve.results.storage.result import load
 from hgsolve.runtime.monitor import Monitor
