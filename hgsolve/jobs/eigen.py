@@ -37,7 +37,10 @@ def find_levels(
     resume: bool = False,
     monitor: Monitor = Monitor(),  # noqa: B008
 ) -> EigenReport:
-    """With `resume`, a result that holds these levels is left alone, and one with fewer is redone."""
+    """Find the lowest levels, and write them to `output`.
+
+    With `resume`, a result that holds these levels is left alone, and one with fewer is redone.
+    """
     if isinstance(levels, bool) or not hasattr(levels, "__index__") or (levels := operator.index(levels)) < 1:
         raise InputError(f"the number of levels must be a whole number from 1, not {levels!r}")
     if spec.numerics.product == "insertion":
@@ -58,7 +61,7 @@ def find_levels(
 
 
 class _Stopped(Exception):
-    """The monitor asked for it, and a checkpoint is written."""
+    """Ends a search after the monitor has asked to stop and a checkpoint is written."""
 
 
 class _Job:
@@ -103,7 +106,7 @@ class _Job:
             self._save("running")
 
     def _save(self, status: str) -> bool:
-        """False while the search has nothing to show."""
+        """Write the levels as they stand. False while the search has nothing to show."""
         spec, search, recorder = self._spec, self._search, self._recorder
         if (levels := search.levels()) is None:
             return False
@@ -145,7 +148,7 @@ def _shortfall(levels: Levels, tolerance: float | None) -> str:
 
 
 def _report(path: Path, count: int) -> EigenReport:
-    """From the file, so that it says the same when a finished search is resumed."""
+    """The report, read from the file, so that it says the same when a finished search is resumed."""
     with load(path) as result:
         levels, size = [], 0
         for level in range(min(count, len(result))):

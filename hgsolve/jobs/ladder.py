@@ -68,7 +68,10 @@ def is_met(spec: Spec, earlier: Checkpoint) -> bool:
 
 
 class _RungMonitor(Monitor):
-    """It shows the error reached beside a rung's progress. Warnings wait, as only the last rung's count."""
+    """The monitor of one rung, which adds the error reached so far to the line of progress.
+
+    It drops the warnings, since only the last rung's count, and the ladder passes those on.
+    """
 
     def __init__(self, monitor: Monitor, heading: str) -> None:
         self._monitor, self._heading = monitor, heading
@@ -81,7 +84,10 @@ class _RungMonitor(Monitor):
 
 
 class Ladder:
-    """The rungs of one result. `earlier` is a finished one, or the first while it is on its way."""
+    """The runs, or rungs, that lead to one result.
+
+    `earlier` is the checkpoint in the result's file: a finished rung, or the first one, unfinished.
+    """
 
     def __init__(
         self, spec: Spec, path: Path, choice: Choice, earlier: Checkpoint | None, monitor: Monitor
@@ -110,7 +116,7 @@ class Ladder:
             files.remove_next(self._path)
 
     def _on_its_way(self, finished: Checkpoint) -> Checkpoint | None:
-        """The file in the parts folder, if it holds the beginning of the very next rung."""
+        """The checkpoint in the parts folder, if it holds the beginning of the very next rung."""
         try:
             going = read_checkpoint(self._next)
         except InputError:
@@ -121,7 +127,7 @@ class Ladder:
         )
 
     def climb(self) -> RunReport:
-        """Until every tolerance is met, or nothing that is left to the solver would help."""
+        """Run rungs until every tolerance is met, or nothing that is left to the solver would help."""
         for warning in self._spec.warnings:
             self._monitor.warn(warning)
         while True:
@@ -138,7 +144,7 @@ class Ladder:
                 return replace(report, output=self._shown)
 
     def _rung(self) -> RunReport:
-        """Run the next one. Once it is finished, it is the result."""
+        """Run the next rung. Once it is finished, it replaces the result."""
         path, setup = self._next if self._rungs else self._path, self._setup()
         with files.explaining_failure(self._path):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -156,7 +162,7 @@ class Ladder:
         return report
 
     def _after_failure(self, error: Exception) -> RunReport:
-        """A finer rung that a limit refuses ends the ladder. Any other failure leaves it to be resumed."""
+        """End the ladder if a limit has refused a finer rung. After any other failure, it can be resumed."""
         cause = error.__cause__ if isinstance(error, RunError) else error
         if not self._rungs:
             raise error
@@ -188,6 +194,7 @@ class Ladder:
         return f"refinement {len(self._rungs) + 1}, {reached}"
 
     def _setup(self) -> Setup:
+        """The setup of the rung that was interrupted, or else of the next one."""
         numerics = self._numerics
         if self._going:
             asked = Fineness(*self._going.state["asked"])
@@ -209,7 +216,10 @@ class Ladder:
         )
 
     def _misfit_for(self, asked: Fineness) -> float:
-        """That of the baths enters in first order. It falls at each rung, to show, until it is negligible."""
+        """The error allowed to the baths' fits, which enters the datasets in first order.
+
+        It falls from rung to rung, so that the differences show it, until it is negligible.
+        """
         if not self._rungs:
             return self._numerics.misfit
         return max(min(asked.space**2, self._rungs[-1].reached.potential / 2), self._rungs[-1].negligible)
@@ -219,7 +229,10 @@ class Ladder:
         return max(min(_PRECISION * min(self._wanted.values()), self._numerics.tolerance or 1e-3), FINEST)
 
     def _start_for(self, numerics: Numerics, monitor: Monitor) -> Computed | None:
-        """Its error enters every dataset in first order, so it is computed once, and well, for all rungs."""
+        """The computed start.
+
+        Its error enters every dataset in first order, so all rungs share a good one.
+        """
         problem, tolerance = (
             self._spec.problem,
             max(min(self._start_tolerance, numerics.tolerance or 1), FINEST),
@@ -305,10 +318,11 @@ class Ladder:
         return run.finish("complete" if is_last else "running", notes, summary)
 
     def _missed(self, errors: Mapping[str, float]) -> list[str]:
+        """The datasets whose errors are above their tolerances, or unknown."""
         return [name for name, most in self._wanted.items() if not errors.get(name, math.inf) <= most]
 
     def _obstacle(self, run: Run, name: str, dataset: Dataset, found: Estimate) -> str | None:
-        """Why no further rung would bring this dataset within its tolerance. None while one may."""
+        """As `verdict.obstacle`, but a start that is too rough is first computed more exactly."""
         wanted, gain = self._wanted[name], verdict.largest(dataset.gain, dataset)
         asked = self._start[0] if self._start else 0.0
         blames_start = gain * run.start_error > _SHARE * wanted and asked > FINEST
@@ -318,6 +332,7 @@ class Ladder:
         return verdict.obstacle(run, self._numerics, name, dataset, found, self._rungs, blames_start)
 
     def _misses(self, causes: Mapping[str, str | None]) -> list[str]:
+        """A sentence for each dataset that has missed its tolerance."""
         errors = self._rungs[-1].errors
         return [
             f"the error of {name} is {errors.get(name, math.inf):.2g}, and its "

@@ -21,6 +21,7 @@ _COMMANDS = {"run": "a run", "eigen": "a level search"}
 
 
 def default_output(spec: Spec) -> Path:
+    """The result's path where the caller gives none: `output.file`, or runs/NAME.h5."""
     return spec.output.file or Path("runs", f"{spec.name}.h5")
 
 
@@ -35,6 +36,7 @@ def stored_spec(spec: Spec, basis: str, frame: Frame | None) -> str:
 
 
 def header_of(spec: Spec, text: str) -> Header:
+    """The header of the spec's result, which stores `text` as the spec."""
     problem = spec.problem
     return Header(
         spec=text,

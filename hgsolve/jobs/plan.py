@@ -18,6 +18,7 @@ _SCALARS_IN_A_ROW = 13
 
 
 def plan(spec: Spec) -> Plan:
+    """The basis, the memory and the file size that the spec's work would begin with."""
     problem, numerics = spec.problem, spec.numerics
     if numerics.observable_tolerance:  # a ladder's rungs come to this in the end, or sooner
         numerics = replace(numerics, tolerance=numerics.likely_tolerance)

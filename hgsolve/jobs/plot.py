@@ -19,7 +19,10 @@ from hgsolve.runtime.threads import numerical_work
 
 
 def plot(result: Result, request: Request, output: Path | None) -> Figure:
-    """Draws, and saves to `output`. Of an animation, which needs one, it returns the last frame."""
+    """Draw the picture, and save it if there is an `output`.
+
+    An animation needs an `output`, and returns its last frame.
+    """
     if output:
         export.check_target(output, (".gif",) if request.animate else export.PICTURES)
         protect_sources([result.path], [output])

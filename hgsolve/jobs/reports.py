@@ -19,6 +19,8 @@ class Plan:
 
 @dataclass(frozen=True)
 class RunReport:
+    """The summary of a run: how it ended, what it cost, and its errors."""
+
     output: Path
     status: str  # complete or interrupted; a failure raises RunError
     space: str  # sparse, grid or tensor
@@ -44,6 +46,8 @@ class RunReport:
 
 @dataclass(frozen=True)
 class Level:
+    """One level of an `EigenReport`."""
+
     energy: float
     residual: float  # ‖(PHP − E) c‖
     error: float  # estimated distance to the exact level
@@ -53,6 +57,8 @@ class Level:
 
 @dataclass(frozen=True)
 class EigenReport:
+    """The summary of a level search: how it ended, what it cost, and its levels."""
+
     output: Path
     status: str
     basis: str

@@ -25,7 +25,7 @@ def propagate(
     resume: bool = False,
     monitor: Monitor,
 ) -> RunReport:
-    """With `resume`, a result that already has what the spec asks for is left alone."""
+    """Run the spec into `output`. With `resume`, a result that has what the spec asks for is left alone."""
     path = Path(output)
     with claim(path), numerical_work():
         earlier = earlier_work(spec, path, "run", overwrite=overwrite, resume=resume)
@@ -54,7 +54,10 @@ def _choice(spec: Spec, earlier: Checkpoint | None) -> Choice:
 
 
 def _to_end(run: Run, spec: Spec) -> RunReport:
-    """A distribution in energy comes with its error in any case, since ψ's estimate does not show it."""
+    """Finish a plain run.
+
+    A distribution in energy gets its own errors, as ψ's estimate does not show them.
+    """
     if not run.to_end():
         return run.finish("interrupted")
     for name in spec.problem.distributions:
@@ -67,6 +70,7 @@ def _end_of(earlier: Checkpoint) -> float:
 
 
 def _is_finished(spec: Spec, path: Path, earlier: Checkpoint) -> bool:
+    """Whether the result already has all that the spec asks for. An earlier t_end is refused."""
     start, end, before = spec.problem.t_start, spec.problem.t_end, _end_of(earlier)
     reached = before if "rungs" in earlier.state else earlier.state["t"]
     if end != before and ((end - start) * (reached - start) < 0 or abs(end - start) <= abs(reached - start)):
@@ -78,7 +82,7 @@ def _is_finished(spec: Spec, path: Path, earlier: Checkpoint) -> bool:
 
 
 def _can_go_on(spec: Spec, earlier: Checkpoint) -> bool:
-    """Rungs are compared over one span, and so are a scattering's sums. A new span begins them anew."""
+    """Whether the checkpoint is of use. A ladder and a scattering need one span, so a new one starts anew."""
     is_ladder, wants_ladder = "rung" in earlier.state, bool(spec.numerics.observable_tolerance)
     is_extended = spec.problem.t_end != _end_of(earlier)
     return is_ladder == wants_ladder and not (is_extended and (is_ladder or spec.problem.scatters))

@@ -43,7 +43,7 @@ from hgsolve.spaces.space import RecordedSpace
 
 
 class Run:
-    """It begins where `earlier` stopped, or else at the start."""
+    """One run and its file. It begins at the checkpoint `earlier`, or else at the start."""
 
     def __init__(
         self, spec: Spec, path: Path, earlier: Checkpoint | None, monitor: Monitor, setup: Setup
@@ -71,7 +71,7 @@ class Run:
             self._reached(self.propagator.state)  # an observable that cannot be taken is the spec's fault
 
     def _schedule(self, every: float | None) -> Schedule:
-        """That of the rows. A halved run has as many of them, and keeps the snapshots of the first half."""
+        """The schedule of the rows. A halved run has as many, and keeps the snapshots of the first half."""
         schedule = schedule_of(self._spec, every)
         if not self._setup.is_halved:
             return schedule
@@ -109,6 +109,7 @@ class Run:
         return propagator, TrajectoryWriter.start(self._path, header, wave)
 
     def _stops(self) -> Schedule:
+        """The times at which the loop stops: the rows, and those between them that a scattering needs."""
         return replace(self._rows_at, every=self._rows_at.every / self._stride)
 
     def _resume(self, earlier: Checkpoint) -> tuple[Propagator, TrajectoryWriter]:
@@ -140,14 +141,14 @@ class Run:
 
     @property
     def _accuracy(self) -> Accuracy:
-        """The run is as exact as ever if an inherited error alone spoils the tolerance."""
+        """The setup's accuracy less the inherited error, unless that error alone spoils the tolerance."""
         accuracy = self._setup.accuracy
         if accuracy.tolerance and self.inherited < 0.9 * accuracy.tolerance:
             return accuracy._replace(tolerance=accuracy.tolerance - self.inherited)
         return accuracy
 
     def _header(self, wave: Wavefunction) -> Header:
-        """The rungs of a ladder place their bases anew, so no S and center go with its spec."""
+        """The file's header. A ladder stores no S and center, since each rung places its basis anew."""
         has_frame = isinstance(wave, SparseWave) and not self._spec.numerics.observable_tolerance
         frame = cast(SparseWave, wave).frame if has_frame else None
         header = header_of(self._spec, stored_spec(self._spec, self._setup.numerics.basis, frame))
@@ -166,7 +167,7 @@ class Run:
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
-        """A failure within marks the file, and keeps its rows and its last checkpoint."""
+        """A context in which a failure marks the file, and keeps its rows and its last checkpoint."""
         try:
             with self._spec.locating(), on_forced_stop(lambda: self.writer.abandon(None)):
                 yield
@@ -181,7 +182,7 @@ class Run:
             raise
 
     def to_end(self) -> bool:
-        """False if the monitor has asked to stop before it."""
+        """Step to t_end, writing rows and checkpoints. False if the monitor has asked to stop before it."""
         propagator, recorder, schedule = self.propagator, self.recorder, self.propagator.schedule
         was_large, space = False, None
         while (state := propagator.state).t != schedule.end:
@@ -201,6 +202,7 @@ class Run:
         return True
 
     def _reached(self, state: RunState) -> None:
+        """Measure a state at which the loop has stopped, and write its row if one is due."""
         space, count, is_last = self.space, self._rows.count, state.t == self._problem.t_end
         if self._scattering:
             self._scattering.add(space, state.x, state.t)
@@ -228,7 +230,7 @@ class Run:
             )
 
     def distribution(self, name: str) -> Dataset:
-        """At the end of the run, `energy_density` or `scattering_probability`. The file gets it too."""
+        """Compute `energy_density` or `scattering_probability` at the end, and add it to the file."""
         problem, state, space, setup = self._problem, self.propagator.settled, self.space, self._setup
         assert problem.energies is not None
         dimensions: tuple[str, ...] = ("energy_grid",)
@@ -258,7 +260,7 @@ class Run:
         self.add_errors(name, np.broadcast_to(gain * error + doubt, values.shape))
 
     def add_errors(self, name: str, errors: Array) -> None:
-        """The dataset error_NAME."""
+        """Add the dataset error_NAME to the file."""
         other = self.writer.others.get(name)
         dimensions = other[0] if other else ("time", *row_dimensions(name, errors.ndim - 1))
         self.writer.others[f"error_{name}"] = dimensions, errors

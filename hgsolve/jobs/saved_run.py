@@ -40,6 +40,7 @@ class Rows:
 
 
 def encode(propagator: Propagator, rows: Rows) -> dict[str, Any]:
+    """The entries that the loop needs to go on from its last settled state."""
     state, budget, growth = propagator.settled, propagator.budget, propagator.settled.growth
     h = state.control.h if state.control.h < math.inf else 0.0
     return {
@@ -82,19 +83,20 @@ def _read_growth(saved: Saved) -> Growth:
 
 
 def read_rows(saved: Saved) -> Rows:
+    """The count of the rows, and the last one, as `encode` saved them."""
     time, norm, energy = saved["last_row"]
     return Rows(saved["rows"], time, norm, energy)
 
 
 def read_errors(saved: Saved) -> dict[str, float]:
-    """Those that the run itself has made."""
+    """The errors that the run itself has made, by part."""
     errors = dict(zip(ERROR_PARTS, saved["errors"], strict=True))
     errors["error_basis"] += saved.get("output_loss", 0.0)  # of a grid's state in Hermite functions
     return errors
 
 
 def reported_errors(saved: Saved) -> dict[str, float]:
-    """As the last row shows them: with the error of the file that the run started from."""
+    """The errors as the last row shows them: with that of the file which the run started from."""
     errors = read_errors(saved)
     return errors | {"error_initial": errors["error_initial"] + saved.get("inherited", 0.0)}
 
@@ -102,7 +104,10 @@ def reported_errors(saved: Saved) -> dict[str, float]:
 def read_propagator(
     saved: Saved, space: Space, x: State, loss: float, accuracy: Accuracy, schedule: Schedule
 ) -> Propagator:
-    """`x` is the saved state in `space`, and `loss` what it lost on the way there."""
+    """The loop as `encode` saved it.
+
+    `x` is the saved state in `space`, and `loss` what it lost on the way.
+    """
     h, *control = saved["control"]
     sample = Sample(**dict(zip(_SAMPLE, saved["sample"], strict=True)))
     state = RunState(
@@ -133,7 +138,7 @@ def report_of(
     saved: Saved,
     summary: Saved,
 ) -> RunReport:
-    """From what a run has saved, so that it says the same when a finished one is resumed."""
+    """The report, from what a run has saved, so that it says the same when a finished one is resumed."""
     rows, errors = read_rows(saved), reported_errors(saved)
     absorbed = saved.get("absorbed", 0.0) + np.zeros((len(spec.problem.absorbers), spec.problem.states))
     return RunReport(

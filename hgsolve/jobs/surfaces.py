@@ -18,7 +18,7 @@ _POINTS = 400  # on which the mean of an axis that is not shown is taken
 
 
 def depends_on_time(stored_spec: str) -> bool | None:
-    """Whether H does. None where the spec needs files that are gone."""
+    """Whether H depends on time. None where the spec needs files that are gone."""
     try:
         return load_spec(stored_spec, purpose="any").problem.is_driven
     except InputError:
@@ -26,7 +26,7 @@ def depends_on_time(stored_spec: str) -> bool | None:
 
 
 def transitions_of(result: Result) -> Transitions | None:
-    """Those of a level search, if some of its observables are the dipole."""
+    """The transitions from a result's lowest level, if some of its observables are the dipole."""
     dipoles = dipoles_among(filter(result.__contains__, result.header.observables))
     return transitions(result, dipoles) if dipoles else None
 

@@ -13,6 +13,8 @@ _SPECIALISTS = {"grid": grid, "tensor": tensor}  # the sparse basis takes whatev
 
 
 class Choice(NamedTuple):
+    """The basis that is used, and why."""
+
     numerics: Numerics  # with the `basis` that is used
     reason: str | None  # why the solver took it; None if the spec names it
 

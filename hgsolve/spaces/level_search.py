@@ -48,7 +48,10 @@ class Demand(NamedTuple):
     wells: Sequence[Well]  # in which no level lives yet; the space takes in a packet at each
 
     def urgency(self, levels: int) -> Reals:
-        """From 0 to 1. No guard outranks the levels asked for, and one with room to spare has no say."""
+        """Each level's weight in the choice of the next space, from 0 to 1.
+
+        No guard outranks the levels asked for, and a level that is well within its tolerance has no weight.
+        """
         worst = max(self.excess[:levels].max(), 1e-300)
         return np.where(self.excess >= 0.4 * min(worst, 1), np.minimum(self.excess, worst) / worst, 0.0)
 
@@ -95,7 +98,7 @@ class Solution(ABC):
 
     @property
     def errors(self) -> Reals:
-        """Of each energy. They allow for a level from further up that may end in this one's place.
+        """The error of each energy. It allows for a higher level that may end up in this one's place.
 
         Where V is unbounded below, one that falls so far is leaving the well, and takes no level's place.
         """
@@ -158,15 +161,15 @@ class LevelSpace(ABC, Generic[S]):
 
     @abstractmethod
     def first(self) -> S:
-        """In the space that is given, or that a stopped search has left, or else in a small one."""
+        """Solve in the space that is given, or that a stopped search has left, or else in a small one."""
 
     @abstractmethod
     def enlarged(self, solution: S, demand: Demand) -> S:
-        """In a larger space, which the residuals and the demand choose."""
+        """Solve in a larger space, which the residuals and the demand choose."""
 
     @abstractmethod
     def challenged(self, solution: S) -> S | None:
-        """Again, with fresh random vectors, in a space that is wider also where no residual leads.
+        """Look for missed levels: solve from fresh random vectors, in a space that is wider in every way.
 
         None if there is nothing to add. Beside a space that may not grow, this only measures the errors.
         """
@@ -184,9 +187,12 @@ class LevelSpace(ABC, Generic[S]):
         """What a resumed search needs beside the waves: arrays and plain data, by names that stay."""
 
     def polished(self, solution: S) -> S:
-        """With smaller residuals, where a growing space is solved only as well as its energies need."""
+        """The solution with smaller residuals.
+
+        A growing space is solved only as well as its energies need.
+        """
         return solution
 
     def warnings(self, solution: S) -> list[str]:
-        """About keys that only this space has."""
+        """The warnings about keys that only this space has."""
         return []

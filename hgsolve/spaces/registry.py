@@ -24,7 +24,7 @@ class SpaceModule(Protocol):
     """The functions of each `entry`."""
 
     def starter(self, problem: Problem, numerics: Numerics) -> Starter:
-        """For a start that has to be computed."""
+        """The operations from which a start without a closed form is computed."""
 
     def start(self, problem: Problem, numerics: Numerics, computed: Computed | None) -> RecordedSpace:
         """The first space of a run, for what the start driver has computed or else for a closed form."""
@@ -41,10 +41,10 @@ class SpaceModule(Protocol):
     def levels(
         self, problem: Problem, numerics: Numerics, wanted: Wanted, earlier: SavedSearch | None
     ) -> LevelSpace[Any]:
-        """For the level search."""
+        """The space of a level search, new or as an `earlier` search has left it."""
 
     def plan(self, problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:
-        """For `hgsolve check`, which computes no eigenstate."""
+        """The size and the cost of the first space, for `hgsolve check`, which computes no eigenstate."""
 
 
 def space_module(basis: str) -> SpaceModule:

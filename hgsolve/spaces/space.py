@@ -71,6 +71,8 @@ class Sample(NamedTuple):
 
 
 class SampledState(NamedTuple):
+    """A state together with its sample."""
+
     x: State
     sample: Sample
 
@@ -133,6 +135,8 @@ class Moments(NamedTuple):
 
 
 class Expectation(NamedTuple):
+    """An expectation value, and the error of measuring it."""
+
     value: float
     doubt: float  # the most by which the space's own approximation of the operator may have changed it
 
@@ -159,7 +163,7 @@ class Space(ABC):
 
     @abstractmethod
     def sample(self, x: State, t: float) -> Sample:
-        """With H taken at t, which may be a little off the state's own time."""
+        """The energy of x and its rates of error. H is taken at t, which may be a little off x's own time."""
 
     @abstractmethod
     def sampling_interval(self, sample: Sample) -> float:
@@ -177,7 +181,7 @@ class Space(ABC):
         raise NotImplementedError
 
     def symmetrised(self, x: State) -> State:
-        """Without what a step has added to x of another symmetry than that of `identical`."""
+        """x projected on the symmetry of `identical`, which a step may have broken by rounding."""
         return x
 
     def peak_time(self, first: float, last: float) -> float | None:
@@ -210,22 +214,28 @@ class RecordedSpace(Space):
 
     @abstractmethod
     def moments(self, x: State, t: float, sample: Sample, is_own: bool) -> Moments:
-        """The sample is that of x if `is_own`, and otherwise the next one."""
+        """The expectation values of a row.
+
+        The sample is that of x if `is_own`, and otherwise the next one.
+        """
 
     @abstractmethod
     def expectation(self, operator: Operator, x: State, t: float) -> Expectation:
-        """That of a Hermitian operator. An InputError says that the space cannot hold it."""
+        """⟨x|operator|x⟩ for a Hermitian operator. An InputError says that the space cannot hold it."""
 
     @abstractmethod
     def overlap_with_start(self, x: State, t: float) -> complex:
         """⟨ψ(t_start)|x⟩."""
 
     def taken_over(self, x: State, earlier: "RecordedSpace") -> State:
-        """A vector of a space from which this one has grown. Only a space that takes absorbers needs it."""
+        """A vector of an earlier space from which this one has grown, as a vector of this one.
+
+        Only a space that takes absorbers needs it, for the sums of a scattering.
+        """
         raise NotImplementedError
 
     def exceeding(self, wave: Wavefunction) -> "RecordedSpace":
-        """For the same start, a space that is larger in every part than that of a coarser run's last state.
+        """A space for the same start that is larger in every part than that of a coarser run's last state.
 
         A space whose parts all fall with the tolerance need not change.
         """

@@ -41,7 +41,7 @@ class Starter(ABC):
 
     @abstractmethod
     def levels(self, wanted: Wanted) -> LevelSpace[Any]:
-        """For the levels of H, or of `initial.potential`."""
+        """The space in which to search for the levels of H, or of `initial.potential`."""
 
     @abstractmethod
     def closed_form(self, accuracy: float) -> Computed:

@@ -39,7 +39,7 @@ def stops_per_row(problem: Problem, first: Sample, every: float, accuracy: float
 
 
 class Scattering:
-    """The sums of one run. They are vectors of the space that they were last added to."""
+    """The Fourier sums ψ_E of one run. They are vectors of the space that they were last added to."""
 
     def __init__(self, space: RecordedSpace, spread: float, every: float, saved: Mapping[str, Any]) -> None:
         """`spread` is that of the start's energy, and `every` the time between two calls of `add`."""
@@ -50,7 +50,7 @@ class Scattering:
         self._density: Complexes = saved.get("scattering_density", np.zeros(len(self._energies), complex))
 
     def add(self, space: RecordedSpace, x: Complexes, t: float) -> None:
-        """The state at the next of the even times."""
+        """Add the state at the next of the evenly spaced times."""
         elapsed = t - self._problem.t_start
         phases = (
             np.exp(1j * self._energies / self._problem.hbar * elapsed) * self._every / (1 if elapsed else 2)
@@ -70,6 +70,7 @@ class Scattering:
         self._density = self._density + weights[0] * phases * space.overlap_with_start(x, t)
 
     def _in(self, space: RecordedSpace) -> Complexes:
+        """The sums as vectors of this space, which may have grown since."""
         assert self._sums is not None
         if space is self._space:
             return self._sums
@@ -77,7 +78,7 @@ class Scattering:
         return np.array(moved).reshape(2, len(self._energies), -1)
 
     def encode(self, space: RecordedSpace) -> dict[str, Any]:
-        """For a checkpoint in this space."""
+        """The entries of a checkpoint in this space."""
         self._sums, self._space = self._in(space), space
         return {
             "scattering_sums": self._sums,
@@ -86,7 +87,7 @@ class Scattering:
         }
 
     def probabilities(self, space: RecordedSpace) -> tuple[Reals, Reals, Reals]:
-        """As (energies, absorbers, states): the shares, their errors from the run's end, and their gains."""
+        """The probabilities, their errors and their gains, each as (energies, absorbers, states)."""
         problem = self._problem
         taken = np.array([[_taken(problem, space, x) for x in sums] for sums in self._in(space)])
         totals, density = taken.sum(axis=(2, 3)), self._density.real / (np.pi * problem.hbar)

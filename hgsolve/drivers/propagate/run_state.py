@@ -12,6 +12,8 @@ from hgsolve.spaces.space import Sample, SampledState
 
 @dataclass(frozen=True, eq=False)
 class RunState:
+    """The state x at the time t, its errors so far, and what the loop has learnt on the way."""
+
     t: float
     x: State
     errors: dict[str, float]  # error_basis and error_potential are counted up to the sample
@@ -25,6 +27,7 @@ class RunState:
 
     @classmethod
     def first(cls, x: State, sample: Sample, loss: float) -> "RunState":
+        """The state at the start, whose projection has lost `loss`."""
         errors = dict.fromkeys(ERROR_PARTS, 0.0)
         return cls(sample.t, x, errors, sample).charged(initial=loss, basis=sample.tail).covering(sample.tail)
 
@@ -37,14 +40,14 @@ class RunState:
         return SampledState(self.x, self.sample)
 
     def charged(self, **parts: float) -> "RunState":
-        """With these errors added, as in `charged(time=1e-9)`."""
+        """The same state with these errors added, as in `charged(time=1e-9)`."""
         errors = {
             name: value + parts.get(name.removeprefix("error_"), 0.0) for name, value in self.errors.items()
         }
         return replace(self, errors=errors)
 
     def covering(self, tail: float) -> "RunState":
-        """With an estimate that answers for a tail of this size. The estimate never falls."""
+        """The same state, with an estimate that includes a tail of this size. The estimate never falls."""
         if tail <= self.tail_paid:
             return self
         return replace(self.charged(basis=tail - self.tail_paid), tail_paid=tail)

@@ -51,7 +51,7 @@ class Units:
 
 
 class Bath(NamedTuple):
-    """Each of the `couplings` A has a harmonic bath of this kind to itself, by which H gains A ⊗ B."""
+    """One entry of `baths`. Each of its `couplings` A has a harmonic bath to itself: H gains A ⊗ B."""
 
     couplings: tuple[Operator, ...]
     density: Expr  # J, in which t stands for the energy w
@@ -135,13 +135,13 @@ class Problem:
         return replace(self, absorbers={}, absorbing_operators={}, kicks={}, lindblad={}, baths={})
 
     def absorber(self, name: str) -> Operator:
-        """Its W, whichever kind it is."""
+        """The operator W of one absorber, whether it is a plain function or not."""
         plain = {Slot(state, state): self.absorbers[name] for state in range(self.states)}
         return self.absorbing_operators.get(name, plain)
 
     @property
     def functions(self) -> list[Expr]:
-        """All that H is made of, with its absorbers."""
+        """All the functions that H is made of, with those of its absorbers."""
         absorbing = (function for name in self.absorbers for function in set(self.absorber(name).values()))
         return [*self.potential.values(), *self.momenta.values(), *absorbing]
 
@@ -152,7 +152,7 @@ class Problem:
 
     @property
     def copies(self) -> int:
-        """The levels of a thermal start on a grid. They stand side by side as states do, without an axis."""
+        """The number of wavefunctions that a grid steps side by side: the levels of a thermal start, or 1."""
         return len(self.ancillas[0].energies) if self.ancillas and not self.bare else 1
 
     @property
@@ -182,12 +182,12 @@ class Problem:
 
     @property
     def distributions(self) -> list[str]:
-        """The datasets against energy."""
+        """The names of the run's datasets against energy."""
         return ["energy_density"] * (self.energies is not None) + ["scattering_probability"] * self.scatters
 
     @property
     def datasets(self) -> list[str]:
-        """Those of a run that hold physics, and so may have a tolerance."""
+        """The names of the run's datasets that hold physics, and so may have a tolerance."""
         optional = {
             "populations": self.states > 1,
             "density_matrix": self.states > 1 and self.is_mixed,
@@ -247,7 +247,7 @@ class Numerics:
 
     @property
     def likely_tolerance(self) -> float | None:
-        """The one on ψ that a run will come to. An expectation value errs by about its square."""
+        """About the tolerance on ψ that a run will need. An expectation value errs by about its square."""
         wanted = [min(most**0.5, 0.3) for most in self.observable_tolerance.values()]
         return min([*wanted, self.tolerance] if self.tolerance else wanted, default=None)
 
@@ -259,6 +259,8 @@ class Numerics:
 
 @dataclass(frozen=True)
 class Output:
+    """The settings under `output`: the result's path, its rows, its snapshots and its checkpoints."""
+
     file: Path | None
     every: float | None
     coefficients: str | int  # as in the spec, or `some` for about as many as a run has rows by default

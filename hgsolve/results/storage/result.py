@@ -35,7 +35,10 @@ def load(path: str | os.PathLike[str]) -> "Result":
 
 
 class UnlessDataset:
-    """A method that gives way to an observable of its name. `Result.density(result, …)` still reaches it."""
+    """Decorates a method that an observable of the same name hides.
+
+    `Result.density(result, …)` still reaches the method.
+    """
 
     def __init__(self, method: Callable[..., Any]) -> None:
         self._method = method
@@ -105,7 +108,7 @@ class Result:
 
     @cached_property
     def _dimensions(self) -> dict[str, tuple[str, ...]]:
-        """Of all but the coordinates, each of which is its own dimension."""
+        """The dimensions of each dataset but the coordinates, each of which is its own dimension."""
         stored = self._stored
         while True:
             try:

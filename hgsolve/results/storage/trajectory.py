@@ -38,7 +38,10 @@ UNFINISHED_JOIN_BYTES = 1 << 28
 
 
 class TrajectoryWriter:
-    """For the holder of `lock.claim(path)`. It keeps the multi-indices that it is given, uncopied."""
+    """The writer of one run's file. The caller must hold `lock.claim(path)`.
+
+    It keeps the multi-indices that it is given, uncopied.
+    """
 
     def __init__(self, path: Path, packing: Packing, history: str) -> None:
         self._path, self._packing, self._origin = path, packing, provenance(history)
@@ -54,7 +57,10 @@ class TrajectoryWriter:
 
     @classmethod
     def start(cls, path: str | os.PathLike[str], header: Header, wave: Wavefunction) -> "TrajectoryWriter":
-        """`wave` shows how ψ is held, and is not written. An old result stays until the first checkpoint."""
+        """A writer for a new run. An old result stays until the first checkpoint.
+
+        `wave` only shows how ψ is held, and is not written.
+        """
         writer = cls(files.real_path(path), packing_for(header, wave), "")
         writer._guards_earlier = writer._path.exists()
         return writer
@@ -87,7 +93,10 @@ class TrajectoryWriter:
 
     @undisturbed()
     def add_row(self, values: Mapping[str, Any], wave: Wavefunction | None) -> None:
-        """The first row fixes the names. `wave` makes a row a snapshot. `basis` is a moving basis's Frame."""
+        """Append a row, and with a `wave` its snapshot.
+
+        The first row fixes the names. The value `basis` is a moving basis's Frame.
+        """
         values = dict(values)
         frame = values.pop("basis", None)
         if self._header.moving:
@@ -112,7 +121,10 @@ class TrajectoryWriter:
 
     @undisturbed()
     def replace_rows(self, columns: Mapping[str, Array], stride: int) -> None:
-        """Row n of these has the time of the old row `stride` · n. A snapshot between two is dropped."""
+        """Replace all rows, as a halved run does at its end. New row n has the time of old row `stride` · n.
+
+        A snapshot between two new rows is dropped.
+        """
         if len(self._snapshots) and self._snapshots.table()[-1, 0] % stride:
             self.drop_last_snapshot()
         self._snapshots.renumber(stride)
@@ -152,6 +164,7 @@ class TrajectoryWriter:
         return loss
 
     def drop_last_snapshot(self) -> None:
+        """Forget the latest snapshot. Its row stays."""
         if len(self._snapshots):
             self._snapshots.drop_last()
             self._forms.pop()
@@ -160,12 +173,16 @@ class TrajectoryWriter:
 
     @undisturbed()
     def checkpoint(self, wave: Wavefunction, state: State) -> None:
+        """Replace the file by one with all rows so far, from which the run can go on."""
         with files.explaining_failure(self._path):
             self._publish("running", self._with(wave, state), {}, self._extent())
 
     @undisturbed()
     def finish(self, status: str, wave: Wavefunction, state: State, summary: Summary) -> None:
-        """The state stays, so that the run can be extended. Unless it is interrupted, it ends as one file."""
+        """Write the file for the last time. Unless the run is interrupted, it ends as one file.
+
+        The state stays in it, so that the run can be extended.
+        """
         with files.explaining_failure(self._path):
             self._conclude(status, self._with(wave, state), summary, self._extent())
         self._close()
@@ -206,11 +223,15 @@ class TrajectoryWriter:
             self._conclude("failed", state, {"failure": reason}, mark)
 
     def _with(self, wave: Wavefunction, state: State) -> State:
-        """Only snapshots fix the order of the columns, which so does not depend on when checkpoints fall."""
+        """The state with the entries of its wave. Only snapshots fix the order of the columns.
+
+        So that order does not depend on when checkpoints fall.
+        """
         self._listing = copy(self._packing)
         return {**state, **wave_entries(self._header, wave, self._listing.pack(wave))}
 
     def _extent(self) -> dict[str, int]:
+        """How much is written so far, which a checkpoint keeps as its mark."""
         return {
             "rows": len(self._rows or ()),
             "snapshots": len(self._snapshots),
@@ -227,6 +248,7 @@ class TrajectoryWriter:
         self._rows.extend(columns)
 
     def _take_over(self, stored: StoredFile, rows: int, snapshots: int) -> None:
+        """Take the first rows and snapshots of the stored file as this writer's own."""
         if rows:
             self._restart_rows({name: stored.dataset(name)[:rows] for name in stored.manifest["rows"]})
         for part, start, stop in parts_of(stored):
@@ -239,6 +261,7 @@ class TrajectoryWriter:
         self._forms = [{name: lines[index] for name, lines in forms.items()} for index in range(snapshots)]
 
     def _conclude(self, status: str, state: State, summary: Summary, mark: dict[str, int]) -> None:
+        """Write the last version of the file, with its parts joined unless that would take too long."""
         if not self._snapshots.parts:
             self._publish(status, state, summary, mark)
         elif status in ("complete", "running"):
@@ -249,6 +272,10 @@ class TrajectoryWriter:
             self._publish(status, state, summary, mark)
 
     def _join(self, before: str, after: str, state: State, summary: Summary, mark: dict[str, int]) -> None:
+        """Join the parts into one file.
+
+        The result names that file first, so a killed join can be finished.
+        """
         joined = files.new_part_name()
         self._publish(before, state, summary, mark, joined=joined)
         try:
@@ -261,6 +288,7 @@ class TrajectoryWriter:
     def _publish(
         self, status: str, state: State, summary: Summary, mark: dict[str, int], **notes: str
     ) -> None:
+        """Replace the result by one that names its parts, and remove the parts that it does not name."""
         self._snapshots.make_durable()
         parts = [(part.name, part.count) for part in self._snapshots.parts]
         self._write(self._path, status, state, summary, {"mark": mark, "parts": parts, **notes})

@@ -50,9 +50,10 @@ _SPLIT = 4.0  # quanta that a packet gains about a moving basis
 
 
 class SparseSpace(RecordedSpace):
-    """`start` is None in a resumed run, and `origin` until the start is projected.
+    """The Hermite functions, or those of other axes, on one index set.
 
-    `filtered_at` is the time at which the highest energies were last taken out of the state.
+    `start` is None in a resumed run, and `origin` until the start is projected. `filtered_at` is the time at
+    which the highest energies were last taken out of the state.
     """
 
     parts = (FUNCTIONS,)
@@ -97,7 +98,7 @@ class SparseSpace(RecordedSpace):
         return self._dynamics.sample(x, t)
 
     def kicked(self, x: Complexes, operator: Operator) -> tuple[Complexes, dict[Part, float]]:
-        """Here a kick is free of x."""
+        """The kick as a matrix on the electronic states. Only a grid is given one that depends on x."""
         phases = np.zeros((self.problem.states,) * 2, complex)
         for slot, entry in operator.items():
             phases[slot.row, slot.column] = evaluate(entry, {}) / self.problem.hbar

@@ -47,12 +47,12 @@ _SNAPSHOT_SHARE = 0.03  # of the tightest tolerance may be missing from a snapsh
 
 
 def memory_needed(equation: Equation, size: float) -> float:
-    """For a run on so many members."""
+    """The bytes that a run on so many members needs."""
     return size * (16 * _VECTORS * equation.states + _MARGIN_BYTES * (equation.modes + 2 * equation.axes + 2))
 
 
 def generator_for(equation: Equation, base: IndexSet, present: Generator | None = None) -> Generator:
-    """One whose factors reach past the set: the `present` one, if they do."""
+    """A generator whose factors reach past the set: the `present` one, if its factors do."""
     depths, own = np.split(np.array(base.sizes, int), [equation.modes])
     if present and (own + 2 <= present.sizes).all() and (depths <= present.depth).all():
         return present
@@ -62,7 +62,10 @@ def generator_for(equation: Equation, base: IndexSet, present: Generator | None 
 
 
 class OpenSpace(RecordedSpace):
-    """On the square of the set `base`. `start` is ρ at t_start, and `start_error` what is wrong with it."""
+    """The density matrix and its hierarchy, with the set `base` for both the ket and the bra.
+
+    `start` is ρ at t_start, and `start_error` its error.
+    """
 
     parts, has_bound = (FUNCTIONS,), False
 
@@ -175,7 +178,7 @@ class OpenSpace(RecordedSpace):
         return max(-float(self._eigenpairs(x)[0][-1]), 0.0)
 
     def overlap_with_start(self, x: Complexes, t: float) -> complex:
-        """That of the system and its baths together. Only a spec that asks for it has the block."""
+        """The autocorrelation of system and baths together. Only a spec that asks for it has its block."""
         equation = self.equation
         positions, start = self._averaged_start
         own = x.reshape(self.problem.states, equation.bra_states, -1)[:, -1, positions]
@@ -195,7 +198,7 @@ class OpenSpace(RecordedSpace):
         return self._decomposed[1:]
 
     def snapshot(self, x: Complexes, t: float) -> SparseWave:
-        """Σ_m √w_m |ψ_m⟩|m⟩ of ρ's eigenvectors, without the weights that are negligible or negative."""
+        """ρ as the wavefunction Σ_m √w_m |ψ_m⟩|m⟩, without the weights that are negligible or negative."""
         weights, vectors = self._eigenpairs(x)
         count = max(int(np.count_nonzero(weights > self._loss / len(weights))), 1)
         parts = vectors[:, :, :count] * np.sqrt(abs(weights[:count]))
