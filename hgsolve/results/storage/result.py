@@ -189,7 +189,7 @@ class Result:
         return values.reshape(np.shape(x) + np.shape(p))
 
     def wave(self, time: float | None = None, level: int | None = None) -> Wavefunction:
-        """One snapshot or level in any basis, chosen as for `psi`. It gives densities and overlaps too."""
+        """One snapshot or level, chosen as for `psi`, as a wave function in whichever basis it has."""
         index = self._snapshot_at(time, level) if self.kind == "run" else self._level(time, level)
         (array,) = read_vectors(self._stored, index, index + 1)
         form, frame = {name: self[name][index] for name in self._packing.form_names}, None
@@ -199,7 +199,10 @@ class Result:
         return self._packing.unpack(array, form, frame)
 
     def state(self, time: float | None = None, level: int | None = None) -> tuple[Frame, Integers, Complexes]:
-        """The basis, its multi-indices and the coefficients (states, basis), chosen as for `psi`."""
+        """(frame, multi_index, coefficients) of one snapshot or level, with `basis: fixed` or `moving`.
+
+        The frame has the basis's `center` and `scale`, and the coefficients have the shape (states, basis).
+        """
         wave = self.wave(time, level)
         if not isinstance(wave, SparseWave):
             cause = f"a result with basis: {self.header.space} holds no list of coefficients"
