@@ -19,10 +19,12 @@ _FARTHEST_APART = 2.0  # ‖ψ − φ‖ of two normalised states
 
 
 def printable(text: str) -> str:
+    """The text with its control characters escaped, so that it cannot steer a terminal."""
     return _CONTROL.sub(lambda found: ascii(found.group())[1:-1], text)
 
 
 def print_text(text: str = "") -> None:
+    """Print a line of the answer."""
     print(printable(text))
 
 
@@ -83,6 +85,7 @@ def log(message: str) -> None:
 
 
 def warn(message: str) -> None:
+    """Print a warning on standard error."""
     log(f"warning: {message}")
 
 
@@ -100,6 +103,7 @@ def print_levels(
 
 
 def error_fields(estimate: float, parts: Mapping[str, float], tolerance: float | None) -> dict[str, str]:
+    """The summary's lines for the error estimate and for its parts."""
     wanted = "" if tolerance is None else f" (tolerance {tolerance:g})"
     total = f"{estimate:.2e}{wanted}"
     if estimate > _FARTHEST_APART:
@@ -109,10 +113,12 @@ def error_fields(estimate: float, parts: Mapping[str, float], tolerance: float |
 
 
 def labelled(quantity: str, unit: str) -> str:
+    """A column's heading: the quantity over its unit, if it has one."""
     return quantity if unit == "1" else f"{quantity}/{unit}"
 
 
 def basis_size(size: int, basis: str) -> str:
+    """A size in words: in points, coefficients or functions, as suits the basis."""
     return counted(size, {"grid": "point", "tensor": "coefficient"}.get(basis, "function"))
 
 
@@ -124,14 +130,17 @@ def basis_fields(size: int, basis: str, reason: str | None) -> dict[str, str]:
 
 
 def counted(count: int, noun: str) -> str:
+    """The count with its noun, in the plural where it needs it."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def with_unit(number: str, unit: str) -> str:
+    """The number followed by its unit, if it has one."""
     return number if unit == "1" else f"{number} {unit}"
 
 
 def format_seconds(seconds: float) -> str:
+    """A duration in words, such as 3 min 20 s."""
     if seconds < 99.5:
         return f"{seconds:.2g} s"
     minutes, rest = divmod(round(seconds), 60)

@@ -53,6 +53,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on sta
 
 
 def refuse_together(**flags: object) -> None:
+    """Refuse more than one of these options."""
     given = [f"--{name.replace('_', '-')}" for name, value in flags.items() if value]
     if len(given) > 1:
         raise InputError(f"{' and '.join(given)} exclude each other", "Give one of them.")

@@ -5,11 +5,13 @@ from hgsolve.runtime.exit_status import ExitStatus
 
 
 def note_idle_keys(keys: list[str], quiet: bool) -> None:
+    """Tell the user of keys that this command does not use."""
     if keys and not quiet:
         display.log(f"note: without effect here: {', '.join(keys)}")
 
 
 def conclude(status: str, shortfall: str | None) -> ExitStatus:
+    """The exit status of finished or interrupted work, after a line on why it is not 0."""
     if status == "interrupted":
         display.log("stopped by a signal; run it again with --resume to continue")
         return ExitStatus.INTERRUPTED

@@ -21,6 +21,7 @@ _arrivals: int | None = None
 
 
 def stop_requested() -> bool:
+    """Whether a signal has asked to stop, or the sweep that started this process has gone."""
     parent = os.environ.get(PARENT_VARIABLE)
     return _first_request is not None or (parent is not None and parent != str(os.getppid()))
 

@@ -64,6 +64,8 @@ class SweepRun:
 
 @dataclass(frozen=True)
 class Sweep:
+    """The runs of a sweep, one for each combination of its keys' values."""
+
     folder: Path
     name: str
     keys: tuple[str, ...]
@@ -100,6 +102,7 @@ def read_sweep(folder: str | os.PathLike[str]) -> Sweep:
 
 
 def write_sweep(sweep: Sweep) -> None:
+    """Replace the sweep's list of runs in its folder."""
     stored: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": sweep.name, "keys": sweep.keys}
     stored |= {"levels": sweep.levels} if sweep.levels else {}
     for part, runs in (("runs", sweep.runs), ("retired", sweep.retired)):

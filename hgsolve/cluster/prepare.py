@@ -44,6 +44,8 @@ class Stopped(Exception):
 
 @dataclass(frozen=True)
 class Workload:
+    """A sweep's runs, finished and unfinished, and what the unfinished ones need."""
+
     sweep: Sweep
     finished: dict[str, ExitStatus]  # by name
     unfinished: list[SweepRun]

@@ -32,6 +32,7 @@ class Script:
 
 
 def require_sbatch() -> None:
+    """Refuse --slurm on a machine without sbatch."""
     if not shutil.which("sbatch"):
         remedy = (
             "Run this on the cluster's login node, or install Slurm's client (Debian's slurm-client).\n"

@@ -21,6 +21,7 @@ _ERROR_END = r"^\s*Error termination (via|request)"
 
 
 def recognises(text: str) -> bool:
+    """Whether the text is a log of Gaussian."""
     return bool(
         re.search(
             r"Entering Gaussian System|Gaussian \d\d[:,]|Gaussian, Inc\.|FORCE CONSTANTS IN NORMAL MODES",

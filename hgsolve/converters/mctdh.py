@@ -22,10 +22,12 @@ Lines = list[tuple[int, str]]
 
 
 def recognises(text: str) -> bool:
+    """Whether the text is an operator file."""
     return bool(re.search(r"(?mi)^\s*(hamiltonian|op_define|parameter)-section\b", text))
 
 
 def read(lines: list[str]) -> Model:
+    """The Hamiltonian in the lines of such a file."""
     sections: dict[str, Lines] = {"op_define": [], "parameter": [], "labels": [], "hamiltonian": []}
     warnings = []
     for name, line, body in _sections(lines):

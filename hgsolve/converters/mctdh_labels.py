@@ -49,7 +49,10 @@ class Factor(NamedTuple):
 
 
 class Labels:
-    """Those of one file. A definition is read only when H uses it, as others may serve other operators."""
+    """The labels of one file.
+
+    A definition is read only when H uses it, as others may serve other operators.
+    """
 
     def __init__(self, parameters: Parameters) -> None:
         self._parameters = parameters

@@ -50,6 +50,8 @@ _TOKEN = re.compile(
 
 
 class Parameters:
+    """The parameters of one file, in atomic units."""
+
     def __init__(self) -> None:
         self.values: dict[str, complex] = {}
         self.units: list[str] = []  # each time that one was used

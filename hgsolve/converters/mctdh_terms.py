@@ -18,6 +18,8 @@ _HARMONIC = 0.5  # by this share a mode's q² may differ from ω/2, if it is a d
 
 
 class Term(NamedTuple):
+    """One line of an MCTDH Hamiltonian: a coefficient times an operator on each of some modes."""
+
     line: int
     coefficient: complex  # in hartree
     labels: dict[int, str]  # by mode

@@ -28,6 +28,7 @@ Lines = Iterator[tuple[int, str]]
 
 
 def recognises(text: str) -> bool:
+    """Whether the text is an input of VHCI."""
     return bool(
         re.search(r"(?mi)^\s*Modes:\s*\d", text)
         and re.search(r"(?mi)^\s*(Force_constants|Max_quanta|HCI_Eps):", text)
@@ -35,6 +36,7 @@ def recognises(text: str) -> bool:
 
 
 def read(all_lines: list[str]) -> Model:
+    """The force field in the lines of such a file."""
     model, seen = Model("", "cm-1"), set()
     lines: Lines = ((n, text.strip()) for n, text in enumerate(all_lines, 1) if text.strip())
     for line, text in lines:

@@ -29,6 +29,8 @@ _FINEST = 1e-10  # of a level's distance
 
 
 class Gibbs(NamedTuple):
+    """A Gibbs state as the wavefunction Σ_m √w_m ψ_m ⊗ |m⟩."""
+
     wave: Wavefunction  # on the problem's axes, and then the ancillas
     ancillas: list[Ancilla]
     error: float  # by how much it changes an expectation value, as the error of a wavefunction would
@@ -44,7 +46,7 @@ class _Part(NamedTuple):
 
 
 def gibbs_state(problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor) -> Gibbs:
-    """That of `initial.potential`, or else of H(t_start) without its absorbers."""
+    """The Gibbs state of `initial.potential`, or else of H(t_start) without its absorbers."""
     source = problem.initial.surface or replace(problem.isolated(), observables={})
     if numerics.basis == "grid":
         part = _part(tuple(range(problem.dimension)), source, numerics, accuracy, monitor)
@@ -59,7 +61,7 @@ def gibbs_state(problem: Problem, numerics: Numerics, accuracy: float, monitor: 
 def _part(
     axes: tuple[int, ...], problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor
 ) -> _Part:
-    """More levels are sought until those above them weigh too little."""
+    """The Gibbs state of one group of coupled axes. Levels are sought until those above weigh too little."""
     warmth, tail_weight = problem.initial.thermal_energy, _TAIL_SHARE * accuracy
     depth = _depth(problem, _RARE * min(numerics.observable_tolerance.values(), default=accuracy))
     # How much an error of the energies changes the weights, and turns the autocorrelation.
@@ -100,7 +102,7 @@ def _part(
 
 
 def _weights(levels: Levels, warmth: float) -> Reals:
-    """At zero temperature, the copies of the lowest level share it."""
+    """The Boltzmann weights. At zero temperature, the copies of the lowest level share the weight."""
     heights = levels.energies - levels.energies[0]
     blur = 2 * np.nan_to_num(levels.errors + levels.errors[0]) + 1e-10 * heights[-1]
     weights = np.exp(-heights / warmth) if warmth else 1.0 * (heights <= blur)
@@ -108,7 +110,7 @@ def _weights(levels: Levels, warmth: float) -> Reals:
 
 
 def _weight_beyond(heights: Reals, weights: Reals, warmth: float, dimension: int) -> float:
-    """That of the levels above these: copies of the last, and then twice the density of the upper half."""
+    """An estimate of the weight of all higher levels: copies of the last, then twice the density so far."""
     half = len(heights) // 2
     if not (span := heights[-1] - heights[half - 1]) > 0:
         return math.inf if weights[-1] else 0.0
@@ -135,7 +137,7 @@ def _refuse(reason: str) -> NoReturn:
 
 
 class _Quiet(Monitor):
-    """A search's warnings are of its highest levels, whose errors are weighed here."""
+    """A monitor without warnings. Those of a search are about its highest levels, which are weighed here."""
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
@@ -145,6 +147,7 @@ class _Quiet(Monitor):
 
 
 def _stacked(levels: Levels, weights: Reals) -> Wavefunction:
+    """The levels as one wavefunction, each times the root of its weight."""
     if isinstance(first := levels.waves[0], GridWave):
         values = [wave.values[0] for wave in levels.waves[: len(weights)] if isinstance(wave, GridWave)]
         return replace(first, values=(np.transpose(values) * np.sqrt(weights)).T)
@@ -161,7 +164,7 @@ def _stacked(levels: Levels, weights: Reals) -> Wavefunction:
 
 
 def _product(parts: list[_Part], problem: Problem, accuracy: float) -> TrainWave:
-    """Each ancilla follows its own axes."""
+    """The product of the parts as a tensor train, in which each ancilla follows its own axes."""
     center, scale, order, cores = np.zeros(problem.dimension), np.ones(problem.dimension), [], []
     for number, (axes, _, wave, _) in enumerate(parts):
         center[list(axes)], scale[list(axes)] = wave.frame.center[:-1], wave.frame.scale[:-1]

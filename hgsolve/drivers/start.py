@@ -46,7 +46,7 @@ def computed_start(problem: Problem, numerics: Numerics, monitor: Monitor) -> Co
 
 
 def _thermal(problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor) -> Computed:
-    """The autocorrelation has the energies of the transitions, which so count from 0."""
+    """The thermal start. Its `source_energy` is 0, as its autocorrelation has transition energies."""
     from hgsolve.drivers.gibbs import gibbs_state  # few runs need the level search
 
     has_apply = problem.initial.apply is not None
@@ -106,7 +106,10 @@ def _from_file(starter: Starter, problem: Problem, accuracy: float, warnings: li
 
 
 def _converged_image(starter: Starter, sources: Iterator[Computed], accuracy: float) -> Computed:
-    """`apply` may magnify the error of its source without bound, so it is compared with a better one."""
+    """The start after `apply`, from sources that are ever more exact.
+
+    `apply` may magnify the error of its source without bound, so each image is compared with the next.
+    """
 
     def result(source: Computed, image: Image, magnified: float) -> Computed:
         error = image.error + min(magnified, image.most_gain * source.error if source.error else 0.0)

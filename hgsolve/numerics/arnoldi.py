@@ -20,6 +20,8 @@ _gauss = cache(np.polynomial.legendre.leggauss)
 
 
 class Arnoldi(Lanczos):
+    """The exponential of an H that is not Hermitian, with the interface of `Lanczos`."""
+
     def exponential(
         self, apply: Apply, x: Complexes, tau: float, steps: int | None = None, tolerance: float = 0.0,
         absorption: Absorption | None = None, stops: Sequence[float] = (),

@@ -22,7 +22,7 @@ _INTEGRALS = legendre.legval(
 
 
 class Smoothed(NamedTuple):
-    """`series` has the Legendre coefficients of each weight, on the step from `start` to `end`."""
+    """The weights on the step from `start` to `end`, as the Legendre coefficients `series`."""
 
     start: float
     end: float
@@ -39,7 +39,10 @@ class Smoothed(NamedTuple):
 def smoothed(
     weights: Callable[[Reals], Reals], norms: Reals, start: float, end: float, corners: Reals
 ) -> Smoothed:
-    """`norms` are those of the operators over ħ, and the weights are smooth between the `corners`."""
+    """The polynomial for these weights, which are smooth between the `corners`, and its error.
+
+    `norms` are those of the weights' operators, over ħ.
+    """
     edges = np.union1d(2 * (corners - start) / (end - start) - 1, [-1, 1])
     halves = np.diff(edges)[:, None] / 2
     nodes, shares = (edges[:-1, None] + halves * (1 + _points)).ravel(), (halves * _weights).ravel()

@@ -41,9 +41,10 @@ class Rule(NamedTuple):
 
 
 class Cubature:
-    """`weights` is (nodes of the first axis, …, components), and `error` their relative error on a smooth ρ.
+    """The weights for one f, as (nodes of the first axis, …, components).
 
-    It aims at `accuracy`, but no panel is halved more than `depths` times, by axis.
+    `error` is their relative error on a smooth ρ. It aims at `accuracy`, but no panel is halved more than
+    `depths` times, by axis.
     """
 
     def __init__(self, f: Function, rules: Sequence[Rule], accuracy: float, depths: Sequence[int]) -> None:

@@ -63,6 +63,8 @@ def working_vectors(count: int) -> int:
 
 
 def diagonal_preconditioner(operator: Hermitian) -> Preconditioner:
+    """Davidson's preconditioner: each residual over (diagonal − value), but at least the gap."""
+
     def precondition(sector: int, residuals: Array, values: Reals, gaps: Reals) -> Array:
         diagonal = operator.diagonal[operator.sectors[sector]]
         for residual, value, gap in zip(residuals, values, gaps, strict=True):

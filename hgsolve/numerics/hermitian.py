@@ -14,6 +14,8 @@ from hgsolve.runtime.arrays import Array, Complexes, Integers, Reals
 
 @dataclass(frozen=True, eq=False)
 class Hermitian:
+    """A Hermitian operator as its product and its diagonal. H does not couple different `sectors`."""
+
     apply: Callable[[Complexes, Complexes], object]  # writes H x into its second argument
     diagonal: Reals  # or a rough stand-in for it
     real: bool = True

@@ -23,7 +23,7 @@ def mirrored(cores: Train) -> list[Complexes]:
 
 
 def ranks(cores: Train) -> list[int]:
-    """Those of the bonds between the sites."""
+    """The rank of each bond between two sites."""
     return [len(core) for core in cores[1:]]
 
 
@@ -46,7 +46,7 @@ def padded(core: Array, shape: Sequence[int]) -> Complexes:
 
 
 def with_sizes(cores: Train, wanted: Sequence[int]) -> list[Complexes]:
-    """With so many functions on each site. The gauge holds if no site loses any."""
+    """The train with so many functions on each site. The gauge holds if no site loses any."""
     return [padded(core, (len(core), size, core.shape[2])) for core, size in zip(cores, wanted, strict=True)]
 
 
@@ -119,7 +119,7 @@ def stacked(parts: Sequence[Sequence[Array]]) -> list[Complexes]:
 
 
 def difference(first: Sequence[Array], second: Sequence[Array]) -> list[Array]:
-    """With the sum of their ranks."""
+    """first − second, with the sum of their ranks."""
     head, *rest = stacked([first, second])
     return [head[:1] - head[1:], *rest]
 
@@ -141,7 +141,7 @@ def from_tensor(tensor: Array, accuracy: float) -> list[Array]:
 
 
 def triangle(rows: Array) -> Array:
-    """No more rows than columns, with the same sum of outer products."""
+    """The R of a QR: no more rows than columns, with the same sum of outer products."""
     return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
@@ -176,7 +176,7 @@ def right_orthogonal(cores: Sequence[Array]) -> list[Array]:
 
 
 def schmidt_values(cores: Sequence[Array]) -> list[Reals]:
-    """Those of each bond, the largest first."""
+    """The Schmidt values of each bond, the largest first."""
     values, carried = [], np.ones((1, 1))
     for core in right_orthogonal(cores)[:-1]:
         carried = triangle(np.tensordot(carried, core, 1).reshape(-1, core.shape[2]))

@@ -7,6 +7,8 @@ PARENT_VARIABLE = "HGSOLVE_PARENT"
 
 
 class ExitStatus(IntEnum):
+    """The exit statuses of every command."""
+
     DONE = 0
     FAILED = 1
     BAD_INPUT = 2

@@ -27,6 +27,7 @@ def usable_cores() -> set[int]:
 
 
 def allocated_cores() -> int:
+    """The number of cores that this job may use."""
     slurm = _count("SLURM_CPUS_PER_TASK") or _count("SLURM_CPUS_ON_NODE")
     return int(min(len(usable_cores()), slurm or math.inf, _cgroup_cores(_PROCESS)))
 
@@ -87,6 +88,7 @@ def require_memory(needed: float, what: str, remedy: str, key: str | None = None
 
 
 def format_bytes(count: float) -> str:
+    """A number of bytes in words, such as 1.5 GB."""
     for unit in ("B", "kB", "MB", "GB", "TB", "PB"):
         if count < 999.5:
             return f"{count:.3g} {unit}"

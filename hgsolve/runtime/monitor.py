@@ -31,5 +31,6 @@ def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
 
 
 def announce_compilation() -> None:
+    """Tell the listener, if there is one and it has not been told, that a kernel is being compiled."""
     while _announcements:
         _announcements.pop()()

@@ -10,6 +10,8 @@ Style = Literal["line", "dashed", "dotted", "curve", "points", "crosses", "pluse
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table, and how it is shown."""
+
     key: str  # in the rows, in JSON and in HDF5
     heading: str = ""  # on the screen; the key by default
     format: str = ""  # of a number, such as ".3e"; none for text
@@ -40,6 +42,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Series:
+    """One curve of a plot."""
+
     label: str  # empty for no entry in the legend
     x: Sequence[float]
     y: Sequence[float | None]
@@ -49,6 +53,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Plot:
+    """Curves on common axes."""
+
     title: str
     x_label: str
     y_label: str
@@ -73,6 +79,8 @@ class Map:
 
 @dataclass
 class Report:
+    """The tables, plots and single facts of a study."""
+
     tables: list[Table] = field(default_factory=list)
     plots: list[Plot | Map] = field(default_factory=list)
     facts: dict[str, str | int | float] = field(default_factory=dict)  # keys in JSON, attributes in HDF5

@@ -14,7 +14,10 @@ _SAMPLES = 4096  # of the density, among which an observable's largest value is 
 
 
 def gain_of(name: str, problem: Problem, waves: Sequence[Wavefunction], energies: Reals) -> float:
-    """For a dataset of rows. `waves` stand for the run, and `energies` has each row's |E| plus its spread."""
+    """The gain of a dataset of rows.
+
+    `waves` stand for the run, and `energies` has each row's |E| + spread.
+    """
     if name == "energy":
         return 2 * float(np.nanmax(energies))
     axes = range(problem.dimension)
@@ -33,7 +36,7 @@ def _highest_momentum(problem: Problem, wave: Wavefunction, axis: int) -> float:
 
 
 def _largest_value(problem: Problem, name: str, wave: Wavefunction) -> float:
-    """Where the state lives: at points that are drawn from each axis's own density."""
+    """About the largest value of an observable where the state lives, from points drawn from its density."""
     operator, generator, x = problem.observables[name], np.random.default_rng(0), {}
     for axis in sorted(set[int]().union(*(function.axes for function in operator.values()))):
         basis = wave.bases[axis]

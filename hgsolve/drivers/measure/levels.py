@@ -17,7 +17,10 @@ _SHARE = 0.1  # of the populations' accuracy, for the error of a level's eigenfu
 
 
 class LevelPopulations:
-    """The levels, found once in the run's own kind of space. `doubts` has their errors' effect on each."""
+    """The lowest levels, found once in the run's own kind of space.
+
+    `doubts` has the most by which each level's own error may change its population.
+    """
 
     def __init__(self, problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor) -> None:
         from hgsolve.drivers.levels import lowest_levels  # few runs need the level search
@@ -38,6 +41,7 @@ class LevelPopulations:
         self._waves, self._bras = found.waves, Bras(found.waves)
 
     def of(self, wave: Wavefunction) -> Reals:
+        """The weight of the wave in each level. A wave with ancillas is a mixed state."""
         if wave.dimension > self._waves[0].dimension:
             return weights_in(self._waves, wave)
         return np.abs(self._bras.overlaps(wave)) ** 2

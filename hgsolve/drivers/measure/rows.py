@@ -40,7 +40,7 @@ class Meter:
         self.warnings: list[str] = []
 
     def row(self, space: RecordedSpace, state: RunState) -> dict[str, Any]:
-        """By dataset."""
+        """The values of one row, by dataset."""
         problem, x, t = self._problem, state.x, state.t
         moments = space.moments(x, t, state.sample, not state.unsampled_steps)
         values: dict[str, Any] = {

@@ -54,12 +54,13 @@ class Budget:
         self._duration = abs(end - begin) or 1.0
 
     def spent(self, errors: Errors) -> float:
-        """Without a tolerance, only the parts that the solver controls count."""
+        """The error so far. Without a tolerance, only the parts that the solver controls count."""
         if self.accuracy.tolerance is None:
             return errors["error_time"] * (self.accuracy.h is None) + errors["error_lanczos"]
         return sum(errors.values())
 
     def left(self, errors: Errors) -> float:
+        """What the rest of the stretch may still spend."""
         return self._ceiling - self.spent(errors)
 
     def is_telling(self, errors: Errors) -> bool:
@@ -77,7 +78,7 @@ class Budget:
     def for_steps(
         self, t: float, errors: Errors, noise_gain: Callable[[], float], least: float = 0.0
     ) -> Allowance:
-        """`least` is a rate that the steps may make whatever the budget says."""
+        """The rates of error that the steps may make. `least` is allowed whatever the budget says."""
         accuracy, rate = self.accuracy, self._rate(t, errors)
         share = _TIME_SHARE if accuracy.tolerance else _BASIS_SHARE
         time, lanczos = accuracy.steps or (share * _LOOSEST_STEPS, _LANCZOS_SHARE * _LOOSEST_STEPS)
@@ -92,6 +93,7 @@ class Budget:
         return _BASIS_SHARE * self._rate(t, errors)
 
     def for_tail(self, errors: Errors, share: float) -> float:
+        """The largest tail that the space may have, as its `share` of what is left."""
         return share * min(max(self.left(errors), self._least(errors)), self.accuracy.tails)
 
     def for_interval(self, t: float, length: float, errors: Errors) -> float:

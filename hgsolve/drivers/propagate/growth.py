@@ -62,7 +62,7 @@ class Growth:
         return sum(self.charged.values())
 
     def after(self, space: Space, samples: Iterable[Sample]) -> "Growth":
-        """With what these samples show of the parts that cannot grow."""
+        """The same, with what these samples show of the cost of the parts that cannot grow."""
         held, charged = self.held(space), dict(self.charged)
         for part, (rate, tail) in (pair for sample in samples for pair in sample.costs.items()):
             if part in held:
@@ -71,7 +71,7 @@ class Growth:
 
 
 def enlarged(space: Space, growth: Growth, shortage: Shortage) -> tuple[Refined | None, Growth]:
-    """The answer to a shortage, or None if nothing within reach would help for now."""
+    """A larger space for the shortage, or None if nothing within reach would help; and what was learnt."""
     while growth.may_grow(space) and (proposal := space.proposal(shortage, growth.held(space))):
         growth = _with_attempt(growth, proposal, shortage)
         try:
@@ -105,7 +105,10 @@ def _too_large(space: Space, proposal: Proposal) -> Obstacle | None:
 
 
 def _out_of_reach(space: Space, proposal: Proposal, growth: Growth, shortage: Shortage) -> Obstacle | None:
-    """A `max_size` says how far the user wants the solver to go, and so overrules the trends."""
+    """The obstacle, if the packet escapes or the error falls too slowly with the size.
+
+    A `max_size` says how far the user wants the solver to go, and so overrules the trends.
+    """
     problem, sample = space.problem, shortage.worst.sample
     if (
         proposal.reach

@@ -14,7 +14,7 @@ _SLACK = 64  # units in the last place of the run's times: a row so near a kick 
 
 
 class Kicks:
-    """Those between t_start and t_end, in the run's order. Backward in time, each is undone."""
+    """The kicks between t_start and t_end, in the run's order. Backward in time, each is undone."""
 
     def __init__(self, problem: Problem) -> None:
         self._sign = -1 if problem.t_end < problem.t_start else 1
@@ -29,7 +29,7 @@ class Kicks:
         return 0 if t is None else int(self._times.searchsorted(self._sign * t + self._slack, side="right"))
 
     def reached(self, since: float | None, t: float) -> Sequence[Operator]:
-        """Those on the way from one time to another; from None, also one at t_start."""
+        """The kicks on the way from one time to another; from None, also one at t_start."""
         return self._operators[self._done_at(since) : self._done_at(t)]
 
     def next_stop(self, t: float, end: float) -> float:

@@ -42,7 +42,7 @@ class Propagator:
 
     @classmethod
     def start(cls, space: Space, budget: Budget, schedule: Schedule) -> "Propagator":
-        """At the start, in a space that is large enough to begin with.
+        """A propagator at t_start, in a space that is large enough to begin with.
 
         The initial state is projected anew on each space that is tried.
         """
@@ -63,7 +63,7 @@ class Propagator:
         return not self._take_kicks(None, allowed_tail, unspent=0.0)
 
     def _take_kicks(self, since: float | None, allowed_tail: float, unspent: float) -> bool:
-        """Those that the state has reached. False if the run has gone back instead, in a better space."""
+        """Apply the kicks that the state has reached. False if the run has gone back, in a better space."""
         if not (operators := self._kicks.reached(since, self.state.t)):
             return True
         kicked, worst = self._kicks.applied(operators, self.space, self.state)
@@ -109,7 +109,7 @@ class Propagator:
         return self.budget.accuracy.h is None and self.budget.accuracy.tolerance is not None
 
     def _rows_ahead(self) -> list[float]:
-        """Those that the next step may reach."""
+        """The times of the rows that the next step may reach."""
         rows = [self.schedule.row_after(self._rows[-1].t if self._rows else self.last_row)]
         room = (
             WAITING_ROWS - len(self._rows) if self._rows_may_wait and self.space.integrator.passes_rows else 1

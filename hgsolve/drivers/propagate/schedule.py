@@ -14,6 +14,8 @@ _SLACK = 1e-9  # of an interval; a row or a step that would end this close to th
 
 @dataclass(frozen=True)
 class Schedule:
+    """Rows `every` so often from `start` to `end`, and steps of the length `h` if that is fixed."""
+
     start: float
     end: float
     every: float

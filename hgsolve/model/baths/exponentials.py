@@ -25,7 +25,7 @@ _PATIENCE = 6  # further exponentials that bring no gain, after which the fit is
 
 
 class Exponentials(NamedTuple):
-    """All are energies or their squares. `noise` belongs to Re C and `response` to Im C."""
+    """The fit of one bath, in energies or their squares. `noise` belongs to Re C and `response` to Im C."""
 
     rates: Complexes
     noise: Complexes
@@ -44,14 +44,14 @@ class Exponentials(NamedTuple):
 
 
 class Transitions(NamedTuple):
-    """Those that a coupling A drives."""
+    """The transitions between the system's levels that a coupling A drives."""
 
     energies: Reals  # (from, to), not negative
     strengths: Reals  # |⟨to|A|from⟩|², times the weight of the level `from`
 
 
 def spectral_density(problem: Problem, name: str) -> SpectralDensity:
-    """That of one bath, as finely as the run resolves it. A J that is none is refused."""
+    """The J of one bath, as finely as the run resolves it. One that is not physical is refused."""
     bath = problem.baths[name]
     with blaming(f"baths.{name}.spectral_density"):
         return _shared(bath.density, bath.thermal_energy, problem.hbar / (problem.duration or 1.0))
@@ -61,7 +61,7 @@ _shared = lru_cache(maxsize=64)(SpectralDensity)  # each rung of a run asks for 
 
 
 def exponentials(density: SpectralDensity, transitions: Transitions, allowed: float) -> Exponentials:
-    """The fewest whose error is within what is `allowed`, or else the best that were found."""
+    """The fit with the fewest exponentials whose error is `allowed`, or else the best that was found."""
     unit, strength = density.resolution, float(transitions.strengths.sum(axis=1).max())
     # The bath itself shifts and widens the levels.
     blur = unit + min(density.reorganisation_energy * strength, density.extent)

@@ -76,7 +76,7 @@ class SpectralDensity:
         return np.concatenate(found)
 
     def _check_defined(self, w: Reals) -> None:
-        """J counts as 0 beyond where it has faded: past a table's ends, or where a formula overflows."""
+        """Refuse a J that is not finite, unless it has faded before: at a table's end, or at an overflow."""
         values = np.broadcast_to(evaluate(self._density, {}, w), w.shape)
         (known,) = np.nonzero(np.isfinite(values))
         faults = np.flatnonzero(~np.isfinite(values))
@@ -97,7 +97,7 @@ class SpectralDensity:
             raise InputError(cause, "A spectral density is at least 0 for all w > 0.")
 
     def _refined(self, edges: Reals) -> Reals:
-        """Panels are halved until J/w is a polynomial on each."""
+        """The edges of panels that have been halved until J/w is a polynomial on each."""
 
         def integrals(low: Reals, high: Reals) -> Reals:
             w, weights = _rule(low, high)
@@ -121,7 +121,7 @@ class SpectralDensity:
         return edges
 
     def energies(self, highest: float) -> Reals:
-        """Those at which the transforms show all their features, up to at least `highest`."""
+        """Energies at which the transforms show all their features, up to at least `highest`."""
         edges, unit = self._edges, self.resolution
         top = max(highest, self.extent, unit) * 1e3
         even = unit * np.sinh(np.arange(0, math.asinh(top / unit), 0.2))
@@ -131,7 +131,7 @@ class SpectralDensity:
         return np.union1d(even, close)
 
     def transforms(self, energies: Reals) -> Complexes:
-        """Those of Re C and of Im C at z = resolution − i · energies, as (2, energies)."""
+        """The Laplace transforms of Re C and of Im C at z = resolution − i · energies, as (2, energies)."""
         edges, unit, parts = self._edges, self.resolution, []
         for chunk in np.array_split(
             energies, 1 + len(energies) * len(edges) * len(_NODES) // _VALUES_AT_ONCE

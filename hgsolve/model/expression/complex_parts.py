@@ -62,6 +62,7 @@ def real_and_imaginary(expr: Expr) -> Parts:
 
 
 def from_parts(real: Expr, imaginary: Expr) -> Expr:
+    """real + i · imaginary."""
     return real if imaginary == ZERO else add(real, multiply(IMAGINARY_UNIT, imaginary))
 
 

@@ -12,9 +12,10 @@ MAX_CALL_DEPTH = 100  # levels of operations, through all the definitions that o
 
 
 class Definition:
-    """`heading` is its key as written. `earlier` has the parameters above it, which are all that it may use.
+    """A parameter with arguments, whose key is written as `heading`.
 
-    `size` and `depth` are those of its text with every call written out, and each loop's body counted once.
+    `earlier` has the parameters above it, which are all that it may use. `size` and `depth` are those of its
+    text with every call written out, and each loop's body counted once.
     """
 
     def __init__(

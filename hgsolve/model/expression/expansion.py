@@ -33,6 +33,7 @@ def atoms(expansion: Expansion) -> set[Expr]:
 
 
 def total(expansions: Iterable[Expansion]) -> Expansion:
+    """The sum of expansions. Too many terms are an InputError."""
     result: Expansion = {}
     count = 0
     for expansion in expansions:
@@ -44,6 +45,7 @@ def total(expansions: Iterable[Expansion]) -> Expansion:
 
 
 def product(expansions: Sequence[Expansion]) -> Expansion:
+    """The product of expansions, multiplied out. Too many terms are an InputError."""
     if math.prod(map(len, expansions)) > MAX_TERMS and (size := _size_of_product(expansions)) > MAX_TERMS:
         raise _too_many(f"up to {size:,}" if size < 10**15 else f"about 1e{math.log10(size):.0f}")
     if len(expansions) > MAX_FACTORS:
@@ -64,6 +66,7 @@ def product(expansions: Sequence[Expansion]) -> Expansion:
 
 
 def check_degree(degree: int) -> None:
+    """Refuse a polynomial of too high a degree."""
     if degree > MAX_DEGREE:
         cause = f"a polynomial of degree {degree:,} is past the limit of {MAX_DEGREE}"
         raise InputError(cause, "Lower the power. For a hard wall, use `walls`.")

@@ -23,6 +23,7 @@ class Node(NamedTuple):
 
 @lru_cache(maxsize=256)
 def read(text: str) -> Node:
+    """The syntax tree of an expression's text."""
     reader = _Reader(text)
     node = reader.sum()
     reader.expect("end")

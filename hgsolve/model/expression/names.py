@@ -57,12 +57,14 @@ def meaning(name: str, dimension: int) -> str | None:
 
 
 def axes_in_words(dimension: int) -> str:
+    """A sentence that says which axes there are."""
     if not dimension:
         return "There is no axis."
     return "The only axis is x1." if dimension == 1 else f"The axes are x1 to x{dimension}."
 
 
 def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
+    """What to tell the user about an unknown name."""
     if name in ("x", "y", "z") or re.fullmatch("x[0-9]+", name):
         short = " The names x, y and z serve up to three axes." if dimension > 3 and len(name) == 1 else ""
         return f"{axes_in_words(dimension)}{short} Check `dimension`, or define it under `parameters`."
@@ -97,6 +99,7 @@ def remedy_for_name(name: str, dimension: int, defined: Iterable[str]) -> str:
 
 
 def remedy_for_function(name: str, defined: Iterable[str] = ()) -> str:
+    """What to tell the user about an unknown function."""
     if name.lower() in _OTHER_SPELLINGS:
         return f"Write {_OTHER_SPELLINGS[name.lower()]}."
     functions = [*defined, *FUNCTIONS, *LOOPS, "ketbra"]

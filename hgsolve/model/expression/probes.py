@@ -25,13 +25,13 @@ def is_code(node: Expr) -> bool:
 
 
 def calls_code(expr: Expr) -> bool:
-    """Whether any of its nodes is."""
+    """Whether the expression calls the user's code anywhere."""
     return any(map(is_code, walk(expr)))
 
 
 @lru_cache(maxsize=64)
 def probed_times(expr: Expr, start: float, end: float) -> tuple[Reals, Reals, Reals]:
-    """Of a function of t: its shortest pulses, its jumps and kinks, and the ends of smooth stretches."""
+    """For a function of t: its shortest pulses, its jumps and kinks, and the ends of smooth stretches."""
     times = np.linspace(start, end, PROBES + 1)
     rough = survey(evaluate(expr, {}, times)[None])
     pulses, breaks = located(lambda _, t: evaluate(expr, {}, t), times, rough)

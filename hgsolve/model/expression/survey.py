@@ -151,7 +151,7 @@ class _Fit(NamedTuple):
 
 
 def _fit(values: Reals, points: Reals | None, floor: Reals | float) -> _Fit:
-    """By least squares, for each row."""
+    """Fit a polynomial to each row by least squares, and judge what is left."""
     size, values = abs(values).max(axis=1), values - values.mean(axis=1, keepdims=True)
     if points is None:
         basis = _even_basis(values.shape[1])

@@ -30,9 +30,9 @@ class Shape(NamedTuple):
 
 
 class Table(UserFunction):
-    """`values` has an index for each argument, and `samples` the ascending points of each.
+    """A function from a table. `values` has an index for each argument, and `samples` each one's points.
 
-    Along a `periodic` argument, the last sample is the first again.
+    The points ascend. Along a `periodic` argument, the last sample is the first again.
     """
 
     def __init__(
@@ -118,12 +118,12 @@ class Table(UserFunction):
 
     @cached_property
     def range(self) -> tuple[float, float]:
-        """Of its values, and zero."""
+        """The least and the largest of its values and zero."""
         return min(float(self.values.min()), 0.0), max(float(self.values.max()), 0.0)
 
     @cached_property
     def shapes(self) -> list[Shape]:
-        """One for each argument."""
+        """How it varies along each argument."""
         lines = (np.moveaxis(self.values, n, -1) for n in range(len(self.samples)))
         return [
             _shape(points, values.reshape(-1, len(points)), self.smoothness)
@@ -139,7 +139,10 @@ def _piecewise(curve: Any) -> Any:
 
 
 def _shape(points: Reals, values: Reals, degree: int | None) -> Shape:
-    """In a short table every sample is a knot. A long one is surveyed, and keeps those that matter most."""
+    """The shape along one argument.
+
+    In a short table every sample is a knot; a long one keeps the chief ones.
+    """
     gaps = np.diff(points)
     slopes = np.diff(values) / gaps
     if len(points) <= _FEWEST_KNOTS:

@@ -42,6 +42,8 @@ _REMEDIES = {
 
 
 class Token(NamedTuple):
+    """A number, a name or a symbol, and where it stands in the text."""
+
     kind: str  # number, name, raised (an exponent in superscript), end, or the symbol itself
     text: str
     offset: int
@@ -62,6 +64,7 @@ def number_value(text: str) -> float | complex:
 
 
 def tokenize(text: str) -> list[Token]:
+    """The tokens of an expression. A symbol that the language lacks is an InputError."""
     tokens: list[Token] = []
     for match in _TOKEN.finditer(text):
         kind, word = str(match.lastgroup), match.group()

@@ -81,6 +81,8 @@ class Expr:
 
 
 class Constant(Expr):
+    """A real or complex number."""
+
     __slots__ = ("value",)
     __match_args__ = ("value",)
 
@@ -94,6 +96,8 @@ class Constant(Expr):
 
 
 class Coordinate(Expr):
+    """The position on one axis, which counts from 0."""
+
     __slots__ = ("axis",)
     __match_args__ = ("axis",)
 
@@ -137,6 +141,8 @@ class KetBra(Expr):
 
 
 class Time(Expr):
+    """The time t."""
+
     __slots__ = ()
 
     def __init__(self) -> None:
@@ -163,6 +169,8 @@ class Delta(Expr):
 
 
 class Sum(Expr):
+    """A sum of terms. Build it with `add`, which simplifies."""
+
     __slots__ = ("terms",)
     __match_args__ = ("terms",)
 
@@ -175,6 +183,8 @@ class Sum(Expr):
 
 
 class Product(Expr):
+    """A product of factors, in their order. Build it with `multiply`, which simplifies."""
+
     __slots__ = ("factors",)
     __match_args__ = ("factors",)
 
@@ -188,6 +198,8 @@ class Product(Expr):
 
 
 class Power(Expr):
+    """base^exponent. Build it with `power`, which simplifies."""
+
     __slots__ = ("base", "exponent")
     __match_args__ = ("base", "exponent")
 
@@ -200,6 +212,8 @@ class Power(Expr):
 
 
 class Call(Expr):
+    """A call of a built-in function. Build it with `call`, which simplifies."""
+
     __slots__ = ("arguments", "name")
     __match_args__ = ("name", "arguments")
 
@@ -267,10 +281,12 @@ def multiply(*exprs: Expr) -> Expr:
 
 
 def negative(expr: Expr) -> Expr:
+    """−expr."""
     return multiply(MINUS_ONE, expr)
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
+    """base^exponent, with constants folded and the exponents 0 and 1 taken out."""
     if isinstance(exponent, Constant):
         if isinstance(base, Constant):
             return _fold(np.power, base.value, exponent.value)
@@ -280,6 +296,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 
 def call(name: str, *arguments: Expr) -> Expr:
+    """A built-in function of the arguments, or its value if they are all constant."""
     values = [argument.value for argument in arguments if isinstance(argument, Constant)]
     return _fold(FUNCTIONS[name], *values) if len(values) == len(arguments) else Call(name, arguments)
 

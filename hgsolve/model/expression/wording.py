@@ -40,6 +40,7 @@ def closest(word: str, options: Iterable[str]) -> str | None:
 
 
 def did_you_mean(word: str, options: Iterable[str], otherwise: str = "") -> str:
+    """A question that names the closest option, or `otherwise` if none is close."""
     match = closest(word, options)
     return f"Did you mean `{match}`?" if match else otherwise
 

@@ -29,15 +29,19 @@ class AxisFunction:
 
 
 def not_normalisable(axes: str) -> InputError:
+    """The error for a start that does not decay along these axes."""
     cause = f"the initial state cannot be normalised: it does not decay along {axes}"
     return InputError(cause, "Multiply it by a function that decays there, such as a Gaussian.")
 
 
 def scan_of(axis: int, intervals: Intervals) -> Reals:
+    """The points at which a function of this axis is first looked at."""
     return np.linspace(*intervals[axis], 1025) if axis in intervals else WHOLE_LINE
 
 
 def single_axis_factor(expr: Expr, axis: int, intervals: Intervals) -> AxisFunction:
+    """A factor of the start on one axis, with the panels on which it is integrated."""
+
     def height(x: Reals) -> Reals:
         return np.broadcast_to(log_magnitude(expr, {axis: x}), x.shape)
 

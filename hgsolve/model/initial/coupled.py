@@ -52,6 +52,7 @@ def on_grid(expr: Expr, nodes: dict[int, Reals], origin: Reals | None = None) ->
 
 
 def coupled_factor(expr: Expr, kinds: Sequence[Axis], intervals: Intervals, accuracy: float) -> AxisFunction:
+    """A factor of the start on several axes, expanded to this accuracy."""
     axes = sorted(expr.axes)
     names = ", ".join(f"x{axis + 1}" for axis in axes)
     if len(axes) > _MOST_AXES:

@@ -22,6 +22,8 @@ _MOST_ORDERS = 2048
 
 @dataclass(frozen=True, eq=False)
 class ListedState(InitialState):
+    """A state given by its coefficients on the multi-indices `rows`, in the functions of `frame`."""
+
     frame: Frame
     rows: Integers  # (entries, dimension), distinct
     coefficients: Array  # (states, entries)

@@ -9,6 +9,8 @@ from hgsolve.runtime.arrays import Complexes, Integers, Reals
 
 
 class InitialState(ABC):
+    """The state at t_start, which can be projected on any index set and can suggest one."""
+
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the state was divided
     source_energy: float | None = None  # that of the eigenstate from which it was made
 

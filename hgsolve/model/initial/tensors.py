@@ -37,12 +37,12 @@ def total(first: Train, second: Train) -> Train:
 
 
 def right_orthogonal(train: Train) -> Train:
-    """The weight of all multi-indices that begin alike is then the squared norm of their partial product."""
+    """The same train, right-orthogonal. The weight of a multi-index's beginning is then a squared norm."""
     return dict(zip(train, algebra.right_orthogonal([*train.values()]), strict=True))
 
 
 def norm(train: Train) -> float:
-    """That of the whole tensor."""
+    """The norm of the whole tensor."""
     return algebra.norm([*train.values()])
 
 

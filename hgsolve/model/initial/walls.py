@@ -15,6 +15,7 @@ NEGLIGIBLE_AT_WALL = 1e-2  # of the largest amplitude; what is less only shows i
 
 
 def wall_error(axis: int, wall: float, height: float) -> InputError:
+    """The error for a start that has the share `height` of its largest amplitude at a wall."""
     cause = (
         f"the initial state does not vanish at the wall x{axis + 1} = {wall:g}, or lies beyond it: "
         f"it has {100 * height:.3g} % of its largest amplitude there"
@@ -23,6 +24,7 @@ def wall_error(axis: int, wall: float, height: float) -> InputError:
 
 
 def check_walls(marginal: Profile, axis: int, walls: tuple[float, float]) -> None:
+    """Refuse a start that does not vanish at the walls of this axis."""
     heights = marginal.height_at(walls)
     if heights.max() > NEGLIGIBLE_AT_WALL:
         raise wall_error(axis, walls[int(np.argmax(heights))], heights.max())

@@ -21,7 +21,10 @@ def probing_set(dimension: int, states: int) -> IndexSet:
 
 
 def require_absorbing(assembly: Assembly, probed: IndexSet, states: int, times: Reals) -> None:
-    """`assembly` is −iW on that set. Its values would not do: those of x² + p² − 1 are negative at 0."""
+    """Refuse a W with a negative eigenvalue. `assembly` is −iW on the set `probed`.
+
+    Its classical values would not do: x² + p² − 1 is negative at 0, and yet no state is amplified.
+    """
     pieces = pieces_of(assembly, states)
     matrix_at = matrices_of(pieces, probed.multi_index, states)
     for t in times[: None if any(piece.timing for piece in pieces) else 1]:

@@ -14,7 +14,7 @@ from hgsolve.runtime.arrays import Array
 
 
 def projectors(entries: Mapping[tuple[int, int], Expr], states: int, x: Coordinates, t: float) -> Array:
-    """Those on the surfaces of a matrix with this upper triangle, as (…, surface, row, column)."""
+    """The projectors on the eigenvectors of a matrix with this upper triangle: (…, surface, row, column)."""
     values = {
         pair: np.nan_to_num(evaluate(f, x, t), posinf=1e150, neginf=-1e150) for pair, f in entries.items()
     }

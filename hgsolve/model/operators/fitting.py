@@ -102,6 +102,7 @@ def fit_at(
 
 
 def prefers_hyperbolic(degrees: tuple[int, ...], samples: int) -> bool:
+    """Whether the full set of these degrees would need too many values."""
     return Interpolation.count(degrees, False) * samples > _MOST_VALUES
 
 

@@ -31,7 +31,10 @@ _LEAST_WATCHED = 32  # functions on an axis, whose region is searched for pulses
 
 
 class Model:
-    """With `at`, it is good for that one time, and the basis stands still."""
+    """H in the functions of one frame, from which its terms are assembled for any number of them.
+
+    With `at`, it is good for that one time, and the basis stands still.
+    """
 
     def __init__(self, problem: Problem, numerics: Numerics, frame: Frame, at: float | None = None) -> None:
         self.problem, self.numerics = problem, numerics

@@ -50,6 +50,7 @@ def _weighted(kind: Axis, y: Reals, weights: Reals, size: int) -> Reals:
 
 
 def nodes_of(rules: Sequence[Rule]) -> int:
+    """The number of points in the product grid of these rules."""
     return math.prod(len(rule.y) for rule in rules)
 
 

@@ -18,7 +18,7 @@ Timing = tuple[tuple[Weights, int], ...]  # a product of weights, each a group o
 
 
 class Piece(NamedTuple):
-    """The weight of `timing` · matrix ⊗ factors."""
+    """One product of an operator: (the weight of `timing`) · matrix ⊗ factors."""
 
     timing: Timing
     matrix: Complexes  # (states, states)
@@ -112,17 +112,17 @@ def matrices_of(pieces: Sequence[Piece], functions: Integers, states: int) -> Ca
 
 
 def dense(factor: Factor, rows: int) -> Reals:
-    """Its matrix with so many rows, which hold all its entries."""
+    """A factor's matrix as an array with so many rows, which must hold all its entries."""
     matrix = np.zeros((rows, factor.size))
     matrix[factor.rows, factor.columns] = factor.values
     return matrix
 
 
 def factor_of(axis: int, matrix: Reals) -> Factor:
-    """Without the entries that are only rounding."""
+    """The factor of a matrix, without the entries that are only rounding."""
     return Factor.from_dense(axis, np.where(abs(matrix) > _NOISE * abs(matrix).max(axis=0), matrix, 0.0))
 
 
 def rows_of(factor: Factor) -> int:
-    """So many hold all its entries."""
+    """The number of rows that hold all of a factor's entries."""
     return max(int(factor.rows.max(initial=0)) + 1, factor.size)

@@ -23,7 +23,10 @@ _THOROUGH = 64  # one start in so many is always followed to its end
 
 
 class ClassicalEnergy:
-    """`free` lists the entries of a point on which a minimum can depend. All others are 0."""
+    """H(x, p) of a problem. `free` lists the entries of a point on which a minimum can depend.
+
+    All other entries are 0.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, dimension = problem, problem.dimension
@@ -142,7 +145,7 @@ class ClassicalEnergy:
 
 
 def _weights(amplitudes: Array, entry: tuple[int, int]) -> Array:
-    """With which an entry of the upper triangle enters the real part of an expectation value."""
+    """The weight of an entry of the upper triangle in the real part of an expectation value."""
     row, column = entry
     return (1 + (row != column)) * amplitudes[..., row].conj() * amplitudes[..., column]
 

@@ -50,6 +50,8 @@ class Box:
 
 
 class Cuts:
+    """The potential along each axis through one point."""
+
     def __init__(self, problem: Problem, point: Reals) -> None:
         self._problem, self._point = problem, dict(enumerate(map(float, point)))
         self._surfaces = [problem.potential.get((state, state), add()) for state in range(problem.states)]

@@ -17,6 +17,7 @@ def dotted(place: Place) -> str:
 
 
 def place_of(key: str) -> Place:
+    """The place of a dotted key. A number in it counts a list's entries from 1."""
     return tuple(int(p) - 1 if p.isdecimal() and len(p) < 10 else p for p in key.split("."))
 
 

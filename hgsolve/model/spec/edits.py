@@ -116,6 +116,7 @@ def unfold(document: Document) -> Document:
 
 
 def value_at(data: Any, place: Place) -> Any:
+    """The value at a place in nested mappings and lists, or None if there is none."""
     for part in place:
         if isinstance(data, list) and isinstance(part, int) and 0 <= part < len(data):
             data = data[part]

@@ -33,6 +33,7 @@ class Energy(NamedTuple):
 
 
 def written_potential(keys: SpecKeys, document: Document, scope: Scope) -> list[Written]:
+    """The entries of `potential` as they were written; none if a force field alone gives V."""
     if keys.potential is None:
         if keys.force_field:
             return []

@@ -118,6 +118,7 @@ def rotational_energy(field: ForceField, hbar: float) -> dict[tuple[int, ...], E
 
 
 def read_force_field(path: Path) -> ForceField:
+    """The force field in a file. A fault in it is an InputError with its line."""
     return _parse(read_text(path, "force field", MAX_BYTES), str(path))
 
 

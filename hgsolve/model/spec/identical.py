@@ -24,7 +24,7 @@ _EXAMPLE = "For example: identical: {fermions: [x1, x2]}, or [[x1, x2], [x3, x4]
 
 
 def read_species(given: Mapping[str, Any] | None, dimension: int, document: Document) -> tuple[Species, ...]:
-    """From the lists under `bosons` and `fermions`."""
+    """The identical particles, from the lists under `bosons` and `fermions`."""
     species, taken = [], set[int]()
     for name, listed in (given or {}).items():
         place = ("identical", name)
@@ -51,7 +51,10 @@ def read_species(given: Mapping[str, Any] | None, dimension: int, document: Docu
 
 
 def check_identical(problem: Problem, numerics: Numerics, document: Document) -> None:
-    """Exchanges of neighbours make up all permutations, so only those are tried."""
+    """Refuse a spec that tells identical particles apart.
+
+    Exchanges of neighbours make up all permutations, so only those are tried.
+    """
     for first, second in (pair for species in problem.identical for pair in pairwise(species.particles)):
         swap = dict(zip(first + second, second + first, strict=True))
         names = " and ".join(", ".join(f"x{axis + 1}" for axis in particle) for particle in (first, second))

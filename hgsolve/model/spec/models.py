@@ -56,6 +56,8 @@ def filled(meaning: str, default: Any, shown: str = "") -> Any:
 
 
 class Section(BaseModel):
+    """A mapping of keys. It refuses an unknown key, and takes one whose value is null as left out."""
+
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
     @model_validator(mode="before")
@@ -75,6 +77,8 @@ def _unit(names: tuple[str, ...], others: dict[str, str]) -> Any:
 
 
 class UnitsKeys(Section):
+    """The keys under `units`."""
+
     energy: Annotated[str, _unit(units.ENERGY_UNITS, units.OTHER_ENERGY_NAMES)] = key(
         "`hartree`, `cm-1` or `eV`", ..., "required"
     )
@@ -95,6 +99,8 @@ class UnitsKeys(Section):
 
 
 class FunctionKeys(Section):
+    """The keys of one entry of `functions`."""
+
     table: FilePath = key("a text file in columns: the arguments, on a rectangular grid, and then the value")
     interpolation: Annotated[str, reads(choice("cubic", "linear", "constant"))] = key(
         "`cubic`, `linear` or `constant`; with `constant`, each value holds until the next sample", "cubic"
@@ -108,10 +114,14 @@ class FunctionKeys(Section):
 
 
 class FunctionsKeys(Section):
+    """`functions` alone, which is read before the keys whose expressions may call them."""
+
     functions: dict[str, FunctionKeys]
 
 
 class BathKeys(Section):
+    """The keys of one entry of `baths`."""
+
     coupling: Matrix = key(
         "the Hermitian operator A, by which H gains A ⊗ B; `each_state` gives each state a bath of its own",
         ...,
@@ -122,6 +132,8 @@ class BathKeys(Section):
 
 
 class ForceFieldKeys(Section):
+    """The keys under `force_field`."""
+
     path: FilePath = key("the file; `force_field: FILE` is short for this", ..., "required")
     constants: Annotated[str, reads(choice("coefficients", "derivatives"))] = key(
         "`coefficients` multiply their monomials as they stand; `derivatives` are divided by the factorials "
@@ -141,6 +153,8 @@ BASIS_KEYS = {
 
 
 class IndexSetKeys(Section):
+    """The keys under `index_set`."""
+
     type: Annotated[str, reads(choice("hyperbolic", "total_degree", "full", "file"))] = key(
         "`hyperbolic`: Π (1 + k_l)^w_l ≤ K + 1. `total_degree`: Σ w_l k_l ≤ K. `full`: w_l k_l ≤ K. "
         "`file`: the set in `path`. `index_set: TYPE` is short for this",
@@ -169,6 +183,8 @@ INITIAL_KEYS = {
 
 
 class InitialKeys(Section):
+    """The keys under `initial`."""
+
     type: Annotated[
         str, reads(choice(*INITIAL_KEYS, remedy="Any function of x is {type: expression, psi: …}."))
     ] = key("`gaussian`, `hermite`, `decay`, `expression`, `eigenstate`, `file` or `thermal`", "gaussian")
@@ -200,6 +216,8 @@ class InitialKeys(Section):
 
 
 class OutputKeys(Section):
+    """The keys under `output`."""
+
     file: FilePath = key("the result file", shown="`runs/NAME.h5` under the working directory")
     every: Duration = key(
         "the time between rows; there is always a row at `t_start` and at `t_end`",
@@ -226,6 +244,8 @@ class OutputKeys(Section):
 
 
 class ProblemKeys(Section):
+    """The keys that state the equation and its start."""
+
     dimension: Annotated[int, reads(read_dimension)] = key(
         "the number of axes, N; 0 for a system of `states` alone",
         shown="that of the `force_field`; 0 with `states`; else required",
@@ -280,6 +300,8 @@ class ProblemKeys(Section):
 
 
 class NumericsKeys(Section):
+    """The keys that say how exactly, and in which basis, it is solved."""
+
     tolerance: Annotated[float, reads(between(MIN_TOLERANCE, 2, _ATTAINABLE))] = key(
         "the largest ‖ψ_computed − ψ‖₂ wanted over the whole run; the solver chooses each numerics key that "
         "is not given"
@@ -347,6 +369,8 @@ class NumericsKeys(Section):
 
 
 class ResultKeys(Section):
+    """The keys that say what is measured and written."""
+
     observables: dict[str, Matrix] = key(
         "`{name: operator}`, or a matrix of them; each expectation value becomes a dataset of that name"
     )

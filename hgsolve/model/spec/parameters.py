@@ -55,6 +55,8 @@ class Parameters(Mapping[str, Parameter]):
 
 @dataclass(frozen=True)
 class Scope:
+    """What a spec's values may refer to: its axes, parameters and functions, and its folder."""
+
     dimension: int
     parameters: Parameters
     folder: Path
@@ -78,6 +80,7 @@ class Scope:
 
 
 def wrong_shape(value: Any, wanted: str, remedy: str = "") -> InputError:
+    """The error for a value that is missing, or not of the `wanted` form."""
     if value is None or value == "":
         return InputError("has no value", f"Give {wanted}, or leave the key out.")
     found = "a list" if isinstance(value, list) else "a mapping" if isinstance(value, dict) else quoted(value)

@@ -39,7 +39,7 @@ _SAME, _SAME_RESIDUE = 1e-9, 1e-7
 
 
 class Poles(NamedTuple):
-    """What the grid's functions have to know of them."""
+    """The poles of H, as the grid needs them to choose its functions."""
 
     exponents: dict[int, tuple[float, float]]  # s of each radius and m of each polar angle, at both ends
     spheres: dict[int, int]  # by polar angle, its ring
@@ -47,7 +47,10 @@ class Poles(NamedTuple):
 
 @lru_cache(maxsize=4)
 def poles_of(problem: Problem) -> Poles:
-    """An InputError refuses a pole that leaves H without a ground state, or that no functions suit."""
+    """Find the poles of H at the ends of its axes.
+
+    An InputError refuses a pole that leaves H without a ground state, or that no functions suit.
+    """
     poles = Poles({}, {})
     polar, walled = ([n for n, kind in enumerate(problem.axes) if kind.name == k] for k in ("polar", "walls"))
     if not (polar or walled) or not all(map(is_available, (operator := whole_energy(problem)).values())):
@@ -112,7 +115,7 @@ def _inverse_square(name: str, axis: int, frequency: float, factor: float) -> Ex
 
 
 def _sampler(problem: Problem, exprs: Iterable[Expr]) -> Callable[..., Array]:
-    """It gives an expression's values at some points and times, where an axis may be held at one place."""
+    """A function that evaluates an expression at fixed sample points, with one axis held if asked."""
     x, t = sample_points(problem, frozenset[int]().union(*(expr.axes for expr in exprs)), _SAMPLES)
 
     def values(expr: Expr, axis: int = -1, place: float = 0.0) -> Array:
@@ -122,7 +125,7 @@ def _sampler(problem: Problem, exprs: Iterable[Expr]) -> Callable[..., Array]:
 
 
 def _less(function: Expr, pole: Expr, axis: int, problem: Problem) -> Expr:
-    """The difference. What cancels is taken out, since rounding would be all that is left of it."""
+    """The function minus the pole. What cancels is taken out, since only rounding would be left of it."""
     terms = {term: _has_pole(term, axis, problem) for term in summands(function)}
     regular = [term for term in summands(function) if not terms[term]]
     rest = add(*(term for term in summands(function) if terms[term]), negative(pole))
@@ -166,7 +169,7 @@ def _residue(expr: Expr, axis: int, end: int, problem: Problem) -> Reals:
 
 
 def _add_angle(poles: Poles, operator: Operator, axis: int, problem: Problem) -> None:
-    """Each term's pole is measured against the factor of this angle's own p²."""
+    """Add the pole of a polar angle. Each term is measured against the factor of this angle's own p²."""
     x, p = f"x{axis + 1}", f"p{axis + 1}"
     remedy = (
         f"For a fixed m, write f*{p}^2 + f*(hbar*m)^2/sin({x})^2, with the same f on every state. "
@@ -220,7 +223,7 @@ def _rounded(exponent: float) -> float:
 def _radial_exponents(
     operator: Operator, axis: int, poles: Poles, problem: Problem
 ) -> tuple[float, float] | None:
-    """None for an axis without a pole, and for one whose polynomials would not suit the rest of H."""
+    """The exponents of ψ at both walls. None without a pole, or if Jacobi polynomials would not suit H."""
     terms = list(radial_terms(operator, axis, problem))
     if not any(_has_pole(term, axis, problem) for _, term in terms):
         return None

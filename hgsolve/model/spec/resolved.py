@@ -119,6 +119,7 @@ _Dumper.add_representer(list, _Dumper.represent_list)
 
 
 def to_yaml(data: dict[str, Any]) -> str:
+    """A spec as YAML text, with its keys in their order and no line folded."""
     return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**6)
 
 

@@ -34,6 +34,7 @@ _RIVALS = (
 
 
 def check_keys(keys: SpecKeys, dimension: int, document: Document, purpose: str) -> None:
+    """Refuse keys that contradict each other, or that lack another which they need."""
     for first, second, reason in _RIVALS:
         if getattr(keys, first) is not None and getattr(keys, second) is not None:
             raise document.error(first, f"cannot stand beside `{second}`: {reason}", "Keep one of them.")

@@ -22,6 +22,7 @@ _REACH = np.geomspace(1e-2, 1e4, 2048)  # in widths of the start: where an absor
 
 
 def check_on_samples(problem: Problem, document: Document) -> None:
+    """Refuse a function that does not repeat round a ring, and an absorber that is negative."""
     functions = [("potential", f) for f in problem.potential.values()] + [
         ("kinetic", f) for f in problem.momenta.values()
     ]

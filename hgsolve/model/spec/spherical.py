@@ -26,7 +26,7 @@ _R, _THETA, _PHI = map(Coordinate, range(3))
 
 
 def remedy_for_pole(problem: Problem, point: Mapping[int, float]) -> str:
-    """With the keys to paste, for one particle in three Cartesian coordinates."""
+    """The remedy for a pole at `point`. For one particle in three dimensions, it has the keys to paste."""
     is_particle = len(point) == problem.dimension == 3 and not np.ptp(problem.kinetic)
     if not is_particle or problem.intervals or problem.momenta or problem.states > 1:
         return _SMOOTH
@@ -50,7 +50,7 @@ def remedy_for_pole(problem: Problem, point: Mapping[int, float]) -> str:
 
 
 def _radial(expr: Expr) -> Expr:
-    """Each part that only seems to depend on the angles is written as a function of r."""
+    """The expression with each part that only seems to depend on the angles written as a function of r."""
     x = dict(enumerate(np.random.default_rng(0).uniform(0.1, 3, (3, 16))))
     simpler: dict[Expr, Expr] = {}
     for node in (node for node in walk(expr) if len(node.axes) > 1):

@@ -24,7 +24,7 @@ def thermal_energy(keys: SpecKeys, temperature: float | None) -> float:
 
 
 def jump_operators(keys: SpecKeys, document: Document, scope: Scope) -> dict[str, Operator]:
-    """Those under `lindblad`."""
+    """The operators under `lindblad`, by name."""
     return {
         name: _nonzero(any_operator(read_operator(value, ("lindblad", name), keys.states, document, scope)))
         for name, value in (keys.lindblad or {}).items()
@@ -32,7 +32,7 @@ def jump_operators(keys: SpecKeys, document: Document, scope: Scope) -> dict[str
 
 
 def baths_of(keys: SpecKeys, document: Document, scope: Scope) -> dict[str, Bath]:
-    """Those under `baths`."""
+    """The baths under `baths`, by name."""
     baths = {}
     for name, given in (keys.baths or {}).items():
         if given.coupling == EACH_STATE and EACH_STATE not in scope.parameters:

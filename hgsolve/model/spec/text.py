@@ -68,6 +68,7 @@ def read_text(path: Path, what: str, limit: int) -> str:
 
 
 def missing_file(path: Path, what: str) -> InputError:
+    """The error for a file that does not exist. It suggests a similar name in the same folder."""
     try:
         neighbours = [entry.name for entry in path.parent.iterdir()]
     except OSError:

@@ -57,6 +57,7 @@ _EXAMPLES = {
 
 
 def validate(model: type[Keys], data: dict[str, Any], document: Document, scope: Scope) -> Keys:
+    """The data as a model of keys. Of several faults, the most telling one is raised."""
     try:
         return model.model_validate(data, context=scope)
     except ValidationError as failure:

@@ -22,6 +22,8 @@ _RANGE_KEYS = ("from", "to", "count")
 
 
 def reads(reader: Reader) -> PlainValidator:
+    """The pydantic validator that calls a reader with the spec's Scope."""
+
     def validate(value: Any, info: ValidationInfo) -> Any:
         scope: Any = info.context
         return reader(value, scope)
@@ -30,6 +32,7 @@ def reads(reader: Reader) -> PlainValidator:
 
 
 def real(value: Any, scope: Scope) -> float:
+    """Read one real number, which may be written as a constant expression."""
     if isinstance(value, list | dict):
         raise wrong_shape(value, "one number", "To run several values, list them under `sweep`.")
     expr = scope.expression(value)
@@ -40,6 +43,8 @@ def real(value: Any, scope: Scope) -> float:
 
 
 def positive(remedy: str = "") -> Reader:
+    """A reader of one positive number."""
+
     def read(value: Any, scope: Scope) -> float:
         number = real(value, scope)
         if number <= 0:
@@ -50,6 +55,8 @@ def positive(remedy: str = "") -> Reader:
 
 
 def between(lowest: float, highest: float, remedy: str = "") -> Reader:
+    """A reader of one number from `lowest` to `highest`."""
+
     def read(value: Any, scope: Scope) -> float:
         number = real(value, scope)
         if not lowest <= number <= highest:
@@ -61,6 +68,8 @@ def between(lowest: float, highest: float, remedy: str = "") -> Reader:
 
 
 def whole(lowest: int, highest: float, remedy: str = "") -> Reader:
+    """A reader of one whole number from `lowest` to `highest`."""
+
     def read(value: Any, scope: Scope) -> int:
         number = between(lowest, highest, remedy)(value, scope)
         if not number.is_integer():
@@ -105,6 +114,8 @@ def _entry(entry: Reader, value: Any, position: int, scope: Scope) -> Any:
 
 
 def interval(example: str, ends: str = "ends", if_endless: str = "") -> Reader:
+    """A reader of the two finite ends of an interval, the lower first."""
+
     def read(value: Any, scope: Scope) -> list[float]:
         if not isinstance(value, list) or len(value) != 2:
             raise InputError("takes the two ends of the interval", f"For example: {example}")
@@ -121,6 +132,7 @@ def interval(example: str, ends: str = "ends", if_endless: str = "") -> Reader:
 
 
 def axis_names(value: Any, _: Scope) -> list[str]:
+    """Read a list of the names of axes, or a single name."""
     names = value if isinstance(value, list) else [value]
     if not all(isinstance(name, str) and name for name in names):
         raise InputError("takes a list of axes by their names", "For example: polar: [x1]")
@@ -128,6 +140,8 @@ def axis_names(value: Any, _: Scope) -> list[str]:
 
 
 def state_or_amplitudes(highest: int) -> Reader:
+    """A reader of an electronic state's number, or of a list of complex amplitudes."""
+
     def amplitude(value: Any, scope: Scope) -> complex:
         expr = scope.expression(value, complex_allowed=True)
         if not isinstance(expr, Constant):
@@ -147,6 +161,7 @@ def state_or_amplitudes(highest: int) -> Reader:
 
 
 def switch(value: Any, scope: Scope) -> bool:
+    """Read `true` or `false`, or yes, no, on or off."""
     words = dict.fromkeys(("yes", "on"), "true") | dict.fromkeys(("no", "off"), "false")
     return bool(choice("true", "false", also=words)(value, scope) == "true")
 
@@ -204,10 +219,12 @@ def text_or_callable(value: Any, scope: Scope) -> Any:
 
 
 def text_or_matrix(value: Any, scope: Scope) -> Any:
+    """Read an expression's text. A list is left as it is, to be read as a matrix later."""
     return value if isinstance(value, list) else text(value, scope)
 
 
 def snapshots(value: Any, scope: Scope) -> str | int:
+    """Read `output.coefficients`: `all`, `last`, `none` or a whole number."""
     words = ("all", "last", "none")
     if isinstance(value, str) and value.isalpha() and value not in scope.parameters:
         return choice(*words)(value, scope)

@@ -29,6 +29,7 @@ def split_in_brackets(last: Any, event: Any, *, in_list: bool) -> tuple[str, str
 
 
 def explain(error: Exception, source: list[str], file: str | None) -> InputError:
+    """The InputError for one of PyYAML's errors. `source` has the lines of the text."""
     problem = getattr(error, "problem", None) or getattr(error, "reason", None) or "it cannot be read"
     context = getattr(error, "context", None) or ""
     mark, opening = getattr(error, "problem_mark", None), getattr(error, "context_mark", None)

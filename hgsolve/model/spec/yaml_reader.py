@@ -38,6 +38,7 @@ def scalar(text: str) -> Any:
 
 
 def read_document(text: str, file: str | None, folder: Path) -> Document:
+    """The spec in a YAML text, with the line of each key. Its paths start from `folder`."""
     reader = _Reader(text, Document({}, folder, file))
     data = reader.read()
     if not isinstance(data, dict):

@@ -15,6 +15,8 @@ _COARSE_CLASSES = 1024
 
 
 class Shape:
+    """One named index set, by its type, its size K, and the weights and caps of its axes."""
+
     def __init__(
         self, type: str, K: float, dimension: int, weights: Sequence[float] | None, caps: Sequence[int] | None
     ) -> None:

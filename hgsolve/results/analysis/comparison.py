@@ -50,6 +50,7 @@ def is_finer_if_smaller(key: str) -> bool:
 
 
 def differing_keys(results: Sequence[Result]) -> list[str]:
+    """The keys in which the results' specs differ."""
     prints = [result.header.fingerprint for result in results]
     return sorted(key for key in set().union(*prints) if len({each.get(key) for each in prints}) > 1)
 
@@ -72,6 +73,7 @@ def require_one_problem(results: Sequence[Result], numerics: Collection[str]) ->
 
 
 def compared(results: Sequence[Result]) -> list[Comparison]:
+    """Each result's distance from the last: in its levels, or at the last snapshot that all share."""
     last = results[-1]
     if last.kind == "eigen":
         return [_of_levels(result, last) for result in results]

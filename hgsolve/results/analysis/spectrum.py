@@ -36,6 +36,8 @@ _DECAYED = 0.1
 
 @dataclass(frozen=True)
 class Spectrum:
+    """The spectrum of a run's start, and its peaks."""
+
     energies: Reals  # absolute, ascending
     intensities: Reals  # per unit of energy; the area is ‖ψ₀‖²
     peak_energies: Reals  # strongest first

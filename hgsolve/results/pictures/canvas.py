@@ -109,6 +109,7 @@ def band(panel: Axes, x: Reals, values: Reals, errors: Reals, colour: Any) -> No
 
 
 def title_of(result: Result) -> str:
+    """The result's file name, with its status unless it is complete."""
     return result.path.name + ("" if result.status == "complete" else f" ({result.status})")
 
 
@@ -121,12 +122,14 @@ def literal(text: str) -> str:
 
 
 def labelled(quantity: str, unit: str) -> str:
+    """An axis label: the quantity over its unit, if it has one."""
     if unit == "1":
         return quantity
     return f"{quantity} / ({_pretty(unit)})" if " " in unit else f"{quantity} / {_pretty(unit)}"
 
 
 def with_unit(number: str, unit: str) -> str:
+    """The number followed by its unit, if it has one."""
     return number if unit == "1" else f"{number} {_pretty(unit)}"
 
 
@@ -152,6 +155,7 @@ def evenly(count: int, most: int) -> list[int]:
 
 
 def save_picture(figure: Figure, path: Path) -> None:
+    """Save the figure whole or not at all, in the format that the path's suffix names."""
     image = io.BytesIO()
     figure.savefig(image, format=path.suffix[1:].lower())
     export.save(path, image.getvalue())

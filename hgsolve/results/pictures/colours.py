@@ -20,7 +20,7 @@ def heights(values: Array, request: Request) -> Reals:
 
 
 def top_of(values: Array, request: Request) -> float:
-    """The end of a scale for them."""
+    """The upper end of a scale for these values."""
     return float(np.nanmax(abs(values)) ** (2 if request.phase else 1)) or 1.0
 
 
@@ -35,7 +35,7 @@ def hues(values: Array) -> Reals:
 
 
 def _beside(panel: Axes, gap: float = 0.03) -> Axes:
-    """As high as the panel, whatever its aspect."""
+    """The axes of a colour bar, as high as the panel whatever its aspect."""
     return panel.inset_axes((1 + gap, 0, 0.04, 1))
 
 

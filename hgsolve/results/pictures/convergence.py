@@ -14,6 +14,7 @@ _DECADES = 4  # below the smallest estimate, a part is left out
 
 
 def convergence_picture(rows: Sequence[Comparison], key: str | None, title: str) -> Figure:
+    """The figure of `hgsolve compare`: each run's distance from the last, and its estimate."""
     figure, (panel,) = canvas.panels(1, title)
     x = np.array([row.value for row in rows] if key else range(len(rows)), dtype=float)
     errors, estimates = (

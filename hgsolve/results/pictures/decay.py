@@ -14,6 +14,7 @@ _ROUNDING = 1e-17
 
 
 def decay_picture(result: Result, time: float | None, level: int | None) -> Figure:
+    """The figure of `plot --coefficients`: their sizes in falling order, and the weights on each axis."""
     chosen = select(result, time, level, 5)
     figure, (by_rank, by_axis) = canvas.panels(2, canvas.title_of(result), (5, 3.6))
     for selection in chosen:

@@ -24,6 +24,7 @@ _VISIBLE = 3e-3  # of the highest peak
 def levels_picture(
     result: Result, potential: Potential | None = None, lines: Transitions | None = None
 ) -> Figure:
+    """The figure of a level search: the levels, their errors, and any transitions from the lowest."""
     if result.kind != "eigen" or not len(result):
         raise InputError(
             "this result holds no levels", "`hgsolve eigen` computes them.", file=str(result.path)

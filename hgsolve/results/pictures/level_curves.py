@@ -27,7 +27,7 @@ class Point(NamedTuple):
 
 
 def levels_against_key(title: str, points: Sequence[Point], unit: str) -> Figure:
-    """Across runs the numeric key with the most values. Each combination of the others gets a panel."""
+    """The levels against the numeric key with the most values, with a panel for each choice of the rest."""
     energies, errors = np.array([point.energies for point in points]), np.array([p.errors for p in points])
     if np.isnan(energies).all():
         remedy = "`hgsolve show` tells how far each is."

@@ -13,7 +13,7 @@ Limits = tuple[float, float]
 
 @dataclass(frozen=True)
 class Request:
-    """Axes and electronic states count from 1, as users give them. Axes are 1, (1, 2) or "1,2"."""
+    """The options of one picture. Axes and states count from 1; axes are given as 1, (1, 2) or "1,2"."""
 
     dataset: str | Sequence[str] | None = None
     density: Any = None
@@ -80,7 +80,7 @@ class Request:
         )
 
     def axes(self, dimension: int) -> list[int]:
-        """Those that are shown, counted from 0. By default the first two."""
+        """The axes that are shown, counted from 0. By default the first two."""
         if not dimension:
             raise InputError("a system of states alone has no density", "Plot its `populations`.")
         name = next((n for n in ("momentum", "wigner", "density") if getattr(self, n) is not None), None)

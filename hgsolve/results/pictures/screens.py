@@ -17,7 +17,7 @@ _PIXELS = 500  # along the diameter of a polar picture
 
 
 class Curve:
-    """Values up to `top`, with the potential on a scale of its own, which the first view sets."""
+    """A curve of values up to `top`, with the potential on a scale of its own, which the first view sets."""
 
     def __init__(self, panel: Axes, views: Views, top: float) -> None:
         self._panel, self._request = panel, (request := views.request)
@@ -65,7 +65,10 @@ class Curve:
 
 
 class Image:
-    """Values up to `top`, under the potential's contours. Without `top`, each view has its own scale."""
+    """An image of values up to `top`, under the potential's contours.
+
+    Without `top`, each has its own scale.
+    """
 
     def __init__(self, panel: Axes, views: Views, top: float | None) -> None:
         self._panel, self._views, request = panel, views, views.request
@@ -132,7 +135,7 @@ class Image:
 
 
 def panel_size(views: Views) -> tuple[float, float]:
-    """In inches, with room for labels and a colour bar."""
+    """The size of one panel in inches, with room for labels and a colour bar."""
     if len(views.grids) == 1:
         return (4.9 if views.request.phase else 3.7), 2.9
     shape = float(np.clip(_true_shape(views, views.grids) or 0.95, 0.4, 1.5))

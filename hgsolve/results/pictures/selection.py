@@ -11,6 +11,8 @@ from hgsolve.runtime.errors import InputError
 
 @dataclass(frozen=True)
 class Selection:
+    """One snapshot or one level, with its label in a picture."""
+
     label: str
     time: float | None = None
     level: int | None = None

@@ -29,6 +29,8 @@ _POINTS_OF_A_POTENTIAL = 20_000  # on one axis, where a barrier may be far narro
 
 
 class View(NamedTuple):
+    """The values of one state on the picture's grids, and the potential behind them."""
+
     label: str
     grids: list[Reals]
     values: Array  # complex where the phase or the real part is asked for
@@ -36,7 +38,7 @@ class View(NamedTuple):
 
 
 class Views:
-    """One for each chosen state. `grids` holds them all, unless `limits` say otherwise."""
+    """The views of the chosen states. `grids` is wide enough for all, unless `limits` say otherwise."""
 
     def __init__(
         self,
@@ -94,7 +96,7 @@ class Views:
         )
 
     def each(self, following: bool = False, potential: Potential | None = None) -> Iterator[View]:
-        """When `following`, each state has grids of its own."""
+        """Each state's view. When `following`, each has grids of its own."""
         for selection in self.chosen:
             wave = self._wave(selection)
             grids = self._grids(self._spans(wave)[:, None]) if following else self.grids
@@ -108,7 +110,7 @@ class Views:
         grids: list[Reals],
         wave: Wavefunction | None = None,
     ) -> tuple[list[Reals], Reals] | None:
-        """None where there is none to draw."""
+        """The potential behind one view, with its grids. None where there is none to draw."""
         if potential is None or "momentum" in self.kinds:
             return None
         if len(grids) == 1:
@@ -180,7 +182,7 @@ class Views:
         return np.array(spans)
 
     def _extent(self, basis: AxisFunctions, in_momentum: bool, orbitals: Array) -> Limits:
-        """An angle is shown whole, and a wall unless it is far."""
+        """The range to show in one direction. An angle is shown whole, and a wall unless it is far."""
         functions = self._functions(basis, in_momentum)
         first, last = functions.support
         if functions.kind in ("ring", "polar"):
@@ -195,7 +197,7 @@ class Views:
         return first if low - first < near else low, last if last - high < near / 2 else high
 
     def _grids(self, spans: Reals) -> list[Reals]:
-        """From spans (direction, state, 3)."""
+        """The points in each direction, from spans (direction, state, 3)."""
         least, most = _POINTS[len(spans)]
         grids: list[Reals] = []
         for span, limits, quantum in zip(spans, self._limits, self.quanta, strict=False):

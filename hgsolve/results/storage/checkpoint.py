@@ -18,6 +18,8 @@ from hgsolve.results.wavefunctions.base import Wavefunction
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """The state of earlier work, as its file holds it."""
+
     kind: str  # run or eigen
     status: str
     header: Header

@@ -44,10 +44,12 @@ class Variable:
 
 
 def raw(array: Array) -> memoryview:
+    """The bytes of an array, without a copy if it is contiguous."""
     return np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
 
 
 def checksum(blocks: Iterable[Array]) -> int:
+    """The CRC-32 of the blocks' bytes, one after another."""
     value = 0
     for block in blocks:
         value = zlib.crc32(raw(block), value)
@@ -77,6 +79,7 @@ def write_container(
 
 
 def write_at(file: BinaryIO, offset: int, data: bytes | memoryview) -> None:
+    """Write the data at this offset of the file."""
     if file.tell() != offset:  # a seek would empty the buffer
         file.seek(offset)
     file.write(data)

@@ -22,10 +22,12 @@ def real_path(path: str | os.PathLike[str]) -> Path:
 
 
 def parts_folder(result: Path) -> Path:
+    """The folder beside a result in which its large snapshots wait to be joined."""
     return result.with_name(f"{result.name}.parts")
 
 
 def draft_of(result: Path) -> Path:
+    """The hidden file that is written first, and then takes the result's place."""
     return result.with_name(f".{result.name}.new")
 
 
@@ -60,6 +62,7 @@ def remove_parts(result: Path, keep: Collection[str] = ()) -> None:
 
 
 def sync(path: Path) -> None:
+    """Force a file or a folder to the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -87,6 +90,7 @@ def replacing(target: Path, draft: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def explaining_failure(result: Path) -> Iterator[None]:
+    """Turn an OSError inside into a RunError that names the result and says how to go on."""
     try:
         yield
     except OSError as error:

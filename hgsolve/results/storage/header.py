@@ -9,6 +9,8 @@ from hgsolve.results.wavefunctions.grid_axes import Poles
 
 @dataclass(frozen=True)
 class Header:
+    """The facts about a result's problem that its readers need, and that a resumed run must share."""
+
     spec: str  # resolved YAML
     fingerprint: dict[str, str]  # what a resumed run must share with the stored one
     axes: tuple[Axis, ...]

@@ -136,12 +136,14 @@ def streamed(
     dtype: Any,
     blocks: Callable[[], Iterable[Array]] | None,
 ) -> Variable:
+    """A dataset with its unit and description, whose values come in `blocks` when it is written."""
     text = f"matrix element of {name}" if "level2" in dimensions[1:] else _description(header, name)[1]
     bare = name == "checkpoint"
     return Variable(name, dimensions, shape, np.dtype(dtype), unit_of(header, name), text, blocks, bare)
 
 
 def held(header: Header, name: str, dimensions: tuple[str, ...], array: Array) -> Variable:
+    """A dataset with its unit and description, from an array in memory."""
     return streamed(header, name, dimensions, array.shape, array.dtype, lambda: (array,))
 
 

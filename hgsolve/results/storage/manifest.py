@@ -22,6 +22,7 @@ STATE_PREFIX = "state."
 
 
 def text_checksum(text: str) -> int:
+    """The CRC-32 of a text."""
     return zlib.crc32(text.encode(errors="backslashreplace"))
 
 

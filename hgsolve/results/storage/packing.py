@@ -34,6 +34,8 @@ _NARROW_QUANTA = 128  # below it, a reader's k·(k + 1) cannot overflow 16 bits
 
 
 class Packed(NamedTuple):
+    """A wavefunction as a file holds it."""
+
     array: Complexes  # (lines, …): a line for each electronic state, but one for a whole train
     form: Form
 

@@ -32,6 +32,8 @@ class Part:
 
 
 class SnapshotLog:
+    """The snapshots of one run, in the order of their rows."""
+
     def __init__(self, result: Path, lines: int) -> None:
         """`lines` is the first extent of every array."""
         self._folder, self._lines = parts_folder(result), lines

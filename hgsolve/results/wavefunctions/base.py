@@ -163,6 +163,7 @@ def _common_rule(first: AxisFunctions, second: AxisFunctions) -> tuple[Reals, Re
 
 
 def frame_bases(frame: Frame, sizes: Sequence[int] | Integers) -> tuple[AxisFunctions, ...]:
+    """The first so many functions of each axis of a frame."""
     return tuple(FrameFunctions(frame, axis, int(size)) for axis, size in enumerate(sizes))
 
 

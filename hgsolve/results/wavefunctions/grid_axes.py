@@ -25,6 +25,8 @@ _CELLS = 4  # on one panel of a quadrature
 
 @dataclass(frozen=True)
 class GridAxis(AxisFunctions):
+    """`size` points from `lower` to `upper`, and the functions that interpolate between them."""
+
     kind: str
     lower: float
     upper: float

@@ -18,7 +18,7 @@ from hgsolve.runtime.arrays import Array
 def pure_parts(wave: Wavefunction, axes: Sequence[int], most: int) -> Iterator[Array]:
     """Coefficients (states, parts, *these axes), whose Σ |part⟩⟨part| is the reduced density matrix.
 
-    They come in blocks of at `most` so many parts.
+    They come in blocks of no more than `most` parts.
     """
     if isinstance(wave, SparseWave):
         yield from _of_members(wave, axes, most)

@@ -28,6 +28,7 @@ _OSCILLATOR_TURN, _PHASE_TURN = 0.7, 2.0  # radians between two samples
 
 
 def integrator_of(problem: Problem, numerics: Numerics) -> str:
+    """The name of the Magnus scheme: the spec's, or the one that suits its tolerance and step."""
     return scheme_name(numerics.integrator, numerics.tolerance, numerics.h, bool(problem.absorbers))
 
 

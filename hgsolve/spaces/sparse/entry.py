@@ -44,6 +44,7 @@ def _open() -> Any:
 
 
 def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> RecordedSpace:
+    """The first space of a run: on the spec's index set, or on one that holds the start."""
     if problem.is_open:
         return _open().start(problem, numerics, computed)
     given, frame = given_set(problem, numerics), choose_frame(problem, numerics)
@@ -55,6 +56,7 @@ def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> Re
 def resume(
     problem: Problem, numerics: Numerics, checkpoint: Checkpoint, compute: Callable[[], Computed | None]
 ) -> Refined:
+    """The checkpoint's space, and its state there."""
     if problem.is_open:
         return _open().resume(problem, numerics, checkpoint.state)
     state, wave = checkpoint.state, checkpoint.wave
@@ -73,12 +75,14 @@ def resume(
 
 
 def starter(problem: Problem, numerics: Numerics) -> Starter:
+    """The operations from which a start without a closed form is computed."""
     return SparseStarter(problem, numerics)
 
 
 def levels(
     problem: Problem, numerics: Numerics, wanted: Wanted, earlier: SavedSearch | None
 ) -> LevelSpace[Any]:
+    """The space of a level search. A resumed one keeps its frame."""
     if earlier and problem.dimension:
         frame = Frame.at_rest(problem.axes, earlier.state["center"], earlier.state["scale"])
     else:
@@ -87,7 +91,7 @@ def levels(
 
 
 def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:
-    """A spec with only an energy_tolerance is planned for `eigen`."""
+    """The size and cost of the first space. A spec with only an energy_tolerance is planned for `eigen`."""
     if problem.is_open and numerics.tolerance:
         return _open().plan(problem, numerics, computed)
     index_set, warnings = given_set(problem, numerics), []

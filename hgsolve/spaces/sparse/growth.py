@@ -50,10 +50,11 @@ def with_lacking(
     cheap: int = _CHEAP,
     still: int = 0,
 ) -> IndexSet | None:
-    """With so many of the functions that the squared residual falls below what is `allowed`.
+    """The set with so many of the lacking functions that the squared residual falls below `allowed`.
 
-    `amplitude` is about that of the state in the margin. So many `cheap` functions cost less than choosing.
-    On so many first axes, the state is `still`, and needs no functions beyond the margin.
+    None if it cannot grow. `amplitude` is about that of the state in the margin. Up to `cheap` functions are
+    added freely, as they cost less than growing again. On the first `still` axes the state does not travel,
+    and needs no functions beyond the margin.
     """
     (members, scores, total), size = lacking, index_set.size
     allowed = min(allowed, total)
@@ -109,7 +110,7 @@ def _finished(index_set: IndexSet, model: Model, limit: int) -> IndexSet | None:
 def _with_look_ahead(
     members: Integers, scores: Reals, amplitude: float, allowed: float, still: int
 ) -> tuple[Integers, Reals]:
-    """The margin is only a few functions deep, and a packet that travels needs more before the next look.
+    """The candidates, and others beyond the margin that a travelling packet will soon need.
 
     The coefficients fall from 1 to `amplitude` on the way to the margin, and are taken to go on like that.
     """

@@ -82,10 +82,12 @@ class InsertionFamily:
 def insertion_family(
     problem: Problem, numerics: Numerics, index_set: IndexSet, frame: Frame, adjoint: bool = False
 ) -> InsertionFamily:
+    """The paper's product on this index set, for any time."""
     return InsertionFamily(SplitHamiltonian(problem, numerics, frame), index_set, adjoint)
 
 
 def refuse_what_insertion_cannot_do(problem: Problem, numerics: Numerics) -> None:
+    """Refuse several electronic states, walls, and any basis but a fixed one."""
     for key, present, what in (
         ("states", problem.states > 1, "one electronic state"),
         ("walls", bool(problem.intervals), "axes without walls"),

@@ -14,7 +14,7 @@ _ROUNDING = 30 * EPSILON
 
 
 def resolution_of(dynamics: Dynamics, wanted: Integers, shortage: Shortage, first_order: int) -> Resolution:
-    """That of the axis on which the function `wanted` stands out. The start had `first_order` functions."""
+    """The resolution of the axis on which `wanted` stands out. The start had `first_order` functions."""
     sizes, sample = dynamics.index_set.sizes, shortage.worst.sample
     axis = int(np.argmax(wanted + (wanted >= sizes) * max(sizes)))
     kind = _kind(dynamics, axis)

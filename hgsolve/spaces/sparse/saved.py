@@ -49,18 +49,20 @@ def encode(model: Model, index_set: IndexSet, origin: Origin, filtered_at: float
 
 
 def read_start_frame(saved: Mapping[str, Any], axes: tuple[Axis, ...]) -> Frame:
+    """The frame at t_start."""
     center, scale, wavenumber, chirp, phase = saved["start"]
     return Frame(axes, np.array(center), np.array(scale), np.array(wavenumber), np.array(chirp), phase)
 
 
 def read_set(saved: Mapping[str, Any]) -> IndexSet:
+    """The index set, in the order in which the run held it."""
     return IndexSet(saved["left"], saved["right"], saved["lengths"], saved.get("slots"))
 
 
 def read_origin(
     saved: Mapping[str, Any], initial: Complexes, index_set: IndexSet, columns: Integers
 ) -> Origin:
-    """`columns` are the file's functions. In the first release's files, those of the start come first."""
+    """The projected start. `columns` are the file's functions; in format 1, those of the start come first."""
     positions = saved.get("initial_positions")
     if saved.get("reordered"):
         positions = index_set.find(columns[: initial.shape[1]])

@@ -65,6 +65,7 @@ def given_size(problem: Problem, numerics: Numerics) -> float | None:
 
 
 def given_set(problem: Problem, numerics: Numerics) -> IndexSet | None:
+    """The index set that the spec fixes, or None. One that is too large is refused before it is built."""
     if (size := given_size(problem, numerics)) is None:
         return None
     choice = numerics.index_set or IndexSetChoice("hyperbolic")

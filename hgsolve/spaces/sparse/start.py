@@ -107,7 +107,7 @@ def start_in(problem: Problem, numerics: Numerics, frame: Frame, computed: Compu
 
 
 def starting_set(problem: Problem, numerics: Numerics, state: InitialState) -> IndexSet:
-    """Where the spec gives no set: one that holds the state within its share of the tolerance."""
+    """The first index set, if the spec gives none: it holds the start within its share of the error."""
     allowed, limit = INITIAL_SHARE * (numerics.tolerance or 1e-6), size_limit(problem, numerics)
     if problem.intervals:
         allowed /= 30  # the edge of a cut series would count as unresolved all through the run
@@ -139,6 +139,7 @@ def projected(numerics: Numerics, state: InitialState, index_set: IndexSet) -> t
 
 
 def start_warnings(numerics: Numerics, loss: float) -> list[str]:
+    """The warnings about a start whose projection has lost `loss`, and about the insertion product."""
     tolerance, warnings = numerics.tolerance, []
     if tolerance is not None and loss > tolerance:
         warnings.append(

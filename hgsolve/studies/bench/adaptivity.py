@@ -15,6 +15,7 @@ _ROUNDS = 3
 
 
 def tolerance_section(entries: list[Entry], monitor: Monitor) -> Report:
+    """The table of runs with a tolerance, beside those with a fixed basis and step."""
     rows = []
     for entry in entries:
         monitor.progress(None, f"tolerance: {entry['name']}")
@@ -64,6 +65,7 @@ def _median_runs(*specs: Spec) -> list[Row]:
 
 
 def reach_section(entries: list[Entry], monitor: Monitor) -> Report:
+    """The table of the time and memory of the largest runs."""
     rows = []
     for entry in entries:
         monitor.progress(None, f"reach: {entry['name']}")

@@ -31,6 +31,7 @@ def csr_matrix(problem: Problem, frame: Frame, index_set: IndexSet, t: float) ->
 
 
 def matrix_bytes(matrix: sparse.csr_array) -> int:
+    """The memory of a CSR matrix."""
     return matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes
 
 

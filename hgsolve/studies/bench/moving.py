@@ -23,6 +23,7 @@ _START = (1.0, 0.0)
 
 
 def moving_section(entries: list[Entry], monitor: Monitor) -> Report:
+    """The table of the moving basis's and the grid's cost and error at each ħ."""
     rows = []
     for entry in entries:
         monitor.progress(None, f"moving basis: ħ = {entry['hbar']:g}")

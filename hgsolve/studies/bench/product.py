@@ -74,6 +74,7 @@ class Product:
 
 
 def product_section(entries: list[Entry], monitor: Monitor) -> Report:
+    """The table of the product's speed and memory on each index set."""
     rows = []
     for entry in entries:
         numerics = entry["numerics"]
@@ -102,12 +103,14 @@ def basis_of(spec: Spec) -> tuple[Frame, IndexSet]:
 
 
 def final_basis(output: Path) -> tuple[Frame, IndexSet]:
+    """The frame and the index set with which a run has ended."""
     with load(output) as result:
         frame = Frame.at_rest(result.header.axes, result.basis_center, result.basis_scale)
         return frame, IndexSet.from_members(result.multi_index)
 
 
 def against_csr(spec: Spec, frame: Frame, index_set: IndexSet) -> Row:
+    """The timings of the product and of the CSR matrix, once they are seen to agree."""
     product = Product(spec, frame, index_set)
     try:
         matrix = csr_matrix(spec.problem, frame, index_set, product.t)
@@ -130,6 +133,7 @@ def against_csr(spec: Spec, frame: Frame, index_set: IndexSet) -> Row:
 
 
 def product_table(title: str, rows: list[Row]) -> Table:
+    """The table for rows from `against_csr`."""
     columns = (
         *TIMING_COLUMNS,
         Column("csr_ns", "CSR ns", ".1f"),

@@ -31,6 +31,7 @@ _REPEAT_FOR_SECONDS, _MOST_REPEATS = 2.0, 5
 
 
 def peers_section(entries: list[Entry], monitor: Monitor) -> Report:
+    """The table of hgsolve's and its peers' times for each case."""
     rows = []
     for entry in entries:
         case: list[Row] = []

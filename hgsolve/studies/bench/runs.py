@@ -24,6 +24,7 @@ RUN_COLUMNS = (
 
 @contextmanager
 def scratch_result() -> Iterator[Path]:
+    """A path for a result, in a folder that is removed afterwards."""
     with tempfile.TemporaryDirectory(prefix="hgsolve-") as folder:
         yield Path(folder, "result.h5")
 
@@ -34,6 +35,7 @@ def final_state_only(mapping: dict[str, Any]) -> Spec:
 
 
 def timed_run(spec: Spec, output: Path, monitor: Monitor | None = None) -> Row:
+    """Run the spec, and return its time, its size and its estimate."""
     start = time.perf_counter()
     report = propagate(spec, output, overwrite=True, monitor=monitor or Monitor())
     return {

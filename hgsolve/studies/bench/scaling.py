@@ -17,6 +17,7 @@ _PAIRS = "sum(x[l]^2/2, l, 1, N) + sum(1 - cos(x[l] - x[l+1]), l, 1, N-1)"
 
 
 def scaling_section(entries: list[Entry], monitor: Monitor) -> Report:
+    """The table and plot of time and memory against the size of the basis."""
     rows: list[Row] = []
     for entry in entries:
         monitor.progress(
@@ -66,6 +67,7 @@ def _costs(entry: Entry) -> Row:
 
 
 def axes_section(entries: list[Entry], monitor: Monitor) -> Report:
+    """The table of the time for the set-up against the number of axes."""
     rows: list[Row] = []
     for entry in entries:
         monitor.progress(None, f"set-up on {entry['N']} axes")

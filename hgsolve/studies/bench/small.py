@@ -19,6 +19,7 @@ _T_END, _FREQUENCY = 20.0, 1.1
 
 
 def small_section(entries: list[Entry], monitor: Monitor) -> Report:
+    """The table of small runs' times, beside a script's."""
     rows = []
     for entry in entries:
         monitor.progress(None, f"small: {entry['name']}")

@@ -18,6 +18,7 @@ from hgsolve.studies.report import Column, Report, Row, Table
 
 
 def startup_section(entries: list[Entry], monitor: Monitor) -> Report:
+    """The table of each command's time to start."""
     rows = []
     for entry in entries:
         monitor.progress(None, f"start-up: {entry['name']}")

@@ -24,6 +24,7 @@ _WARM_UP = 0.02  # of the run
 
 
 def textbook_section(entries: list[Entry], monitor: Monitor) -> Report:
+    """The table of the textbook problems' times, beside a script's."""
     rows = []
     for entry in entries:
         monitor.progress(None, f"textbook: {entry['name']}")

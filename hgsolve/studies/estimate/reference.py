@@ -31,6 +31,8 @@ _STEP_SHARE, _LEAST_STEP_ERROR = 1e-5, 1e-14  # of the case's least tolerance, f
 
 
 class Reference(Protocol):
+    """An answer to a case that does not depend on the run under test."""
+
     @property
     def error(self) -> float:
         """Its own, in L²."""
@@ -96,6 +98,7 @@ class _BetterRun:
 
 
 def reference_of(case: Case) -> Reference:
+    """The reference that the case names: a better run, a closed form, or a grid."""
     if case.against:
         return _BetterRun(case)
     if not case.grid:
@@ -113,6 +116,7 @@ def closed_form(case: Case) -> GridReference:
 
 
 def solve_on_grid(case: Case) -> GridReference:
+    """Solve the case on two grids. The finer is the reference, and their difference its error."""
     problem, step_error = case.loaded().problem, max(_STEP_SHARE * min(case.tolerances), _LEAST_STEP_ERROR)
     coarse, times = grid_of(problem, case.grid), np.linspace(problem.t_start, problem.t_end, case.rows + 1)
     fine, steps = coarse.refined(), case.steps and math.ceil(case.steps / case.rows)

@@ -14,6 +14,8 @@ _LARGEST_MAP = 1000
 
 
 class BasisStudy:
+    """The study that draws the basis, on the paper's sets or on those requested."""
+
     def __init__(self, request: Request) -> None:
         self._entries = [Entry(2, 32), Entry(3, 16)]
         if request.N or request.K:

@@ -23,6 +23,7 @@ def agreement(rows: Iterable[Row], key: str, name: str) -> list[str]:
 
 
 def having(rows: Iterable[Row], **values: object) -> list[Row]:
+    """The rows that have these values."""
     return [row for row in rows if all(row[key] == value for key, value in values.items())]
 
 
@@ -47,4 +48,5 @@ def curves(rows: Iterable[Row], by: Sequence[str], x: str, styles: Mapping[str, 
 
 
 def crosses_legend(rows: Iterable[Row]) -> str:
+    """The words that explain the crosses in a plot, if any row has a figure of the paper."""
     return ", ×: paper" if any("paper" in row for row in rows) else ""

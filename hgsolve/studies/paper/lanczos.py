@@ -44,6 +44,8 @@ _READINGS = (
 
 
 class LanczosStudy:
+    """The study of one Lanczos exponential, on the paper's bases or on those requested."""
+
     def __init__(self, request: Request) -> None:
         self._request = request
         self._beta = 3.0 if request.beta is None else request.beta

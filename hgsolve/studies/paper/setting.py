@@ -26,6 +26,8 @@ _count = cache(count_members)
 
 
 class Setting:
+    """One reading of a potential of the paper, split as its algorithm needs it."""
+
     def __init__(self, reading: str, spec: Spec) -> None:
         self.reading, self.spec, self.dimension = reading, spec, spec.problem.dimension
         numerics, ones = spec.numerics, np.ones(self.dimension)

@@ -56,6 +56,8 @@ _READINGS = (
 
 
 class TimeStudy:
+    """The study of the time step, on the paper's bases or on those requested."""
+
     def __init__(self, request: Request) -> None:
         self._request = request
         self._beta = 3.0 if request.beta is None else request.beta

@@ -44,6 +44,7 @@ _NOTES = (
 
 @one_thread()
 def timing_study(full: bool, monitor: Monitor) -> Report:
+    """Time one product on the paper's bases and on larger ones; with `full`, on the largest too."""
     request = Request(monitor=monitor)
     bases = {(entry.N, entry.K) for entry in printed("speedup")}
     for more in (_LARGER, _LARGEST) if full else (_LARGER,):

@@ -67,12 +67,12 @@ class OpenDynamics:
 
     @cached_property
     def energy(self) -> Trace:
-        """That of the system's own H, without the couplings to the baths."""
+        """The trace with the system's own H, without the couplings to the baths."""
         return self.reduced.trace_with(self.generator.hamiltonian)
 
     @cached_property
     def _absorbers(self) -> list[Trace]:
-        """Each W."""
+        """The trace with each absorber W."""
         model, like, sizes = self._model, self.generator.assembly, self.generator.sizes
         assemblies = (model.absorber_terms(name, like, sizes) for name in self._problem.absorbers)
         operators = map(self.generator.pieces_of, assemblies)

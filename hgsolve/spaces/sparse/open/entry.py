@@ -28,7 +28,7 @@ from hgsolve.spaces.starter import Computed
 
 
 def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> OpenSpace:
-    """`problem` has the ancillas of a thermal start, which the hierarchy does without."""
+    """The first space of a run. `problem` has the ancillas of a thermal start, which ρ does without."""
     system, frame = problem.system, choose_frame(problem, numerics)
     state = start_in(problem, numerics, frame, computed)
     index_set = starting_set(problem, numerics, state)
@@ -75,7 +75,7 @@ def _fits(model: Model, start: Purified) -> list[Exponentials]:
 
 
 def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:
-    """With each bath's reorganisation energy, which shows a wrong convention for J."""
+    """The plan for `hgsolve check`. It has each bath's reorganisation energy, which shows a wrong J."""
     space, choices = start(problem, numerics, computed), {}
     equation, unit = space.equation, f" {problem.units.energy}" * (problem.units.energy != "1")
     for name, fit in zip(problem.baths, equation.fits, strict=True):
@@ -89,7 +89,7 @@ def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> Spa
 
 
 def resume(problem: Problem, numerics: Numerics, saved: Mapping[str, Any]) -> Refined:
-    """From what `OpenSpace.encode` gave."""
+    """The space and the state, from what `OpenSpace.encode` gave."""
     system, index_set = problem.system, read_set(saved)
     model = Model(system, numerics, Frame.at_rest(system.axes, saved["frame_center"], saved["frame_scale"]))
     fits = [Exponentials.of_numbers(saved[f"bath{number}"]) for number in range(len(system.baths))]

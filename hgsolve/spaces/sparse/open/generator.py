@@ -48,17 +48,20 @@ class Equation:
 
     @property
     def states(self) -> int:
-        """The pairs of the ket's and the bra's."""
+        """The number of pairs of the ket's electronic states and the bra's."""
         return self.model.problem.states * self.bra_states
 
     @property
     def axes(self) -> int:
-        """Those of the system. The modes come first, then the ket's, the bra's, and that of the labels."""
+        """The number of the system's axes.
+
+        Those of ρ are the modes', the ket's, the bra's and the labels'.
+        """
         return self.model.problem.dimension
 
     @property
     def labels(self) -> int:
-        """They number the references, and have an axis if they are several."""
+        """The number of reference energies. If there are several, an axis of labels counts them."""
         return 1 if self.references is None else len(self.references)
 
     @property
@@ -107,7 +110,7 @@ class Generator:
         return self.pieces_of(self.equation.model.operator_terms(operator, self.sizes))
 
     def pieces_of(self, assembly: Assembly) -> list[Piece]:
-        """An assembly for the same sizes, on these functions."""
+        """An assembly for the same sizes, as pieces on these functions."""
         return self.equation.turns.pieces(pieces_of(assembly, self._states))
 
     def _dissipator(self, pieces: list[Piece], rate: complex) -> list[Iterator[_Product]]:
@@ -158,7 +161,10 @@ class Generator:
         return self._product(ket.timing + bra.timing, factors, scale * ket.matrix, bra.matrix.conj())
 
     def _moved(self, piece: Piece, side: int) -> Monomial:
-        """Its factors on the ket's axes or on the bra's. Terms are grouped by their identity."""
+        """A piece's factors on the ket's axes or on the bra's.
+
+        Copies are shared, as terms group by identity.
+        """
         first = self.equation.modes + side * self.equation.axes
         for factor in piece.factors:
             if (factor, side) not in self._copies:
@@ -171,7 +177,7 @@ class Generator:
         return _Product(timing, factors, places.ravel(), np.outer(ket[a, b], bra[c, d]).ravel())
 
     def _terms(self, products: Iterable[_Product]) -> list[Term]:
-        """One each for the real and the imaginary part of all that share their weight and factors."""
+        """The products as terms: a real and an imaginary one for all that share their weight and factors."""
         shared: dict[tuple[Timing, Monomial], list[_Product]] = defaultdict(list)
         for product in products:
             shared[product.timing, product.factors].append(product)
@@ -191,7 +197,7 @@ class Generator:
         return terms
 
     def diagonal(self, members: Integers) -> Complexes:
-        """That of G's constant part, as (pairs of states, members)."""
+        """The diagonal of G's constant part, as (pairs of states, members)."""
         sums: dict[Factor | None, Complexes] = defaultdict(lambda: np.zeros(len(members), complex))
         for coefficient, group, factors in self.terms:
             if not group and all(factor.diagonal.any() for factor in factors):

@@ -27,7 +27,7 @@ _DROPPED = 1e-3  # of the tolerance's square: the relative size of the entries t
 
 @dataclass(frozen=True)
 class Turns:
-    """By axis, the levels as the columns of an orthogonal matrix."""
+    """The change of basis to each axis's own levels. `matrices` has them by axis, as orthogonal columns."""
 
     matrices: Mapping[int, Reals]
     noise: float
@@ -42,7 +42,7 @@ class Turns:
         return all(2 * sizes[axis] <= len(turn) for axis, turn in self.matrices.items() if self.walled[axis])
 
     def sizes(self, wanted: Sequence[int]) -> list[int]:
-        """Those for which factors must be built, to have so many turned functions."""
+        """The sizes for which factors must be built, to have the `wanted` numbers of turned functions."""
         return [max(size, len(self.matrices.get(axis, ()))) for axis, size in enumerate(wanted)]
 
     def pieces(self, pieces: Sequence[Piece]) -> list[Piece]:
@@ -81,7 +81,7 @@ class Turns:
         return box, full.reshape(len(box), *full.shape[-2:]).swapaxes(0, 1)
 
     def occupations(self, of_levels: Sequence[Reals]) -> list[Reals]:
-        """Roughly, those of the frame's functions."""
+        """Roughly the occupations of the frame's functions, from those of the levels."""
         return [
             own
             if (turn := self.matrices.get(axis)) is None
@@ -91,7 +91,7 @@ class Turns:
 
 
 def turns_for(model: Model, functions: Integers, parts: Complexes) -> Turns:
-    """For each axis that holds this start in bound levels, with few functions to spare."""
+    """The change of basis on each axis that holds this start in bound levels, with few functions spare."""
     problem, matrices = model.problem, {}
     leak = _UNCONVERGED * (model.numerics.tolerance or 0.0) * problem.hbar / (problem.duration or 1.0)
     waiting, least = set(range(problem.dimension)) - set(problem.inverted), functions.max(initial=0) + 1

@@ -13,7 +13,7 @@ from hgsolve.spaces.sparse.open.generator import Equation
 
 
 class Reduced:
-    """Where ρ lies among the `members` of an index set."""
+    """The system's own ρ, as the entries of the hierarchy's vector on the `members` of an index set."""
 
     def __init__(self, equation: Equation, members: Integers) -> None:
         problem = equation.model.problem
@@ -25,7 +25,7 @@ class Reduced:
         (self._diagonal,) = np.nonzero(~self._differ.any(axis=1))
 
     def entries(self, x: Complexes) -> Complexes:
-        """As (ket's state, bra's state, pairs of functions)."""
+        """The entries of ρ, as (ket's state, bra's state, pairs of functions)."""
         return x.reshape(self._shape)[:, : self._shape[0], self._positions]
 
     def on_states(self, x: Complexes) -> Complexes:
@@ -40,7 +40,7 @@ class Reduced:
 
     @cached_property
     def _functions(self) -> tuple[Integers, Integers, Integers]:
-        """Those of the kets and the bras together, and the numbers of each pair among them."""
+        """The functions of the kets and the bras together, and the numbers of each pair among them."""
         known = Lookup(self._kets[:0])
         kets, bras = known.add(self._kets), known.add(self._bras)
         return known.rows, kets, bras
@@ -59,7 +59,7 @@ class Reduced:
         return weights, vectors.reshape(states, len(functions), -1)
 
     def trace_with(self, pieces: Sequence[Piece]) -> "Trace":
-        """For this operator."""
+        """The trace of ρ with this operator, as a function of the state and the time."""
         duals: dict[Timing, Complexes] = {}
         for timing, matrix, factors in pieces:
             values: Array = ~np.delete(self._differ, [factor.axis for factor in factors], axis=1).any(axis=1)

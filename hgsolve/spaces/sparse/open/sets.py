@@ -15,7 +15,7 @@ from hgsolve.spaces.sparse.open.generator import Equation
 
 
 def first_base(equation: Equation, functions: Integers) -> IndexSet:
-    """These functions, without a quantum in any bath."""
+    """The first base set: these functions, without a quantum in any bath."""
     if not equation.modes:
         return IndexSet.from_members(functions)
     kets, empty = downward_closure(functions), np.zeros((1, equation.modes), np.int32)
@@ -25,13 +25,13 @@ def first_base(equation: Equation, functions: Integers) -> IndexSet:
 
 
 def squared_size(equation: Equation, base: IndexSet) -> int:
-    """That of `squared`."""
+    """The size of `squared`, without building it."""
     lengths = base.lengths if equation.modes else np.array([base.size])
     return int(lengths @ (lengths + equation.labels - 1)) if equation.axes else base.size * equation.labels
 
 
 def squared(equation: Equation, base: IndexSet) -> IndexSet:
-    """On all the axes of the equation. A label above 0 stands only beside the bra's lowest function."""
+    """The index set of ρ, on all the axes. A label above 0 stands only beside the bra's lowest function."""
     axes, labels = equation.axes, equation.labels
     if not axes and labels == 1:
         return base

@@ -24,7 +24,7 @@ class Purified(NamedTuple):
 
 
 def transitions(model: Model, start: Purified, couplings: tuple[Operator, ...]) -> Transitions:
-    """Those that any of the couplings drives between the levels of H, in few functions around the start."""
+    """The transitions that the couplings drive between the levels of H, in few functions around the start."""
     problem, weights = model.problem, (abs(start.parts) ** 2).sum(axis=(0, 2))
     held = start.functions[np.argsort(-weights, kind="stable")]
     wider = [held + 2 * step for step in np.eye(problem.dimension, dtype=held.dtype)]
@@ -60,7 +60,7 @@ def mean_energy(model: Model, start: Purified) -> float:
 
 
 def held_functions(start: Purified, allowed: float) -> Integers:
-    """Few of its functions, which lose no more than is `allowed`."""
+    """The start's chief functions, the heaviest first, which lose no more than is `allowed`."""
     weights = (abs(start.parts) ** 2).sum(axis=(0, 2))
     order = np.argsort(weights, kind="stable")
     spared = min(int(np.searchsorted(np.cumsum(weights[order]), allowed**2)), len(order) - 1)

@@ -23,6 +23,7 @@ class _SetupClock(Monitor):
 
 
 def prepare(chain: Chain, **numerics: Any) -> Solve:
+    """Load the chain's spec, and return the call that solves it."""
     spec = final_state_only(chain.spec(**numerics))
 
     def solve() -> Answer:

@@ -14,6 +14,7 @@ from hgsolve.studies.bench.peers import Answer, Solve
 
 
 def prepare(chain: Chain, K: int, rtol: float, atol: float) -> Solve:
+    """Build the chain's operator and start, and return the call that solves it."""
     N = chain.dimension
     basis = boson_basis_general(N, Nb=range(K + 1), sps=K + 1)
     # Energies count from the start's mean, which slows the phases and so lengthens the steps.

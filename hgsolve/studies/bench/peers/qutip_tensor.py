@@ -8,6 +8,7 @@ from hgsolve.studies.bench.peers import Answer, Solve
 
 
 def prepare(chain: Chain, levels: int | list[int], method: str, rtol: float, atol: float) -> Solve:
+    """Build the chain's operator and start, and return the call that solves it."""
     sizes = [levels] * chain.dimension if isinstance(levels, int) else levels
 
     def embedded(factors: dict[int, np.ndarray]) -> qutip.Qobj:

@@ -14,6 +14,7 @@ _MISSING = "missing: set HGSOLVE_RENORMALIZER to the python of an environment th
 
 
 def measure(chain: Chain, reference: complex, rank: int, functions: int, steps: int, order: int = 4) -> Row:
+    """Solve the chain in Renormalizer's own interpreter. Without one, the row has only a note."""
     if (python := shutil.which(os.environ.get("HGSOLVE_RENORMALIZER", ""))) is None:
         return {"note": _MISSING}
     task = {"rank": rank, "functions": functions, "steps": steps, "order": order, "t_end": chain.t_end}
