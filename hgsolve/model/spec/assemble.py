@@ -78,8 +78,8 @@ class Assembler:
             found, kinetic[0], ends, np.array(center), np.array(keys.initial.width)
         )
 
-    def problem(self, *, absorbing: bool) -> Problem:
-        """The problem. Without `absorbing`, as for a level search, it has only the Hermitian H."""
+    def problem(self, *, for_levels: bool) -> Problem:
+        """The problem. If it is `for_levels`, it has only the Hermitian H, though all else is checked."""
         keys, field = self.keys, self.field
         from_field = (
             potential_of(field, keys.states, keys.force_field.constants == "derivatives") if field else {}
@@ -94,7 +94,7 @@ class Assembler:
         jumps = surroundings.jump_operators(keys, self.document, self.scope)
         baths = surroundings.baths_of(keys, self.document, self.scope)
         needs_levels = keys.output.level_populations or keys.initial.type in ("eigenstate", "thermal")
-        if self._energy.inverted and (needs_levels or not absorbing):
+        if self._energy.inverted and (needs_levels or for_levels):
             cause = f"it has no term in p{self._energy.inverted[0] + 1}^2 with a positive factor"
             raise self.document.error(
                 "kinetic", cause, "Such an H has no lowest levels, though it can be run."
@@ -116,16 +116,18 @@ class Assembler:
             units=self.units,
             momenta=momenta,
             inverted=self._energy.inverted,
-            absorbers=absorbers if absorbing else {},
-            absorbing_operators=operators if absorbing else {},
+            absorbers=absorbers,
+            absorbing_operators=operators,
             adiabatic=bool(keys.output.adiabatic),
             level_populations=keys.output.level_populations or 0,
             energies=np.array(points_of(keys.output.energies)) if keys.output.energies else None,
-            kicks=self._kicks if absorbing else {},
+            kicks=self._kicks,
             identical=read_species(keys.identical, self.scope.dimension, self.document),
-            lindblad=jumps if absorbing else {},
-            baths=baths if absorbing else {},
+            lindblad=jumps,
+            baths=baths,
         )
+        if for_levels:
+            problem = problem.isolated()
         if keys.initial.potential is None:
             return problem
         return replace(problem, initial=replace(problem.initial, surface=self._surface(problem)))

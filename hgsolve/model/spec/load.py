@@ -89,7 +89,7 @@ class Spec:
         scope = replace(scope, times=(keys.t_start, keys.t_start if purpose == "eigen" else keys.t_end))
         scope.parameters.recent.clear()
         assembler = assemble.Assembler(keys, self._field, document, scope)
-        self._written, self.problem = assembler.written, assembler.problem(absorbing=purpose != "eigen")
+        self._written, self.problem = assembler.written, assembler.problem(for_levels=purpose == "eigen")
         self._in_expressions = {
             name: scope.parameters.defined[name] for name in sorted(scope.parameters.recent)
         }
