@@ -29,7 +29,7 @@ def print_text(text: str = "") -> None:
 
 
 def print_spec(text: str) -> None:
-    """As UTF-8, which is how a spec is read, whatever the locale."""
+    """Print a spec as UTF-8, which is how one is read, whatever the locale."""
     sys.stdout.flush()
     if buffer := getattr(sys.stdout, "buffer", None):
         buffer.write(printable(text).encode() + b"\n")
@@ -92,7 +92,10 @@ def warn(message: str) -> None:
 def print_levels(
     rows: Iterable[tuple[float, float, float, str]], ground: float, unit: str, last: str
 ) -> None:
-    """A row is a level's energy, residual and error, and its text for the column `last`."""
+    """Print the table of levels.
+
+    A row is a level's energy, residual and error, and its text for the column `last`.
+    """
     columns = "level", labelled("energy", unit), "excitation", "residual", "error", last
     cells = (
         (number, f"{energy:#.12g}", f"{energy - ground:#.10g}", f"{residual:.1e}", f"{error:.1e}", text)
@@ -123,7 +126,7 @@ def basis_size(size: int, basis: str) -> str:
 
 
 def basis_fields(size: int, basis: str, reason: str | None) -> dict[str, str]:
-    """For a summary. `reason` says why the solver chose this basis, if it did."""
+    """The summary's lines on the basis. `reason` says why the solver chose it, if it did."""
     return {"basis": basis_size(size, basis)} | (
         {"chosen": f"basis: {basis}, because {reason}"} if reason else {}
     )

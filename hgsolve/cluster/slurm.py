@@ -54,7 +54,7 @@ def _largest_array() -> int:
 def write_scripts(
     workload: Workload, options: SbatchOptions, threads: int | None, jobs: int | None
 ) -> list[Script]:
-    """As many scripts as the site's limit on arrays makes necessary."""
+    """Write the sweep's job scripts, as many as the site's limit on arrays makes necessary."""
     array_size = _largest_array()
     folder, runs, step = workload.sweep.folder, workload.unfinished, max(array_size, 1)
     for stale in folder.glob(SCRIPTS):

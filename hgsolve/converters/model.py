@@ -69,7 +69,7 @@ class Model:
 
 
 def number(text: str, line: int) -> float:
-    """As Fortran writes it."""
+    """Read a number as Fortran writes it."""
     if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([dDeE][-+]?\d+)?", text) or not math.isfinite(
         value := float(re.sub("[dD]", "e", text))
     ):

@@ -53,7 +53,7 @@ _STOPS = {
 
 
 def remedies(space: Space, state: RunState) -> dict[str, str]:
-    """By the name of each part of the error, what would shrink it."""
+    """What would shrink each part of the error, by the part's name."""
     numerics = space.numerics
     tighter = "a lower tolerance shrinks it" if numerics.tolerance else "a tolerance below 1e-8 shrinks it"
     clauses = dict.fromkeys(state.errors, tighter) | {"error_potential": _for_the_potential(space) or tighter}

@@ -19,7 +19,10 @@ from hgsolve.spaces.sparse.start import start_in, starting_set
 
 
 class Hamiltonian(LinearOperator):
-    """It is real. With several electronic states, a vector holds one block of `multi_index` for each."""
+    """H at one time, as a SciPy operator.
+
+    It is real. With several electronic states, a vector holds one block of `multi_index` for each.
+    """
 
     def __init__(self, spec: Spec, t: float, adjoint: bool = False) -> None:
         if spec.problem.is_mixed:

@@ -25,7 +25,9 @@ _SHARES = np.sqrt([0.05, 0.3, 0.7])  # between two breaks; irrational, as a carr
 
 
 class Timeline:
-    """`breaks` are jumps and kinks, on which a step must end. `points` show every pulse, however short.
+    """The times at which H does something sudden.
+
+    `breaks` are jumps and kinks, on which a step must end. `points` show every pulse, however short.
 
     It knows the functions of t alone. A space adds what happens in its own region, by `within` or `along`.
     """

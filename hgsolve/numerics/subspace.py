@@ -104,7 +104,7 @@ class Subspace:
 
 
 def norms(rows: Array) -> Reals:
-    """Of each row, without a temporary of the block's size."""
+    """The norm of each row, without a temporary of the block's size."""
     return np.array([np.linalg.norm(row) for row in rows])
 
 

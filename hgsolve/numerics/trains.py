@@ -99,7 +99,7 @@ def inner(bra: Sequence[Array], ket: Sequence[Array]) -> complex:
 
 
 def norm(cores: Sequence[Array]) -> float:
-    """By QR, so that the norm of a small difference is right to rounding, and not to its root."""
+    """The train's norm, by QR, so that that of a small difference is right to rounding, not to its root."""
     factor = np.ones((1, 1))
     for core in cores:
         factor = triangle(np.tensordot(factor, core, 1).reshape(-1, core.shape[2]))

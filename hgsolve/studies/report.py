@@ -19,7 +19,10 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """A cell may be absent or None. Text in a column that has a format says why the number is missing."""
+    """Rows under named columns.
+
+    A cell may be absent or None. Text in a column that has a format says why the number is missing.
+    """
 
     name: str  # each row's `study` in JSON, and the group in HDF5; unique in a report
     title: str

@@ -12,7 +12,10 @@ MAX_NESTING = 64
 
 
 class Node(NamedTuple):
-    """`kind` is number, name, call, index, sum, product, power, negative, or divisor (only in a product)."""
+    """A node of the syntax tree.
+
+    `kind` is number, name, call, index, sum, product, power, negative, or divisor (only in a product).
+    """
 
     kind: str
     offset: int

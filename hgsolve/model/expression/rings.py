@@ -8,7 +8,10 @@ from hgsolve.model.expression.tree import Constant, Expr, UserCall, replace, wal
 
 
 def with_periodic_tables(expr: Expr, rings: Mapping[int, float]) -> Expr:
-    """`rings` has the length of each. An argument goes round one if it is linear in that coordinate."""
+    """The expression with such tables made periodic. `rings` has the length of each ring.
+
+    An argument goes round a ring if it is linear in that coordinate.
+    """
     closed: dict[Expr, Expr] = {}
     for node in walk(expr) if rings else ():
         if isinstance(node, UserCall) and isinstance(table := node.function, Table):

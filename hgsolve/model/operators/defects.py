@@ -23,7 +23,7 @@ class Defect:
 
 
 def defects_of(terms: Sequence[Term], part: str) -> list[Defect]:
-    """Those of the factors' `tail` or `misfit`."""
+    """The defects that the factors' `tail` or `misfit` give to these terms."""
     flawed = {factor for factor in {f for term in terms for f in term.factors} if getattr(factor, part).any()}
     return [
         Defect(

@@ -55,7 +55,7 @@ class Interpolating:
 
 
 class Expander:
-    """For the first `sizes` functions along a path. Expressions are in x − path.origin."""
+    """Expands factors in the first `sizes` functions along a path. Expressions are in x − path.origin."""
 
     def __init__(
         self,

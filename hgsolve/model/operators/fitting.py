@@ -77,7 +77,10 @@ def test_points(dimension: int, samples: int) -> int:
 def fit_at(
     function: Function, times: Reals, probes: Reals, degrees: tuple[int, ...], hyperbolic: bool, hold: bool
 ) -> Fit:
-    """With `hold`, the polynomial is kept constant from where, outside the box, it would grow wild."""
+    """The Chebyshev fit with these degrees, and its error.
+
+    With `hold`, the polynomial is kept constant from where, outside the box, it would grow wild.
+    """
     nodes = Interpolation.count(degrees, hyperbolic)
     require_memory(
         nodes * (40 * len(times) + 24 * len(degrees)),

@@ -22,7 +22,7 @@ _MOST_PANELS = 200_000
 
 
 class Path:
-    """At rest."""
+    """The path of a basis that is at rest."""
 
     moving = False
 

@@ -85,7 +85,7 @@ def square(pieces: Sequence[Piece]) -> list[Piece]:
 
 
 def weights_of(timings: Sequence[Timing]) -> Weights:
-    """From times to the weight of each timing, as (times, timings)."""
+    """A function from times to the weight of each timing, as (times, timings)."""
     sources = {weights for timing in timings for weights, _ in timing}
 
     def weights(times: Reals) -> Reals:
@@ -99,7 +99,7 @@ def weights_of(timings: Sequence[Timing]) -> Weights:
 
 
 def matrices_of(pieces: Sequence[Piece], functions: Integers, states: int) -> Callable[[float], Complexes]:
-    """From a time to the operator's matrix on these few functions, one electronic state after another."""
+    """A function from a time to the operator's matrix on these few functions, state after state."""
     sums: dict[Timing, Complexes] = {(): np.zeros((states * len(functions),) * 2, complex)}
     for timing, matrix, factors in pieces:
         others = numbered(np.delete(functions, [factor.axis for factor in factors], axis=1))

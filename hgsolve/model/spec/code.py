@@ -22,7 +22,10 @@ CALLABLE = "<a Python callable>"  # what a stored spec keeps of one
 
 
 class Code(UserFunction):
-    """From a file, with the `source` FILE:NAME, or a callable. Unless it is `real`, it may be complex."""
+    """A function in Python.
+
+    From a file, with the `source` FILE:NAME, or a callable. Unless it is `real`, it may be complex.
+    """
 
     def __init__(self, name: str, source: str | Callable[..., Any], allowed: bool, real: bool = True) -> None:
         self._source, self._text, self.real = source, b"", real

@@ -115,7 +115,7 @@ def problem_notes(problem: Problem, basis: str) -> Iterator[tuple[str, str]]:
 
 
 def idle_keys(keys: SpecKeys, problem: Problem, parameters: Parameters, purpose: str) -> list[str]:
-    """Those that are given, and that change nothing here. One spec may serve both `run` and `eigen`."""
+    """The keys that are given, and that change nothing here. One spec may serve both `run` and `eigen`."""
     functions = problem.functions
     idle = set(_KEYS_OF_RUNS if purpose == "eigen" else ["energy_tolerance"] if purpose == "run" else [])
     if keys.product == "galerkin" and all(map(is_polynomial, functions)):

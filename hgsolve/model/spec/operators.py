@@ -63,7 +63,7 @@ def _refuse_delta(expr: Expr) -> None:
 
 
 def check_function(expr: Expr, times: tuple[float, float]) -> None:
-    """It must separate within the limits, into functions of t that are always finite."""
+    """Refuse a function that does not separate within the limits, or whose factors of t are not finite."""
     _refuse_delta(expr)
     for function in dict.fromkeys(term.time for term in separate(expr) if term.time is not None):
         if is_available(function) and (point := find_singularity(function, {}, times)):

@@ -249,7 +249,7 @@ def _check_times(keys: SpecKeys, document: Document) -> None:
 
 
 def check_sweep(document: Document) -> None:
-    """Its keys only: the values are validated run by run."""
+    """Check the keys under `sweep`. Their values are validated run by run."""
     sweep = document.data.get("sweep")
     for key in sweep if isinstance(sweep, dict) else ():
         if not is_key(place := place_of(key)):

@@ -10,7 +10,9 @@ from hgsolve.runtime.arrays import Array, Complexes, Reals
 
 @dataclass(frozen=True)
 class Frame:
-    """With d = x_l − center_l, the basis functions are
+    """The centre, scale and phase of the basis functions on each axis.
+
+    With d = x_l − center_l, the basis functions are
 
         exp(i phase) Π_l √scale_l φ_{k_l}(scale_l d) exp(i (wavenumber_l d + chirp_l d²/2)).
 

@@ -20,7 +20,7 @@ _HIGHEST_ORDER = 200.0
 
 @dataclass
 class Comparison:
-    """Of one result with the last. `order` and `rate` come from it and the result before it."""
+    """One result against the last. `order` and `rate` come from it and the result before it."""
 
     output: Path
     time: float | None  # of the last snapshot that all share
@@ -45,7 +45,7 @@ class Comparison:
 
 
 def is_finer_if_smaller(key: str) -> bool:
-    """As a step or a tolerance is. All other keys are finer if they are larger."""
+    """Whether a smaller value of this key is finer, as for a step or a tolerance."""
     return key == "h" or key.partition(".")[0].endswith("tolerance")
 
 
@@ -56,7 +56,7 @@ def differing_keys(results: Sequence[Result]) -> list[str]:
 
 
 def require_one_problem(results: Sequence[Result], numerics: Collection[str]) -> None:
-    """`numerics` are the keys, or sections, in which they may differ."""
+    """Refuse results of different problems. `numerics` are the keys, or sections, that may differ."""
     last = results[-1]
     # Such a start is given in the basis's own functions.
     placed = ("S", "center") if last.header.fingerprint.get("initial.type") in ("hermite", "decay") else ()
@@ -155,7 +155,10 @@ def _shared(first: Reals, second: Reals, run: Result) -> tuple[Integers, Integer
 
 
 def add_orders(rows: Sequence[Comparison], key: str, values: Sequence[float]) -> None:
-    """For rows from the coarsest to the finest. The order allows for the finest one's own error."""
+    """Add the order of convergence to rows that run from the coarsest to the finest.
+
+    The order allows for the finest one's own error.
+    """
     from scipy.optimize import brentq
 
     for row, value in zip(rows, values, strict=True):

@@ -12,7 +12,7 @@ from hgsolve.runtime.arrays import Array, Reals
 
 
 class Transitions(NamedTuple):
-    """From the lowest level to each level, itself included."""
+    """The transitions from the lowest level to each level, itself included."""
 
     energies: Reals  # from the lowest
     strengths: Reals  # Σ |⟨n|μ|0⟩|² over the dipole's components
@@ -21,13 +21,13 @@ class Transitions(NamedTuple):
     intensity_errors: Reals | None
 
     def only(self, chosen: Array) -> "Transitions":
-        """Those at these indices, or under this mask."""
+        """The transitions at these indices, or under this mask."""
         optional = (None if column is None else column[chosen] for column in self[2:])
         return Transitions(self.energies[chosen], self.strengths[chosen], *optional)
 
 
 def transitions(result: Result, dipoles: tuple[str, ...]) -> Transitions:
-    """Those of a level search, with these observables as the dipole's components."""
+    """The transitions of a level search, with these observables as the dipole's components."""
     lowest = int(np.argmin(result.spurious))
     energies = result.energies - result.energies[lowest]
     moments = np.array([abs(result[name][:, lowest]) for name in dipoles])

@@ -11,7 +11,7 @@ _MOST_ENTRIES = 12
 
 
 def last_values(result: Result) -> dict[str, str]:
-    """By dataset of a run: its last row, or all of it where it does not go with time."""
+    """Each dataset of a run in words: its last row, or all of it where it does not go with time."""
     fields = {}
     for name in (*quantities(result), *["rank"] * ("rank" in result)):
         if name == "autocorrelation" and error_of(result, name) is None:

@@ -140,7 +140,10 @@ def power_picture(
     zero: float,
     cropped: bool,
 ) -> Figure:
-    """On a logarithmic scale, against the order where there is a fundamental. It ends with the peaks."""
+    """The figure of a power spectrum.
+
+    On a logarithmic scale, against the order where there is a fundamental. It ends with the peaks.
+    """
     figure, (panel,) = canvas.panels(1, canvas.title_of(result), (5, 2.6))
     unit, power = fundamental or 1.0, spectrum.intensities
     x, top = (spectrum.energies - zero) / unit, power.max()

@@ -15,7 +15,10 @@ _HEIGHT = 0.42  # of the usual gap between levels
 
 
 def draw_in_potential(panel: Axes, result: Result, potential: Potential | None, axis: int = 0) -> None:
-    """With more axes or electronic states, a level shows as its reduced density."""
+    """Draw each level at its energy.
+
+    With more axes or electronic states, a level shows as its reduced density.
+    """
     views = Views(result, Request(density=axis + 1), select(result, None, None, _MOST_LEVELS))
     (x,), energies = views.grids, result.energies[: len(views.chosen)]
     is_plain = result.header.dimension == result.header.states == 1

@@ -35,7 +35,10 @@ class Checkpoint:
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint | None:
-    """None if there is no such file. Reads every byte, so that a damaged result is never half used."""
+    """The checkpoint in a result, or None if there is no such file.
+
+    It reads every byte, so that a damaged result is never half used.
+    """
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises where a folder may not be entered)
         return None
     stored = StoredFile(path)

@@ -124,7 +124,7 @@ def lines_of(header: Header) -> int:
 
 
 def row_dimensions(name: str, count: int) -> tuple[str, ...]:
-    """Those of an entry in a row that has `count` of them."""
+    """The names of the `count` dimensions that a dataset has within one row."""
     return _ROW_DIMENSIONS.get(name, ("axis",))[:count]
 
 

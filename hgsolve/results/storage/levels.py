@@ -28,7 +28,9 @@ def write_levels(
     state: State,
     summary: Summary,
 ) -> None:
-    """For the holder of `lock.claim(path)`. There is at least one wave.
+    """Replace the file by one with these levels.
+
+    The caller must hold `lock.claim(path)`. There is at least one wave.
 
     `values` has energies, residuals, errors and spurious by level, and each observable as a matrix.
     """

@@ -36,7 +36,7 @@ def claim(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def is_being_written(path: str | os.PathLike[str]) -> bool:
-    """False tells a killed run from one that is going. True where there is no way to know."""
+    """Whether a process holds the result's lock, as a killed one does not. True if there is no telling."""
     try:
         with _lock_of(real_path(path)).open("rb") as lock:
             fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)

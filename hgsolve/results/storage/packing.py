@@ -67,7 +67,7 @@ class Packing(ABC):
         """Those of one line of a packed array."""
 
     def shape(self, extents: Integers) -> tuple[int, ...]:
-        """That of the dataset, for arrays whose lines have these extents (count, dimensions)."""
+        """The shape of the dataset, for arrays whose lines have these extents (count, dimensions)."""
         lines = layout.lines_of(self.header)
         return len(extents), *([lines] if lines > 1 else []), *extents.max(axis=0, initial=0).tolist()
 

@@ -13,7 +13,10 @@ _SMALL_FILE = 1 << 21
 
 
 class Replaced(InputError):
-    """On NFS, an open file can no longer be read once another machine has put a new one in its place."""
+    """The file was replaced while it was being read.
+
+    On NFS, an open file can no longer be read once another machine has put a new one in its place.
+    """
 
     def __init__(self, shown: str) -> None:
         cause = "the job that writes this result replaced it while it was being read"

@@ -27,7 +27,7 @@ _Map = Callable[[int, Array], Complexes]  # from points to so many of the first 
 
 
 class Extents(NamedTuple):
-    """For each axis, low ≤ x ≤ high and |p/ħ| ≤ wavenumber."""
+    """Where a state lives in phase space: on each axis, low ≤ x ≤ high and |p/ħ| ≤ wavenumber."""
 
     low: Reals
     high: Reals

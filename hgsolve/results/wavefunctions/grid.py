@@ -17,7 +17,7 @@ _ENTRIES_A_POINT = 32  # about what interpolation keeps for each point
 
 @dataclass(frozen=True, eq=False)
 class GridWave(Wavefunction):
-    """`values` is ψ at the points, as (states, n1, …, nN), with no weights folded in."""
+    """ψ on a product grid. `values` is ψ at the points, as (states, n1, …, nN), with no weights folded in."""
 
     axes: tuple[GridAxis, ...]
     values: Array
@@ -43,7 +43,7 @@ class GridWave(Wavefunction):
 
     @property
     def coefficients(self) -> Complexes:
-        """Those of the orthonormal functions: the values times the roots of the weights."""
+        """The coefficients of the orthonormal functions: the values times the roots of the weights."""
         return np.asarray(self.values * _roots(self.axes), dtype=complex)
 
     def norm(self) -> float:

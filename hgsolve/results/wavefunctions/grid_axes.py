@@ -76,7 +76,7 @@ class GridAxis(AxisFunctions):
 
     @property
     def weights(self) -> Reals:
-        """Those of the quadrature on the points, with the volume element."""
+        """The weights of the quadrature on the points, with the volume element."""
         return np.full(self.size, self.spacing)
 
     @property
@@ -129,7 +129,7 @@ class FourierAxis(GridAxis):
 
     @cached_property
     def wavenumbers(self) -> Reals:
-        """Those of the waves. The highest of an even number has no sign, and so gets 0."""
+        """The wavenumber of each wave. The highest of an even number has no sign, and so gets 0."""
         wavenumbers = 2 * np.pi * np.fft.fftfreq(self.size, self.spacing)
         return np.where(2 * np.arange(self.size) == self.size, 0.0, wavenumbers)
 

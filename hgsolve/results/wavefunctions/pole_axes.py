@@ -55,7 +55,7 @@ class PolynomialAxis(GridAxis):
             return recurrence.values(self._variable(inside)[0], b, self._ground(inside)[0], a) * (inside == x)
 
     def slopes(self, x: Reals) -> tuple[Reals, Reals]:
-        """Those of the waves at x between the ends, in two parts: the polynomials', and that of φ_0."""
+        """The waves' slopes at x between the ends, in two parts: the polynomials', and that of φ_0."""
         (u, slope), (a, b), waves = self._variable(x), self._recurrence(), self.waves(x)
         return recurrence.slopes(u, b, waves, 0 * u, a) * slope, waves * self._ground(x)[1]
 

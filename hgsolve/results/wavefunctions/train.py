@@ -105,7 +105,7 @@ class TrainWave(Wavefunction):
         return place[:ELECTRONIC]
 
     def leading_functions(self, most: int, least: float) -> list[LeadingFunction]:
-        """That of each axis's likeliest quantum number."""
+        """The one function with each axis's likeliest quantum number."""
         members = np.array([[np.argmax(self.occupations(axis)) for axis in range(self.dimension)]])
         return heaviest(members, self.coefficients_in(self.frame, members), most, least)
 

@@ -33,7 +33,7 @@ def integrator_of(problem: Problem, numerics: Numerics) -> str:
 
 
 class Dynamics:
-    """In a moving basis, its energies are those that the frame sees."""
+    """H on one index set. In a moving basis, its energies are those that the frame sees."""
 
     def __init__(self, model: Model, index_set: IndexSet) -> None:
         self.model, self.index_set, frame = model, index_set, model.path.start

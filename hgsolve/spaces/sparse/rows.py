@@ -25,7 +25,7 @@ def quanta_of(dynamics: Dynamics, x: Complexes) -> Reals:
 
 
 def moments_of(dynamics: Dynamics, x: Complexes, t: float, sample: Sample) -> Moments:
-    """`sample` has the energy of x, as the frame sees it."""
+    """The expectation values of a row. `sample` has the energy of x, as the frame sees it."""
     problem, path = dynamics.model.problem, dynamics.model.path
     frame, weight = path.frame(t), norm(x) ** 2
     y, p = dynamics.moments.means(x)

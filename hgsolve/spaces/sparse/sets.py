@@ -18,7 +18,7 @@ _BISECTIONS = 16  # enough to part the values of K at which a small set changes
 
 
 def memory_needed(problem: Problem, numerics: Numerics, size: float) -> float:
-    """For a run on `size` functions."""
+    """The bytes that a run on `size` functions needs."""
     length = size * problem.states
     vectors = (numerics.m or most_vectors(length)) + _OTHER_VECTORS
     vectors += WAITING_ROWS - 1 if numerics.tolerance and numerics.h is None else 0

@@ -66,7 +66,7 @@ class WallModes:
 
     @property
     def noise_residual(self) -> float:
-        """That of a state that is all noise."""
+        """The residual of a state that is all noise."""
         size = self._groups[-1].shape[1]
         return self._stiffness * float(np.linalg.norm(_modes(size).residuals)) / size**0.5
 

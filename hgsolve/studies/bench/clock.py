@@ -29,7 +29,7 @@ def _seconds(task: Callable[[], object], calls: int) -> float:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Also a decorator."""
+    """A context, or a decorator, in which the work has one thread."""
     threads = thread_count()
     set_threads(1)
     try:

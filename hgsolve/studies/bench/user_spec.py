@@ -15,7 +15,10 @@ from hgsolve.studies.report import Column, Report, Row, Table
 
 
 def spec_report(spec: Spec, levels: int | None, product_only: bool, monitor: Monitor) -> Report:
-    """With `levels`, the work is that of `eigen`. Where it chooses the basis, it is done in any case."""
+    """Time a spec's work and its product.
+
+    With `levels`, the work is that of `eigen`. Where it chooses the basis, it is done in any case.
+    """
     numerics = choose(spec.problem, spec.numerics, bool(levels)).numerics
     exact_product = numerics.basis == "fixed" and numerics.product == "galerkin"
     exact_product = exact_product and not (spec.problem.is_mixed and not levels)

@@ -71,7 +71,7 @@ def _parabola(potential: Expr, n: int) -> tuple[Reals, Reals, float]:
 
 
 class GaussianReference:
-    """For a potential that couples no electronic states.
+    """The exact Gaussian state, for a potential that couples no electronic states.
 
     The sampling error is a few per cent of a distance.
     """

@@ -30,7 +30,7 @@ _COLUMNS = (
 
 
 def levels_study(monitor: Monitor, count: int) -> Report:
-    """So many random cases. A row shows the level whose estimate is tightest."""
+    """The table of `count` random cases. A row shows the level whose estimate is tightest."""
     rows = []
     for seed in range(count):
         case = random_level_case(seed)

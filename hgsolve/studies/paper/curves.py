@@ -28,7 +28,7 @@ def having(rows: Iterable[Row], **values: object) -> list[Row]:
 
 
 def grouped(rows: Iterable[Row], keys: Sequence[str]) -> dict[str, list[Row]]:
-    """By a label such as "N = 2, K = 10"."""
+    """The rows grouped by these keys, under labels such as "N = 2, K = 10"."""
     groups: dict[str, list[Row]] = {}
     for row in rows:
         label = ", ".join(row[key] if isinstance(row[key], str) else f"{key} = {row[key]:g}" for key in keys)

@@ -26,7 +26,7 @@ _MOST_MAPS = 4
 
 
 class LocalErrorStudy:
-    """`kind` is quad or red."""
+    """The study of one product's error. `kind` is quad or red."""
 
     def __init__(self, kind: str, request: Request) -> None:
         self._kind, self._request = kind, request

@@ -19,7 +19,7 @@ class Entry(NamedTuple):
 
 @cache
 def printed(quantity: str) -> dict[Entry, float]:
-    """In the order of the file."""
+    """The paper's figures for one quantity, in the order of the file."""
     lines = files(__package__).joinpath("printed.csv").read_text(encoding="utf-8").splitlines()
     return {
         Entry(

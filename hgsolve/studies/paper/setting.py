@@ -141,5 +141,5 @@ def decaying_vector(index_set: IndexSet, beta: float) -> Complexes:
 
 
 def distance(first: Complexes, second: Complexes) -> float:
-    """In the maximum norm, which all of the paper's tables use."""
+    """The distance in the maximum norm, which all of the paper's tables use."""
     return float(np.abs(first - second).max())

@@ -115,7 +115,10 @@ class _TermMargin:
 
 
 class QuadratureMargin(Margin):
-    """`quanta` are each axis's, for the energies of functions outside the set."""
+    """The margin of an H with quadrature terms.
+
+    `quanta` are each axis's, for the energies of functions outside the set.
+    """
 
     def __init__(self, family: QuadratureProduct, terms: Sequence[Term], quanta: Reals) -> None:
         super().__init__(family, terms)

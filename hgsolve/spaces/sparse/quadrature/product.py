@@ -36,7 +36,7 @@ class FibreProduct:
         self.plane = np.unravel_index(fibres.plane[: fibres.block_size], fibres.box)
 
     def functions(self) -> Reals:
-        """Those of the dense block, at the nodes."""
+        """The functions of the dense block, at the nodes."""
         factors = [matrix[k] for matrix, k in zip(self.matrices, self.plane, strict=True)]
         return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), factors)
 
