@@ -12,8 +12,8 @@ from hgsolve.drivers.propagate.schedule import Schedule
 from hgsolve.drivers.refine import LANCZOS_AHEAD, Fineness
 from hgsolve.drivers.start import computed_start
 from hgsolve.model.spec import Spec
+from hgsolve.model.spec.bases import only_on_a_grid
 from hgsolve.model.spec.problem import Numerics, Problem
-from hgsolve.model.spec.rules import only_on_a_grid
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.spaces.choice import Choice

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from hgsolve.model.spec.bases import beyond_the_paper, only_on_a_grid
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.model.spec.reserved import is_taken_by
-from hgsolve.model.spec.rules import beyond_the_paper, only_on_a_grid
 from hgsolve.spaces.grid import suits as grid
 from hgsolve.spaces.tensor import suits as tensor
 

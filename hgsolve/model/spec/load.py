@@ -10,6 +10,7 @@ from typing import Any
 from hgsolve.model.expression.user_functions import UserFunction
 from hgsolve.model.expression.wording import quoted
 from hgsolve.model.spec import assemble, edits, resolved, rules, values
+from hgsolve.model.spec.bases import check_features
 from hgsolve.model.spec.document import Document, place_of
 from hgsolve.model.spec.force_field import ForceField, read_force_field
 from hgsolve.model.spec.functions import START, read_functions
@@ -97,7 +98,7 @@ class Spec:
         if purpose != "eigen":
             wanted = tolerances_of(keys.observable_tolerance, self.problem, document)
             self.numerics = replace(self.numerics, observable_tolerance=wanted)
-        rules.check_features(self.problem, self.numerics, document)
+        check_features(self.problem, self.numerics, document)
         self.output = output_of(keys)
         self.sweep = _swept_values(self._source, scope)
 

@@ -148,9 +148,8 @@ def fingerprint(
     values |= {f"parameters.{name}": value for name, value in parameters.items()}
     values |= {f"observables.{name}": _terms(each, problem) for name, each in problem.observables.items()}
     values |= {f"absorbers.{name}": _terms(problem.absorber(name), problem) for name in problem.absorbers}
-    if (
-        problem.is_open and "autocorrelation" in numerics.observable_tolerance
-    ):  # only then has it this dataset
+    # An open system has an autocorrelation only if that has a tolerance, so a resumed run cannot add one.
+    if problem.is_open and "autocorrelation" in numerics.observable_tolerance:
         values["observable_tolerance.autocorrelation"] = "given"
     values |= {f"lindblad.{name}": _terms(each, problem) for name, each in problem.lindblad.items()}
     values |= {

@@ -5,22 +5,18 @@ import math
 from hgsolve.model.expression.tokens import canonical_name
 from hgsolve.model.expression.wording import did_you_mean, listed
 from hgsolve.model.spec.document import Document, place_of
-from hgsolve.model.spec.identical import check_identical
 from hgsolve.model.spec.models import BASIS_KEYS, INITIAL_KEYS, SpecKeys
 from hgsolve.model.spec.parameters import Parameters
-from hgsolve.model.spec.poles import poles_of
-from hgsolve.model.spec.problem import Numerics, Problem, plain_function
 from hgsolve.model.spec.surroundings import check_surroundings
 from hgsolve.model.spec.validation import is_key, remedy_for_key
-from hgsolve.runtime.errors import InputError
 
 MAX_ROWS = 10_000_000
 MAX_STEPS = 10_000_000_000
 
 _EXAMPLES = {"k": "0", "beta": "3", "psi": "x1*exp(-x1^2/2)", "path": "runs/earlier.h5"}
 _OF_AXES = (
-    *("mass", "frequencies", "kinetic", "basis: other", *BASIS_KEYS["fixed"], "box", "points", "max_rank"),
-    *(f"initial.{name}" for name in ("type: x", "position", "momentum", "width", "potential")),
+    *("mass", "frequencies", "kinetic", "basis", *BASIS_KEYS["fixed"], "box", "points", "max_rank"),
+    *(f"initial.{name}" for name in ("type", "position", "momentum", "width", "potential")),
 )
 _RIVALS = (
     ("mass", "frequencies", "both set the kinetic energy"),
@@ -68,12 +64,14 @@ def _check_without_axes(keys: SpecKeys, document: Document) -> None:
     if keys.states == 1:
         remedy = "Give the number of axes, or at least two `states`."
         raise document.error("dimension", "must be at least 1 where there is only one state", remedy)
-    given = [*keys.model_fields_set, *(f"initial.{name}" for name in keys.initial.model_fields_set)]
-    given += [] if keys.basis == "fixed" else ["basis: other"]
-    given += [] if keys.initial.type in ("gaussian", "eigenstate", "file", "thermal") else ["initial.type: x"]
+    given = {*keys.model_fields_set, *(f"initial.{name}" for name in keys.initial.model_fields_set)}
+    if keys.basis == "fixed":
+        given.discard("basis")
+    if keys.initial.type in ("gaussian", "eigenstate", "file", "thermal"):
+        given.discard("initial.type")
     for name in (name for name in _OF_AXES if name in given):
         cause = "it belongs to the axes, and a system of `states` alone has none"
-        raise document.error(name.partition(":")[0], cause, "Remove it, or give the `dimension`.")
+        raise document.error(name, cause, "Remove it, or give the `dimension`.")
 
 
 def _check_basis(keys: SpecKeys, document: Document) -> None:
@@ -96,67 +94,6 @@ def _check_basis(keys: SpecKeys, document: Document) -> None:
 def _given_shape(document: Document) -> dict[str, object]:
     given = document.data["index_set"]
     return {"type": given} if isinstance(given, str) else given
-
-
-def beyond_the_paper(problem: Problem) -> list[str]:
-    """What a problem has beside a real V and constant masses. The moving basis and insertion refuse it."""
-    operators = [*problem.observables.values(), *filter(None, [problem.initial.apply])]
-    features = {
-        "a ring or a polar axis": any(axis.name in ("ring", "polar") for axis in problem.axes),
-        "momenta or complex couplings in H": problem.momenta,
-        "absorbers": problem.absorbers,
-        "identical particles": problem.identical,
-        "momenta or matrices in `observables` or `initial.apply`": any(
-            plain_function(operator, problem.states) is None for operator in operators
-        ),
-    }
-    return [feature for feature, present in features.items() if present]
-
-
-def only_on_a_grid(problem: Problem) -> str | None:
-    """What a problem has that no other basis takes."""
-    poles = [poles_of(each) for each in (problem, problem.initial.surface) if each]
-    features = {
-        "a sphere": any(each.spheres for each in poles),
-        "a polar angle with 1/sin²": any(problem.axes[n].name == "polar" for p in poles for n in p.exponents),
-        "a kick that depends on x": any(f.axes for kick in problem.kicks.values() for f in kick.values()),
-    }
-    return next((feature for feature, present in features.items() if present), None)
-
-
-def check_features(problem: Problem, numerics: Numerics, document: Document) -> None:
-    """Refuses a problem that the basis does not take, or the paper's insertion."""
-    try:
-        feature = only_on_a_grid(problem)
-    except InputError as error:
-        raise document.located(error, error.key if error.key in document.data else "potential") from None
-    check_identical(problem, numerics, document)
-    others = feature, problem.kicks and "a kick", problem.identical and "`identical`"
-    if problem.is_open and (other := next(filter(None, others), None)):
-        key = "lindblad" if problem.lindblad else "baths"
-        raise document.error(key, f"an open system cannot have {other}", "Remove one of the two.")
-    if problem.is_mixed and problem.identical:
-        raise document.error("initial", "a thermal start cannot have `identical`", "Start from one level.")
-    if problem.is_mixed and problem.states > 1 and (feature or numerics.basis == "grid"):
-        cause = "on a grid, a thermal start has only one electronic state"
-        remedy = f"Only a grid takes {feature}, so start from one level." if feature else "Leave `basis` out."
-        raise document.error("initial", cause, remedy)
-    if problem.absorbing_operators and (feature or numerics.basis == "grid"):
-        cause = "a grid takes only absorbers that are one function on every state"
-        remedy = f"Only a grid takes {feature}, so simplify them." if feature else "Use `basis: fixed`."
-        raise document.error("absorbers", cause, remedy)
-    if feature and numerics.basis != "grid" and not numerics.chooses_basis:
-        remedy = "Use `basis: grid`, without the keys of other bases; or give only a tolerance."
-        raise document.error("basis", f"`basis: {numerics.basis}` cannot have {feature}", remedy)
-    if numerics.basis == "tensor" and (other := next(filter(None, others), None)):
-        remedy = "Use `basis: fixed` or `basis: grid`, or leave the key out."
-        raise document.error("basis", f"`basis: tensor` cannot have {other}", remedy)
-    if numerics.basis != "moving" and numerics.product != "insertion":
-        return
-    key, value = ("basis", "moving") if numerics.basis == "moving" else ("product", "insertion")
-    for feature in beyond_the_paper(problem):
-        remedy = "Use `basis: fixed` with `product: galerkin`, or `basis: grid`, or leave both keys out."
-        raise document.error(key, f"`{key}: {value}` cannot have {feature}", remedy)
 
 
 def _check_index_set(keys: SpecKeys, document: Document) -> None:

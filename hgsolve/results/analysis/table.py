@@ -27,9 +27,8 @@ def names_along(result: Result, dimension: str) -> list[str]:
         return list(_OF_LEVELS[1:]) if dimension == "level" else []
     others = {dimension, *(f"error_{name}" for name in with_errors(result))}
     others |= {f"basis_{field}" for field in FRAME_FIELDS}
-    others |= {
-        name for name, shape in result.datasets.items() if 0 in shape[1:]
-    }  # by axis, and there is none
+    # A system of states alone has no axis, and so its position and momentum are empty.
+    others |= {name for name, shape in result.datasets.items() if 0 in shape[1:]}
     ordered = dict.fromkeys([*_FIRST, *result.header.observables, *_THEN, *result.datasets])
     return [
         name
