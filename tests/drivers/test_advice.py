@@ -95,7 +95,7 @@ def test_a_mass_in_the_kinetic_energy_needs_no_key(run, cases):
     assert outcome.json["energies"] == pytest.approx([0.25], abs=1e-6)
 
 
-@pytest.mark.parametrize("basis", [None, "fixed", "grid", pytest.param("tensor", marks=pytest.mark.long)])
+@pytest.mark.parametrize("basis", [None, "fixed", "grid", "tensor"])
 def test_a_mass_that_varies_raises_no_false_alarm(run, cases, basis):
     spec = yaml.safe_load((cases / "numbers/false-alarm.yaml").read_text())
     assert run(spec | {"basis": basis}).status == 0

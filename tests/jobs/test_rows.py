@@ -131,6 +131,7 @@ def test_the_means_of_each_of_many_axes_in_a_set_that_grows():
     result = hgsolve.run(
         {
             "dimension": 5,
+            "basis": "fixed",
             "parameters": {"w": omega.tolist()},
             "potential": "sum(w[l]^2*x[l]^2/2, l, 1, N) + 0.3*t*sum(x[l]*x[l+1], l, 1, N-1)",
             "initial": {"position": q.tolist(), "momentum": p.tolist()},

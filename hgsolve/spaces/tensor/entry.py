@@ -87,7 +87,11 @@ def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> Spa
         np.eye(1, problem.states if axis == ELECTRONIC else 1, dtype=complex)[..., None] for axis in order
     ]
     is_known = runs and problem.initial.type != "eigenstate"
-    space = _first_space(model, order, start_of(model, order, computed) if is_known else Start(lowest, 0.0))
+    space = _first_space(
+        model,
+        order,
+        start_of(model, order, computed) if is_known else Start(lowest, 0.0, needed=trains.sizes(lowest)),
+    )
     ranks = (
         trains.feasible([numerics.max_rank] * len(space.ranks), space.sizes)
         if numerics.max_rank
@@ -126,14 +130,14 @@ def _first_space(model: Model, order: list[int], start: Start) -> TrainSpace:
     numerics, limits = model.numerics, growth.Limits.of(model.problem, model.numerics, order)
     is_free = numerics.tolerance is not None
     sizes = (
-        np.minimum(np.add(trains.sizes(start.cores), _SPARE_FUNCTIONS if is_free else math.inf), limits.sizes)
+        np.minimum(np.add(start.needed, _SPARE_FUNCTIONS if is_free else math.inf), limits.sizes)
         .astype(int)
         .tolist()
     )
     least = min(_LEAST_RANK if is_free else math.inf, limits.rank)
     ranks = trains.feasible([int(max(rank, least)) for rank in trains.ranks(start.cores)], sizes)
     ceiling = growth.Ceiling.above(ranks, sizes) if numerics.observable_tolerance else growth.Ceiling()
-    space = TrainSpace(model, order, start, start.cores, ranks, sizes, ceiling)
+    space = TrainSpace(model, order, start, trains.with_sizes(start.cores, sizes), ranks, sizes, ceiling)
     channels = space.operator.channels
     what = (
         f"a train of rank {max(ranks, default=1)} under an operator with {max(channels, default=0) + 2} bonds"

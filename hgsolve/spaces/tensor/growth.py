@@ -19,6 +19,7 @@ _AIM = 0.55  # of the allowed residual, so that the next growth is some time awa
 _BESIDE_STUCK = 0.15  # of the residual that cannot be helped: less than this is not worth a growth
 _CHEAP = 0.7  # on a function's squared residual; a larger one chases what small ranks stir up
 _RANK_GROWTH, _SIZE_GROWTH, _LEAST_GROWTH = 0.2, 0.15, 2
+_BEYOND = 0.03  # of a site's residual may lie past the functions that it gains
 _FAR_OFF = 30.0  # times the aim: from there, the steps are twice as large
 _MOST = 2048  # functions on an axis
 _RISE, _FUNCTIONS_RISE = 1.4, 1.3  # of a ceiling, over what the coarser run had
@@ -123,6 +124,19 @@ def grown(
     ).astype(int)
     larger = np.maximum(wanted[len(ranks) :], sizes).tolist()
     return trains.feasible(np.maximum(wanted[: len(ranks)], ranks).tolist(), larger), larger
+
+
+def reaching(present: Sequence[int], wanted: Sequence[int], found: Residual, limits: Limits) -> list[int]:
+    """The `wanted` sizes of a run, where each site that grows gains the functions that its residual reaches.
+
+    A shorter stride leaves a trace of high energy at the new edge, which then asks for the next one.
+    """
+    sizes = list(wanted)
+    for site in np.flatnonzero(np.greater(wanted, present)).tolist():
+        size, lacking = present[site], found.functions[site]
+        reach = min(trains.kept_count(lacking, _BEYOND * math.sqrt(lacking.sum())), size // 2)
+        sizes[site] = max(sizes[site], min(size + reach, limits.sizes[site]))
+    return sizes
 
 
 def _above(scores: Reals, allowed: float) -> np.ndarray:

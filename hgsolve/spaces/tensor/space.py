@@ -138,16 +138,14 @@ class TrainSpace(RecordedSpace):
         return float(self._model.quanta.max()) / self._model.problem.hbar
 
     def project_start(self) -> tuple[trains.Train, float]:
-        """Its bonds are widened a doubling at a time, so that each doubling sees the directions
-        of the last.
-        """
-        start = self._start
-        assert start is not None
-        cores = trains.with_sizes(start.cores, self.sizes)
+        """Its bonds are widened a doubling at a time, so that each sees the directions of the last."""
+        assert self._start is not None
+        self._initial, error = self._start.within(self._order, self.sizes)
+        cores = trains.with_sizes(self._initial, self.sizes)
         while (ranks := trains.ranks(cores)) != self.ranks:
             doubled = trains.feasible(np.minimum(2 * np.array(ranks) + 1, self.ranks).tolist(), self.sizes)
             cores = widened(cores, self.operator, self._terms.largest_weights, doubled)
-        return cores, start.error
+        return cores, error
 
     def sample(self, x: trains.Train, t: float) -> Sample:
         weights, hbar = self._terms.at(t), self._model.problem.hbar
@@ -192,7 +190,7 @@ class TrainSpace(RecordedSpace):
         if ranks != self.ranks:
             found = located(found, self.operator, self._terms.at(sample.t))
             ranks, sizes = growth.grown(worst, found, allowed, most, self._ceiling.slack)
-        resolution = reach = None
+        sizes, resolution, reach = growth.reaching(self.sizes, sizes, found, most), None, None
         if (site := self._suspect(sizes)) is not None:  # it is judged alone, so that the others may go on
             ranks, sizes = self.ranks, [*self.sizes[:site], sizes[site], *self.sizes[site + 1 :]]
             resolution = self._resolution(site, sizes[site], math.sqrt(found.functions[site].sum()) / allowed)

@@ -40,10 +40,18 @@ _MOST_ORDERS = 4096
 
 
 class Start(NamedTuple):
+    """It has more functions than a first space needs, as a cut would leave a trace of high energy."""
+
     cores: list[Complexes]
     error: float
     applied_norm: float | None = None
     source_energy: float | None = None
+    needed: Sequence[int] = ()  # functions by site, which hold it within its share of the tolerance
+
+    def within(self, order: Sequence[int], sizes: Sequence[int]) -> tuple[list[Complexes], float]:
+        """Right-orthogonal, on no more functions than these, and with its error."""
+        cores, lost = _cut(self.cores, order, 0.0, sizes)
+        return trains.compressed(cores, 0.0)[0], self.error + lost
 
 
 class TrainStarter(Starter):
@@ -136,12 +144,13 @@ def start_of(model: Model, order: Sequence[int], computed: Computed | None) -> S
     else:
         start = _closed_form(problem, model, order, accuracy / 3)
     limits = Limits.of(problem, numerics, order)
-    cores, lost = _trimmed(start.cores, order, accuracy / 3, limits.sizes)
+    cores, lost = _trimmed(start.cores, order, _NOISE, limits.sizes)
     cores, cut = trains.compressed(cores, accuracy / 3, numerics.max_rank)
     if not lost + cut <= _REFUSED_LOSS:
         cause = f"the train holds too little of the initial state (error_initial is {lost + cut:.2g})"
         raise InputError(cause, "Raise K or max_rank, or give a better S and center.", key="initial")
-    return start._replace(cores=cores, error=start.error + lost + cut)
+    needed = trains.sizes(_cut(cores, order, accuracy / 3, limits.sizes)[0])
+    return start._replace(cores=cores, error=start.error + lost + cut, needed=needed)
 
 
 def _closed_form(problem: Problem, model: Model, order: Sequence[int], accuracy: float) -> Start:
@@ -205,7 +214,13 @@ def _trimmed(
     cores: Sequence[Array], order: Sequence[int], loss: float, most: Sequence[int]
 ) -> tuple[list[Complexes], float]:
     """Without the highest functions of each axis, and what that loses."""
-    cores = trains.compressed(cores, 0.0)[0]
+    return _cut(trains.compressed(cores, 0.0)[0], order, loss, most)
+
+
+def _cut(
+    cores: trains.Train, order: Sequence[int], loss: float, most: Sequence[int]
+) -> tuple[list[Complexes], float]:
+    """As `_trimmed`, for cores that are right-orthogonal."""
     sizes, lost = [], 0.0
     for axis, centre, limit in zip(order, gauges.centres(cores), most, strict=True):
         weights = gauges.occupations(np.ascontiguousarray(centre))

@@ -14,7 +14,7 @@ from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.runtime.errors import InputError
 
 _MOST_COUPLED = 3  # axes in a factor that is no polynomial; its products grow as a power of this
-_MANY_AXES, _MANY_AXES_FOR_LEVELS = 6, 10  # from which a train has won on every chain tried
+_MANY_AXES, _MANY_AXES_FOR_LEVELS = 5, 10  # from which a train has won on every chain tried
 _BONDS_FOR_AN_AXIS = 1.5  # of the operator, up to which it does
 _TIGHTEST = 1e-9  # below this tolerance, the rounding of the sweeps shows
 

@@ -45,6 +45,7 @@ LENGTHS = {
 }
 
 
+_CANCELLED = 1e-13  # for each site: a squared distance below this is mostly the overlap's rounding
 _LEAN = 2 / 3  # with this share of H's slope, two half steps are of order four in the drive
 
 
@@ -72,7 +73,9 @@ class Sweeps:
         self._last: tuple[Train, list[Complexes]] = [], []  # the latest state, with its environments
 
     def distance(self, x: Train, y: Train) -> float:
-        return trains.norm(trains.difference(x, y))
+        """From the overlap, which is far cheaper, unless too much would cancel."""
+        square = float(np.vdot(x[0], x[0]).real + np.vdot(y[0], y[0]).real) - 2 * trains.inner(x, y).real
+        return math.sqrt(square) if square > _CANCELLED * len(x) else trains.norm(trains.difference(x, y))
 
     def forecast(self, t: float, end: float) -> Forecast:
         h, norms = end - t, self._terms.norms / self._hbar
