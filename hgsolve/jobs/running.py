@@ -23,7 +23,7 @@ from hgsolve.jobs import saved_run
 from hgsolve.jobs.outputs import header_of, stored_spec
 from hgsolve.jobs.recorder import Recorder
 from hgsolve.jobs.reports import RunReport
-from hgsolve.jobs.run_setup import USUAL_ACCURACY, Setup, schedule_of
+from hgsolve.jobs.run_setup import Setup, schedule_of
 from hgsolve.model.ancillas import mean_of_levels, with_ancillas
 from hgsolve.model.spec import Spec
 from hgsolve.model.spec.problem import Ancilla
@@ -236,14 +236,17 @@ class Run:
         dimensions: tuple[str, ...] = ("energy_grid",)
         if name == "energy_density":
             wave, gain = space.snapshot(state.x, state.t), 2 * peak_of(problem.energies)
-            accuracy = setup.numerics.tolerance or USUAL_ACCURACY
-            values, error, doubt = energy_density(wave, problem, setup.numerics, accuracy, self.recorder)
+            values, error, doubt = energy_density(
+                wave, problem, setup.numerics, setup.precision, self.recorder
+            )
             dataset = Dataset(values, gain, doubt, True)
             self.further_error = error
         else:
             assert self._scattering is not None
             kept = slice(None) if problem.states > 1 else 0
-            values, errors, gains = (each[..., kept] for each in self._scattering.probabilities(space))
+            values, errors, gains = (
+                each[..., kept] for each in self._scattering.probabilities(space, state.sample)
+            )
             dataset, dimensions = Dataset(values, gains, errors, False), (*dimensions, "absorber", "state")
             if np.isnan(values).all():
                 self.recorder.warn(

@@ -15,7 +15,11 @@ from hgsolve.runtime.arrays import Reals
 
 _CULPRIT = 0.01  # of the largest error that stays, from which another is named
 _HIERARCHY_WORK = 10  # times its present work is what a hierarchy counts for, since it grows steeply
-_STILL_ON_ITS_WAY = "part of the packet is still on its way at t_end, so a later t_end shrinks it"
+_INEXACT_START = "the start cannot be computed more exactly"
+_DOUBTS = {  # by dataset, why it may be uncertain however good the run is
+    "scattering_probability": "part of the packet is still on its way at t_end, so a later t_end shrinks it",
+    "level_populations": "the levels cannot be found more exactly; leave out any key that fixes the basis",
+}
 
 
 def datasets_of(run: Run, problem: Problem, names: Iterable[str], last: Wavefunction) -> dict[str, Dataset]:
@@ -69,14 +73,13 @@ def obstacle(
     gain, doubt = largest(dataset.gain, dataset), largest(dataset.doubt, dataset)
     stuck: dict[str, float] = {}  # by the remedy, an error that stays
     if blames_start:
-        stuck["the start cannot be computed more exactly"] = gain * run.start_error
+        stuck[_INEXACT_START] = gain * run.start_error
     if run.inherited:
         stuck[run.remedies()["error_initial"]] = gain * run.inherited
     if (own := doubt - gain * (run.start_error + run.inherited)) > 0:
-        is_early = name == "scattering_probability"
-        stuck[_STILL_ON_ITS_WAY if is_early else "it cannot be measured more exactly"] = own
+        stuck[_DOUBTS.get(name, "it cannot be measured more exactly")] = own
     if cause := advice.held_back(run.space, run.propagator.settled):
-        stuck[cause] = found.unseen.space
+        stuck[cause] = found.unseen.space + stuck.pop(_INEXACT_START, 0.0)  # the start is in that space too
     is_fixed = numerics.R or numerics.L is not None or numerics.product == "insertion"
     if run.space.problem.baths:  # a fit that misses what it is asked for is at its floor
         is_fixed = is_fixed or rung.reached.potential > 2 * run.space.numerics.misfit

@@ -94,7 +94,7 @@ class Orbits:
 
     def projected(self, x: Array) -> Array:
         """The part of one state, of any shape, that has the symmetry."""
-        return self.expanded(self.reduced(x.ravel())).reshape(x.shape)
+        return self.expanded(self.reduced(x.ravel())).reshape(x.shape) if self.size else np.zeros_like(x)
 
     def restricted(self, operator: Hermitian) -> Hermitian:
         """An operator that commutes with the exchanges, on the reduced vectors."""

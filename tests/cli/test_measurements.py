@@ -134,3 +134,11 @@ def test_a_spectrum_carries_the_error_over(cli, tmp_path):
     curve = table((tmp_path / "a.csv").read_text())
     # An error of 1e-3 can raise the amplitude of a line by 4/π times that, and the bound has 2.
     assert curve["error_intensity"].max() == pytest.approx(4e-3 * curve["intensity"].max(), rel=0.01)
+
+
+def test_lines_too_close_to_resolve_add_no_side_lobes_to_the_peaks(cli, tmp_path):
+    observables = {"beat": "cos(2*t) - cos(2.05*t) + 1e-3*cos(9*t)"}
+    spec = {"dimension": 1, "potential": "x^2/2", "K": 2, "t_end": 20, "observables": observables}
+    hgsolve.run(spec | {"output": {"every": 0.05}}, tmp_path / "beat.h5")
+    peaks = cli("spectrum", "beat.h5", "--dataset", "beat", "--json").json["peaks"]
+    assert [peak["energy"] for peak in peaks] == pytest.approx([2.025, 9], abs=0.05)

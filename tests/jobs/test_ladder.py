@@ -162,6 +162,13 @@ def test_a_halved_result_is_not_taken_for_a_whole_one(run):
     assert outcome.status == 2 and "tolerance" in outcome.stderr
 
 
+def test_a_halved_result_is_no_start_at_its_end(tmp_path):
+    with pytest.warns(UserWarning, match="half of the time"):
+        start = {"type": "file", "path": hgsolve.run(QUARTIC, tmp_path / "half.h5").path}
+    with pytest.raises(ValueError, match="half of its span"):
+        hgsolve.run(QUARTIC | {"initial": start})
+
+
 def test_both_tolerances_are_met():
     result = hgsolve.run(DRIVEN | {"observable_tolerance": 1e-2, "tolerance": 1e-7})
     holds(result, "wave", wave(result), 1e-2)

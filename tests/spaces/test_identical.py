@@ -123,3 +123,9 @@ def test_the_projection_is_the_signed_mean_of_all_permutations(count, size, sign
         [Species(tuple((n,) for n in range(count)), sign)], np.indices(x.shape).reshape(count, -1)
     )
     assert orbits.projected(x) == pytest.approx(mean)
+
+
+def test_fermions_that_start_almost_in_one_place():
+    """What is left of them is their ground state, whose ⟨x²⟩ is 1."""
+    spec = PAIR | {"potential": "(x^2 + y^2)/2", "initial": {"position": [1e-3, -1e-3]}}
+    assert hgsolve.run(spec | {"observables": {"a": "x^2"}}).a == pytest.approx(1, abs=1e-5)

@@ -18,9 +18,10 @@ from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.monitor import Monitor
 from hgsolve.spaces.registry import space_module
-from hgsolve.spaces.space import RecordedSpace
+from hgsolve.spaces.space import RecordedSpace, Sample
 
 _LOOSEST = 0.3  # of the relative accuracy
+_SPREADS, _TRIES = 12.0, 5  # in the first period of the samples' energies; and periods that are tried
 
 
 def peak_of(energies: Reals) -> float:
@@ -28,36 +29,53 @@ def peak_of(energies: Reals) -> float:
     return 1 / (abs(float(energies[1] - energies[0])) * math.sqrt(2 * math.pi))
 
 
-def bandwidth(energies: Reals, mean: float, spread: float, accuracy: float) -> float:
-    """How far from any of these energies a state may have weight. Samples must not alias that far."""
-    return float(abs(energies - mean).max()) + (4 + math.log(1 / min(accuracy, _LOOSEST))) * spread
-
-
 def energy_density(
-    wave: Wavefunction, problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor
+    wave: Wavefunction, problem: Problem, numerics: Numerics, precision: float, monitor: Monitor
 ) -> tuple[Reals, float, float]:
-    """The density at `problem.energies`; the error of ψ that the further run makes; that of the transform."""
+    """The density at `problem.energies`; the error of ψ that the further run makes; that of the transform.
+
+    The further run keeps to the tolerance of `numerics`, and its samples are as close as `precision` needs.
+    """
     assert problem.energies is not None
-    energies, weight = problem.energies, wave.norm() ** 2
+    energies, weight, accuracy = problem.energies, wave.norm() ** 2, numerics.tolerance or precision
+    peak, hbar = peak_of(energies), problem.hbar
     if weight <= accuracy**2:
-        return np.zeros(len(energies)), 0.0, weight * peak_of(energies)
+        return np.zeros(len(energies)), 0.0, weight * peak
     sigma, relative = abs(energies[1] - energies[0]), min(accuracy / weight**0.5, _LOOSEST)
-    depth = math.sqrt(2 * math.log(10 / relative**2))
-    frozen = _frozen(problem, depth * problem.hbar / sigma)
+    depth = math.sqrt(2 * math.log(10 / min(relative**2, precision / peak)))
+    frozen = _frozen(problem, depth * hbar / sigma)
     basis = "fixed" if numerics.basis == "moving" else numerics.basis
     numerics = replace(numerics, basis=basis, tolerance=relative, h=None, m=None, box={}, points=None)
     module = space_module(basis)
     start = module.starter(frozen, numerics).held(wave.times(weight**-0.5), relative / 100)
     space = module.start(frozen, numerics, start)
     sample = space.sample(space.project_start()[0], 0.0)
-    width = bandwidth(energies, sample.energy, sample.spread, relative) + depth * sigma
-    times, overlaps, error = _autocorrelation(space, np.pi * problem.hbar / width, monitor)
-    damped = overlaps * np.exp(-((sigma * times / problem.hbar) ** 2) / 2)
+    reach = float(abs(energies - sample.energy).max()) + depth * sigma
+    period, folded = 2.5 * reach + _SPREADS * sample.spread, math.inf
+    for _ in range(_TRIES):
+        times, overlaps, error = _autocorrelation(space, 2 * np.pi * hbar / period, monitor)
+        damped = overlaps * np.exp(-((sigma * times / hbar) ** 2) / 2)
+        before, folded = folded, _folded_weight(times, damped, sample, sigma, reach, hbar)
+        if weight * peak * folded <= precision or folded > before / 2:
+            break
+        period *= 3
     damped[0] /= 2
-    transform, coarse = (_transform(energies, times[::n], damped[::n], problem.hbar) for n in (1, 2))
-    # Half of the samples alias what lies a bandwidth away, which is far more than all of them do.
-    doubt = abs(transform - coarse).max() / 10 + math.erfc(depth / math.sqrt(2)) * peak_of(energies)
-    return weight * np.maximum(transform, 0.0), weight * error, weight * float(doubt)
+    doubt = (folded + math.erfc(depth / math.sqrt(2))) * peak
+    return weight * np.maximum(_transform(energies, times, damped, hbar), 0.0), weight * error, weight * doubt
+
+
+def _folded_weight(
+    times: Reals, damped: Complexes, sample: Sample, sigma: float, reach: float, hbar: float
+) -> float:
+    """The most weight that these samples can have folded to within `reach` of the mean energy.
+
+    They cannot tell energies apart that differ by a period. But a weight that is folded takes with it its
+    share of the variance, and the true variance is known.
+    """
+    period, n = 2 * np.pi * hbar / times[1], np.arange(1, len(times))
+    centred = (damped * np.exp(1j * sample.energy * times / hbar)).real
+    variance = period**2 * (centred[0] / 12 + ((-1.0) ** n / n**2) @ centred[1:] / np.pi**2)
+    return max(float(sample.spread**2 + sigma**2 - variance), 0.0) / (period * (period - 2 * reach))
 
 
 def _frozen(problem: Problem, duration: float) -> Problem:
@@ -75,7 +93,7 @@ def _frozen(problem: Problem, duration: float) -> Problem:
 def _autocorrelation(space: RecordedSpace, every: float, monitor: Monitor) -> tuple[Reals, Complexes, float]:
     """At even times, and the mean of the run's estimate where the damping lets it count."""
     end, tolerance = space.problem.t_end, space.numerics.tolerance
-    schedule = Schedule(0.0, end, end / (2 * math.ceil(end / every / 2)))
+    schedule = Schedule(0.0, end, end / math.ceil(end / every))
     propagator = Propagator.start(space, Budget(Accuracy(tolerance), 0.0, end), schedule)
     states, rows = [propagator.state], []
     while True:

@@ -4,8 +4,9 @@ With ψ_E = ∫ exp(iEt/ħ) ψ(t) dt, the absorber W takes ⟨ψ_E|W|ψ_E⟩/(π
 J. Chem. Phys. 105, 6778, 1996). The integral is summed during the run, and faded out toward its end, so that
 what remains at other energies leaks nothing in.
 
-Two things show a packet that is still on its way: a second sum, which is faded out earlier, gives other
-shares; and the absorbers together have taken less than the start's density, which the autocorrelation gives.
+Three things show a packet that is still on its way. A second sum, which is faded out earlier, gives other
+shares. The absorbers together have taken less than the start's density, which the autocorrelation gives. And
+what is left near an energy decays slowly, as in a resonance.
 """
 
 import math
@@ -14,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from hgsolve.drivers.measure.distribution import bandwidth
 from hgsolve.model.expression.tree import Constant, multiply
 from hgsolve.model.spec.problem import Operator, Problem
 from hgsolve.runtime.arrays import Array, Complexes, Reals
@@ -34,7 +34,8 @@ def stops_per_row(problem: Problem, first: Sample, every: float, accuracy: float
     if abs(problem.energies - mean).min() > _FAR_ENERGIES * spread:
         cause = f"the start holds none of these energies: its own are {mean:.6g} ± {spread:.3g}"
         raise InputError(cause, "Move them there, or give the start another momentum.", key="output.energies")
-    width = bandwidth(problem.energies, mean, spread, accuracy)
+    # No energy at which the start has weight may be an alias of one that is asked for.
+    width = abs(problem.energies - mean).max() + (4 + math.log(1 / min(accuracy, 0.3))) * spread
     return math.ceil(every * width / (2 * math.pi * problem.hbar))
 
 
@@ -86,7 +87,7 @@ class Scattering:
             "first_spread": self._spread,
         }
 
-    def probabilities(self, space: RecordedSpace) -> tuple[Reals, Reals, Reals]:
+    def probabilities(self, space: RecordedSpace, last: Sample) -> tuple[Reals, Reals, Reals]:
         """The probabilities, their errors and their gains, each as (energies, absorbers, states)."""
         problem = self._problem
         taken = np.array([[_taken(problem, space, x) for x in sums] for sums in self._in(space)])
@@ -96,9 +97,28 @@ class Scattering:
         whole = np.where(is_held, np.maximum(density, totals[0]), np.nan)[:, None, None]
         shares, earlier = taken / whole
         missing = abs(density - totals[0])[:, None, None] / whole
-        errors = _SAFETY * (abs(shares - earlier).max(axis=(1, 2), keepdims=True) + missing)
+        trapped = np.sqrt(self._still_trapped(space, last)[:, None, None] / whole)
+        changes = abs(shares - earlier).max(axis=(1, 2), keepdims=True)
+        errors = _SAFETY * (np.maximum(changes, np.minimum(trapped * (2 + trapped), 1)) + missing)
         gains = 2 / np.sqrt(whole * self._spread) + 0 * shares
         return shares, np.nan_to_num(errors + 0 * shares, nan=np.inf), np.nan_to_num(gains, nan=np.inf)
+
+    def _still_trapped(self, space: RecordedSpace, last: Sample) -> Reals:
+        """The density that the rest of ψ_E would add, if what is left near E decayed as one resonance.
+
+        The two sums differ by that remainder. Its complex energy z gives the rest of the integral, which is
+        large on a narrow resonance however little is left in it.
+        """
+        problem, densities = self._problem, []
+        for energy, later, earlier in zip(self._energies, *self._in(space), strict=True):
+            left = (later - earlier) / (_FADING * problem.duration)
+            moments, taken = (
+                space.moments(left, problem.t_start, last, False),
+                _taken(problem, space, left).sum(),
+            )
+            z = (moments.energy - 1j * np.pi * problem.hbar**2 * taken) / (moments.populations.sum() or 1.0)
+            densities.append(taken * problem.hbar**2 / (abs(z - energy) ** 2 or 1.0))
+        return np.maximum(densities, 0.0)
 
 
 def _taken(problem: Problem, space: RecordedSpace, x: Complexes) -> Reals:

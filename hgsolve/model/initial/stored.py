@@ -38,6 +38,10 @@ def stored_wave(problem: Problem) -> Wavefunction:
             cause = f"{initial.path} holds a mixed state, and no wavefunction"
             raise InputError(cause, "Run that spec to a later t_end instead.", key="initial.path")
         wave = result.wave(initial.time, initial.level)
+        if result.kind == "run" and initial.time is None and np.isnan(result["position"][-1]).any():
+            cause = f"{initial.path} holds ψ only up to t = {result['snapshot'][-1]:.6g}, half of its span"
+            remedy = "Give that as initial.time, or make the result with `output: {coefficients: last}`."
+            raise InputError(cause, remedy, key="initial.path")
     if wave.dimension != problem.dimension:
         cause = f"{initial.path} has dimension {wave.dimension}, and this spec has {problem.dimension}"
         raise InputError(cause, "Start from a result with the same axes.", key="initial.path")

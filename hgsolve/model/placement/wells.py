@@ -242,8 +242,8 @@ def _refuse_pole(well: Well) -> None:
     for axis, (x, width) in enumerate(zip(well.position, np.nan_to_num(well.widths), strict=True)):
         low, high = problem.intervals.get(axis, (-np.inf, np.inf))
         reach = max(0.1 * width, 1e-9 * max(abs(x), 1e-9))
-        if problem.axes[axis].hard_ends and not low < x - reach < x + reach < high:
-            return
+        if not problem.axes[axis].periodic and not low < x - reach < x + reach < high:
+            return  # a pole at the end of an axis is left to that axis's functions
         box[axis] = x - reach, x + reach
     for function in problem.potential.values():
         if is_polynomial(function) or not is_available(function):

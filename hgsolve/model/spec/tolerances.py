@@ -49,7 +49,7 @@ def tolerances_of(
         if name not in names:
             raise document.error(
                 (_KEY, name),
-                f"this run has no dataset {quoted(name)}",
+                f"this run has no dataset {quoted(name)} that takes a tolerance",
                 f"{did_you_mean(name, names, '')} {offer}".strip(),
             )
         if (error := f"error_{name}") in (*problem.observables, *_OF_PSI):

@@ -18,6 +18,7 @@ from hgsolve.runtime.errors import InputError
 
 # Amplitudes at the highest energies of the rows, as shares of the strongest: what lies beyond is as large.
 _FOLDED, _FAINTLY_FOLDED = 1e-3, 1e-5
+_STAYS, _HIGHEST_LOBE = 0.3, 0.03  # of a line's height under that window; of the strongest line's
 _ROUNDING = 1e-12  # of the dataset's size
 
 
@@ -76,6 +77,10 @@ def power_spectrum(
 
     places = true_maxima(heights, shape / shape[0], noise * shape[0]).astype(int)
     places = places[(places > 0) & (places < len(energies) - 1) & (heights[places] > (uncertain or 0.0))]
+    # Lines too close to resolve have side lobes beyond those of their peak. A quieter window loses them.
+    quiet = weighting * WINDOWS[window](abs(2 * t / t[-1] - 1))
+    stays = _amplitudes(data, quiet)[places] / quiet.sum() > _STAYS * heights[places] / shape[0]
+    places = places[stays | (heights[places] > _HIGHEST_LOBE * heights.max())]
     before, top, after = (heights[places + n] for n in (-1, 0, 1))
     shift = (after - before) / (2 * (2 * top - before - after))  # to the top of the parabola
     amplitudes = 2 * (top + shift * (after - before) / 4) / shape[0]

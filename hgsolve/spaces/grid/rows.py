@@ -28,6 +28,7 @@ class Observable:
         operator, hbar = with_angular_momenta(operator, poles_on(grid), problem), problem.hbar
         self._grid, self.grid = grid, replace(grid, ceiling=math.inf)
         used, check = set[int]().union(*(expr.axes for expr in operator.values())), self.grid
+        used |= {polar for polar, ring in grid.spheres if ring in used}  # harmonics of two m mix sin θ in
         for number, axis in enumerate(grid.axes):
             if isinstance(axis, RadialAxis) and (
                 number in used or any(number in s.momenta for s in operator)

@@ -33,7 +33,7 @@ class Discretisation:
         self.warnings = model.support_warnings(assembly, index_set.sizes)
         weights = assembly.weights()
         self.largest_weights = abs(weights(model.times)).max(axis=0)
-        self._threshold = model.accuracy / (10 * len(assembly.terms))
+        self._threshold = model.accuracy / (10 * max(len(assembly.terms), 1))
         self._model, self._terms = model, assembly.terms
         if model.accuracy:
             self._terms = thinned(self._terms, self.largest_weights, self._threshold)

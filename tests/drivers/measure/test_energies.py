@@ -68,6 +68,15 @@ def test_the_energies_after_a_kick():
     assert found.error_energy_density.max() < 1e-3
 
 
+@pytest.mark.parametrize("far", [18, 20, 21, 40])
+def test_a_weak_level_far_away_leaves_no_ghost(far):
+    spec = {"states": 2, "potential": [[0.5, 0], [0, far]], "initial": {"state": [1, 0.03]}}
+    output = {"energies": {"from": -1, "to": 3, "count": 21}}
+    found = hgsolve.run(spec | {"output": output, "observable_tolerance": {"energy_density": 1e-5}})
+    exact = gaussian(found.energy_grid - 0.5, 0.2) / (1 + 0.03**2)
+    assert (abs(found.energy_density - exact) <= found.error_energy_density).all()
+
+
 def test_a_continuum_is_not_made_discrete_by_the_box():
     spec = {"dimension": 1, "hbar": 0.5, "potential": 0, "initial": {"momentum": 1}, "t_end": 0.1}
     output = {"energies": {"from": 0.2, "to": 1, "count": 17}}
@@ -99,6 +108,19 @@ def test_a_packet_that_is_still_on_its_way_shows_in_the_error(cli):
     found = hgsolve.load("out.h5")
     errors = abs(found.scattering_probability[:, 1] - transmission(found.energy_grid))
     assert errors.max() > 0.1 and (errors <= found.error_scattering_probability[:, 1]).all()
+
+
+def test_a_narrow_resonance_that_has_not_decayed_shows_in_the_error():
+    """By the stationary equation, all gets through at the middle energy, and nothing beside it."""
+    spec = ECKART | {
+        "potential": "12*exp(-4*(x - 1.5)^2) + 12*exp(-4*(x + 1.5)^2)",
+        "t_end": 100,
+        "output": {"energies": {"from": 0.8633244, "to": 1.2633244, "count": 3}, "every": 10},
+    }
+    found = hgsolve.run(spec | {"tolerance": 1e-2})
+    errors = found.error_scattering_probability[:, 1]
+    assert (abs(found.scattering_probability[:, 1] - [0, 1, 0]) <= errors + 1e-6).all()
+    assert errors[[0, 2]].max() < 0.1
 
 
 def test_each_electronic_state_has_its_share():

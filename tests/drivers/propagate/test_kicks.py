@@ -99,3 +99,8 @@ def test_a_kick_keeps_an_autocorrelation_from_being_halved():
     spec = {"dimension": 1, "potential": "x^2/2 + x*delta(t - 1.5)", "t_end": 2}
     result = hgsolve.run(spec | {"observable_tolerance": {"autocorrelation": 1e-4}})
     assert abs(result.autocorrelation[-1]) == pytest.approx(np.exp(-0.25), abs=1e-4)
+
+
+def test_a_qubit_whose_hamiltonian_is_only_a_kick():
+    result = hgsolve.run({"states": 2, "potential": [[0, "delta(t - 1)"], ["delta(t - 1)", 0]], "t_end": 2})
+    assert result.populations[-1, 1] == pytest.approx(np.sin(1) ** 2, abs=1e-12)

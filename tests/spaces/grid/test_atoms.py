@@ -261,3 +261,30 @@ def test_a_spheres_snapshot_holds_any_state(polar, ring):
     grid = Grid(axes, (1.0, 1.0), spheres=((0, 1),))
     x = np.random.default_rng(0).standard_normal((1, polar, 2 * ring)).view(complex)
     assert grid.held(grid.wave(x)) == pytest.approx(x, abs=1e-11)
+
+
+@pytest.mark.parametrize(("m", "k"), [(1, 1), (1, -1), (2, 2)])
+def test_a_symmetric_top_whose_pole_cancels_at_one_end(m, k):
+    spec = {
+        "dimension": 1,
+        "polar": ["x1"],
+        "kinetic": f"p1^2 + ({m} - ({k})*cos(x))^2/sin(x)^2",
+        "potential": 0,
+    }
+    j = m + np.arange(3)
+    assert hgsolve.eigen(spec | {"energy_tolerance": 1e-8}, 3).energies == pytest.approx(
+        j * (j + 1) - k**2, abs=1e-8
+    )
+
+
+def test_a_function_of_the_azimuth_alone():
+    spec = {
+        "dimension": 2,
+        "polar": ["x1"],
+        "periodic": {"x2": [0, "2*pi"]},
+        "kinetic": "p1^2 + p2^2/sin(x1)^2",
+        "potential": 0,
+        "initial": {"type": "expression", "psi": "1 + sin(x1)*cos(x2)"},
+    }
+    result = hgsolve.run(spec | {"observables": {"a": "cos(x2)"}, "tolerance": 1e-9})
+    assert result.a == pytest.approx(3 * np.pi / 16 * np.cos(2 * result.time), abs=1e-8)
