@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from hgsolve.model.expression.complex_parts import real_and_imaginary
 from hgsolve.model.expression.separate import SeparatedTerm, separate
 from hgsolve.model.expression.tree import Expr, Number, shift
 from hgsolve.model.operators.terms import ELECTRONIC, Factor, Monomial
@@ -41,9 +42,9 @@ def symmetric_operator(upper: dict[tuple[int, int], Expr]) -> Operator:
 
 
 def _real_terms(expr: Expr) -> Iterator[tuple[Number, SeparatedTerm]]:
-    for term in separate(expr):
-        yield 1.0, term
-        yield 1j, replace(term, coefficient=term.coefficient.imag)
+    """The real and the imaginary part are separated apart, since factors and weights in time are real."""
+    for unit, part in zip((1.0, 1j), real_and_imaginary(expr), strict=True):
+        yield from ((unit, term) for term in separate(part))
 
 
 def _electronic_parts(entries: dict[tuple[int, int], float], states: int) -> Iterator[tuple[float, Monomial]]:

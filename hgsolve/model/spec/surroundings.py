@@ -25,10 +25,12 @@ def thermal_energy(keys: SpecKeys, temperature: float | None) -> float:
 
 def jump_operators(keys: SpecKeys, document: Document, scope: Scope) -> dict[str, Operator]:
     """The operators under `lindblad`, by name."""
-    return {
-        name: _nonzero(any_operator(read_operator(value, ("lindblad", name), keys.states, document, scope)))
-        for name, value in (keys.lindblad or {}).items()
-    }
+    jumps = {}
+    for name, value in (keys.lindblad or {}).items():
+        sources = read_operator(value, ("lindblad", name), keys.states, document, scope)
+        # Reading a source's parts refuses what cannot be parted, or is not finite within the run.
+        jumps[name] = _nonzero(any_operator([source for source in sources if source.parts]))
+    return jumps
 
 
 def baths_of(keys: SpecKeys, document: Document, scope: Scope) -> dict[str, Bath]:

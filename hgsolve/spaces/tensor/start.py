@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hgsolve.model.accuracy import INITIAL_SHARE
-from hgsolve.model.expression.complex_parts import from_parts, real_and_imaginary
 from hgsolve.model.initial import initial_state, kinds
 from hgsolve.model.initial.factored import FactoredState
 from hgsolve.model.initial.listed import ListedState
@@ -111,8 +110,7 @@ class TrainStarter(Starter):
     def _image(self, cores: list[Complexes]) -> Image:
         """On as many functions as the cores have. The rows past those count as lost."""
         model, order, sizes = self._model, self._order, trains.sizes(cores)
-        functions = (model.problem.initial.apply or {}).items()
-        operator = {slot: from_parts(*real_and_imaginary(f)) for slot, f in functions}  # factors are real
+        operator = model.problem.initial.apply or {}
         terms = Terms(model.operator_terms(operator, by_axis(sizes, order)), model, order, sizes)
         weights, sites = terms.at(model.problem.t_start), list(map(SiteOperator, terms.sites, sizes))
         image = [

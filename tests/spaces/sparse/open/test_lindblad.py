@@ -117,3 +117,34 @@ def test_the_lossy_cavity(cases):
 def test_what_a_density_matrix_cannot_follow_is_refused(keys, words):
     with pytest.raises(InputError, match=words):
         hgsolve.run(DAMPED | keys)
+
+
+@pytest.mark.parametrize("phase", ["exp(1j*t)", "(cos(t) + 1j*sin(t))", "(1 + 1j*t)/(1 - 1j*t)"])
+def test_a_phase_of_a_jump_changes_nothing_and_that_of_an_observable_counts(phase):
+    spec = {
+        "states": 2,
+        "potential": 0,
+        "lindblad": {"loss": f"{phase}*ketbra(1, 2)"},
+        "observables": {"turning": [[0, "exp(2j*t)"], ["exp(-2j*t)", 0]]},
+        "initial": {"state": [1, "1j"]},
+        "t_end": 3,
+        "observable_tolerance": 1e-4,
+    }
+    result = hgsolve.run(spec)
+    t = result.time
+    assert_holds(result, "populations", [1, 0] + np.outer(np.exp(-t) / 2, [-1, 1]), 1e-4, 1e-13)
+    assert_holds(result, "turning", -np.sin(2 * t) * np.exp(-t / 2), 1e-4, 1e-13)
+
+
+@pytest.mark.parametrize("phase", ["x", "x - 2*t"])
+def test_recoil(phase):
+    """Each jump exp(ix) adds 1 to p, which on average is a constant force."""
+    spec = DAMPED | {"lindblad": {"recoil": f"0.5*exp(1j*({phase}))"}, "initial": {}, "t_end": 1.5}
+    result = hgsolve.run(spec | {"observable_tolerance": {"momentum": 1e-3}})
+    assert_holds(result, "momentum", np.sin(result.time)[:, None] / 4, 1e-3, 1e-13)
+
+
+@pytest.mark.parametrize(("jump", "cause"), [("sqrt(x + 1j)", "cannot be parted"), ("x/(t - 1)", "t = 1")])
+def test_a_jump_without_a_value_is_refused(jump, cause):
+    with pytest.raises(InputError, match=cause):
+        hgsolve.run(DAMPED | {"lindblad": {"bad": jump}})
