@@ -152,10 +152,9 @@ def fingerprint(
     if problem.is_open and "autocorrelation" in numerics.observable_tolerance:
         values["observable_tolerance.autocorrelation"] = "given"
     values |= {f"lindblad.{name}": _terms(each, problem) for name, each in problem.lindblad.items()}
-    values |= {
-        f"baths.{name}": [[_terms(each, problem) for each in bath.couplings], *bath[1:]]
-        for name, bath in problem.baths.items()
-    }
+    for name, bath in problem.baths.items():
+        values[f"baths.{name}"] = [[_terms(each, problem) for each in bath.couplings], bath.density]
+        values[f"baths.{name}.temperature"] = data["baths"][name].get("temperature")
     values |= {"potential": list(written.values()) or None}
     values["kicks"] = [(t, _terms(kick, problem)) for t, kick in problem.kicks.items()] or None
     if "kinetic" in data or problem.momenta:

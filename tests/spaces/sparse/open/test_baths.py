@@ -7,6 +7,7 @@ import yaml
 import hgsolve
 from hgsolve.jobs.run import propagate
 from hgsolve.model.spec import load_spec
+from hgsolve.results.analysis.comparison import differing_keys
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
 from tests.spaces.sparse.open.closed_forms import assert_holds, evolved, line_shape, reorganisation_energy
@@ -166,3 +167,11 @@ def test_check_shows_the_reorganisation_energy(cli, tmp_path):
 def test_a_bath_that_is_none_is_refused(spec, words):
     with pytest.raises(InputError, match=words):
         hgsolve.run(spec)
+
+
+def test_a_temperature_is_compared_under_the_key_that_sets_it():
+    spec = _dephasing("w*exp(-w)", t_end=0.01, output={})
+    first, warmer = hgsolve.run(spec), hgsolve.run(spec | {"temperature": 2})
+    spec["baths"]["solvent"]["temperature"] = 2
+    assert differing_keys([first, warmer]) == ["temperature"]
+    assert differing_keys([first, hgsolve.run(spec)]) == ["baths.solvent.temperature"]
