@@ -1,14 +1,18 @@
 """The Gibbs state of a thermal start, from the level search, as one wavefunction with ancillas."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from hgsolve.drivers.levels import Levels, lowest_levels
+from hgsolve.drivers.measure.gains import highest_momentum
 from hgsolve.model.ancillas import independent_parts
-from hgsolve.model.placement.wells import escape_energy, landscape
+from hgsolve.model.expression.evaluate import evaluate
+from hgsolve.model.initial.stored import listed
+from hgsolve.model.placement.wells import Well, escape_energy, landscape
 from hgsolve.model.spec.problem import Ancilla, Numerics, Problem
 from hgsolve.numerics import trains
 from hgsolve.numerics.basis.frame import Frame
@@ -26,6 +30,27 @@ _TAIL_SHARE = 0.25  # of the accuracy, for the weight of the levels that are lef
 _RARE = 0.01  # of the tightest tolerance: the Boltzmann factor of a threshold, at most
 _BOUND = 0.9  # of a threshold's height, above which levels are too wide to be sought
 _FINEST = 1e-10  # of a level's distance
+_SAMPLES = 4096  # among which the largest value of `apply` is taken
+
+
+class Gains(NamedTuple):
+    """The factors by which `initial.apply` magnifies the errors of a Gibbs state."""
+
+    weight: float = 1.0  # of a level: the most of ‖A|n⟩‖² over its thermal mean
+    distance: float = 1.0  # of a level from the exact one
+
+
+class Errors(NamedTuple):
+    """The errors of a Gibbs state. Each changes an expectation value as that of a wavefunction would."""
+
+    lost: float  # the levels that are left out
+    distance: float  # of the others from the exact ones
+    phase: float  # their energies, as the mean over the levels
+    worst_phase: float
+
+    def total(self, gains: Gains) -> float:
+        phase = min(gains.weight * self.phase, self.worst_phase)
+        return gains.weight * self.lost + gains.distance * self.distance + phase
 
 
 class Gibbs(NamedTuple):
@@ -33,7 +58,8 @@ class Gibbs(NamedTuple):
 
     wave: Wavefunction  # on the problem's axes, and then the ancillas
     ancillas: list[Ancilla]
-    error: float  # by how much it changes an expectation value, as the error of a wavefunction would
+    errors: Errors
+    apply_size: float  # about the most of ‖A|n⟩‖ for `initial.apply`, also in the levels that are left out
 
 
 class _Part(NamedTuple):
@@ -42,31 +68,51 @@ class _Part(NamedTuple):
     axes: tuple[int, ...]
     energies: Reals
     wave: Any  # a SparseWave whose last axis numbers the levels, or a GridWave with them for its states
-    error: float
+    errors: Errors
+    region: Reals  # for each axis, the ends of where levels may live, and their highest momentum
 
 
-def gibbs_state(problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor) -> Gibbs:
-    """The Gibbs state of `initial.potential`, or else of H(t_start) without its absorbers."""
+def gibbs_state(
+    problem: Problem, numerics: Numerics, accuracy: float, gains: Gains, monitor: Monitor
+) -> Gibbs:
+    """The Gibbs state of `initial.potential`, or else of H(t_start) without its absorbers.
+
+    It has about this `accuracy` after its errors have been magnified by the `gains`.
+    """
     source = problem.initial.surface or replace(problem.isolated(), observables={})
     if numerics.basis == "grid":
-        part = _part(tuple(range(problem.dimension)), source, numerics, accuracy, monitor)
-        return Gibbs(part.wave, [Ancilla(part.axes, part.energies)], part.error)
-    plain = replace(numerics, basis="fixed", K=None, S=None, center=None, L=None, R=None, max_size=None)
-    independent = independent_parts(source)
-    parts = [_part(axes, each, plain, accuracy / len(independent), monitor) for axes, each in independent]
-    wave = parts[0].wave if len(parts) == 1 else _product(parts, problem, accuracy)
-    return Gibbs(wave, [Ancilla(part.axes, part.energies) for part in parts], sum(p.error for p in parts))
+        groups = [(tuple(range(problem.dimension)), source)]
+    else:
+        groups = independent_parts(source)
+        numerics = replace(
+            numerics, basis="fixed", K=None, S=None, center=None, L=None, R=None, max_size=None
+        )
+    parts = [_part(axes, each, numerics, accuracy / len(groups), gains, monitor) for axes, each in groups]
+    return Gibbs(
+        parts[0].wave if len(parts) == 1 else _product(parts, problem, accuracy / gains.weight**0.5),
+        [Ancilla(part.axes, part.energies) for part in parts],
+        Errors(*np.sum([part.errors for part in parts], axis=0).tolist()),
+        _apply_size(problem, parts),
+    )
 
 
 def _part(
-    axes: tuple[int, ...], problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor
+    axes: tuple[int, ...],
+    problem: Problem,
+    numerics: Numerics,
+    accuracy: float,
+    gains: Gains,
+    monitor: Monitor,
 ) -> _Part:
     """The Gibbs state of one group of coupled axes. Levels are sought until those above weigh too little."""
-    warmth, tail_weight = problem.initial.thermal_energy, _TAIL_SHARE * accuracy
-    depth = _depth(problem, _RARE * min(numerics.observable_tolerance.values(), default=accuracy))
+    warmth, tail_weight = problem.initial.thermal_energy, _TAIL_SHARE * accuracy / gains.weight
+    if not problem.dimension and problem.initial.apply:
+        tail_weight = 0.0  # all levels are at hand, and any may be the bright one
+    wells = landscape(problem).wells if any(axis.endless for axis in problem.axes) else ()
+    depth = _depth(problem, wells, _RARE * min(numerics.observable_tolerance.values(), default=accuracy))
     # How much an error of the energies changes the weights, and turns the autocorrelation.
     leverage = problem.duration / problem.hbar + (1 / warmth if warmth else 0.0)
-    on_grid, distance = numerics.basis == "grid", max(accuracy / 2, _FINEST)
+    on_grid, distance = numerics.basis == "grid", max(accuracy / gains.distance / 2, _FINEST)
     numerics = replace(numerics, energy_tolerance=distance**2 / leverage if on_grid and warmth else None)
     count = _FIRST_COUNT if problem.dimension else problem.states
     while True:
@@ -75,8 +121,11 @@ def _part(
         weights = _weights(levels, warmth)
         # Levels that are mixed with close ones have about the same weights and phases as those.
         distances = np.fmin(levels.distances, np.sqrt(leverage * levels.errors) if warmth else np.nan)
+        if not problem.dimension:  # a state that H couples to no other is a level without any rounding
+            is_alone = [np.count_nonzero(listed(wave).coefficients) == 1 for wave in levels.waves]
+            distances[is_alone & (levels.residuals == 0)] = 0.0
         is_lost = levels.spurious | ~(distances < 0.5)
-        if weights[is_lost].sum() > tail_weight:
+        if weights[is_lost].sum() > _TAIL_SHARE * accuracy:
             _refuse(
                 f"not all of its lowest {count} levels were found: {levels.obstacle or 'they are not bound'}"
             )
@@ -94,11 +143,35 @@ def _part(
             raise InputError(cause, remedy, key="temperature")
         count = min(int(count * np.clip(factor, 1.1, 5.0)) + 2, _MOST_LEVELS)
     kept = max(int(np.count_nonzero(np.cumsum(weights[::-1])[::-1] + beyond > tail_weight)), 1)
-    lost, weights = weights[kept:].sum() + beyond, weights[:kept] / weights[:kept].sum()
-    lost *= 1 - math.log(lost or 1.0) / 2  # an observable is larger in those levels, as their energy is
-    leverage = leverage if kept > 1 else problem.duration / problem.hbar
-    error = lost + math.sqrt(weights @ distances[:kept] ** 2) + leverage * weights @ levels.errors[:kept]
-    return _Part(axes, levels.energies[:kept], _stacked(levels, weights), float(error))
+    # An observable is larger in the levels that are left out, as their energy is. Its gain is at least 2 kT.
+    sizes = 1 + heights / (2 * warmth or math.inf)
+    lost = weights[kept:] @ sizes[kept:] + beyond * (sizes[-1] + problem.dimension / 2)
+    weights = weights[:kept] / weights[:kept].sum()
+    phases = levels.errors[:kept] * (leverage if kept > 1 else problem.duration / problem.hbar)
+    errors = Errors(lost, math.sqrt(weights @ distances[:kept] ** 2), weights @ phases, phases.max())
+    wave = _stacked(levels, weights)
+    return _Part(axes, levels.energies[:kept], wave, errors, _region(problem, wave, wells))
+
+
+def _region(problem: Problem, wave: Wavefunction, wells: Sequence[Well]) -> Reals:
+    """The `region` of a part. It takes in every well, since the levels of a higher one are left out."""
+    rows = []
+    for axis in range(problem.dimension):
+        places = [*wave.bases[axis].support, *(well.position[axis] for well in wells)]
+        rows.append([min(places), max(places), highest_momentum(problem, wave, axis)])
+    return np.array(rows)
+
+
+def _apply_size(problem: Problem, parts: Sequence[_Part]) -> float:
+    """About the norm of `initial.apply` within the regions of the parts."""
+    regions = {axis: row for part in parts for axis, row in zip(part.axes, part.region, strict=True)}
+    generator, sizes = np.random.default_rng(0), np.zeros((problem.states, problem.states))
+    x = {axis: generator.uniform(low, high, _SAMPLES) for axis, (low, high, _) in regions.items()}
+    for slot, function in (problem.initial.apply or {}).items():
+        values = abs(evaluate(function, x))
+        largest = np.max(values, where=np.isfinite(values), initial=0.0)
+        sizes[slot.row, slot.column] += largest * math.prod(regions[axis][2] for axis in slot.momenta)
+    return math.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max())
 
 
 def _weights(levels: Levels, warmth: float) -> Reals:
@@ -117,11 +190,11 @@ def _weight_beyond(heights: Reals, weights: Reals, warmth: float, dimension: int
     return float(2 * weights[-1] * (len(heights) ** (1 - 1 / dimension) + half * warmth / span))
 
 
-def _depth(problem: Problem, tail_weight: float) -> float:
+def _depth(problem: Problem, wells: Sequence[Well], tail_weight: float) -> float:
     """How far the potential rises. A molecule that can dissociate is refused, unless that is too rare."""
-    if not any(axis.endless for axis in problem.axes):
+    if not wells:
         return math.inf
-    well, warmth = landscape(problem).wells[0], problem.initial.thermal_energy
+    well, warmth = wells[0], problem.initial.thermal_energy
     depth = escape_energy(problem, well.position, np.nan_to_num(well.widths, nan=1.0)) - well.lowest
     if not depth > -warmth * math.log(tail_weight):
         reason = (
@@ -166,7 +239,7 @@ def _stacked(levels: Levels, weights: Reals) -> Wavefunction:
 def _product(parts: list[_Part], problem: Problem, accuracy: float) -> TrainWave:
     """The product of the parts as a tensor train, in which each ancilla follows its own axes."""
     center, scale, order, cores = np.zeros(problem.dimension), np.ones(problem.dimension), [], []
-    for number, (axes, _, wave, _) in enumerate(parts):
+    for number, (axes, _, wave, *_) in enumerate(parts):
         center[list(axes)], scale[list(axes)] = wave.frame.center[:-1], wave.frame.scale[:-1]
         size = math.prod(basis.size for basis in wave.bases)
         require_memory(64.0 * size, f"a Gibbs state of {len(axes)} coupled axes", "Lower it.", "temperature")

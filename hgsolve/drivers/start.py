@@ -1,6 +1,7 @@
 """The starts that have to be computed, in any space: an eigenstate, a file's state, and `initial.apply`."""
 
 from collections.abc import Iterator
+from typing import NoReturn
 
 import numpy as np
 
@@ -19,6 +20,8 @@ _WITHOUT_TOLERANCE = 1e-8  # the accuracy of the start
 _SOURCE_SHARE, _HOLDING_SHARE = 0.5, 0.01  # of that accuracy
 _REFINEMENT, _FINEST, _MOST_SOURCES = 30.0, 1e-13, 8  # of the sources for `apply`, one after another
 _DIVERGING = 2.0  # times the error of the try before
+_THERMAL_SLACK = 5.0  # times its accuracy, from which a Gibbs state is worth building again
+_DARK = 1e6  # by which the weights reach further, after `apply` has left nothing of those so far
 
 
 def computed_start(problem: Problem, numerics: Numerics, monitor: Monitor) -> Computed | None:
@@ -46,17 +49,37 @@ def computed_start(problem: Problem, numerics: Numerics, monitor: Monitor) -> Co
 
 
 def _thermal(problem: Problem, numerics: Numerics, accuracy: float, monitor: Monitor) -> Computed:
-    """The thermal start. Its `source_energy` is 0, as its autocorrelation has transition energies."""
-    from hgsolve.drivers.gibbs import gibbs_state  # few runs need the level search
+    """The thermal start. Its `source_energy` is 0, as its autocorrelation has transition energies.
+
+    After `apply`, a level counts with w_n ‖A|n⟩‖² over the sum of these. That sum shows only in the image, so
+    the Gibbs state is built again until it is as exact as its image needs.
+    """
+    from hgsolve.drivers.gibbs import Gains, gibbs_state  # few runs need the level search
 
     has_apply = problem.initial.apply is not None
-    wave, ancillas, error = gibbs_state(
-        problem, numerics, accuracy / (_REFINEMENT if has_apply else 1), monitor
-    )
-    starter = space_module(numerics.basis).starter(*with_ancillas(problem, numerics, ancillas))
-    held = starter.held(wave, _HOLDING_SHARE * accuracy)
-    start = Computed(held.wave, held.error + error, source_energy=0.0, ancillas=ancillas)
-    return _converged_image(starter, iter([start]), accuracy) if has_apply else start
+    assumed = Gains(_REFINEMENT, _REFINEMENT) if has_apply else Gains()
+    for tries_left in reversed(range(_MOST_SOURCES)):
+        wave, ancillas, errors, size = gibbs_state(problem, numerics, accuracy, assumed, monitor)
+        starter = space_module(numerics.basis).starter(*with_ancillas(problem, numerics, ancillas))
+        held = starter.held(wave, _HOLDING_SHARE * accuracy / assumed.distance)
+        start = Computed(held.wave, held.error + errors.total(Gains()), source_energy=0.0, ancillas=ancillas)
+        if not has_apply:
+            return start
+        with blaming("initial.apply"):
+            image = starter.applied(start, max(accuracy * _REFINEMENT / assumed.distance / 3, _FINEST))
+            if not image.norm > 0:  # it may yet act on a level that was left out
+                if not (errors.lost and assumed.weight < _DARK**3):
+                    _refuse_empty_image()
+                assumed = Gains(assumed.weight * _DARK, assumed.distance * _DARK**0.5)
+                continue
+        most = max(size / image.norm, 1.0)
+        gains = Gains(most**2, min(image.gain, image.most_gain) if problem.dimension else most)
+        error = image.error + gains.distance * held.error + errors.total(gains)
+        if error <= _THERMAL_SLACK * accuracy or (np.array(gains) <= assumed).all() or not tries_left:
+            return start._replace(wave=image.wave, error=error, applied_norm=image.norm)
+        assumed = Gains(*np.maximum(2 * np.array(gains), assumed).tolist())
+    with blaming("initial.apply"):
+        _refuse_empty_image()
 
 
 def _accuracies(first: float) -> list[float]:
@@ -142,9 +165,13 @@ def _image(starter: Starter, source: Computed, accuracy: float) -> Image:
     with blaming("initial.apply"):
         image = starter.applied(source, accuracy / 3)
         if not image.norm > 0:
-            cause = "`apply` leaves a state that is zero, or that cannot be normalised"
-            raise InputError(cause, "It must be finite, and not zero, where the state lives.")
+            _refuse_empty_image()
     return image
+
+
+def _refuse_empty_image() -> NoReturn:
+    cause = "`apply` leaves a state that is zero, or that cannot be normalised"
+    raise InputError(cause, "It must be finite, and not zero, where the state lives.")
 
 
 def _distance_up_to_phase(first: Wavefunction, second: Wavefunction) -> float:

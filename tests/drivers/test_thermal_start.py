@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import yaml
-from scipy.linalg import expm
+from scipy.linalg import circulant, expm
 
 import hgsolve
 from hgsolve.jobs.run import propagate
@@ -167,3 +167,50 @@ def test_without_a_gibbs_state_it_is_refused(potential):
     spec = {"dimension": 1, "potential": potential, "temperature": 1, "initial": "thermal"}
     with pytest.raises(InputError, match="no Gibbs state"):
         hgsolve.run(spec | {"observable_tolerance": {"position": 1e-3}})
+
+
+@pytest.mark.parametrize(("warmth", "dim"), [(0.06, 1e-3), (0.005, 0.0)])
+def test_a_level_counts_by_its_weight_after_apply(warmth, dim):
+    start = {"type": "thermal", "apply": f"{dim}*ketbra(2, 1) + ketbra(4, 3)"}
+    spec = {"states": 4, "potential": np.diag([0, 6, 1, 7]).tolist(), "temperature": warmth, "initial": start}
+    weights = np.array([0, dim**2, 0, np.exp(-1 / warmth)])
+    result = hgsolve.run(spec | {"observable_tolerance": {"populations": 1e-3}})
+    _holds(result, "populations", weights / weights.sum(), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("basis", "warmth"), [("fixed", 0.09), ("fixed", 0.04), ("grid", 0.09), ("tensor", 0.09)]
+)
+def test_an_apply_that_annihilates_the_lowest_level(basis, warmth):
+    """a ρ a† has twice the quanta of ρ."""
+    spec = {"basis": basis, "dimension": 1, "potential": "x^2/2", "temperature": warmth, "t_end": 0.2}
+    spec |= {"initial": {"type": "thermal", "apply": "x + 1j*p1"}, "observable_tolerance": {"energy": 1e-4}}
+    _holds(hgsolve.run(spec), "energy", 0.5 + 2 / np.expm1(1 / warmth), 1e-4)
+
+
+def test_an_apply_that_picks_the_higher_well():
+    start = {"type": "thermal", "apply": "exp(-(x - 3)^2/2)"}
+    spec = {"dimension": 1, "potential": "(x^2 - 9)^2/10 + x", "temperature": 0.3, "initial": start}
+    result = hgsolve.run(spec | {"t_end": 0.1, "observable_tolerance": {"position": 1e-3}})
+    x, k = np.linspace(-7, 7, 128, endpoint=False), 2 * np.pi * np.fft.fftfreq(128, 14 / 128)
+    energies, levels = np.linalg.eigh(
+        circulant(np.fft.ifft(k**2 / 2).real) + np.diag((x**2 - 9) ** 2 / 10 + x)
+    )
+    density = levels**2 @ np.exp(-energies / 0.3) * np.exp(-((x - 3) ** 2))
+    assert abs(result.position[0, 0] - np.average(x, weights=density)) <= result.error_position[0, 0] <= 1e-3
+
+
+@pytest.mark.parametrize("offset", [0, -2.5])
+def test_the_energy_of_the_levels_left_out_is_charged(offset):
+    spec = {"dimension": 1, "walls": {"x1": [0, "pi"]}, "potential": offset, "temperature": 4}
+    result = hgsolve.run(spec | {"initial": "thermal", "observable_tolerance": {"energy": 1e-4}})
+    energies = np.arange(1, 40) ** 2 / 2
+    _holds(result, "energy", offset + np.average(energies, weights=np.exp(-energies / 4)), 1e-4)
+
+
+@pytest.mark.parametrize("basis", ["fixed", "grid"])
+def test_the_spread_is_that_of_the_transitions(basis):
+    """H − H₀ is ½ − x."""
+    spec = {"basis": basis, "dimension": 1, "potential": "(x - 1)^2/2", "temperature": 0.5, "t_end": 0.2}
+    spec |= {"initial": {"type": "thermal", "potential": "x^2/2"}, "observable_tolerance": {"energy": 1e-3}}
+    assert abs(hgsolve.run(spec).energy_spread - (0.5 / np.tanh(1)) ** 0.5).max() < 1e-3

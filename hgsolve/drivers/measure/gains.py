@@ -19,18 +19,21 @@ def gain_of(name: str, problem: Problem, waves: Sequence[Wavefunction], energies
     `waves` stand for the run, and `energies` has each row's |E| + spread.
     """
     if name == "energy":
-        return 2 * float(np.nanmax(energies))
+        # The spread of a thermal start is that of its transitions, and leaves out that of its levels.
+        warmth = problem.initial.thermal_energy * (problem.initial.type == "thermal")
+        return 2 * (float(np.nanmax(energies)) + warmth * max(problem.dimension, 1) ** 0.5)
     axes = range(problem.dimension)
     if name == "position":
         return 2 * max(abs(end) for wave in waves for axis in axes for end in wave.bases[axis].support)
     if name == "momentum":
-        return 2 * max(_highest_momentum(problem, wave, axis) for wave in waves for axis in axes)
+        return 2 * max(highest_momentum(problem, wave, axis) for wave in waves for axis in axes)
     if name not in problem.observables:  # a probability, or an overlap
         return 2.0
     return 2 * max(_largest_value(problem, name, wave) for wave in waves)
 
 
-def _highest_momentum(problem: Problem, wave: Wavefunction, axis: int) -> float:
+def highest_momentum(problem: Problem, wave: Wavefunction, axis: int) -> float:
+    """About the highest momentum that the wave's functions on this axis hold."""
     low, high = wave.bases[axis].support
     return problem.hbar * 2 * wave.bases[axis].degree / (high - low)
 
@@ -54,5 +57,5 @@ def _largest_value(problem: Problem, name: str, wave: Wavefunction) -> float:
         size = float(np.max(values, where=np.isfinite(values), initial=0.0))
         if not size:  # no point has met the region in which it acts
             size = 1.0 if function.axes else 0.0
-        rows[slot.row] += size * math.prod(_highest_momentum(problem, wave, axis) for axis in slot.momenta)
+        rows[slot.row] += size * math.prod(highest_momentum(problem, wave, axis) for axis in slot.momenta)
     return float(rows.max())

@@ -85,7 +85,12 @@ class Observable:
 def moments_of(hamiltonian: GridHamiltonian, x: Complexes, t: float) -> Moments:
     """The energy is that of H(t), without the absorbers."""
     grid = hamiltonian.grid
-    energy, change = energy_and_change(hamiltonian, grid.to_waves(x), hamiltonian.rest_in_waves(x, t))
+    waves = grid.to_waves(x)
+    energy, change = energy_and_change(hamiltonian, waves, hamiltonian.rest_in_waves(x, t))
+    for _, levels in hamiltonian.problem.ancillas:  # the spread is that of the transitions from these
+        copies = waves.reshape(len(levels), -1)
+        mean = np.average(levels, weights=(abs(copies) ** 2).sum(axis=1) + 1e-300)
+        change -= ((levels - mean)[:, None] * copies).reshape(change.shape)
     product = grid.in_bases(x)
     position, wavenumber = np.array([axis.means(product, n) for n, axis in enumerate(grid.bases, 1)]).T
     populations = np.array([norm(part) ** 2 for part in x.reshape(hamiltonian.problem.states, -1)])

@@ -132,7 +132,7 @@ def test_a_phase_of_a_jump_changes_nothing_and_that_of_an_observable_counts(phas
     }
     result = hgsolve.run(spec)
     t = result.time
-    assert_holds(result, "populations", [1, 0] + np.outer(np.exp(-t) / 2, [-1, 1]), 1e-4, 1e-13)
+    assert_holds(result, "populations", np.outer(np.exp(-t) / 2, [-1, 1]) + np.eye(2)[0], 1e-4, 1e-13)
     assert_holds(result, "turning", -np.sin(2 * t) * np.exp(-t / 2), 1e-4, 1e-13)
 
 
