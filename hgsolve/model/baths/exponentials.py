@@ -7,7 +7,7 @@ changes ρ at the rate |A|² |ΔF|/ħ. The fit is weighted with that, so it is c
 it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
@@ -48,6 +48,12 @@ class Transitions(NamedTuple):
 
     energies: Reals  # (from, to), not negative
     strengths: Reals  # |⟨to|A|from⟩|², times the weight of the level `from`
+    width: float  # the energy by which drives, jumps and A's own dependence on t spread them
+
+    @property
+    def strength(self) -> float:
+        """The largest weighted ⟨A²⟩ of a level."""
+        return float(self.strengths.sum(axis=1).max())
 
 
 def spectral_density(problem: Problem, name: str) -> SpectralDensity:
@@ -60,11 +66,15 @@ def spectral_density(problem: Problem, name: str) -> SpectralDensity:
 _shared = lru_cache(maxsize=64)(SpectralDensity)  # each rung of a run asks for the same
 
 
-def exponentials(density: SpectralDensity, transitions: Transitions, allowed: float) -> Exponentials:
-    """The fit with the fewest exponentials whose error is `allowed`, or else the best that was found."""
-    unit, strength = density.resolution, float(transitions.strengths.sum(axis=1).max())
-    # The bath itself shifts and widens the levels.
-    blur = unit + min(density.reorganisation_energy * strength, density.extent)
+def exponentials(baths: Sequence[tuple[SpectralDensity, Transitions]], allowed: float) -> list[Exponentials]:
+    """For each bath, the fit with the fewest exponentials whose error is `allowed`, or else the best one."""
+    # The baths themselves shift and widen the levels, each for all the others too.
+    shift = max((min(J.reorganisation_energy * own.strength, J.extent) for J, own in baths), default=0.0)
+    return [_fit(density, own, density.resolution + shift + own.width, allowed) for density, own in baths]
+
+
+def _fit(density: SpectralDensity, transitions: Transitions, blur: float, allowed: float) -> Exponentials:
+    unit, strength = density.resolution, transitions.strength
     energies = density.energies(float(transitions.energies.max()) + blur)
     weights = np.maximum(_felt(transitions, blur)(energies), strength / (1 + energies / unit)) / unit
     z, values = unit - 1j * energies, density.transforms(energies)

@@ -98,8 +98,21 @@ def weights_of(timings: Sequence[Timing]) -> Weights:
     return weights
 
 
-def matrices_of(pieces: Sequence[Piece], functions: Integers, states: int) -> Callable[[float], Complexes]:
-    """A function from a time to the operator's matrix on these few functions, state after state."""
+class Matrices(NamedTuple):
+    """An operator on few functions, as Σ_g weights(t)[g] · parts[g]. The first part is the constant one."""
+
+    weights: Weights
+    parts: Complexes
+
+    def __call__(self, t: float) -> Complexes:
+        """Its matrix at this time."""
+        if len(self.parts) == 1:
+            return self.parts[0]
+        return np.tensordot(self.weights(np.array([t]))[0], self.parts, 1)
+
+
+def matrices_of(pieces: Sequence[Piece], functions: Integers, states: int) -> Matrices:
+    """The operator on these few functions, state after state."""
     sums: dict[Timing, Complexes] = {(): np.zeros((states * len(functions),) * 2, complex)}
     for timing, matrix, factors in pieces:
         others = numbered(np.delete(functions, [factor.axis for factor in factors], axis=1))
@@ -107,8 +120,7 @@ def matrices_of(pieces: Sequence[Piece], functions: Integers, states: int) -> Ca
         for factor in factors:
             spatial *= factor.matrix[np.ix_(functions[:, factor.axis], functions[:, factor.axis])]
         sums[timing] = sums.get(timing, 0) + np.kron(matrix, spatial)
-    weights, matrices = weights_of(list(sums)), np.array(list(sums.values()))
-    return lambda t: np.tensordot(weights(np.array([t]))[0], matrices, 1) if len(sums) > 1 else matrices[0]
+    return Matrices(weights_of(list(sums)), np.array(list(sums.values())))
 
 
 def dense(factor: Factor, rows: int) -> Reals:

@@ -67,11 +67,11 @@ def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> Op
 
 def _fits(model: Model, start: Purified) -> list[Exponentials]:
     problem = model.problem
-    allowed = model.numerics.misfit / (len(problem.baths) or 1)
-    return [
-        exponentials(spectral_density(problem, name), transitions(model, start, bath.couplings), allowed)
+    baths = [
+        (spectral_density(problem, name), transitions(model, start, bath.couplings))
         for name, bath in problem.baths.items()
     ]
+    return exponentials(baths, model.numerics.misfit / (len(baths) or 1))
 
 
 def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:

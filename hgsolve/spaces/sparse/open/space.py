@@ -1,14 +1,14 @@
 """The sparse space of an open system: ρ and its hierarchy on one index set, which grows with the residual."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from hgsolve.model.expression.tree import ONE, Coordinate
-from hgsolve.model.operators.pieces import matrices_of
+from hgsolve.model.operators.pieces import Matrices, matrices_of
 from hgsolve.model.spec.problem import Operator, Problem, Slot
 from hgsolve.numerics.basis.extension import balanced
 from hgsolve.numerics.basis.index_set import IndexSet
@@ -151,7 +151,7 @@ class OpenSpace(RecordedSpace):
         return Moments(energy, spread, populations, position, momentum)
 
     @cached_property
-    def _hamiltonian(self) -> Callable[[float], Complexes]:
+    def _hamiltonian(self) -> Matrices:
         return matrices_of(self._generator.hamiltonian, self._dynamics.reduced.functions, self.problem.states)
 
     @cached_property

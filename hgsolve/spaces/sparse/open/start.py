@@ -1,19 +1,22 @@
 """The start of an open system: ρ on an index set, and the transitions that the baths drive from it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hgsolve.model.baths.exponentials import Transitions
 from hgsolve.model.operators.model import Model
-from hgsolve.model.operators.pieces import matrices_of, pieces_of
+from hgsolve.model.operators.pieces import Matrices, matrices_of, pieces_of
 from hgsolve.model.spec.problem import Operator
 from hgsolve.numerics.basis.index_set import downward_closure, head_within
 from hgsolve.numerics.basis.lookup import Lookup
-from hgsolve.runtime.arrays import Complexes, Integers
+from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.spaces.sparse.open.generator import Equation
 
 _MOST_PROBED = 300  # functions times states, among which the transitions are looked for
+_LEAST_SHARE = 1e-3  # of the lowest level's, from which one counts for the width of the transitions
+_WATCHED = 1 << 14
 
 
 class Purified(NamedTuple):
@@ -31,22 +34,85 @@ def transitions(model: Model, start: Purified, couplings: tuple[Operator, ...]) 
     rows = np.stack([held, *wider], axis=1).reshape(len(held) * (1 + len(wider)), problem.dimension)
     functions = downward_closure(head_within(rows, max(_MOST_PROBED // problem.states, 1)))
     sizes = (functions.max(axis=0) + 1).tolist()
-    operators = [pieces_of(model.operator_terms(each, sizes), problem.states) for each in couplings]
-    hamiltonian, energies, strengths = pieces_of(model.assemble(sizes), problem.states), [], []
+    hamiltonian = matrices_of(pieces_of(model.assemble(sizes), problem.states), functions, problem.states)
+    operators, jumps = (
+        [
+            matrices_of(
+                pieces_of(model.operator_terms(each, sizes), problem.states), functions, problem.states
+            )
+            for each in kind
+        ]
+        for kind in (couplings, problem.lindblad.values())
+    )
     places = Lookup(start.functions).find(functions)
     parts = (start.parts[:, places] * (places >= 0)[:, None]).reshape(problem.states * len(functions), -1)
-    is_timed = any(piece.timing for pieces in (hamiltonian, *operators) for piece in pieces)
-    for t in model.times[:: 4 if is_timed else len(model.times)]:
-        matrix = matrices_of(hamiltonian, functions, problem.states)(t)
+    is_timed = any(len(each.parts) > 1 for each in (hamiltonian, *operators))
+    times = [*model.times[::4], *(_crest(model, each) for each in operators)] if is_timed else model.times[:1]
+    energies, strengths, occupied = [], [], list[Complexes]()
+    for t in dict.fromkeys(times):
+        matrix = hamiltonian(t)
         levels, vectors = np.linalg.eigh(matrix + matrix.conj().T)
         # A level counts in full up to about where the start lies, and states alone all do.
         shares = np.cumsum((abs(vectors.conj().T @ parts) ** 2).sum(axis=1)[::-1])[::-1]
         shares = np.minimum(10 * shares, 1.0) if problem.dimension else np.ones(len(levels))
-        for pieces in operators:
-            coupling = vectors.conj().T @ matrices_of(pieces, functions, problem.states)(t) @ vectors
+        occupied.append((vectors * np.sqrt(shares))[:, shares > _LEAST_SHARE * shares[0]])
+        for operator in operators:
             energies.append(abs(levels[:, None] - levels) / 2)
-            strengths.append(abs(coupling) ** 2 * shares[:, None])
-    return Transitions(np.vstack(energies), np.vstack(strengths))
+            strengths.append(abs(vectors.conj().T @ operator(t) @ vectors) ** 2 * shares[:, None])
+    found = Transitions(np.vstack(energies), np.vstack(strengths), 0.0)
+    change = max(_change(model, operator, hamiltonian, jumps, occupied[0]) for operator in operators)
+    return found._replace(width=change / (found.strength**0.5 or 1.0))
+
+
+def _change(
+    model: Model, coupling: Matrices, hamiltonian: Matrices, jumps: Sequence[Matrices], held: Complexes
+) -> float:
+    """About the root mean square of ħ dA/dt in the levels `held`, beyond what a constant H makes of it.
+
+    By Chebyshev's inequality, at most the share (ħ ‖dA/dt‖/(‖A‖ E))² of A's spectrum then lies further than E
+    from the transitions. That covers a modulation, sidebands, Rabi's splitting and trains of pulses alike.
+    """
+
+    def size(images: Complexes) -> float:
+        return float(np.linalg.norm(images, axis=0).max())
+
+    problem, total = model.problem, 0.0
+    if not problem.duration:
+        return total
+    times, drives, heights, slopes = _watched(model), np.zeros(0), np.ones(1), np.zeros(1)
+    if len(hamiltonian.parts) > 1:
+        weights, spans = hamiltonian.weights(model.timeline.probes)[:, 1:], np.gradient(model.timeline.probes)
+        drives = np.sqrt(np.average((weights - np.average(weights, 0, spans)) ** 2, 0, spans))
+    if len(coupling.parts) > 1:
+        weights, spans = coupling.weights(times), np.maximum(np.diff(times), problem.duration / _WATCHED)
+        heights = abs(weights).max(axis=0)
+        slopes = np.sqrt((1 / spans) @ np.diff(weights, axis=0) ** 2 / problem.duration)
+    strongest = [jump(_crest(model, jump)) for jump in jumps]
+    for part, height, slope in zip(coupling.parts, heights, slopes, strict=True):
+        image = part @ held
+        total += problem.hbar * slope * size(image)
+        for term, drive in zip(hamiltonian.parts[1:], drives, strict=True):
+            total += height * drive * size(term @ image - part @ (term @ held))
+        for jump in strongest:
+            back, after = jump.conj().T, jump @ held
+            rate = back @ (part @ after - jump @ image / 2) - part @ (back @ after) / 2
+            total += height * problem.hbar * size(rate)
+    return total
+
+
+def _watched(model: Model) -> Reals:
+    """Times that show every pulse, and any modulation of up to some thousand periods."""
+    return np.union1d(
+        np.linspace(model.problem.t_start, model.problem.t_end, _WATCHED + 1), model.timeline.probes
+    )
+
+
+def _crest(model: Model, operator: Matrices) -> float:
+    """The time at which an operator is about at its largest."""
+    if len(operator.parts) == 1:
+        return model.problem.t_start
+    times = _watched(model)
+    return float(times[np.argmax(abs(operator.weights(times)) @ np.linalg.norm(operator.parts, axis=(1, 2)))])
 
 
 def mean_energy(model: Model, start: Purified) -> float:

@@ -66,8 +66,9 @@ def prepare(
         if drude:
             pade = DrudeLorentzPadeBath(coupling, *drude, problem.baths[key].thermal_energy, poles)
             return pade, pade.terminator()[1]
-        spacing = Transitions(np.ptp(hamiltonian.eigenenergies(), keepdims=True)[None], np.full((1, 1), 0.25))
-        rates, noise, response, white, _ = exponentials(spectral_density(problem, key), spacing, misfit)
+        span = np.ptp(hamiltonian.eigenenergies(), keepdims=True)[None]
+        felt = spectral_density(problem, key), Transitions(span, np.full((1, 1), 0.25), 0.0)
+        ((rates, noise, response, white, _),) = exponentials([felt], misfit)
         rest = 2 * white.real * qutip.lindblad_dissipator(coupling) + white.imag * qutip.liouvillian(
             coupling**2
         )

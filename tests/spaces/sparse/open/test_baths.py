@@ -175,3 +175,35 @@ def test_a_temperature_is_compared_under_the_key_that_sets_it():
     spec["baths"]["solvent"]["temperature"] = 2
     assert differing_keys([first, warmer]) == ["temperature"]
     assert differing_keys([first, hgsolve.run(spec)]) == ["baths.solvent.temperature"]
+
+
+@pytest.mark.parametrize(
+    ("text", "modulation", "tolerance"),
+    [
+        ("cos(5*t)", lambda t: np.cos(5 * t), 1e-2),
+        ("4*exp(-100*(t - 7.3)^2)", lambda t: 4 * np.exp(-100 * (t - 7.3) ** 2), 1e-3),
+    ],
+)
+def test_a_modulated_coupling(text, modulation, tolerance):
+    """The coherence decays by the bath's noise at the frequencies of the modulation."""
+    spec = _dephasing("w*exp(-w)", 0.5, t_end=20, potential=0, output={"every": 5})
+    spec["baths"]["solvent"]["coupling"] = f"{text}*(ketbra(1, 1) - ketbra(2, 2))/2"
+    result = hgsolve.run(spec | {"observable_tolerance": {"density_matrix": tolerance}})
+    t, w = (np.arange(4000) + 0.5) / 200, (np.arange(500) + 0.5) / 25
+    filters = (
+        (np.exp(1j * np.outer(w, t)) * modulation(t) / 200).reshape(500, 4, -1).sum(axis=2).cumsum(axis=1)
+    )
+    exponents = w * np.exp(-w) / np.tanh(w) @ abs(filters) ** 2 / (50 * np.pi)
+    assert_holds(result, "density_matrix", _coherent(np.exp(-np.append(0, exponents))), tolerance, 1e-5)
+
+
+def test_a_drive_is_a_modulation_in_its_own_frame():
+    """H = φ′ σx/2 turns A = σz/2 about x by the angle φ, and leaves ⟨σx⟩ as it is."""
+    x, z = "(ketbra(1, 2) + ketbra(2, 1))", "(ketbra(1, 1) - ketbra(2, 2))"
+    y, angle, results = "1j*(ketbra(2, 1) - ketbra(1, 2))", "2.4*sin(8*t)", []
+    for potential, coupling in ((f"9.6*cos(8*t)*{x}", z), (0, f"cos({angle})*{z} + sin({angle})*{y}")):
+        spec = _dephasing("w*exp(-w/2)/4", 0.5, t_end=4, potential=potential, observables={"along": x})
+        spec["baths"]["solvent"]["coupling"] = f"({coupling})/2"
+        results.append(hgsolve.run(spec | {"observable_tolerance": {"along": 1e-3}}))
+    driven, turned = results
+    assert_holds(driven, "along", turned.along, 1e-3, turned.error_along)
