@@ -33,7 +33,7 @@ def twins(identical: Iterable[Species]) -> list[list[int]]:
 
 
 def permutations(identical: Iterable[Species]) -> int:
-    """How many there are."""
+    """The number of permutations of identical particles."""
     return math.prod(math.factorial(len(species.particles)) for species in identical)
 
 
@@ -89,7 +89,7 @@ class Orbits:
         return _times(self._basis, vectors)
 
     def expanded_pairs(self, pairs: Eigenpairs) -> Eigenpairs:
-        """Those of a `restricted` operator, as pairs of the whole."""
+        """The eigenpairs of a `restricted` operator, as those of the whole."""
         return replace(pairs, vectors=self.expanded(pairs.vectors))
 
     def projected(self, x: Array) -> Array:

@@ -91,7 +91,7 @@ def _frozen(problem: Problem, duration: float) -> Problem:
 
 
 def _autocorrelation(space: RecordedSpace, every: float, monitor: Monitor) -> tuple[Reals, Complexes, float]:
-    """At even times, and the mean of the run's estimate where the damping lets it count."""
+    """Propagate: the even times, the autocorrelation there, and the error where the damping lets it count."""
     end, tolerance = space.problem.t_end, space.numerics.tolerance
     schedule = Schedule(0.0, end, end / math.ceil(end / every))
     propagator = Propagator.start(space, Budget(Accuracy(tolerance), 0.0, end), schedule)

@@ -1,4 +1,4 @@
-"""The wells of H at t_start. Nothing in one well's levels betrays another behind a barrier.
+"""The wells of H at t_start. A level search needs them, since one well's levels show nothing of another.
 
 A well is a local minimum of the classical energy H(x, p), on one electronic state or on the lowest
 eigenvalue over all of them. So a coupling can make one, and so can a flux, at a momentum that is not 0.
@@ -44,12 +44,12 @@ class Well:
 
     @cached_property
     def cuts(self) -> Cuts:
-        """Those through its bottom."""
+        """The potential along each axis through its bottom."""
         return Cuts(self.problem, self.position)
 
     @cached_property
     def widths(self) -> Reals:
-        """Of its ground state; NaN where the potential does not confine an axis."""
+        """The widths of its ground state; NaN where the potential does not confine an axis."""
         return np.array([self.cuts.width(axis) for axis in range(len(self.position))], dtype=float)
 
     @cached_property
@@ -59,11 +59,11 @@ class Well:
 
     @property
     def lowest(self) -> float:
-        """An energy that its ground state hardly lies below."""
+        """A rough lower bound on the energy of its ground state."""
         return self.bottom + 0.2 * float(self.quanta.sum())
 
     def highest(self, levels: int) -> float:
-        """And one that the last of so many levels hardly lies above."""
+        """A rough upper bound on the energy of the last of so many levels."""
         ladder = np.zeros(1)
         for quantum in self.quanta[self.quanta > 0]:
             rungs = quantum * np.arange(min(levels, 1000)) ** 1.3
@@ -191,7 +191,7 @@ class _WellSearch:
                 self._heights = np.append(self._heights, heights[n])
 
     def _offsets(self, points: Reals, other: Reals) -> Reals:
-        """Without the axes that nothing confines, and the shorter way round each ring."""
+        """The ways from `other` to the points: the shorter one round a ring, and 0 on an unconfined axis."""
         offsets, problem = points - other, self._problem
         for axis, kind in enumerate(problem.axes):
             if kind.periodic:
@@ -237,7 +237,7 @@ class _WellSearch:
 
 
 def _refuse_pole(well: Well) -> None:
-    """No basis can be placed in a well that has no bottom."""
+    """Refuse a well whose bottom is a pole, since no basis can be placed in it."""
     problem, box = well.problem, {}
     for axis, (x, width) in enumerate(zip(well.position, np.nan_to_num(well.widths), strict=True)):
         low, high = problem.intervals.get(axis, (-np.inf, np.inf))
@@ -259,7 +259,7 @@ def _refuse_pole(well: Well) -> None:
 
 
 def _with_soft_walls(problem: Problem) -> Problem:
-    """Staying near a wall costs kinetic energy. With that added, no well lies on a wall, not even −1/x."""
+    """The problem with the kinetic energy of staying near a wall added to V, so no well lies on a wall."""
     costs = [
         multiply(
             Constant(problem.kinetic[axis] / 2), power(add(Coordinate(axis), Constant(-end)), Constant(-2))

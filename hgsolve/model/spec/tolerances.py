@@ -33,7 +33,7 @@ def number_or_numbers(value: Any, scope: Scope) -> float | dict[str, float]:
 def tolerances_of(
     given: float | Mapping[str, float] | None, problem: Problem, document: Document
 ) -> dict[str, float]:
-    """By dataset. A name that this run has no dataset for is refused."""
+    """The tolerance of each dataset. A name that this run has no dataset for is refused."""
     names = problem.datasets
     offer = f"This run has {listed(names, 'and')}."
     if isinstance(given, float):

@@ -24,6 +24,8 @@ _ROUNDING = 1e-12  # of the dataset's size
 
 @dataclass(frozen=True)
 class PowerSpectrum:
+    """The power spectrum of a dataset, and its peaks."""
+
     energies: Reals  # from 0 to πħ over the spacing of the rows
     intensities: Reals  # P
     amplitude_error: float | None  # of √P at any energy, from the dataset's own error
@@ -35,7 +37,7 @@ class PowerSpectrum:
 
     @property
     def errors(self) -> Reals | None:
-        """Those of P."""
+        """The errors of P, if the dataset has its own."""
         if (error := self.amplitude_error) is None:
             return None
         return error * (2 * np.sqrt(self.intensities) + error)
@@ -50,7 +52,10 @@ def power_spectrum(
     fundamental: float | None = None,
     driven: bool = False,
 ) -> PowerSpectrum:
-    """`dataset` may be one column, as position[2]. Rows that are too far apart for it are refused."""
+    """The power spectrum of a dataset, or of one column, as position[2].
+
+    Rows that are too far apart for it are refused.
+    """
     name, columns = named_columns(result, dataset)
     if dimensions_of(result, name)[0] != "time":
         raise InputError(

@@ -27,13 +27,13 @@ def closed(members: Integers, identical: Sequence[Species]) -> IndexSet:
 
 
 def extended(index_set: IndexSet, candidates: Integers, identical: Sequence[Species]) -> IndexSet:
-    """The same for a set and some more members."""
+    """The smallest closed set that holds this set and the candidates."""
     return closed(np.vstack([index_set.multi_index, candidates]), identical)
 
 
 @lru_cache(maxsize=2)
 def orbits_of(index_set: IndexSet, identical: tuple[Species, ...]) -> Orbits:
-    """Those of a set that is closed."""
+    """The orbits of a set that holds all its permutations."""
     return Orbits(identical, list(index_set.multi_index.T))
 
 
