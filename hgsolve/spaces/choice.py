@@ -44,6 +44,11 @@ def in_basis(numerics: Numerics, basis: str) -> Numerics:
     return replace(numerics, basis=basis, chooses_basis=False)
 
 
+def at_rest(basis: str) -> str:
+    """The basis in which a run's levels or energies are found: its own, or `fixed` for a moving one."""
+    return "fixed" if basis == "moving" else basis
+
+
 def takes(basis: str, problem: Problem) -> bool:
     """Whether this basis would accept the problem."""
     if only_on_a_grid(problem):

@@ -17,6 +17,7 @@ from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.monitor import Monitor
+from hgsolve.spaces.choice import at_rest
 from hgsolve.spaces.registry import space_module
 from hgsolve.spaces.space import RecordedSpace, Sample
 
@@ -44,7 +45,7 @@ def energy_density(
     sigma, relative = abs(energies[1] - energies[0]), min(accuracy / weight**0.5, _LOOSEST)
     depth = math.sqrt(2 * math.log(10 / min(relative**2, precision / peak)))
     frozen = _frozen(problem, depth * hbar / sigma)
-    basis = "fixed" if numerics.basis == "moving" else numerics.basis
+    basis = at_rest(numerics.basis)
     numerics = replace(numerics, basis=basis, tolerance=relative, h=None, m=None, box={}, points=None)
     module = space_module(basis)
     start = module.starter(frozen, numerics).held(wave.times(weight**-0.5), relative / 100)

@@ -11,6 +11,7 @@ from hgsolve.results.wavefunctions.overlaps import Bras
 from hgsolve.runtime.arrays import Reals
 from hgsolve.runtime.errors import InputError
 from hgsolve.runtime.monitor import Monitor
+from hgsolve.spaces.choice import at_rest
 from hgsolve.spaces.level_search import AT_FLOOR
 
 _SHARE = 0.1  # of the populations' accuracy, for the error of a level's eigenfunction
@@ -26,7 +27,7 @@ class LevelPopulations:
         from hgsolve.drivers.levels import lowest_levels  # few runs need the level search
 
         key, count = "output.level_populations", problem.level_populations
-        basis = "fixed" if numerics.basis == "moving" else numerics.basis
+        basis = at_rest(numerics.basis)
         numerics = replace(numerics, basis=basis, energy_tolerance=None, tolerance=accuracy)
         found = lowest_levels(basis, problem.isolated(), numerics, count, monitor, _SHARE * accuracy)
         is_lost = found.spurious | ~(found.distances < 0.5)
