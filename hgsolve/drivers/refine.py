@@ -82,11 +82,19 @@ class Estimate(NamedTuple):
 
 
 def estimate(
-    name: str, dataset: Dataset, earlier: Array | None, reached: Fineness, rungs: Sequence[Rung]
+    name: str,
+    dataset: Dataset,
+    earlier: Array | None,
+    reached: Fineness,
+    rungs: Sequence[Rung],
+    is_by_size: bool = False,
 ) -> Estimate:
-    """`earlier` has the values of the last of the `rungs`. A value that is NaN has an infinite error."""
+    """`earlier` has the values of the last of the `rungs`. A value that is NaN has an infinite error.
+
+    `is_by_size` says that `reached` comes from `finer_by_size`.
+    """
     values, gain, doubt, is_bounded = dataset
-    is_known = ~np.isnan(values)
+    is_known, is_bounded = ~np.isnan(values), is_bounded and not is_by_size
     bound = np.where(is_known & is_bounded & (sum(reached) < 1), gain * sum(reached) + doubt, np.inf)
     if earlier is None or name not in rungs[-1].differences:
         return Estimate(bound, math.inf, Fineness(0.0, 0.0, 0.0, 0.0))
@@ -102,6 +110,8 @@ def estimate(
         fall = _fall(reached, last.reached, least * difference)
         earlier_fall = _fall(last.reached, rungs[-2].reached, least * before)
         trend = _trend(difference + noise, before + noise, fall, earlier_fall, falls.space)
+        if is_by_size:  # values then wander from rung to rung, and two may agree far from the truth
+            trend = max(trend, before)
         shape = np.maximum(_envelope(changes) / difference, _FLOOR) if difference else 1.0
         # Steps may shrink in some places and stay as they were in others, so part of their error is shared.
         steps = zip(reached[2:], falls[2:], strict=True)
@@ -111,14 +121,14 @@ def estimate(
     return Estimate(errors, difference, Fineness(*(most * part for part in unseen)))
 
 
-def finer_by_size(reached: Fineness, before: Fineness, coarseness: float) -> Fineness | None:
+def finer_by_size(reached: Fineness, rungs: Sequence[Rung], coarseness: float) -> Fineness | None:
     """What stands for ψ's estimate where that has hardly fallen, in a rung far larger than the last.
 
     It is no bound. The steps count with the space, as they keep to a falling share of its residual.
     """
-    if coarseness > _FINER or reached.space <= _FINER * before.space:
+    if not rungs or coarseness > _FINER or reached.space <= _FINER * rungs[-1].reached.space:
         return None
-    return Fineness(coarseness * before.space, reached.potential, 0.0, 0.0)
+    return Fineness(coarseness * rungs[-1].reached.space, reached.potential, 0.0, 0.0)
 
 
 def _trend(difference: float, before: float, fall: float, earlier_fall: float, of_space: float) -> float:

@@ -266,11 +266,10 @@ class Ladder:
         self._coarser = run.space.snapshot(state.x, state.t)
         datasets = verdict.datasets_of(run, problem, self._wanted, self._coarser)
         reached = verdict.fineness_of(run)
-        if self._rungs and (by_size := finer_by_size(reached, self._rungs[-1].reached, coarseness)):
+        if by_size := finer_by_size(reached, self._rungs, coarseness):
             reached = by_size
-            datasets = {name: dataset._replace(is_bounded=False) for name, dataset in datasets.items()}
         found = {
-            name: estimate(name, dataset, self._before.get(name), reached, self._rungs)
+            name: estimate(name, dataset, self._before.get(name), reached, self._rungs, bool(by_size))
             for name, dataset in datasets.items()
         }
         if negativity := run.meter.doubts.get(NEGATIVITY):  # no error of ρ is below that

@@ -46,7 +46,7 @@ def resume(
     pieces = np.split(state["initial"], np.cumsum(np.prod(shapes, axis=1))[:-1])
     initial = [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
     model = Model(problem, numerics, wave.frame)
-    ceiling = growth.Ceiling(*state.get("ceiling", ()))
+    ceiling = growth.Ceiling(*state.get("ceiling", ())) if numerics.observable_tolerance else growth.Ceiling()
     return Refined(
         TrainSpace(model, wave.order, None, initial, trains.ranks(cores), trains.sizes(cores), ceiling), cores
     )

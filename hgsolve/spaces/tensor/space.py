@@ -76,6 +76,7 @@ class TrainSpace(RecordedSpace):
         )
         self.size, self.timeline = _entries(ranks, sizes), model.timeline_for(by_axis(sizes, order))
         self._most, self._ceiling = growth.Limits.of(self.problem, self.numerics, order), ceiling
+        self._highest_rank = min(self._most.rank, ceiling.rank)
         self._bonds = [Part("rank", bond) for bond in range(len(ranks))]
         self._sites = [Part("functions", axis) for axis in order]
         self.parts, self.limits = [*self._bonds, *self._sites], self._limits()
@@ -110,7 +111,7 @@ class TrainSpace(RecordedSpace):
         return TrainSpace(self._model, self._order, self._start, self._initial, ranks, sizes, ceiling, self)
 
     def coarseness_of(self, wave: Wavefunction) -> float:
-        if not isinstance(wave, TrainWave) or max(self.ranks, default=0) < self._ceiling.rank:
+        if not isinstance(wave, TrainWave) or max(self.ranks, default=0) < self._highest_rank:
             return 1.0
         return min(sum(rank**2 for rank in trains.ranks(wave.cores)) / sum(r**2 for r in self.ranks), 1.0)
 
@@ -203,7 +204,7 @@ class TrainSpace(RecordedSpace):
         return Proposal(parts, build, _entries(ranks, sizes), memory, resolution, reach)
 
     def _room(self, shortage: Shortage, barred: Collection[Part]) -> growth.Limits:
-        rank, sizes = min(self._most.rank, self._ceiling.rank), self._most.sizes
+        rank, sizes = self._highest_rank, self._most.sizes
         if shortage.left < -WORTHLESS and not self._has_caps:
             sizes = [min(size, self._ceiling.functions) for size in sizes]
         if any(part in barred and part not in self.limits for part in self._bonds):

@@ -197,7 +197,7 @@ peers:
         m: 10
       hgsolve, tolerance: {tolerance: 1.0e-2}
       hgsolve tensor: {basis: tensor, max_rank: 8, K: 11, h: 10/14}
-      hgsolve tensor, tolerance: {basis: tensor, tolerance: 1.0e-2}
+      hgsolve tensor, tolerance: {basis: tensor, tolerance: 1.5e-2}
       Renormalizer: {rank: 8, functions: 12, steps: 32}
       split operator: "not run: ten points an axis make 100 million"
       SciPy CSR: {K: 15, weights: [1, 1, 1.2, 1.4, 1.6, 1.8, 2, 2.2], rtol: 1.0e-4, atol: 1.0e-6}
@@ -208,7 +208,7 @@ peers:
     reference: [-0.3777495, 0.3503378]  # to 2e-7: our trains of rank 16 and 18
     solvers:
       hgsolve tensor: {basis: tensor, max_rank: 8, K: 11, h: 10/16}
-      hgsolve tensor, tolerance: {basis: tensor, tolerance: 7.0e-3}
+      hgsolve tensor, tolerance: {basis: tensor, tolerance: 1.5e-2}
       SciPy CSR: {K: 15, weights: [1, 1, 1.2, 1.4, 1.6, 1.8, 2, 2, 2, 2, 2, 2.2], rtol: 1.0e-5, atol: 1.0e-7}
       Renormalizer: {rank: 8, functions: 12, steps: 36}
   - name: local-32
@@ -227,7 +227,7 @@ peers:
     accuracy: 1.0e-5
     solvers:
       hgsolve tensor: {basis: tensor, max_rank: 8, K: 11, h: 10/13}
-      hgsolve tensor, tolerance: {basis: tensor, tolerance: 4.0e-2}
+      hgsolve tensor, tolerance: {basis: tensor, tolerance: 3.0e-2}
       Renormalizer: {rank: 8, functions: 12, steps: 24}
   - name: spread-6-rough
     chain: {dimension: 6}
