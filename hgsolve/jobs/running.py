@@ -236,9 +236,11 @@ class Run:
         dimensions: tuple[str, ...] = ("energy_grid",)
         if name == "energy_density":
             wave, gain = space.snapshot(state.x, state.t), 2 * peak_of(problem.energies)
-            values, error, doubt = energy_density(
-                wave, problem, setup.numerics, setup.precision, self.recorder
-            )
+            numerics, wanted = setup.numerics, setup.numerics.observable_tolerance
+            if name not in wanted and (left := wave.norm()) ** 2 < min(wanted.values(), default=0.0):
+                # What the absorbers have left is not worth a further run.
+                numerics = replace(numerics, tolerance=max(numerics.tolerance or 0.0, left))
+            values, error, doubt = energy_density(wave, problem, numerics, setup.precision, self.recorder)
             dataset = Dataset(values, gain, doubt, True)
             self.further_error = error
         else:

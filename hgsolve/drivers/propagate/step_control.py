@@ -4,7 +4,8 @@ A step is checked against two half steps. Between checks, its error is predicted
 indicator, which has the right powers of h. The checks calibrate that prediction.
 
 An integrator without an indicator has all its steps checked. In a rung of a ladder, whose differences measure
-the steps' error, only the first step after each sample of the residual is, if the others are short enough.
+the steps' error, only the first step after each sample of the residual is, if the others are as long. They
+are taken whole or in halves, as that check allows.
 """
 
 import math
@@ -138,12 +139,19 @@ class StepControl:
                 change = _SHORTEN_HARD if forecast.unresolved > _FAR_OFF * most else _SHORTEN
                 h, control = h * change, replace(control, h=0.0)
                 continue
+            alike = _like_the_last(control, h) if is_alike and not forecast.indicator else math.inf
+            if (
+                most < alike
+                and (error := alike / _whole_error(_gain_of_halves(order), order)) <= _UNCHECKED * most
+            ):
+                halves = self._two_halves(integrator, x, t, end, allowed.lanczos, self._m)
+                return Step(end, halves, error + forecast.unresolved, control)
             whole = self._counted(integrator.step(x, t, end, allowed.lanczos, self._m))
             if _may_skip_check(forecast, control) and (error := _predicted(forecast, control)) <= most:
                 control = _planned(_skipped(forecast, control), h, _change(error, most, order))
                 return Step(end, whole, error + forecast.unresolved, control)
-            if is_alike and not forecast.indicator and (error := _like_the_last(control, h)) <= most:
-                return Step(end, whole, error + forecast.unresolved, control)
+            if alike <= most:
+                return Step(end, whole, alike + forecast.unresolved, control)
             halves, difference = self._halves(integrator, x, t, end, whole, allowed.lanczos, self._m)
             error, whole_error = difference / _gain_of_halves(order), _whole_error(difference, order)
             next_error = _UNCHECKED * whole_error if forecast.indicator else error
@@ -173,6 +181,14 @@ class StepControl:
             return self._counted(integrator.step(x, t, end, allowed.lanczos, self._m, rows))
         return self._counted(forecast.shortcut(x, allowed.lanczos, self._m))
 
+    def _two_halves(
+        self, integrator: Integrator, x: State, t: float, end: float, rate: float, m: int | None
+    ) -> Advance:
+        middle = t + (end - t) / 2
+        first = self._counted(integrator.step(x, t, middle, rate, m))
+        second = self._counted(integrator.step(first.state, middle, end, rate, m))
+        return second._replace(error=first.error + second.error, absorbed=first.absorbed + second.absorbed)
+
     def _halves(
         self,
         integrator: Integrator,
@@ -184,10 +200,8 @@ class StepControl:
         m: int | None,
     ) -> tuple[Advance, float]:
         """Two half steps, and how far they are from the whole one for reasons other than the exponentials."""
-        began, middle = time.perf_counter(), t + (end - t) / 2
-        first = self._counted(integrator.step(x, t, middle, rate, m))
-        second = self._counted(integrator.step(first.state, middle, end, rate, m))
-        halves = second._replace(error=first.error + second.error, absorbed=first.absorbed + second.absorbed)
+        began = time.perf_counter()
+        halves = self._two_halves(integrator, x, t, end, rate, m)
         distance = integrator.distance(halves.state, whole.state)
         self._work.estimate_seconds += time.perf_counter() - began
         return halves, max(distance - _EXPONENTIALS_SHARE * whole.error, _LEAST_OWN_SHARE * distance)

@@ -54,11 +54,18 @@ class Features(NamedTuple):
 
 
 def narrow_features(
-    expr: Expr, low: Reals, high: Reals, spacing: Reals, times: Reals | float = 0.0, least: float = 0.0
+    expr: Expr,
+    low: Reals,
+    high: Reals,
+    spacing: Reals,
+    times: Reals | float = 0.0,
+    least: float = 0.0,
+    finest: float = 0.0,
 ) -> Features:
     """Where a grid with this spacing could miss more than `least` of `expr`, between `low` and `high`.
 
     The three have an entry for each axis of `expr`, in ascending order, and may have a row for each time.
+    No cell is cut below `finest` spacings. That is sooner, and overstates what is there.
     """
     axes, times = sorted(expr.axes), np.atleast_1d(np.asarray(times, dtype=float))
     low, high, spacing = (np.broadcast_to(each, (len(times), len(axes))) for each in (low, high, spacing))
@@ -73,7 +80,7 @@ def narrow_features(
         own = [axes.index(axis) for axis in sorted(part.axes)]
         units = spacing[:, own].T
         bounds = partial(_in_space, part, units, times)
-        cells = _search(bounds, low[:, own].T, high[:, own].T, units, least, _MOST_CELLS)
+        cells = _search(bounds, low[:, own].T, high[:, own].T, units, least, _MOST_CELLS, finest)
         for middles, rates, heights, start in cells:
             jumps = np.isclose(rates.max(axis=0), JUMP) & (rates > 0)
             with np.errstate(divide="ignore"):
@@ -175,6 +182,7 @@ def _search(
     units: Reals,
     least: float,
     most: int,
+    finest: float = 0.0,
 ) -> Iterator[tuple[Reals, Reals, Reals, Integers]]:
     """The middles, rates and heights of resolved cells, and which of the first cells each came from.
 
@@ -189,6 +197,7 @@ def _search(
         )
         sizes = (upper - lower) / units[:, start]
         unresolved = np.where(upper - lower > 16 * np.spacing(abs(upper)), rates * sizes, 0.0)
+        unresolved[sizes < finest] = 0.0
         narrow = (heights > least) & rates.any(axis=0)
         going = narrow & (unresolved.max(axis=0) > _RESOLVED) & (remaining > 0)
         if (done := narrow & ~going).any():

@@ -24,7 +24,8 @@ def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> Gr
     grid, obstacle = first_grid(state, problem, numerics)
     spacings = [Part("spacing", axis) for axis in range(problem.dimension)]
     stuck = dict.fromkeys(spacings, Obstacle("start", obstacle)) if obstacle else {}
-    return GridSpace(problem, numerics, grid, Timeline(problem), state, None, stuck)
+    defers = numerics.tolerance is not None and not numerics.points
+    return GridSpace(problem, numerics, grid, Timeline(problem), state, None, stuck, defers)
 
 
 def resume(
@@ -33,7 +34,10 @@ def resume(
     state = checkpoint.state
     grid, initial = saved.read_grid(state, problem), saved.read_grid(state, problem, "initial_grid")
     stuck = {Part(*entry[:2]): Obstacle(*entry[2:]) for entry in state.get("unresolved", ())}
-    space = GridSpace(problem, numerics, grid, Timeline(problem), None, (initial, state["initial"]), stuck)
+    defers = state.get("defers", False) and numerics.tolerance is not None
+    space = GridSpace(
+        problem, numerics, grid, Timeline(problem), None, (initial, state["initial"]), stuck, defers
+    )
     return Refined(space, state["values"])
 
 

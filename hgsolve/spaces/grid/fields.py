@@ -17,6 +17,7 @@ from hgsolve.spaces.grid.projection import Sampled, projected, sampled
 
 # What is wider than a spacing over this has different aliases on the grid and the finer one, and so shows.
 _SEEN = 2.5
+_GLANCE = 0.2  # of a spacing: how closely a feature is located that is only sampled
 _BESIDE_WALL = 3.0  # spacings
 _ROUNDED_POLE = 1e12  # since sin π is not quite 0
 
@@ -31,6 +32,7 @@ class Roughness:
     def __init__(self, grid: Grid, times: Reals, least: float, at_ends: bool = False) -> None:
         self._axes, self.times, self._least, self._at_ends = grid.axes, times, least, at_ends
         self._known: dict[tuple[Expr, float], Features | None] = {}
+        self._glanced: dict[tuple[Expr, float], Features] = {}
 
     @property
     def has_edges(self) -> bool:
@@ -50,11 +52,19 @@ class Roughness:
             self._known[expr, size] = found if len(found.heights) or ends else None
         return self._known[expr, size]
 
-    def at(self, expr: Expr, size: float, times: Reals | float) -> Features:
+    def glance(self, expr: Expr, size: float) -> Features:
+        """Where a function of x alone may have features, without following them down."""
+        if (expr, size) not in self._glanced:
+            self._glanced[expr, size] = self.at(expr, size, self.times[0], _GLANCE * _SEEN)
+        return self._glanced[expr, size]
+
+    def at(self, expr: Expr, size: float, times: Reals | float, finest: float = 0.0) -> Features:
         low, high, spacing = np.array(
             [(*self._axes[a].support, self._axes[a].spacing) for a in sorted(expr.axes)]
         ).T
-        found = narrow_features(expr, low, high, spacing / _SEEN, times, self._least / (size or 1e-300))
+        found = narrow_features(
+            expr, low, high, spacing / _SEEN, times, self._least / (size or 1e-300), finest
+        )
         kept = ~self._are_poles_on_walls(expr, found.points, float(np.ravel(times)[0]))
         return Features._make(column[kept] for column in found)
 
@@ -83,10 +93,18 @@ class _Term(NamedTuple):
 
 
 class Field:
-    """Its values are cut off at `limit` from those at the grid's anchor: above, or to `both` sides."""
+    """Its values are cut off at `limit` from those at the grid's anchor: above, or to `both` sides.
 
-    def __init__(self, expr: Expr, grid: Grid, roughness: Roughness, limit: float, both: bool) -> None:
+    The features of a function of several axes are dear to filter, and often lie where the state never goes.
+    A field that `defers` only samples them, and has in `unfiltered` about what that misses near each point.
+    """
+
+    def __init__(
+        self, expr: Expr, grid: Grid, roughness: Roughness, limit: float, both: bool, defers: bool = False
+    ) -> None:
         self._grid, self._roughness, self._limit, self._both = grid, roughness, limit, both
+        self._defers = defers
+        self.unfiltered: Reals | float = 0.0
         self.rough_axes: set[int] = set()
         terms = [self._term(*parts) for parts in self._joined(_by_shape(map(_split, summands(expr))))]
         self._terms = [term for term in terms if term.weight.timed or term.moving]
@@ -144,7 +162,8 @@ class Field:
         """
         pieces: dict[tuple[Expr, frozenset[int], bool], list[Expr]] = {}
         for weight, groups in terms:
-            if len(groups) == 1 and self._roughness.of(groups[0], self._size(weight)) is not None:
+            is_alone = len(groups) == 1 and not self._is_deferred(groups)
+            if is_alone and self._roughness.of(groups[0], self._size(weight)) is not None:
                 factors = weight.factors if isinstance(weight, Product) else (weight,)
                 constant, timed = (
                     multiply(*(f for f in factors if f.timed == side)) for side in (False, True)
@@ -156,8 +175,18 @@ class Field:
                 yield weight, groups
         yield from ((weight, [add(*parts)]) for (weight, _, _), parts in pieces.items())
 
+    def _is_deferred(self, groups: list[Expr]) -> bool:
+        return self._defers and len(groups) == 1 and len(groups[0].axes) > 1 and not groups[0].timed
+
     def _term(self, weight: Expr, groups: list[Expr]) -> _Term:
         size = self._size(weight)
+        if self._is_deferred(groups):
+            features = self._roughness.glance(groups[0], size)
+            values, missed, _ = sampled(
+                groups[0], self._grid, 0.0, features if len(features.heights) else None
+            )
+            self.unfiltered = self.unfiltered + size * missed
+            return _Term(weight, size, Sampled(values), [])
         limit = self._limit / (size or 1.0) if len(groups) == 1 else math.inf
         steady = [self._factor(g, 0.0, self._roughness.of(g, size), limit) for g in groups if not g.timed]
         self.rough_axes.update(*(g.axes for g in groups if self._roughness.of(g, size) is not None))

@@ -24,6 +24,9 @@ from hgsolve.spaces.grid.sphere import Sphere, by_order, sphere_of
 _FINER = 1.5  # times the points, on the grid that shows the residual
 _ALIGNED = 1e-6  # of a spacing: two points that are closer are one
 
+# By their positions in a state: the axes with plane waves, the spheres with their rings, and the others.
+_Transforms = tuple[list[int], dict[int, tuple[int, Reals]], list[tuple[int, GridAxis]]]
+
 
 def fast_size(least: float) -> int:
     """Even, and with small factors, so that the finer grid's FFT is fast as well."""
@@ -44,7 +47,7 @@ class Grid:
     ceiling: float = math.inf
     spheres: tuple[tuple[int, int], ...] = ()
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(axis.size for axis in self.axes)
 
@@ -61,7 +64,7 @@ class Grid:
     def coordinates(self) -> dict[int, Reals]:
         return dict(enumerate(np.ix_(*(axis.points for axis in self.axes))))
 
-    @property
+    @cached_property
     def finer(self) -> "Grid":
         return replace(self, axes=tuple(replace(a, size=math.ceil(_FINER * a.size)) for a in self.axes))
 
@@ -101,10 +104,7 @@ class Grid:
         return self._transformed(waves, "ifft", overwrite, axes)
 
     def _transformed(self, x: Array, name: str, overwrite: bool, axes: Iterable[int] | None) -> Complexes:
-        chosen = {n + 1: self.axes[n] for n in (range(len(self.axes)) if axes is None else axes)}
-        fourier = [position for position, axis in chosen.items() if type(axis) is FourierAxis]
-        spheres = {polar + 1: (ring + 1, sphere.to_waves) for polar, ring, sphere in self._each_sphere()}
-        spheres = {position: each for position, each in spheres.items() if position in chosen}
+        fourier, spheres, others = self._transforms(None if axes is None else tuple(axes))
         for position, (ring, matrices) in spheres.items() if name == "ifft" else ():
             x = by_order(matrices.swapaxes(1, 2), x, position, ring)
         if len(fourier) == 1:  # this call has less overhead
@@ -113,10 +113,22 @@ class Grid:
             x = transform(f"{name}n", x, axes=fourier, overwrite_x=overwrite)
         for position, (ring, matrices) in spheres.items() if name == "fft" else ():
             x = by_order(matrices, x, position, ring)
-        for position, axis in chosen.items():
-            if position not in fourier and position not in spheres:
-                x = axis.to_waves(x, position) if name == "fft" else axis.from_waves(x, position)
+        for position, axis in others:
+            x = axis.to_waves(x, position) if name == "fft" else axis.from_waves(x, position)
         return x
+
+    def _transforms(self, axes: tuple[int, ...] | None) -> _Transforms:
+        if (known := self._known_transforms.get(axes)) is None:
+            chosen = {n + 1: self.axes[n] for n in (range(len(self.axes)) if axes is None else axes)}
+            fourier = [position for position, axis in chosen.items() if type(axis) is FourierAxis]
+            spheres = {p + 1: (ring + 1, s.to_waves) for p, ring, s in self._each_sphere() if p + 1 in chosen}
+            others = [(position, a) for position, a in chosen.items() if position not in (*fourier, *spheres)]
+            known = self._known_transforms[axes] = fourier, spheres, others
+        return known
+
+    @cached_property
+    def _known_transforms(self) -> dict[tuple[int, ...] | None, _Transforms]:
+        return {}
 
     def gradient(self, x: Array, number: int, adjoint: bool = False) -> Array:
         """As `GridAxis.gradient`. On a sphere's polar angle, the root of the squared angular momentum."""

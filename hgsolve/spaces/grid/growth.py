@@ -126,8 +126,13 @@ def worst_parts(costs: Mapping[Part, float]) -> list[Part]:
     return [part for part in ranked if costs[part] >= _ALIKE * costs[last]]
 
 
-def enlarged(grid: Grid, parts: Iterable[Part], problem: Problem, numerics: Numerics) -> Grid:
-    """With given `points`, a wider box has a wider spacing."""
+def enlarged(
+    grid: Grid, parts: Iterable[Part], problem: Problem, numerics: Numerics, keeps_ceiling: bool = False
+) -> Grid:
+    """With given `points`, a wider box has a wider spacing.
+
+    In a run, a ceiling that rose with the points would let the steps leave ever faster traces in a wall.
+    """
     highest = grid.highest_energy(problem.kinetic)
     parts, pace = set(parts), min(len(grid.axes), len(_REFINEMENT)) - 1
     for group in twins(problem.identical):
@@ -154,7 +159,8 @@ def enlarged(grid: Grid, parts: Iterable[Part], problem: Problem, numerics: Nume
         grid = replace(grid, ceiling=grid.ceiling * max(grid.highest_energy(problem.kinetic) / highest, 1.0))
     if Part("ceiling") in parts:
         grid = replace(grid, ceiling=_RISE * grid.ceiling)
-    return with_ceiling(_rounded(grid, numerics), problem, adaptive=True)
+    grid = _rounded(grid, numerics)
+    return grid if keeps_ceiling else with_ceiling(grid, problem, adaptive=True)
 
 
 def exceeding(grid: Grid, others: Sequence[GridAxis], fixed: Collection[Part], problem: Problem) -> Grid:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,13 @@ class GridOperator:
     """Each function is levelled off where its term could pass the grid's ceiling."""
 
     def __init__(
-        self, operator: Operator, grid: Grid, hbar: float, roughness: Roughness, states: int
+        self,
+        operator: Operator,
+        grid: Grid,
+        hbar: float,
+        roughness: Roughness,
+        states: int,
+        defers: bool = False,
     ) -> None:
         self._grid, self._hbar, self._states = grid, hbar, states
         self.fields: dict[Slot, Field] = {}
@@ -38,7 +45,7 @@ class GridOperator:
             )
             both = bool(slot.momenta) or slot.row != slot.column or not expr.real
             if (key := (expr, limit, both)) not in known:
-                known[key] = Field(expr, grid, roughness, limit, both)
+                known[key] = Field(expr, grid, roughness, limit, both, defers and not slot.momenta)
             self.fields[slot] = known[key]
 
     def at(self, t: float) -> dict[Slot, Array]:
@@ -81,7 +88,9 @@ class GridHamiltonian:
     modes, which are the waves except on a radius. The rest is an operator less i times the absorbers.
     """
 
-    def __init__(self, problem: Problem, grid: Grid, roughness: Roughness) -> None:
+    def __init__(self, problem: Problem, grid: Grid, roughness: Roughness, defers: bool = False) -> None:
+        """`defers` is that of `Field`, for the potential."""
+        self.defers = defers
         self.problem, self.grid, self.shape = problem, grid, (problem.states * problem.copies, *grid.shape)
         self.constants: Reals = problem.kinetic  # of T on each axis that is no radius
         self.radii: list[Radius] = []
@@ -92,7 +101,7 @@ class GridHamiltonian:
                 operator = symmetric_operator(problem.potential)
                 operator |= {slot: add(operator.get(slot, ZERO), f) for slot, f in problem.momenta.items()}
             operator |= {Slot(a, a): ZERO for a in range(problem.states) if Slot(a, a) not in operator}
-            self.rest = GridOperator(operator, grid, problem.hbar, roughness, problem.states)
+            self.rest = GridOperator(operator, grid, problem.hbar, roughness, problem.states, defers)
         self.momenta = {slot: f for slot, f in operator.items() if slot.momenta or not f.real}
         self.absorbers = [Field(w, grid, roughness, grid.ceiling, False) for w in problem.absorbers.values()]
         self.fields = [*dict.fromkeys(self.rest.fields.values()), *self.absorbers]
@@ -173,6 +182,16 @@ class GridHamiltonian:
             damping = -1j * sum(by_field[field] for field in self.absorbers)
             values |= {Slot(a, a): values[Slot(a, a)] + damping for a in range(self.problem.states)}
         return values
+
+    def floor(self, t: float) -> Reals | None:
+        """At each point, an energy below which no state can move. None where H gives no such."""
+        if self.radii or any(len(slot.momenta) == 1 for slot in self.momenta):
+            return None
+        rows: list[Any] = [0.0] * self.problem.states  # Gershgorin's bounds
+        for (a, b, momenta), f in self.values(t).items():
+            if not momenta:
+                rows[a] = rows[a] + (f.real if a == b else -abs(f))
+        return np.asarray(reduce(np.minimum, rows))
 
     def rest_in_waves(self, x: Complexes, t: float) -> Complexes:
         return self.grid.to_waves(self.rest.apply(self.values(t), x), overwrite=True)

@@ -12,6 +12,7 @@ from hgsolve.model.accuracy import DEFAULT_TOLERANCE, POTENTIAL_SHARE
 from hgsolve.model.spec.problem import Numerics, Operator, Problem
 from hgsolve.model.timeline import Timeline
 from hgsolve.numerics.exchange import Orbits
+from hgsolve.numerics.lanczos import norm
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.expansion import Extents
 from hgsolve.results.wavefunctions.grid import GridWave
@@ -22,7 +23,7 @@ from hgsolve.spaces.grid.fields import Roughness
 from hgsolve.spaces.grid.grid import Grid
 from hgsolve.spaces.grid.kicks import GridKick
 from hgsolve.spaces.grid.operators import GridHamiltonian
-from hgsolve.spaces.grid.residual import LAYER, Residual
+from hgsolve.spaces.grid.residual import FILTER, LAYER, Residual
 from hgsolve.spaces.grid.rows import Observable, moments_of
 from hgsolve.spaces.grid.start import Start
 from hgsolve.spaces.grid.stepping import GridIntegrator, splits
@@ -47,13 +48,16 @@ _STEPS_SHARE = 0.03  # of an error that the grid makes anyway
 _MISFIT = 0.25  # of the tail that a finer grid takes in: about the most by which it is off
 _NEGLIGIBLE = 0.02  # of the tolerance, over the whole run
 _MOST_RADIAL_TAIL = 1e-3  # more than this in a radius's fastest modes would make the steps very short
+_RIM_SHARE = 0.15  # of the tolerance; the ends of the box need the rest of the tails' share
+_FED_BY_TRACES = "spacing", "ceiling"
+_DROPS = 5.0  # a trace may come back, so its loss counts this often
 _LEAST_POWER = 2.5  # of the spacing, by which the cost of a jump or a wall falls
 
 
 class GridSpace(RecordedSpace):
     """`start` is None in a resumed run. `initial` is the state at t_start on its grid, once it is projected.
 
-    `stuck` has the parts that the start has shown to be of no use to enlarge.
+    `stuck` has the parts that the start has shown to be of no use to enlarge. `defers` is that of `Field`.
     """
 
     tail_share = 0.35  # its tails go on from grid to grid, and are charged only once
@@ -67,6 +71,7 @@ class GridSpace(RecordedSpace):
         start: Start | None,
         initial: tuple[Grid, Complexes] | None,
         stuck: Mapping[Part, Obstacle],
+        defers: bool,
     ) -> None:
         self.problem, self.numerics, self.grid, self.size = problem, numerics, grid, grid.size
         self._events, self._start, self._initial, self._stuck = timeline, start, initial, stuck
@@ -77,21 +82,24 @@ class GridSpace(RecordedSpace):
         self.timeline = timeline.within(*np.array([axis.support for axis in grid.axes]).T)
         tolerance, duration = numerics.tolerance or DEFAULT_TOLERANCE, problem.duration or 1.0
         self._times, self._negligible = self.timeline.samples(()), _NEGLIGIBLE * tolerance / duration
+        self._rim_tail = _RIM_SHARE * tolerance if numerics.tolerance else math.inf
         self._roughness = roughness = Roughness(
             grid, self._times, POTENTIAL_SHARE * tolerance * problem.hbar / duration
         )
-        self._hamiltonian = GridHamiltonian(problem, grid, roughness)
+        self._hamiltonian = GridHamiltonian(problem, grid, roughness, defers)
         if self._hamiltonian.radii and not splits(self._hamiltonian, numerics):
             self._hamiltonian.level_off()
         if self._hamiltonian.radii and not numerics.observable_tolerance:  # a ladder loosens its steps too
             self.tail_share = min(self.tail_share, _MOST_RADIAL_TAIL / tolerance)
         self._kick: tuple[Operator, GridKick] | None = None  # the last
         self._residual = Residual(self._hamiltonian, roughness, self.timeline)
+        self.parts += [FILTER] * self._residual.has_unfiltered
         self._observables: dict[object, Observable] = {}
 
-    def _on(self, grid: Grid) -> "GridSpace":
+    def _on(self, grid: Grid, filters: bool = False) -> "GridSpace":
+        defers = self._hamiltonian.defers and not filters
         return GridSpace(
-            self.problem, self.numerics, grid, self._events, self._start, self._initial, self._stuck
+            self.problem, self.numerics, grid, self._events, self._start, self._initial, self._stuck, defers
         )
 
     @cached_property
@@ -108,7 +116,7 @@ class GridSpace(RecordedSpace):
         return x.ravel(), loss
 
     def sample(self, x: Complexes, t: float) -> Sample:
-        return self._residual.sample(self._shaped(x), t, self._negligible)
+        return self._residual.sample(self._shaped(x), t, self._negligible, self._rim_tail)
 
     def kicked(self, x: Complexes, operator: Operator) -> tuple[Complexes, dict[Part, float]]:
         if self._kick is None or self._kick[0] != operator:
@@ -161,7 +169,7 @@ class GridSpace(RecordedSpace):
         # The spacing changes alone, so that the state can be dressed for it.
         worst, *others = growth.worst_parts(free)
         parts = [worst, *(part for part in others if (part.name == "spacing") == (worst.name == "spacing"))]
-        grid = growth.enlarged(self.grid, parts, problem, self.numerics)
+        grid = growth.enlarged(self.grid, parts, problem, self.numerics, not self._hamiltonian.radii)
         if worst.name == "ceiling" and not shortage.left:  # a pole under the start is the spec's fault
             self._refuse_singularities(*shortage.worst)
         return Proposal(
@@ -174,20 +182,45 @@ class GridSpace(RecordedSpace):
         )
 
     def _refined(self, grid: Grid, parts: list[Part], shortage: Shortage) -> Refined:
+        x, sample = shortage.resumed
         if parts[0].name == "ceiling":
             self._refuse_singularities(*shortage.worst)
-        space, (x, sample) = self._on(grid), shortage.resumed
+        if parts[0].name in _FED_BY_TRACES and (calm := self._calmed(x, sample.t, shortage)):
+            return Refined(self, *calm, sample.tail)
+        space = self._on(grid, FILTER in parts)
         if parts[0].name == "spacing" and any(self._costs(x, sample)[part].tail for part in parts):
             moved, dressing = self._residual.dressed(self._shaped(x), sample.t, space._hamiltonian)
             loss = _MISFIT * dressing
         else:
             moved, loss = self.grid.carried(self._shaped(x), grid)
+        if calm := space._calmed(moved, sample.t, shortage):
+            moved, loss = space._shaped(calm[0]), loss + calm[1]
         # What the modes of a radius have got wrong stays wrong, though a finer grid no longer shows it.
         before, after = (
             self._residual.radial_tail(self._shaped(x), sample.t),
             space._residual.radial_tail(moved, sample.t),
         )
         return Refined(space, moved.ravel(), loss, max(sample.tail - max(before - after, 0.0), 0.0))
+
+    def _calmed(self, x: Complexes, t: float, shortage: Shortage) -> tuple[Complexes, float] | None:
+        """The state without a trace of high energy, and the loss, if that pays.
+
+        The steps and a box that was too small leave such traces in a wall. A finer grid only lets them fall
+        faster, and so would never be enough.
+        """
+
+        def cost(x: Complexes) -> float:
+            parts = (cost for part, cost in self.sample(x, t).costs.items() if part.name in _FED_BY_TRACES)
+            return sum(rate / shortage.allowed_rate + tail / shortage.allowed_tail for rate, tail in parts)
+
+        if t == self.problem.t_start:  # the start is projected anew
+            return None
+        if not self._residual.has_wall(self._shaped(x), t) or (before := cost(x)) < _WORTHWHILE:
+            return None
+        calm = self._residual.without_trace(self._shaped(x), t).ravel()
+        loss = 2 * norm(x.ravel() - calm)  # the trace had a tail of its own
+        price = _DROPS * loss / shortage.allowed_tail
+        return (calm, loss) if price < 1 and cost(calm) + price < before / 2 else None
 
     def _resolution(self, grid: Grid, worst: Part, excess: float, x: Complexes) -> Resolution | None:
         """Only a rough V or a wall can ask for points without end."""
@@ -257,5 +290,6 @@ class GridSpace(RecordedSpace):
             **saved.encode_grid(self._initial[0], "initial_grid"),
             "values": x,
             "initial": self._initial[1],
+            "defers": self._hamiltonian.defers,
             "unresolved": [[*part, *obstacle] for part, obstacle in self._stuck.items()],
         }

@@ -9,7 +9,8 @@ with the angles in waves and the others at their points. The scheme of order 4 k
 The poles of a radius are part of T, and so are exact. Only a field or an absorber is then split off.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
@@ -18,13 +19,14 @@ import numpy as np
 from hgsolve.model.spec.problem import Slot
 from hgsolve.numerics.integrator import Advance
 from hgsolve.numerics.lanczos import EPSILON
-from hgsolve.runtime.arrays import Array, Complexes, Reals, squares
+from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.spaces.grid.fields import Field
 from hgsolve.spaces.grid.operators import GridHamiltonian
 
 Varying = Callable[[Field, Reals], list[Array]]  # as `Field.varying`
 
 _INSIDE = 1e-10  # of a step: V is taken this far within its ends, where it may jump
+_SMALL = 2048  # points: below this, a call costs as much as its work
 _DIGITS = 14  # steps that agree to so many share their exponentials
 
 
@@ -78,33 +80,31 @@ class Splitting:
         self._hamiltonian, self._scheme, self.order = hamiltonian, scheme, scheme.order
         self._potential = hamiltonian.rest.fields[Slot(0, 0)]
         self._nodes = np.clip(np.append(0, np.cumsum(scheme.drifts)), _INSIDE, 1 - _INSIDE)
-        self._kick = lru_cache(len(scheme.kicks) + 1)(lambda tau: _phases(-tau * self._potential.steady))
+        self._is_steady = not any(field.timed for field in hamiltonian.absorbers)
+        self._kick = lru_cache(len(scheme.kicks) + 1)(self._factors)
         self._drift = lru_cache(len(scheme.kicks))(self._free_phases)
         self._angles = sorted(_angles(hamiltonian))
         apart = {*self._angles, *(radius.number for radius in hamiltonian.radii)}
         self._others = [n for n in range(hamiltonian.problem.dimension) if n not in apart]
         self._turn = lru_cache(2 * len(scheme.drifts))(lambda tau: _phases(-tau * self._rotation))
-        self._damping = lru_cache(len(scheme.kicks) + 1)(
-            lambda tau: _damping([field.steady for field in hamiltonian.absorbers], tau)
-        )
 
     def step(self, x: Complexes, t: float, end: float, varying_at: Varying) -> Advance:
         hamiltonian, scheme = self._hamiltonian, self._scheme
         tau, times = float(f"{end - t:.{_DIGITS}g}") / hamiltonian.problem.hbar, t + (end - t) * self._nodes
-        kicks, absorbed = tau * scheme.kicks, np.zeros((len(hamiltonian.absorbers), 1))
-        varying = varying_at(self._potential, times)
+        kicks, absorbed = tau * scheme.kicks, np.zeros((len(hamiltonian.absorbers), 2))
+        varying = [_each_phases(-kicks, part) for part in varying_at(self._potential, times)]
         y = x.reshape(hamiltonian.shape).copy()
         for stage, kick in enumerate(kicks.tolist()):
             if stage:
                 y = self._drifted(y, tau, stage - 1)
-            y *= self._kick(kick)
-            for part in varying:
-                y *= _phases(-kick * part[stage])
-            if hamiltonian.absorbers:
-                absorbed[:, 0] += self._absorb(y, kick, float(times[stage]))
-        return Advance(
-            y.ravel(), EPSILON * len(kicks), len(scheme.drifts), absorbed if len(absorbed) else 0.0
-        )
+            factor, shares = self._kick(kick) if self._is_steady else self._factors(kick, times[stage])
+            if len(shares):
+                absorbed += shares @ np.square(y.ravel().view(float)).reshape(-1, 2)
+            y *= factor
+            for phases in varying:
+                y *= next(phases)
+        taken = absorbed.sum(axis=1, keepdims=True) if len(absorbed) else 0.0
+        return Advance(y.ravel(), EPSILON * len(kicks), len(scheme.drifts), taken)
 
     def _drifted(self, y: Complexes, tau: float, stage: int) -> Complexes:
         grid, (_, kicks, drifts) = self._hamiltonian.grid, self._scheme
@@ -133,14 +133,19 @@ class Splitting:
             (hamiltonian.rest.fields[slot].steady * squares[slot.momenta[0]] for slot in hamiltonian.momenta),
         )
 
-    def _absorb(self, y: Complexes, tau: float, t: float) -> list[float]:
-        """Damps y, and returns the probability that each absorber has taken."""
-        fields = self._hamiltonian.absorbers
-        timed = any(field.timed for field in fields)
-        factor, shares = _damping([field.at(t) for field in fields], tau) if timed else self._damping(tau)
-        density = squares(y)
-        y *= factor
-        return [float((share * density).sum()) for share in shares]
+    def _factors(self, tau: float, t: float | None = None) -> tuple[Complexes, Reals]:
+        """exp(−iτ (V − i ΣW)) for the steady V, and as rows the share of the density that each W takes."""
+        phases, shape = _phases(-tau * self._potential.steady), self._hamiltonian.shape
+        absorbers = [field.steady if t is None else field.at(t) for field in self._hamiltonian.absorbers]
+        shares = np.empty((len(absorbers), *shape))
+        if absorbers:
+            total = reduce(np.add, absorbers)
+            lost = np.expm1(-2 * tau * total)
+            taken = np.divide(-lost, total, out=np.full(total.shape, 2 * tau), where=total != 0)
+            for share, w in zip(shares, absorbers, strict=True):
+                np.multiply(w, taken, out=share)
+            phases = phases * np.exp(-tau * total)
+        return phases, shares.reshape(len(absorbers), math.prod(shape))
 
     def _free_phases(self, tau: float) -> list[Complexes]:
         """Those of the waves, and then those of each radius's modes."""
@@ -151,15 +156,16 @@ class Splitting:
 
 
 def _phases(angles: Reals) -> Complexes:
-    """exp(i angles), sooner than by a complex exponential."""
-    phases = np.empty(angles.shape, complex)
-    np.cos(angles, out=phases.real)
-    np.sin(angles, out=phases.imag)
+    """exp(i angles), from the tangent of their halves: NumPy has that far sooner than sine and cosine."""
+    tangents, phases = np.tan(angles / 2), np.empty(angles.shape, complex)
+    doubled = 2 / (1 + tangents * tangents)
+    np.subtract(doubled, 1, out=phases.real)
+    np.multiply(doubled, tangents, out=phases.imag)
     return phases
 
 
-def _damping(absorbers: list[Array], tau: float) -> tuple[Reals, list[Reals]]:
-    """exp(−τ ΣW), and the share of the density that each W takes."""
-    total = reduce(np.add, absorbers)
-    taken = np.divide(-np.expm1(-2 * tau * total), total, out=np.full(total.shape, 2 * tau), where=total != 0)
-    return np.exp(-tau * total), [w * taken for w in absorbers]
+def _each_phases(factors: Reals, rows: Array) -> Iterator[Complexes]:
+    """Those of each row times its factor."""
+    if rows[0].size < _SMALL:
+        return iter(_phases((rows.T * factors).T))
+    return map(_phases, map(np.multiply, factors, rows))
