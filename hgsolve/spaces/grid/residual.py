@@ -114,7 +114,7 @@ class Residual:
         costs |= {
             part: Cost(0.0, square / math.sqrt(sum(lost.values()) or 1.0)) for part, square in lost.items()
         }
-        costs[Part("ceiling")] = Cost(0.0, self._levelled(x, t) * self.ceiling_gain)
+        costs[Part("ceiling")] = Cost(0.0, self.ceiling_tail(x, t))
         if self.has_unfiltered:
             costs[FILTER] = self._unfiltered_cost(fine, waves, mean, t)
         rate, tail = np.sum(list(costs.values()), axis=0).tolist()
@@ -328,6 +328,10 @@ class Residual:
         """The least kinetic energy that even the finer grid does not hold, on an axis where V is rough."""
         energies = self._fine.grid.kinetic_energies(self._problem.kinetic)
         return min(float(energies[axis].max()) for axis in self.rough_axes or range(len(energies)))
+
+    def ceiling_tail(self, x: Complexes, t: float) -> float:
+        """What a state is charged for reaching where H is levelled off."""
+        return self._levelled(x, t) * self.ceiling_gain
 
     def _levelled(self, x: Complexes, t: float) -> float:
         """The norm of ψ at the points where H is levelled off. Between them it has the spacing's ripples."""

@@ -187,12 +187,12 @@ class GridSpace(RecordedSpace):
             self._refuse_singularities(*shortage.worst)
         if parts[0].name in _FED_BY_TRACES and (calm := self._calmed(x, sample.t, shortage)):
             return Refined(self, *calm, sample.tail)
-        space = self._on(grid, FILTER in parts)
-        if parts[0].name == "spacing" and any(self._costs(x, sample)[part].tail for part in parts):
-            moved, dressing = self._residual.dressed(self._shaped(x), sample.t, space._hamiltonian)
-            loss = _MISFIT * dressing
-        else:
-            moved, loss = self.grid.carried(self._shaped(x), grid)
+        space, moved, loss = self._moved(grid, parts, x, sample)
+        # A pulse may have passed the ceiling between the old points, and that would be charged at once.
+        on_plateau = space._residual.ceiling_tail(moved, sample.t) > shortage.allowed_tail
+        if on_plateau and parts[0].name == "spacing" and self._hamiltonian.timed:
+            grid = growth.enlarged(grid, [Part("ceiling")], self.problem, self.numerics)
+            space, moved, loss = self._moved(grid, parts, x, sample)
         if calm := space._calmed(moved, sample.t, shortage):
             moved, loss = space._shaped(calm[0]), loss + calm[1]
         # What the modes of a radius have got wrong stays wrong, though a finer grid no longer shows it.
@@ -201,6 +201,16 @@ class GridSpace(RecordedSpace):
             space._residual.radial_tail(moved, sample.t),
         )
         return Refined(space, moved.ravel(), loss, max(sample.tail - max(before - after, 0.0), 0.0))
+
+    def _moved(
+        self, grid: Grid, parts: list[Part], x: Complexes, sample: Sample
+    ) -> tuple["GridSpace", Complexes, float]:
+        """The space on another grid, the state there, and its loss."""
+        space = self._on(grid, FILTER in parts)
+        if parts[0].name == "spacing" and any(self._costs(x, sample)[part].tail for part in parts):
+            moved, dressing = self._residual.dressed(self._shaped(x), sample.t, space._hamiltonian)
+            return space, moved, _MISFIT * dressing
+        return space, *self.grid.carried(self._shaped(x), grid)
 
     def _calmed(self, x: Complexes, t: float, shortage: Shortage) -> tuple[Complexes, float] | None:
         """The state without a trace of high energy, and the loss, if that pays.
