@@ -74,7 +74,7 @@ class Dataset(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """For one dataset of the latest rung."""
+    """The estimated errors of one dataset of the latest rung."""
 
     errors: Reals  # of each entry
     difference: float
@@ -89,9 +89,9 @@ def estimate(
     rungs: Sequence[Rung],
     is_by_size: bool = False,
 ) -> Estimate:
-    """`earlier` has the values of the last of the `rungs`. A value that is NaN has an infinite error.
+    """The errors of a dataset, from its difference to `earlier`, the values of the last of the `rungs`.
 
-    `is_by_size` says that `reached` comes from `finer_by_size`.
+    A value that is NaN has an infinite error. `is_by_size` says that `reached` comes from `finer_by_size`.
     """
     values, gain, doubt, is_bounded = dataset
     is_known, is_bounded = ~np.isnan(values), is_bounded and not is_by_size
@@ -147,7 +147,7 @@ def _falls(now: Fineness, before: Fineness) -> Fineness:
 
 
 def _fall(now: Fineness, before: Fineness, least: float) -> float:
-    """That of the part that fell least, of those that were above `least` and count as finer."""
+    """The factor by which ψ's estimate fell in its slowest part, of those above `least` that did fall."""
     falls = (new / old for new, old in zip(now, before, strict=True) if old > least and new <= _FINER * old)
     return max(max(falls, default=_FINER), 1e-3)
 
@@ -159,9 +159,10 @@ def _envelope(changes: Reals) -> Reals:
 
 
 def next_fineness(rungs: Sequence[Rung], tolerances: Mapping[str, float], for_psi: float | None) -> Fineness:
-    """Long strides while they are cheap and the goal is far, and then a short one that puts it to the test.
+    """The tolerances of the next rung.
 
-    `for_psi` is the spec's `tolerance`.
+    It takes long strides while they are cheap and the goal is far, and then a short one that puts the goal to
+    the test. `for_psi` is the spec's `tolerance`.
     """
     last, excess = rungs[-1], 1.0
     stride = _LEAST_STRIDE * (_DEARER if last.work < _CHEAP_WORK / _DEARER else 1)

@@ -16,7 +16,7 @@ _DOUBTFUL_LOSS = 0.3  # of a well's packet, from which the last space is said no
 
 
 class Coverage:
-    """`visited` numbers the wells in which a level has lived, or a packet was put."""
+    """The wells that a search has been to. `visited` numbers those where a level or a packet has been."""
 
     def __init__(self, space: LevelSpace[Any], visited: Iterable[int] = ()) -> None:
         self._space, self._terrain, self.visited = space, landscape(space.problem), set(visited)
@@ -37,7 +37,7 @@ class Coverage:
         self.visited.update(map(self._number, wells))
 
     def judged(self, solution: Solution) -> tuple[Solution, list[str]]:
-        """With errors that the wells bound from above and from below, and doubts that a level is missing."""
+        """The solution with errors that the wells' depths bound, and warnings that a level may be missing."""
         space, deepest, doubts = self._space, self._terrain.wells[0], []
         truncation, angles = solution.truncation, solution.angles
         if deepest.quanta.any():  # no level lies below the bottom of the deepest well

@@ -25,7 +25,7 @@ class Matrix(NamedTuple):
 
 
 def matrix_of(operator: Operator, space: LevelSpace[Any], solution: Solution, distances: Reals) -> Matrix:
-    """At t_start. The `distances` are those of the levels from the exact eigenfunctions.
+    """The operator between the levels at t_start. `distances` are their errors in L².
 
     An error δ of ⟨i| changes an element by at most δ times the spread of A in |j⟩. What it mixes in of j
     itself, that level mixes in of i with the other sign.
@@ -41,7 +41,7 @@ def matrix_of(operator: Operator, space: LevelSpace[Any], solution: Solution, di
 
 
 def _elements(operator: Operator, space: LevelSpace[Any], solution: Solution, distances: Reals) -> Elements:
-    """From the space where it can be trusted, and by quadrature where not, as in the rows of a run."""
+    """The elements from the space where it can be trusted, and by quadrature where not, as in a run."""
     problem, own = space.problem, dict[object, Elements]()
 
     def largest(piece: Operator) -> Expectation:

@@ -38,7 +38,7 @@ class Goal(ABC):
 
 
 class Energies(Goal):
-    """Each energy within the tolerance."""
+    """The goal that each energy is within the tolerance."""
 
     def _excess(self, solution: Solution) -> Reals:
         return solution.errors / self.tolerance
@@ -50,7 +50,7 @@ class Energies(Goal):
 
 @dataclass(frozen=True)
 class Eigenfunctions(Goal):
-    """Those of the levels `chosen`, each within the tolerance in L²."""
+    """The goal that the eigenfunction of each `chosen` level is within the tolerance in L²."""
 
     chosen: Sequence[int]
 
@@ -86,14 +86,14 @@ def partners(solution: Solution, level: int) -> Array:
 
 
 def distance(solution: Solution, level: int) -> float:
-    """In L², from a level's vector to the nearest exact eigenfunction of that level and its partners."""
+    """The distance in L² from a level's vector to the nearest exact eigenfunction of it and its partners."""
     mixing, floor = _admixtures(solution, level)
     estimate = float(np.hypot(solution.angles[level], np.linalg.norm(mixing))) + floor
     return estimate if estimate < 2 and not solution.spurious[level] else 2.0
 
 
 def _admixtures(solution: Solution, level: int) -> tuple[Reals, float]:
-    """That of each other level which truncation causes, and all that the floor does.
+    """How much of each other level truncation mixes into this one, and how much the floor does in all.
 
     What the space lacks couples two levels by at most the geometric mean of what it does to each.
     """

@@ -156,7 +156,7 @@ class Search:
         return Eigenfunctions(self._count, wanted.distance, chosen)
 
     def _excess(self, solution: Solution) -> Reals:
-        """Nothing is asked of a level that is unbound."""
+        """The factor by which each level's error has yet to fall; 0 for a level that is unbound."""
         bound = solution.energies <= self._escape
         return self._goal.excess(replace(solution, truncation=solution.truncation * bound)) * bound
 
@@ -167,7 +167,7 @@ class Search:
         self.space.pause(f"{solution.describe()}, largest error {solution.errors[: self._count].max():.1e}")
 
     def _grow(self) -> str | None:
-        """Why the last solution is the last, if it does not meet the goal."""
+        """Enlarge and challenge the space until the goal is met. Returns the obstacle, if it is not met."""
         space, count, caution = self.space, self._count, 1.0
         shuns_spurious = bool(space.wanted.as_energy(space.gap))
         while (solution := self.solution) and not (shuns_spurious and solution.spurious[:count].any()):
@@ -208,7 +208,7 @@ class Search:
         return _UNBOUNDED
 
     def _factor(self) -> float:
-        """By which the size should just meet the goal, if the error goes on falling as a power of it."""
+        """The factor by which the size should grow to meet the goal, if the error falls as a power of it."""
         if len(self._history) < 2:
             return _USUAL_GROWTH
         (small, before, _), (large, now, _) = self._history[-2:]
@@ -249,7 +249,7 @@ class Search:
         return is_worthless or (power < 1 and power * math.log(_OUT_OF_REACH) < math.log(excess))
 
     def _least_errors(self, solution: Solution) -> Reals:
-        """Where the search gives up, the levels may fall much further than a residual says."""
+        """Lower bounds on the errors. Where the search gives up, levels may fall far more than estimated."""
         least = solution.energies - self._escape
         far_smaller = [step for step in self._history if step.size * _FAR_SMALLER <= solution.size]
         if self._obstacle == TOO_SLOW and far_smaller and len(energies := far_smaller[-1].energies):
@@ -272,7 +272,7 @@ class Search:
         return solution if polished.spurious[: self._count].any() else polished
 
     def _measured(self, solution: Solution) -> Solution:
-        """In a given space: with most of each error measured in a larger one, and only the rest estimated."""
+        """The solution in a given space, with most of each error measured in a larger one."""
         try:
             larger = None if solution.spurious.any() else self.space.challenged(solution)
         except (Exhausted, InputError):

@@ -12,7 +12,10 @@ _STRETCHES = np.geomspace(1, 1e3, 60)
 
 
 def marked(space: LevelSpace[Any], solution: Solution) -> Solution:
-    """Such a level leaks out of the space, and from where it lives the way out leads down for good."""
+    """The solution with its spurious levels marked.
+
+    Such a level leaks out of the space, and from where it lives the potential falls without end.
+    """
     if not len(suspects := np.flatnonzero(solution.spurious)):
         return solution
     problem, spurious = space.problem, solution.spurious.copy()

@@ -62,7 +62,7 @@ class Integrals:
         return self._checked(waves, t, partial(self._crossed, count))
 
     def squared(self) -> "Integrals":
-        """Those of F², roughly."""
+        """The integrals of F², roughly."""
         return Integrals(lambda x, t: (f := self._matrices(x, t)) @ f, self._functions, _ROUGH)
 
     def _checked(

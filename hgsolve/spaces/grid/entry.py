@@ -20,6 +20,7 @@ from hgsolve.spaces.starter import Computed, Starter
 
 
 def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> GridSpace:
+    """The first space of a run: a grid that holds the start."""
     state = start_of(problem, numerics, computed)
     grid, obstacle = first_grid(state, problem, numerics)
     spacings = [Part("spacing", axis) for axis in range(problem.dimension)]
@@ -31,6 +32,7 @@ def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> Gr
 def resume(
     problem: Problem, numerics: Numerics, checkpoint: Checkpoint, compute: Callable[[], Computed | None]
 ) -> Refined:
+    """The checkpoint's grid, and its state there."""
     state = checkpoint.state
     grid, initial = saved.read_grid(state, problem), saved.read_grid(state, problem, "initial_grid")
     stuck = {Part(*entry[:2]): Obstacle(*entry[2:]) for entry in state.get("unresolved", ())}
@@ -42,17 +44,19 @@ def resume(
 
 
 def starter(problem: Problem, numerics: Numerics) -> Starter:
+    """The operations from which a start without a closed form is computed."""
     return GridStarter(problem, numerics)
 
 
 def levels(
     problem: Problem, numerics: Numerics, wanted: Wanted, earlier: SavedSearch | None
 ) -> LevelSpace[Any]:
+    """The space of a level search."""
     return GridLevels(problem, numerics, wanted, earlier)
 
 
 def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:
-    """An eigenstate is not computed; its grid is the first one of the level search."""
+    """The size and cost of the first grid. For an eigenstate it is the first one of the level search."""
     runs = numerics.tolerance is not None or numerics.energy_tolerance is None
     if numerics.tolerance is None and runs and not numerics.points:
         remedy = "Give points and a box, or a tolerance (for eigen, an energy_tolerance)."

@@ -93,7 +93,9 @@ class _Term(NamedTuple):
 
 
 class Field:
-    """Its values are cut off at `limit` from those at the grid's anchor: above, or to `both` sides.
+    """A function of x and t at the points of a grid.
+
+    Its values are cut off at `limit` from those at the grid's anchor: above, or to `both` sides.
 
     The features of a function of several axes are dear to filter, and often lie where the state never goes.
     A field that `defers` only samples them, and has in `unfiltered` about what that misses near each point.
@@ -145,7 +147,7 @@ class Field:
         return sum(part.rest for part in whole), reduce(np.logical_or, (part.levelled for part in whole))
 
     def weights(self, times: Reals) -> Reals:
-        """Those of the terms that are a function of t times one of x, as (times, terms). See `norms`."""
+        """The factors of t of the terms that separate into t and x, as (times, terms). See `norms`."""
         columns = [np.broadcast_to(evaluate(term.weight, {}, times), times.shape) for term in self._separable]
         return np.array([column.real + column.imag for column in columns]).reshape(-1, len(times)).T
 

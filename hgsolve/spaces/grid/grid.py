@@ -29,7 +29,7 @@ _Transforms = tuple[list[int], dict[int, tuple[int, Reals]], list[tuple[int, Gri
 
 
 def fast_size(least: float) -> int:
-    """Even, and with small factors, so that the finer grid's FFT is fast as well."""
+    """An even number of points from `least`, with small factors, so the finer grid's FFT is fast too."""
     from scipy.fft import next_fast_len
 
     return 2 * int(next_fast_len(math.ceil(least / 2)))
@@ -37,7 +37,9 @@ def fast_size(least: float) -> int:
 
 @dataclass(frozen=True)
 class Grid:
-    """`anchor` is the middle of the start. V is levelled off at `ceiling` above what it is there.
+    """A product of one-axis grids.
+
+    `anchor` is the middle of the start. V is levelled off at `ceiling` above what it is there.
 
     Each of the `spheres` is a polar angle and its ring.
     """
@@ -203,7 +205,7 @@ class Grid:
         return weights[np.argsort(self.axes[number].squares, kind="stable")]
 
     def orbits(self, identical: Sequence[Species]) -> Orbits:
-        """Those of its points under the exchange of identical particles."""
+        """The orbits of its points under the exchange of identical particles."""
         return Orbits(identical, list(np.indices(self.shape, np.int32).reshape(len(self.axes), -1)))
 
     def wave(self, x: Complexes) -> GridWave:

@@ -85,7 +85,7 @@ def _rounded(grid: Grid, numerics: Numerics) -> Grid:
 
 
 def remedy(part: Part) -> str:
-    """For a part that the spec gives."""
+    """What the user can do about a part that the spec fixes."""
     if part.name == "spacing":
         return f"more `points` on x{part.axis + 1} shrink it"
     return (
@@ -112,7 +112,7 @@ def parts_of(problem: Problem) -> list[Part]:
 
 
 def limits_of(parts: Iterable[Part], numerics: Numerics) -> dict[Part, Obstacle]:
-    """Those that a run cannot enlarge, with the keys that fix them. Without a tolerance that is all."""
+    """The parts that a run cannot enlarge, with the keys that fix them. Without a tolerance that is all."""
     keys = {"spacing": "points", "lower": "box", "upper": "box", "ceiling": "points"}
     fixed = (part for part in parts if numerics.tolerance is None or not is_free(part, numerics))
     return {part: Obstacle("key", keys[part.name]) for part in fixed}
@@ -129,7 +129,7 @@ def worst_parts(costs: Mapping[Part, float]) -> list[Part]:
 def enlarged(
     grid: Grid, parts: Iterable[Part], problem: Problem, numerics: Numerics, keeps_ceiling: bool = False
 ) -> Grid:
-    """With given `points`, a wider box has a wider spacing.
+    """The grid with these parts enlarged. With given `points`, a wider box has a wider spacing.
 
     In a run, a ceiling that rose with the points would let the steps leave ever faster traces in a wall.
     """
@@ -164,7 +164,7 @@ def enlarged(
 
 
 def exceeding(grid: Grid, others: Sequence[GridAxis], fixed: Collection[Part], problem: Problem) -> Grid:
-    """With a box and a spacing a little better than those of the other axes, unless they are fixed."""
+    """The grid with a box and a spacing a little better than those of the `others`, unless `fixed`."""
     for number, (axis, other) in enumerate(zip(grid.axes, others, strict=True)):
         if ring := [ring for polar, ring in grid.spheres if polar == number]:
             other = polar_of(other, others[ring[0]])
@@ -179,7 +179,7 @@ def exceeding(grid: Grid, others: Sequence[GridAxis], fixed: Collection[Part], p
 
 
 def memory_needed(problem: Problem, size: float) -> float:
-    """For a run on `size` points."""
+    """The bytes that a run on `size` points needs."""
     length = size * problem.states * problem.copies
     functions = (len(problem.potential) + len(problem.momenta) + len(problem.absorbers)) / problem.states
     finer = 1.5**problem.dimension * (_FINE_ARRAYS + functions)
@@ -187,12 +187,12 @@ def memory_needed(problem: Problem, size: float) -> float:
 
 
 def memory_while_growing(problem: Problem, size: float) -> float:
-    """For a run on `size` points, while the grid before is still held."""
+    """The bytes that a run on `size` points needs while the grid before is still held."""
     return _OLD_AND_NEW * memory_needed(problem, size)
 
 
 def memory_of_modes(grid: Grid) -> float:
-    """For each radius, a matrix for each wave of the angles, here and on the finer grid."""
+    """The bytes of each radius's matrices: one for each wave of the angles, here and on the finer grid."""
     waves = 1 + sum(axis.size for axis in grid.finer.axes if axis.kind in ("polar", "ring"))
     return sum(
         8 * (2 + 1.5**2) * (waves + 30) * axis.size**2 for axis in grid.axes if isinstance(axis, RadialAxis)
@@ -205,6 +205,7 @@ def largest_size(problem: Problem) -> int:
 
 
 def require_room(grid: Grid, problem: Problem, numerics: Numerics) -> None:
+    """Refuse a grid that is too large for the job."""
     key, remedy = "basis", "Use basis: tensor for many axes, or basis: moving for a fast packet."
     if numerics.points:
         shrunk = (largest_size(problem) / grid.size) ** (1 / problem.dimension) * np.array(grid.shape, float)
@@ -218,12 +219,12 @@ def require_room(grid: Grid, problem: Problem, numerics: Numerics) -> None:
 
 
 def in_words(points: Sequence[int]) -> str:
-    """As the key takes them."""
+    """The numbers of points as the key `points` takes them."""
     return str(points[0] if len(set(points)) == 1 else list(points))
 
 
 def why_too_large(grid: Grid, problem: Problem, numerics: Numerics, vectors: int = 0) -> str | None:
-    """With so many more `vectors` than a run holds."""
+    """The limit that this grid is past, if any, with so many more `vectors` than a run holds."""
     if numerics.max_size is not None and grid.size > numerics.max_size:
         return f"max_size is {numerics.max_size:,}"
     needed = (
@@ -235,7 +236,7 @@ def why_too_large(grid: Grid, problem: Problem, numerics: Numerics, vectors: int
 
 
 def why_too_costly(grid: Grid, problem: Problem, numerics: Numerics, vectors: int = 0) -> str | None:
-    """For levels, which converge within seconds if they do at all."""
+    """As `why_too_large`, with a lower limit for levels, which converge in seconds if they do at all."""
     is_long = any(a.size > (_MOST_POINTS[0] if a.is_even else _MOST_RADIAL) for a in grid.axes)
     if numerics.max_size is None and (is_long or grid.size > _MOST_POINTS[1]):
         return "the levels converge too slowly with the grid; a max_size makes the solver go further"

@@ -60,7 +60,7 @@ _LOBE = 0.4  # of the largest value of an eigenfunction
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GridSolution(Solution):
-    """A vector is a flat state of the grid."""
+    """The levels on one grid. A vector is a flat state of the grid."""
 
     grid: Grid
     parts: list[dict[Part, float]]  # of each level's truncation error
@@ -102,7 +102,7 @@ class GridSolution(Solution):
 
 
 def _block(levels: int) -> int:
-    """With guards above those asked for, so that the last converges as fast as the others."""
+    """How many levels to solve for, so that the last one asked for converges as fast as the others."""
     return levels + max(3, levels // 8)
 
 

@@ -76,7 +76,7 @@ class GridOperator:
 
 
 def poles_on(grid: Grid) -> Poles:
-    """Those that the functions of this grid suit."""
+    """The poles that the functions of this grid suit."""
     exponents = {n: axis.poles for n, axis in enumerate(grid.axes) if isinstance(axis.poles, tuple)}
     return Poles(exponents, dict(grid.spheres))
 

@@ -39,7 +39,10 @@ class Sampled(NamedTuple):
 
 
 def projected(expr: Expr, grid: Grid, t: float, features: Features, limit: float) -> Sampled:
-    """`limit` is the most by which the function may differ from its value at the grid's anchor."""
+    """The function as the grid's waves feel it.
+
+    `limit` is the most by which the function may differ from its value at the grid's anchor.
+    """
     numbers = sorted(expr.axes)
     axes = [grid.axes[number] for number in numbers]
     middle = np.nan_to_num(evaluate(expr, dict(enumerate(grid.anchor)), t), posinf=0.0, neginf=0.0)

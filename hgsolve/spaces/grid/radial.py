@@ -112,7 +112,7 @@ class Radius:
         return out
 
     def energies_on(self, size: int) -> Reals:
-        """Those of the same modes on an axis with more points."""
+        """The energies of the same modes on an axis with more points."""
         finer = self._modes_on(replace(self._axis, size=size))
         return self._spread([modes.energies[: self._axis.size] for modes in finer])
 

@@ -9,6 +9,7 @@ from hgsolve.spaces.grid.grid import Grid
 
 
 def encode_grid(grid: Grid, name: str = "grid") -> dict[str, Any]:
+    """The entry `name`, which describes the grid."""
     axes = [[axis.lower, axis.upper, axis.size, axis.poles] for axis in grid.axes]
     return {
         name: {"axes": axes, "anchor": list(grid.anchor), "ceiling": grid.ceiling, "spheres": grid.spheres}
@@ -16,6 +17,7 @@ def encode_grid(grid: Grid, name: str = "grid") -> dict[str, Any]:
 
 
 def read_grid(saved: Mapping[str, Any], problem: Problem, name: str = "grid") -> Grid:
+    """The grid that `encode_grid` has described."""
     entries = saved[name]
     axes = (axis_with(kind.name, *axis) for kind, axis in zip(problem.axes, entries["axes"], strict=True))
     spheres = tuple((polar, ring) for polar, ring in entries.get("spheres", ()))

@@ -55,7 +55,9 @@ _LEAST_POWER = 2.5  # of the spacing, by which the cost of a jump or a wall fall
 
 
 class GridSpace(RecordedSpace):
-    """`start` is None in a resumed run. `initial` is the state at t_start on its grid, once it is projected.
+    """The states on one grid.
+
+    `start` is None in a resumed run. `initial` is the state at t_start on its grid, once it is projected.
 
     `stuck` has the parts that the start has shown to be of no use to enlarge. `defers` is that of `Field`.
     """

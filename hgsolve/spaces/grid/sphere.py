@@ -17,7 +17,7 @@ from hgsolve.runtime.arrays import Array, Integers, Reals
 
 @dataclass(frozen=True)
 class Sphere:
-    """Its matrices are (waves of the ring, rows, columns)."""
+    """The transforms of one sphere. Its matrices are (waves of the ring, rows, columns)."""
 
     polar: GridAxis
     ring: GridAxis

@@ -74,7 +74,10 @@ def _angles(hamiltonian: GridHamiltonian) -> set[int]:
 
 
 class Splitting:
-    """It keeps the exponentials of the last two lengths of step: a whole one, and its halves."""
+    """The steps of a splitting on one grid.
+
+    It keeps the exponentials of the last two lengths of step: a whole one, and its halves.
+    """
 
     def __init__(self, hamiltonian: GridHamiltonian, scheme: Scheme) -> None:
         self._hamiltonian, self._scheme, self.order = hamiltonian, scheme, scheme.order

@@ -46,6 +46,8 @@ _ROUGH = "the start has a jump or a kink, so its error falls too slowly with the
 
 @dataclass(frozen=True)
 class Start:
+    """The state at t_start, in a form that any grid can take."""
+
     on: Callable[[Grid], tuple[Complexes, float]]  # the state, and its error
     extents: Callable[[float], Extents]  # for an accuracy; the wavenumbers are only a first guess
     error: float = 0.0  # the part of it that no grid removes
@@ -213,7 +215,7 @@ def _extents(marginals: list[Profile], accuracy: float) -> Extents:
 
 
 def first_grid(start: Start, problem: Problem, numerics: Numerics) -> tuple[Grid, str | None]:
-    """One that holds the start within its share of the tolerance; or else also why there is none."""
+    """A grid that holds the start within its share of the tolerance; or the best, and the obstacle."""
     tolerance, adaptive = numerics.tolerance, numerics.tolerance is not None
     share = INITIAL_SHARE * (tolerance or _WITHOUT_TOLERANCE)
     extents, (low, high, _) = start.extents(_TAILS * share), start.extents(0.3)

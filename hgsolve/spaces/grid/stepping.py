@@ -24,7 +24,9 @@ _INCOHERENT = 0.01  # about the most that is left of errors in a fast mode, as t
 
 
 class GridIntegrator:
-    """Its steps have no indicator, and all are checked: a packet may meet an obstacle at any time.
+    """The `Integrator` of a grid.
+
+    Its steps have no indicator, and all are checked: a packet may meet an obstacle at any time.
 
     An atom in a field is the exception, as all that stands still in its H is exact.
     """

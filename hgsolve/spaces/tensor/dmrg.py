@@ -22,7 +22,7 @@ _SHARE = 0.05  # of the residual that is aimed at, for the local eigensolver and
 
 
 class Sweeper:
-    """`gap` is a small excitation energy. `pause` is called after each site."""
+    """The sweeps of a search. `gap` is a small excitation energy. `pause` is called after each site."""
 
     def __init__(self, gap: float, max_rank: float, pause: Callable[[str], None]) -> None:
         self._gap, self._max_rank, self._pause = gap, max_rank, pause
@@ -56,7 +56,7 @@ class Sweeper:
     def excitations(
         self, firsts: Complexes, rest: list[Complexes], operator: TrainOperator, weights: Reals, aim: float
     ) -> Excitations:
-        """Those of these levels, whose left cores are cut as in a sweep."""
+        """The excitations of these levels, whose left cores are cut as in a sweep."""
         lefts, lowest, centres = [], [firsts[0]], firsts
         for following in rest:
             core, centres = self._moved(centres, following, aim, len(rest) + 1)

@@ -32,6 +32,7 @@ _LEAST_RANK, _SPARE_FUNCTIONS = 4, 2  # with which a run that may grow begins
 
 
 def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> TrainSpace:
+    """The first space of a run: a train with a little more than the start needs."""
     model = _model(problem, numerics)
     order = site_order(model)
     return _first_space(model, order, start_of(model, order, computed))
@@ -40,6 +41,7 @@ def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> Tr
 def resume(
     problem: Problem, numerics: Numerics, checkpoint: Checkpoint, compute: Callable[[], Computed | None]
 ) -> Refined:
+    """The checkpoint's space, and its cores."""
     state, wave = checkpoint.state, checkpoint.wave
     assert isinstance(wave, TrainWave)
     shapes, cores = state["initial_shapes"], [np.array(core) for core in wave.cores]
@@ -53,6 +55,7 @@ def resume(
 
 
 def starter(problem: Problem, numerics: Numerics) -> Starter:
+    """The operations from which a start without a closed form is computed."""
     model = _model(problem, numerics)
     return TrainStarter(model, site_order(model))
 
@@ -60,6 +63,7 @@ def starter(problem: Problem, numerics: Numerics) -> Starter:
 def levels(
     problem: Problem, numerics: Numerics, wanted: Wanted, earlier: SavedSearch | None
 ) -> LevelSpace[Any]:
+    """The space of a level search. A resumed one keeps its frame and its order of sites."""
     refuse_what_no_train_takes(problem)
     frame = (
         earlier.waves[0].frame if earlier else frame_for_levels(problem, numerics, wanted.levels, wanted.well)
@@ -69,7 +73,7 @@ def levels(
 
 
 def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:
-    """An eigenstate is not computed; the lowest functions stand in for it."""
+    """The size and cost of the first train. The lowest functions stand in for an eigenstate."""
     runs = numerics.tolerance is not None or numerics.energy_tolerance is None
     if (
         runs
@@ -118,7 +122,7 @@ def _model(problem: Problem, numerics: Numerics) -> Model:
 
 
 def _frame(problem: Problem, numerics: Numerics) -> Frame:
-    """An earlier train keeps its own."""
+    """The frame of a run. A start from an earlier train keeps that train's."""
     if problem.initial.type == "file" and isinstance(wave := stored_wave(problem), TrainWave):
         return with_given(problem, numerics, wave.frame)
     if problem.initial.type == "gaussian":  # `apply` would make placing it as slow as a formula of all axes

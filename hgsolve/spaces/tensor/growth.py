@@ -88,6 +88,7 @@ def memory_needed(ranks: Sequence[int], sizes: Sequence[int], channels: Sequence
 def why_too_large(
     ranks: Sequence[int], sizes: Sequence[int], channels: Sequence[int], max_size: int | None
 ) -> str | None:
+    """The limit that a train of these ranks and sizes is past, if any."""
     if max_size is not None and np.array([1, *ranks]) * sizes @ [*ranks, 1] > max_size:
         return f"max_size is {max_size:,}"
     if memory_needed(ranks, sizes, channels) + program_memory() > memory_limit():

@@ -44,7 +44,7 @@ def site_order(model: Model) -> list[int]:
 
 
 def by_axis(values: Sequence[int], order: Sequence[int]) -> list[int]:
-    """From one value for each site."""
+    """One value for each axis, from one for each site."""
     return [value for axis, value in sorted(zip(order, values, strict=True)) if axis != ELECTRONIC]
 
 
@@ -101,6 +101,8 @@ class Terms:
 
 
 class Observable:
+    """One operator on trains with these sizes."""
+
     def __init__(self, model: Model, operator: Operator, order: Sequence[int], sizes: Sequence[int]) -> None:
         self.terms = Terms(model.operator_terms(operator, by_axis(sizes, order)), model, order, sizes)
         self._sizes, self._workspace = sizes, Workspace()

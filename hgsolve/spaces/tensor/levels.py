@@ -57,7 +57,7 @@ Block = tuple[Complexes, list[Complexes]]  # the first core of each level, and t
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TrainSolution(Solution):
-    """A vector is the first core of a right-orthogonal train. All levels share the `rest`."""
+    """The levels as one right-orthogonal train. A vector is a first core, and all share the `rest`."""
 
     frame: Frame
     order: Sequence[int]
@@ -110,7 +110,7 @@ class TrainSolution(Solution):
         return labels
 
     def leading(self, level: int) -> complex:
-        """That of the likeliest function, site by site."""
+        """The coefficient of the likeliest function, which is chosen site by site."""
         carried = np.ones(1, complex)
         for core in self.cores(level):
             rows = np.tensordot(carried, core, 1)

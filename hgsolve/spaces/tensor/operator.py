@@ -92,7 +92,7 @@ class SiteOperator:
         return matrices
 
     def diagonal(self, left: Complexes, right: Complexes, weights: Reals) -> Reals:
-        """That of the operator on a core between these environments."""
+        """The diagonal of the operator on a core between these environments."""
         entries = _Entries._make(
             array[self._entries.rows == self._entries.columns] for array in self._entries
         )
@@ -119,7 +119,10 @@ class SiteOperator:
 
 @dataclass(frozen=True, eq=False)
 class TrainOperator:
-    """`forward` has the sites from left to right, and `backward` those of the mirrored train."""
+    """An operator on a whole train.
+
+    `forward` has the sites from left to right, and `backward` those of the mirrored train.
+    """
 
     forward: Sequence[SiteOperator]
     backward: Sequence[SiteOperator]

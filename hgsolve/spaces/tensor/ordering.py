@@ -14,7 +14,10 @@ _MOST_MOVED, _PASSES = 300, 6  # sites up to which each is moved to its best pla
 
 
 def order_of(terms: Sequence[Term], weights: Reals, quanta: Reals, states: int) -> list[int]:
-    """`weights` are the groups' largest, and `quanta` each axis's lowest excitation."""
+    """The order of the sites.
+
+    `weights` are the groups' largest, and `quanta` each axis's lowest excitation.
+    """
     axes = [*([ELECTRONIC] if states > 1 else []), *range(len(quanta))]
     couplings = _couplings(terms, weights, quanta, states)
     own = np.arange(len(axes))

@@ -52,7 +52,10 @@ class Residual:
 
 
 def residual(cores: Train, operator: TrainOperator, weights: Reals, with_ranks: bool = True) -> Residual:
-    """Without `with_ranks`, what the bonds lack is left out, which is most of the work."""
+    """The residual of a train.
+
+    Without `with_ranks`, what the bonds lack is left out, which is most of the work.
+    """
     rights, grams = [EDGE], [NO_GRAM]
     for core, site in zip(cores[:0:-1], operator.backward, strict=False):
         core = np.ascontiguousarray(core.T)

@@ -98,7 +98,7 @@ class TrainSpace(RecordedSpace):
         return limits
 
     def exceeding(self, wave: Wavefunction) -> "TrainSpace":
-        """It begins with more functions than the coarser run came to need, and with half of its ranks."""
+        """A train with more functions than the coarser run came to need, and with half of its ranks."""
         if not isinstance(wave, TrainWave):
             return self
         had, needed = trains.ranks(wave.cores), dict(zip(wave.order, trains.sizes(wave.cores), strict=True))
@@ -139,7 +139,10 @@ class TrainSpace(RecordedSpace):
         return float(self._model.quanta.max()) / self._model.problem.hbar
 
     def project_start(self) -> tuple[trains.Train, float]:
-        """Its bonds are widened a doubling at a time, so that each sees the directions of the last."""
+        """The start on these ranks.
+
+        Each bond is doubled in turn, so it sees the last doubling's directions.
+        """
         assert self._start is not None
         self._initial, error = self._start.within(self._order, self.sizes)
         cores = trains.with_sizes(self._initial, self.sizes)

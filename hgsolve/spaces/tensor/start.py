@@ -39,7 +39,10 @@ _MOST_ORDERS = 4096
 
 
 class Start(NamedTuple):
-    """It has more functions than a first space needs, as a cut would leave a trace of high energy."""
+    """The state at t_start as a train, with its error.
+
+    It has more functions than a first space needs, as a cut would leave a trace of high energy.
+    """
 
     cores: list[Complexes]
     error: float
@@ -129,7 +132,7 @@ class TrainStarter(Starter):
 
 
 def start_of(model: Model, order: Sequence[int], computed: Computed | None) -> Start:
-    """Right-orthogonal, and within the spec's limits."""
+    """The start as a right-orthogonal train within the spec's limits."""
     problem, numerics = model.problem, model.numerics
     accuracy = INITIAL_SHARE * numerics.tolerance if numerics.tolerance else _WITHOUT_TOLERANCE
     if computed:

@@ -39,7 +39,7 @@ class _Core(NamedTuple):
 
 
 def memory_for_levels(problem: Problem, size: float, count: int) -> float:
-    """For `count` pairs on `size` functions, with the vectors of the set before."""
+    """The bytes for `count` pairs on `size` functions, with the vectors of the set before."""
     length = size * problem.states
     vectors = 5 * length if _is_dense(length, problem.dimension, count) else working_vectors(count) + count
     entry = 16 if problem.momenta else 8
@@ -60,7 +60,10 @@ def diagonalise(
     report: Report,
     most_iterations: float,
 ) -> Eigenpairs:
-    """`earlier` is on a subset. It may have lacked a level near the `newcomers` or the `packets`."""
+    """The lowest `count` eigenpairs.
+
+    `earlier` is on a subset. It may have lacked a level near the `newcomers` or the `packets`.
+    """
     operator, index_set = hamiltonian.operator, hamiltonian.index_set
     if hamiltonian.model.problem.identical:
         return _among_orbits(hamiltonian, count, tolerances, earlier, packets, report, most_iterations)

@@ -29,7 +29,10 @@ _AT_ONCE = 16  # vectors, so that no second block is in memory
 def with_errors(
     hamiltonian: SetHamiltonian, pairs: Eigenpairs, earlier: SetSolution | None, pause: Callable[[], None]
 ) -> SetSolution:
-    """`earlier` is on a subset. `pause` is called between the pieces of the work."""
+    """The eigenpairs as a solution, with their estimated errors.
+
+    `earlier` is on a subset. `pause` is called between the pieces of the work.
+    """
     model, index_set, gap = hamiltonian.model, hamiltonian.index_set, hamiltonian.gap
     squares, shifts = _second_order(hamiltonian, pairs, pause)
     floors, beyond = _defects(hamiltonian, pairs)

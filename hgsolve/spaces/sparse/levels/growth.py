@@ -29,7 +29,7 @@ Chooser = Callable[[int], Integers]  # gives about so many functions outside a s
 
 
 def memory_for_search(problem: Problem, size: int, levels: int) -> float:
-    """In a given set of `size` functions."""
+    """The bytes that a search needs in a given set of `size` functions."""
     return memory_for_levels(problem, size, _block_in_given(problem, levels))
 
 

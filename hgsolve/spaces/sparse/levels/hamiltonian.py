@@ -16,7 +16,10 @@ from hgsolve.spaces.sparse.levels.symmetry import parity_masks, sectors_of
 
 
 class SetHamiltonian:
-    """Without `masks` it is split by the parities that its own terms conserve."""
+    """H(t_start) on one index set.
+
+    Without `masks` it is split by the parities that its own terms conserve.
+    """
 
     def __init__(self, model: Model, index_set: IndexSet, masks: Integers | None = None) -> None:
         problem, self.model, self.index_set = model.problem, model, index_set

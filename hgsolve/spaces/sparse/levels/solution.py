@@ -22,7 +22,7 @@ _OF_SET = ("left", "right", "lengths", "slots")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SetSolution(Solution):
-    """A vector has the coefficients of one electronic state after another."""
+    """The levels on one index set. A vector has the coefficients of one electronic state after another."""
 
     frame: Frame
     index_set: IndexSet
@@ -31,7 +31,7 @@ class SetSolution(Solution):
 
     @classmethod
     def without_errors(cls, frame: Frame, index_set: IndexSet, pairs: Eigenpairs) -> "SetSolution":
-        """While the eigensolver is at work."""
+        """The pairs as they stand while the eigensolver is at work, with NaN for their errors."""
         arrays: dict[str, Any] = {name: np.full(len(pairs.values), np.nan) for name in _BY_LEVEL}
         arrays |= {"energies": pairs.values, "residuals": pairs.residuals}
         arrays["spurious"] = np.zeros(len(pairs.values), bool)
@@ -111,5 +111,5 @@ def gap_of(model: Model) -> float:
 
 
 def guards(levels: int) -> int:
-    """How many more to solve for, so that the last of them converges as fast as the others."""
+    """How many more levels to solve for, so that the last one asked for converges as fast as the others."""
     return max(3, levels // 8)
