@@ -43,6 +43,8 @@ class Wishes:
 
 @dataclass(frozen=True)
 class Listing:
+    """One spectrum, ready to be printed, saved or drawn."""
+
     peaks: dict[str, Array]  # columns, with the strongest peak first
     curve: dict[str, Array]  # the columns of CSV
     facts: dict[str, Any]

@@ -210,8 +210,10 @@ def _times(matrix: Array, x: Complexes) -> Complexes:
 
 
 def overflow() -> RunError:
+    """The error for a state that is no longer finite."""
     return RunError("the state is no longer finite: the potential overflows where the basis lives")
 
 
 def norm(x: Complexes | Reals) -> float:
+    """The Euclidean norm of an array of any shape."""
     return math.sqrt(np.vdot(x, x).real)

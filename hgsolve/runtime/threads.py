@@ -26,6 +26,7 @@ def set_threads(count: int | None) -> None:
 
 @cache
 def thread_count() -> int:
+    """The number of threads that kernels use: as requested, or else as many as are allowed."""
     return _requested or allowed_threads()
 
 

@@ -31,6 +31,8 @@ def count_members(
 
 @dataclass(frozen=True, eq=False)
 class IndexSet:
+    """A set of multi-indices: each row of `left` joined to the first `lengths` rows of `right`."""
+
     left: Integers  # (rows, split)
     right: Integers  # (columns, dimension − split)
     lengths: Integers
@@ -197,6 +199,7 @@ def ranking(members: Integers, partners: Integers) -> Integers:
 
 
 def inverse_order(order: Integers) -> Integers:
+    """The inverse of a permutation."""
     inverse = np.empty_like(order)
     inverse[order] = np.arange(len(order))
     return inverse

@@ -23,6 +23,7 @@ _TASKS, _THREADED_FROM = 2, 5000  # the terms are shared out so, from this many 
 
 
 def chunks(count: int, nodes: int) -> Iterator[slice]:
+    """Slices of `count` fibres, each small enough that its values at the nodes are held at once."""
     step = max(_CHUNK_VALUES // nodes, 2)
     return (slice(first, first + step) for first in range(0, count, step))
 
