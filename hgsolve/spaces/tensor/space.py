@@ -98,14 +98,15 @@ class TrainSpace(RecordedSpace):
         return limits
 
     def exceeding(self, wave: Wavefunction) -> "TrainSpace":
-        """A train with more functions than the coarser run came to need, and with half of its ranks."""
+        """A train with more functions and higher ranks than the coarser run came to need."""
         if not isinstance(wave, TrainWave):
             return self
         had, needed = trains.ranks(wave.cores), dict(zip(wave.order, trains.sizes(wave.cores), strict=True))
         more = [needed[axis] + 1 for axis in self._order]
         sizes = np.maximum(self.sizes, np.minimum(more, self._most.sizes)).tolist()
-        ranks = trains.feasible([max(own, r // 2) for own, r in zip(self.ranks, had, strict=True)], sizes)
-        return self._with(ranks, sizes, growth.Ceiling.above([*had, *ranks], [*needed.values()]))
+        wider = np.minimum(np.add(had, 1), self._most.rank)
+        ranks = trains.feasible(np.maximum(self.ranks, wider).astype(int).tolist(), sizes)
+        return self._with(ranks, sizes, growth.Ceiling.above([*had, *self.ranks], [*needed.values()]))
 
     def _with(self, ranks: list[int], sizes: list[int], ceiling: growth.Ceiling) -> "TrainSpace":
         return TrainSpace(self._model, self._order, self._start, self._initial, ranks, sizes, ceiling, self)

@@ -162,6 +162,7 @@ def test_an_observable_has_its_error_where_the_estimate_for_psi_tells_nothing():
     phases, first = np.outer(result.time, np.sqrt(squares)), result.square[0]
     exact = (first * np.cos(phases) ** 2 + np.sin(phases) ** 2 / (4 * first * squares)) @ modes[0] ** 2
     assert result.error_estimate[-1] > 1
+    assert result.rank[0].max() > 8  # what two runs share would not show, so each begins beyond the last
     assert (abs(result.square - exact) <= result.error_square).all()
     assert result.error_square.max() <= wanted
 
