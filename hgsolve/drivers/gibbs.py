@@ -31,6 +31,7 @@ _RARE = 0.01  # of the tightest tolerance: the Boltzmann factor of a threshold, 
 _BOUND = 0.9  # of a threshold's height, above which levels are too wide to be sought
 _FINEST = 1e-10  # of a level's distance
 _SAMPLES = 4096  # among which the largest value of `apply` is taken
+_INHABITED = 1e-2  # of the largest density of all levels found
 
 
 class Gains(NamedTuple):
@@ -62,6 +63,14 @@ class Gibbs(NamedTuple):
     apply_size: float  # about the most of ‖A|n⟩‖ for `initial.apply`, also in the levels that are left out
 
 
+class _Reach(NamedTuple):
+    """Where on one axis the levels that are left out may live."""
+
+    points: Reals  # at random; the first half where they live in full
+    amplitudes: Reals  # at the points, up to 1
+    momentum: float
+
+
 class _Part(NamedTuple):
     """The Gibbs state of some axes."""
 
@@ -69,7 +78,7 @@ class _Part(NamedTuple):
     energies: Reals
     wave: Any  # a SparseWave whose last axis numbers the levels, or a GridWave with them for its states
     errors: Errors
-    region: Reals  # for each axis, the ends of where levels may live, and their highest momentum
+    reaches: list[_Reach]  # for each axis, if there is an `apply`
 
 
 def gibbs_state(
@@ -80,6 +89,7 @@ def gibbs_state(
     It has about this `accuracy` after its errors have been magnified by the `gains`.
     """
     source = problem.initial.surface or replace(problem.isolated(), observables={})
+    source = replace(source, initial=replace(source.initial, apply=problem.initial.apply))
     if numerics.basis == "grid":
         groups = [(tuple(range(problem.dimension)), source)]
     else:
@@ -143,34 +153,45 @@ def _part(
             raise InputError(cause, remedy, key="temperature")
         count = min(int(count * np.clip(factor, 1.1, 5.0)) + 2, _MOST_LEVELS)
     kept = max(int(np.count_nonzero(np.cumsum(weights[::-1])[::-1] + beyond > tail_weight)), 1)
-    # An observable is larger in the levels that are left out, as their energy is. Its gain is at least 2 kT.
-    sizes = 1 + heights / (2 * warmth or math.inf)
+    # An observable is larger in the levels that are left out than in the last one kept, as their energy is.
+    sizes = 2 + (heights - heights[kept - 1]) / (2 * warmth or math.inf)
     lost = weights[kept:] @ sizes[kept:] + beyond * (sizes[-1] + problem.dimension / 2)
     weights = weights[:kept] / weights[:kept].sum()
     phases = levels.errors[:kept] * (leverage if kept > 1 else problem.duration / problem.hbar)
     errors = Errors(lost, math.sqrt(weights @ distances[:kept] ** 2), weights @ phases, phases.max())
-    wave = _stacked(levels, weights)
-    return _Part(axes, levels.energies[:kept], wave, errors, _region(problem, wave, wells))
+    reaches = []
+    if problem.initial.apply:
+        found = _stacked(levels, np.ones(len(heights)))
+        reaches = [_reach(problem, found, own, wells, axis) for own, axis in enumerate(axes)]
+    return _Part(axes, levels.energies[:kept], _stacked(levels, weights), errors, reaches)
 
 
-def _region(problem: Problem, wave: Wavefunction, wells: Sequence[Well]) -> Reals:
-    """The `region` of a part. It takes in every well, since the levels of a higher one are left out."""
-    rows = []
-    for axis in range(problem.dimension):
-        places = [*wave.bases[axis].support, *(well.position[axis] for well in wells)]
-        rows.append([min(places), max(places), highest_momentum(problem, wave, axis)])
-    return np.array(rows)
+def _reach(problem: Problem, found: Wavefunction, axis: int, wells: Sequence[Well], seed: int) -> _Reach:
+    """The higher levels live about where those `found` do, and in every well. Their tails are longer."""
+    basis = found.bases[axis]
+    x = np.linspace(*basis.support, 4 * basis.size + 100)
+    density = abs(found.density([axis], [x]))
+    shares = np.minimum(density / (_INHABITED * density.max()), 1.0)
+    places = [*x[shares == 1], *(well.position[axis] for well in wells)]
+    low, high = (min(places), max(places)) if problem.axes[axis].endless else basis.support
+    inner, outer = (
+        np.random.default_rng(seed).uniform(*ends, _SAMPLES // 2) for ends in ((low, high), basis.support)
+    )
+    points = np.append(inner, outer)
+    amplitudes = np.where((points < low) | (points > high), np.interp(points, x, shares**0.25), 1.0)
+    return _Reach(points, amplitudes, highest_momentum(problem, found, axis) * (high - low) / np.ptp(x))
 
 
 def _apply_size(problem: Problem, parts: Sequence[_Part]) -> float:
-    """About the norm of `initial.apply` within the regions of the parts."""
-    regions = {axis: row for part in parts for axis, row in zip(part.axes, part.region, strict=True)}
-    generator, sizes = np.random.default_rng(0), np.zeros((problem.states, problem.states))
-    x = {axis: generator.uniform(low, high, _SAMPLES) for axis, (low, high, _) in regions.items()}
-    for slot, function in (problem.initial.apply or {}).items():
-        values = abs(evaluate(function, x))
+    """About the norm of `initial.apply` within the reaches of the parts."""
+    if not problem.initial.apply:
+        return 1.0
+    reaches = {axis: reach for part in parts for axis, reach in zip(part.axes, part.reaches, strict=True)}
+    x, sizes = {axis: reach.points for axis, reach in reaches.items()}, np.zeros((problem.states,) * 2)
+    for slot, function in problem.initial.apply.items():
+        values = abs(evaluate(function, x)) * math.prod(reaches[axis].amplitudes for axis in function.axes)
         largest = np.max(values, where=np.isfinite(values), initial=0.0)
-        sizes[slot.row, slot.column] += largest * math.prod(regions[axis][2] for axis in slot.momenta)
+        sizes[slot.row, slot.column] += largest * math.prod(reaches[axis].momentum for axis in slot.momenta)
     return math.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max())
 
 

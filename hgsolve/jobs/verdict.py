@@ -32,7 +32,7 @@ def datasets_of(run: Run, problem: Problem, names: Iterable[str], last: Wavefunc
         elif name == "level_energies" and levels:
             dataset = Dataset(levels.energies, 0.0, levels.errors, True)
         else:
-            gain = gain_of(name, problem, [last], abs(rows["energy"]) + rows["energy_spread"])
+            gain = gain_of(name, run.space.problem, [last], abs(rows["energy"]) + rows["energy_spread"])
             doubt = (
                 levels.doubts if levels and name == "level_populations" else run.meter.doubts.get(name, 0.0)
             )

@@ -214,3 +214,15 @@ def test_the_spread_is_that_of_the_transitions(basis):
     spec = {"basis": basis, "dimension": 1, "potential": "(x - 1)^2/2", "temperature": 0.5, "t_end": 0.2}
     spec |= {"initial": {"type": "thermal", "potential": "x^2/2"}, "observable_tolerance": {"energy": 1e-3}}
     assert abs(hgsolve.run(spec).energy_spread - (0.5 / np.tanh(1)) ** 0.5).max() < 1e-3
+
+
+def test_a_hot_band_of_another_surface_and_of_another_state():
+    """x takes ⟨x²⟩ to ⟨x⁴⟩/⟨x²⟩, and a dim state may weigh less than a bright one far above it."""
+    spec = {"dimension": 1, "states": 2, "temperature": 0.3, "t_end": 0.1, "observables": {"square": "x^2"}}
+    spec |= {"potential": [["x^2/2", 0], [0, "x^2/2 + 5"]], "observable_tolerance": 1e-3}
+    start = {"type": "thermal", "potential": "x^2/2", "state": 2, "apply": "x"}
+    result = hgsolve.run(spec | {"initial": start})
+    assert abs(result.square[0] - 1.5 / np.tanh(1 / 0.6)) <= result.error_square[0] <= 1e-3
+    weights = np.array([1e-8, np.exp(-5 / 0.3)])
+    result = hgsolve.run(spec | {"initial": {"type": "thermal", "apply": [[1e-4, 0], [0, 1]]}})
+    _holds(result, "populations", weights / weights.sum(), 1e-3)

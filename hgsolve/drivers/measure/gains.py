@@ -20,9 +20,9 @@ def gain_of(name: str, problem: Problem, waves: Sequence[Wavefunction], energies
     """
     if name == "energy":
         # The spread of a thermal start is that of its transitions, and leaves out that of its levels.
-        warmth = problem.initial.thermal_energy * (problem.initial.type == "thermal")
-        return 2 * (float(np.nanmax(energies)) + warmth * max(problem.dimension, 1) ** 0.5)
-    axes = range(problem.dimension)
+        heights = [np.ptp(each.energies) + problem.initial.thermal_energy for each in problem.ancillas]
+        return 2 * float(np.nanmax(energies) + max(heights, default=0.0))
+    axes = range(problem.system.dimension)
     if name == "position":
         return 2 * max(abs(end) for wave in waves for axis in axes for end in wave.bases[axis].support)
     if name == "momentum":

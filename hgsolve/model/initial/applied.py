@@ -62,10 +62,10 @@ def _with_momentum(state: ListedState, axes: tuple[int, ...], hbar: float, accur
     else:
 
         def slopes(x: Reals) -> Array:
-            return -1j * hbar * scale**1.5 * kind.slopes(scale * (x - frame.center[axis]), size)
+            return hbar * scale**1.5 * kind.slopes(scale * (x - frame.center[axis]), size)
 
         profile = Profile(slopes, Profile.of_basis(frame, axis, size + 1).edges)
-        image = replace(state, error=0.0).replaced(axis, profile, frame, accuracy)
+        image = replace(state, error=0.0).replaced(axis, profile, frame, accuracy).times(-1j)
     return replace(
         image, error=image.error + state.error * hbar * scale * math.sqrt(kind.kinetic_beyond(size))
     )

@@ -90,18 +90,18 @@ class Profile:
 
         def sampled(block: Array) -> tuple[Array, Array]:
             root = np.sqrt(weights[block])
-            return basis.at(x[block]) * root, (self.at(x[block]) * root).T
+            return _real_if_so(basis.at(x[block])) * root, (_real_if_so(self.at(x[block])) * root).T
 
         first = sampled(blocks[0])
         coefficients = first[0].conj() @ first[1]
         for block in blocks[1:]:
             functions, values = sampled(block)
-            coefficients += functions.conj() @ values
+            coefficients = coefficients + functions.conj() @ values
         rest = triangle(first[1] - first[0].T @ coefficients)
         for block in blocks[1:]:
             functions, values = sampled(block)
             rest = triangle(np.vstack([rest, values - functions.T @ coefficients]))
-        return np.vstack([coefficients, rest])
+        return np.vstack([coefficients, rest], dtype=complex)
 
     def expand_on(self, axis: GridAxis) -> Complexes:
         """As `expand`, for the functions of a grid's points."""
@@ -184,3 +184,8 @@ def _reference() -> tuple[Reals, Reals, Reals, Reals]:
     normalised = np.diag(np.sqrt(np.arange(ORDER) + 0.5))
     transform = legendre.legval(nodes, normalised) * weights
     return nodes, weights, transform, legendre.legval(nodes, legendre.legder(normalised)).T @ transform
+
+
+def _real_if_so(values: Array) -> Array:
+    """The same values, as reals if they all are. Products and QR then cost a quarter."""
+    return values if values.imag.any() else values.real
