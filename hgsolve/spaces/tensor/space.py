@@ -42,6 +42,7 @@ _FOURTH_ORDER_FROM, _SIXTH_ORDER_FROM = 1e-5, 1e-9  # tolerances, below which lo
 _OSCILLATOR_TURN, _PHASE_TURN = 0.7, 2.0  # radians between two samples
 # Of the residual: the steps need be no better, and at small Schmidt values cannot be.
 _STEPS_SHARE, _STEPS_SHARE_ONCE_LOST = 0.05, 0.2
+_WIDER = 2  # than the last rung: Schmidt values come in near pairs, so that one more may change little
 _SUSPECT, _MOST_FULL = 64, 512  # functions on an axis: from which it is watched; and with full matrices
 
 
@@ -104,7 +105,7 @@ class TrainSpace(RecordedSpace):
         had, needed = trains.ranks(wave.cores), dict(zip(wave.order, trains.sizes(wave.cores), strict=True))
         more = [needed[axis] + 1 for axis in self._order]
         sizes = np.maximum(self.sizes, np.minimum(more, self._most.sizes)).tolist()
-        wider = np.minimum(np.add(had, 1), self._most.rank)
+        wider = np.minimum(np.add(had, _WIDER), self._most.rank)
         ranks = trains.feasible(np.maximum(self.ranks, wider).astype(int).tolist(), sizes)
         return self._with(ranks, sizes, growth.Ceiling.above([*had, *self.ranks], [*needed.values()]))
 
