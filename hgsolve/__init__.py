@@ -85,7 +85,6 @@ def hamiltonian(spec: Source, t: float = 0.0, *, allow_code: bool = False) -> Li
     The index set is the spec's, or else the one with which a run would start. The operator's `multi_index`
     has the quantum numbers of each entry, and its `S` and `center` are the scale and the centre of the basis.
     With several electronic states, a vector holds one such block for each. H includes the absorbers.
-    It acts on states of every exchange symmetry, whatever `identical` says.
     """
     from hgsolve.jobs.linear_operator import Hamiltonian
     from hgsolve.model.spec import load_spec

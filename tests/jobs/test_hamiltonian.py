@@ -200,3 +200,17 @@ def test_scipy_propagates_with_it_as_run_does():
 def test_what_has_no_hamiltonian_is_refused(keys, t, words):
     with pytest.raises(ValueError, match=words):
         hgsolve.hamiltonian({"dimension": 1, "potential": "x^2", "K": 4} | keys, t)
+
+
+def test_the_adjoint_with_an_absorber():
+    spec = {"dimension": 1, "potential": "x^2/2 + x*t", "K": 4, "absorbers": {"a": "x^2"}}
+    operator = hgsolve.hamiltonian(spec, 0.3)
+    matrix = operator @ np.eye(5)
+    assert matrix[0, 0] == pytest.approx(0.5 - 0.5j)
+    assert operator.H @ np.eye(5) == pytest.approx(matrix.conj().T)
+
+
+def test_identical_particles_are_refused():
+    spec = {"dimension": 2, "potential": "x^2 + y^2", "K": 4, "identical": {"bosons": ["x1", "x2"]}}
+    with pytest.raises(ValueError, match="every exchange symmetry"):
+        hgsolve.hamiltonian(spec)

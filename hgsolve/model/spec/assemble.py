@@ -17,7 +17,7 @@ from hgsolve.model.spec.force_field import ForceField, potential_of, rotational_
 from hgsolve.model.spec.functions import START
 from hgsolve.model.spec.identical import read_species
 from hgsolve.model.spec.kicks import without_kicks
-from hgsolve.model.spec.models import SpecKeys
+from hgsolve.model.spec.models import SpecKeys, UnitsKeys
 from hgsolve.model.spec.operators import (
     Written,
     any_operator,
@@ -41,25 +41,37 @@ from hgsolve.numerics.basis.axes import POLAR
 from hgsolve.runtime.errors import InputError
 
 
+def units_of(given: UnitsKeys) -> tuple[Units, float, float]:
+    """The units, and ħ and the unit of mass in them."""
+    time = given.time or ("au" if given.energy == "hartree" else "fs")
+    mass_unit = (
+        mass_unit_in(given.energy, time, given.mass, given.length) if given.mass and given.length else 1.0
+    )
+    return (
+        Units(given.energy, time, given.length or "1", given.dipole),
+        hbar_in(given.energy, time),
+        mass_unit,
+    )
+
+
+def constants_of(hbar: float, mass_unit: float) -> dict[str, float]:
+    """Those of a spec, by the names that its expressions may use."""
+    return {"hbar": hbar, "ħ": hbar, "mass_unit": mass_unit}
+
+
 class Assembler:
     """Reads the keys that hold expressions. `written` is the real part of V without the force field."""
 
     def __init__(self, keys: SpecKeys, field: ForceField | None, document: Document, scope: Scope) -> None:
         self.keys, self.field, self.document = keys, field, document
         self.axes, self.intervals, self.box = axes_of(keys, document, scope.dimension)
-        self.units, hbar, mass_unit = Units(), keys.hbar or 1.0, 1.0
-        if given := keys.units:
-            time = given.time or ("au" if given.energy == "hartree" else "fs")
-            self.units = Units(given.energy, time, given.length or "1", given.dipole)
-            hbar = hbar_in(given.energy, time)
-            if given.mass:
-                mass_unit = mass_unit_in(given.energy, time, given.mass, given.length)
+        self.units, hbar, mass_unit = units_of(keys.units) if keys.units else (Units(), keys.hbar or 1.0, 1.0)
         polar = frozenset(axis for axis, kind in enumerate(self.axes) if kind is POLAR)
         rings = {
             axis: upper - lower for axis, (lower, upper) in self.intervals.items() if self.axes[axis].periodic
         }
         self.scope = scope = replace(scope, hbar=hbar, mass_unit=mass_unit, polar=polar, rings=rings)
-        scope.parameters.built_in |= {"hbar": hbar, "ħ": hbar, "mass_unit": mass_unit}
+        scope.parameters.built_in |= constants_of(hbar, mass_unit)
         potential, self._kicks = without_kicks(energy.written_potential(keys, document, scope))
         self._energy = self._energy_with(potential, keys.states)
         self.written = self._energy.potential

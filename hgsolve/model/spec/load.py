@@ -14,7 +14,7 @@ from hgsolve.model.spec.bases import check_features
 from hgsolve.model.spec.document import Document, place_of
 from hgsolve.model.spec.force_field import ForceField, read_force_field
 from hgsolve.model.spec.functions import START, read_functions
-from hgsolve.model.spec.models import SpecKeys, read_dimension
+from hgsolve.model.spec.models import SpecKeys, UnitsKeys, read_dimension
 from hgsolve.model.spec.notes import idle_keys, notes, problem_notes
 from hgsolve.model.spec.parameters import Parameters, Scope, define
 from hgsolve.model.spec.sampling import check_on_samples
@@ -84,7 +84,7 @@ class Spec:
         self.needs_code = bool(barred)
         if barred and purpose != "any":
             raise _code_is_barred(document, barred[0], functions[barred[0]])
-        scope = define(document, dimension, functions)
+        scope = define(document, dimension, functions, _constants_of_units(document))
         self._keys = keys = validate(SpecKeys, document.data, document, scope)
         rules.check_keys(keys, scope.dimension, document, purpose)
         scope = replace(scope, times=(keys.t_start, keys.t_start if purpose == "eigen" else keys.t_end))
@@ -184,6 +184,15 @@ def _first_values(document: Document) -> dict[str, Any]:
     }
 
 
+def _constants_of_units(document: Document) -> dict[str, float]:
+    """Those that the parameters may use. A fault in `units` is left to the validation of all keys."""
+    with suppress(InputError):
+        if isinstance(given := document.data.get("units"), dict):
+            keys = validate(UnitsKeys, given, document, Scope(0, Parameters(), document.folder))
+            return assemble.constants_of(*assemble.units_of(keys)[1:])
+    return {}
+
+
 def _swept_values(document: Document, scope: Scope) -> dict[str, list[Any]]:
     """By dotted key, with the ranges written out."""
     lists = {}
@@ -225,7 +234,7 @@ def _dimension(document: Document, field: ForceField | None) -> int:
         )
     scope = Scope(0, Parameters(), document.folder)
     with suppress(InputError):
-        scope = define(document, 0, {}, lenient=True) if isinstance(given, str) else scope
+        scope = define(document, 0, {}, {}, lenient=True) if isinstance(given, str) else scope
     try:
         return int(read_dimension(given, scope))
     except InputError as error:

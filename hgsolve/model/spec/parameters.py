@@ -88,10 +88,16 @@ def wrong_shape(value: Any, wanted: str, remedy: str = "") -> InputError:
 
 
 def define(
-    document: Document, dimension: int, functions: Mapping[str, UserFunction], *, lenient: bool = False
+    document: Document,
+    dimension: int,
+    functions: Mapping[str, UserFunction],
+    constants: Mapping[str, float],
+    *,
+    lenient: bool = False,
 ) -> Scope:
     """The parameters in their order. `lenient` leaves out those that fail, while N is not yet known."""
     scope = Scope(dimension, Parameters(), document.folder, functions)
+    scope.parameters.built_in |= constants
     given = document.data.get("parameters") or {}
     if not isinstance(given, dict):
         error = wrong_shape(given, "a mapping of names to values, such as {a: 1, b: 2*a}")
@@ -109,7 +115,7 @@ def define(
                 raise document.error(place, f"`{written}` is {taken}", remedy)
             if name in functions:
                 raise document.error(place, f"`{written}` is one of the `functions`", "Rename one of them.")
-            if name in scope.parameters:
+            if name in scope.parameters.defined:
                 plain = heading[2] is None and not isinstance(scope.parameters.defined[name], Definition)
                 cause = "given twice, " + (
                     "in letters that look the same" if plain else "with other arguments"

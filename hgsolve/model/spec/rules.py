@@ -78,9 +78,9 @@ def _check_basis(keys: SpecKeys, document: Document) -> None:
     foreign = {name for names in BASIS_KEYS.values() for name in names} - set(BASIS_KEYS[keys.basis])
     for name in sorted(foreign & keys.model_fields_set, key=lambda name: document.lines.get((name,), 0)):
         owners = listed(f"basis: {basis}" for basis, names in BASIS_KEYS.items() if name in names)
-        raise document.error(
-            name, f"`basis: {keys.basis}` does not use this key", f"Remove it, or set {owners}."
-        )
+        is_named = "basis" in keys.model_fields_set
+        cause = f"`basis: {keys.basis}` does not use this key" if is_named else "this key needs its `basis`"
+        raise document.error(name, cause, f"Remove it, or set {owners}.")
     if keys.basis == "tensor" and (shape := keys.index_set):
         if unused := "path" if shape.path else "weights" if shape.weights else None:
             remedy = "`K` and `index_set.caps` bound the functions of each axis."

@@ -38,7 +38,7 @@ def advantage(problem: Problem, numerics: Numerics, levels: bool) -> str | None:
         f for expr in functions if not is_polynomial(expr) for term in separate(expr) for f in term.factors
     }
     if any(map(has_edges, factors)) or (not levels and psi is not None and has_edges(psi)):
-        return "the problem has a jump or a kink" if has_few_axes else None
+        return "H, an absorber or the start has a jump or a kink" if has_few_axes else None
     if walled := [number for number, axis in enumerate(problem.axes) if axis.hard_ends]:
         # The sparse basis converges faster there, but its highest energy rises as the fourth power of its
         # size. Only a constant H with one such axis is small enough for that to cost nothing.

@@ -187,3 +187,9 @@ def test_a_likely_slip_is_a_warning(more, words):
     assert load_spec(SMALL).warnings == []
     (warning,) = load_spec(SMALL | more).warnings
     assert words in warning
+
+
+def test_a_parameter_may_use_the_hbar_of_the_units():
+    spec = {"dimension": 1, "units": {"energy": "eV"}, "potential": "x^2", "K": 2}
+    loaded = load_spec(spec | {"parameters": {"period": "2*pi*hbar/0.5"}, "t_end": "period"})
+    assert loaded.problem.t_end == pytest.approx(8.271335, rel=1e-6)
