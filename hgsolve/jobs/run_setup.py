@@ -22,8 +22,8 @@ from hgsolve.spaces.starter import Computed
 USUAL_ACCURACY = 1e-8  # of what is measured, where the spec has no tolerance
 _MIXED_SNAPSHOTS = 100, 10  # at least, by default; the second on a grid, which holds every level in full
 _FIRST = {"grid": 4.0, "tensor": 4.0, "baths": 2.0}  # the first rung's tolerance, by basis; else 1
-# By the number of axes, where a grid is cheap. On a coarser one, ripples at a steep wall may set off a growth
-# that costs more than it saves.
+# By the number of axes, where a grid is cheap. On a coarser one, what passes the end of a box into a steep
+# wall may set off a growth that costs more than it saves.
 _FIRST_ON_FEW_AXES = {1: 0.1, 2: 0.3}
 _LOOSEST_SPACE = 0.3  # what places a basis and holds its start has no looser tolerance
 _AHEAD_OF_PSI = 30.0  # times the spec's `tolerance`, from which the ladder begins
@@ -64,7 +64,7 @@ def first_fineness(problem: Problem, numerics: Numerics) -> Fineness:
     """The tolerances of a ladder's first rung, which is to be cheap and yet show a trend."""
     kind = "baths" if problem.baths else numerics.basis
     first = min(_FIRST.get(kind, 1.0), _AHEAD_OF_PSI * (numerics.tolerance or math.inf))
-    if kind == "grid":
+    if kind == "grid" and (problem.dimension == 1 or any(axis.endless for axis in problem.axes)):
         first = min(first, _FIRST_ON_FEW_AXES.get(problem.dimension, first))
     ahead = _OPEN_STEPS_AHEAD if problem.is_open else _STEPS_AHEAD
     steps = min(first, _LOOSEST_STEPS, ahead * min(numerics.observable_tolerance.values()))

@@ -222,6 +222,8 @@ class Field:
         The leading indices of the values may be times.
         """
         values, dimension = part.values, len(self._grid.axes)
+        if 2 * abs(values).max() <= min(self._limit, 1e100):
+            return part
         sizes = values.shape[-dimension:]
         near = zip(self._grid.axes, self._grid.anchor, sizes, strict=True)
         anchor: list[Any] = [slice(n, n + 1) for n in (_nearest(a.points, x, size) for a, x, size in near)]
