@@ -178,16 +178,9 @@ def test_what_does_not_exist_is_refused(cli, spec, words):
             [0.090325, 0.374191, 0.984917, 0.580169, 0.481940, 0.554657],
             marks=pytest.mark.long,
         ),
-        pytest.param(
-            "h-h2",
-            "scattering_probability",
-            ([0, 4, 20, 32], 1),
-            [0.93, 0.88, 0.75, 0.47],
-            marks=pytest.mark.long,
-        ),
     ],
 )
 def test_the_cases_give_their_values(cases, tmp_path, name, dataset, index, stated):
     found = hgsolve.run(cases / "measure" / f"{name}.yaml", tmp_path / "out.h5")
-    allowed = found.header.observable_tolerance[dataset] + 0.02 * (name == "h-h2")  # its values' own error
+    allowed = found.header.observable_tolerance[dataset]
     assert found[dataset][index] == pytest.approx(stated, abs=allowed)

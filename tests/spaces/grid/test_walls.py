@@ -1,0 +1,52 @@
+"""Steep walls, which must not drive the grid, and cusps, which count only where the state feels them."""
+
+import numpy as np
+import pytest
+import yaml
+
+import hgsolve
+from hgsolve.spaces.grid.splitting import _phases
+
+
+def test_the_phases_are_those_of_the_exponential():
+    angles = np.append(np.random.default_rng(1).normal(0, 1e3, 1000), np.pi * np.arange(-4, 5))
+    assert _phases(angles) == pytest.approx(np.exp(1j * angles), abs=1e-15)
+
+
+def test_a_collision_with_a_steep_wall_keeps_its_grid_small(cases):
+    """The packet is past its turning point, where each finer grid once asked for the next."""
+    spec = yaml.safe_load((cases / "measure/h-h2.yaml").read_text())
+    del spec["observable_tolerance"]
+    units = {"energy": "hartree", "time": "au"}
+    found = hgsolve.run(spec | {"units": units, "t_end": 800, "tolerance": 0.03, "output": {"every": 100}})
+    assert found["basis_size"].max() < 6000
+    assert found["energy"] == pytest.approx(found["energy"][0], abs=1e-6)
+
+
+def test_a_cusp_that_the_state_reaches_later_is_felt():
+    """In the coordinates (x ± y)/√2 the problem has one axis with a kink, beside a ground state."""
+    keys = {"t_end": 2, "basis": "grid", "output": {"every": 1}}
+    start = {"position": [2.5, -2.5], "width": 1}
+    pair = {"dimension": 2, "potential": "(x^2 + y^2)/2 + abs(x - y)/sqrt(2)", "initial": start}
+    alone = {"dimension": 1, "potential": "x^2/2 + abs(x) + 1/2", "initial": {"position": 2.5 * 2**0.5}}
+    found, known = (
+        hgsolve.run(keys | pair | {"tolerance": 0.03}),
+        hgsolve.run(keys | alone | {"tolerance": 1e-4}),
+    )
+    assert (abs(found["autocorrelation"] - known["autocorrelation"]) <= found["error_estimate"] + 1e-4).all()
+    assert found["position"][:, 0] == pytest.approx(known["position"][:, 0] / 2**0.5, abs=5e-3)
+
+
+@pytest.mark.long
+def test_collinear_hydrogen_exchange(cases):
+    """The probabilities are those of a run three times as long, on a fixed grid. Resonances outlast t_end."""
+    with pytest.warns(UserWarning, match="still on its way|no unit of time") as caught:
+        found = hgsolve.run(cases / "measure/h-h2.yaml")
+    assert any("still on its way" in str(each.message) for each in caught)
+    assert found["absorbed"][-1, 1] == pytest.approx(0.677, abs=1e-3)
+    assert found["error_absorbed"].max() <= 1e-2
+    reacted, errors = (
+        found[name][:, 1] for name in ("scattering_probability", "error_scattering_probability")
+    )
+    assert reacted[[0, 4, 20, 32]] == pytest.approx([0.934, 0.894, 0.719, 0.466], abs=0.02)
+    assert abs(reacted[18] - 0.862) <= errors[18]
