@@ -140,10 +140,7 @@ class StepControl:
                 h, control = h * change, replace(control, h=0.0)
                 continue
             alike = _like_the_last(control, h) if is_alike and not forecast.indicator else math.inf
-            if (
-                most < alike
-                and (error := alike / _whole_error(_gain_of_halves(order), order)) <= _UNCHECKED * most
-            ):
+            if most < alike and (error := alike / _whole_error(_gain_of_halves(order), order)) <= most:
                 halves = self._two_halves(integrator, x, t, end, allowed.lanczos, self._m)
                 return Step(end, halves, error + forecast.unresolved, control)
             whole = self._counted(integrator.step(x, t, end, allowed.lanczos, self._m))
