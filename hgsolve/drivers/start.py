@@ -151,7 +151,8 @@ def _converged_image(starter: Starter, sources: Iterator[Computed], accuracy: fl
             finer = _image(starter, better, accuracy)
         except InputError:  # its basis reaches where `apply` is out of range
             break
-        last = result(better, finer, max(_distance_up_to_phase(image.wave, finer.wave), better.error))
+        # Where convergence is slow, the finer image may err by as much as the two differ, and more.
+        last = result(better, finer, max(2 * _distance_up_to_phase(image.wave, finer.wave), better.error))
         # A larger basis reaches further out, where a steep `apply` makes more of its noise.
         is_diverging = best is not first and last.error > _DIVERGING * best.error
         best = last if best is first or last.error < best.error else best

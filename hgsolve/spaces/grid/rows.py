@@ -36,12 +36,15 @@ class Observable:
                 # With one power less at each wall, the points also integrate 1/r² and p² exactly.
                 poles, used = tuple(s - 1 if s > 0.5 else s for s in axis.exponents), used | {number}
                 self.grid = self.grid.with_axis(number, poles=poles)
-                check = check.with_axis(number, poles=poles, size=axis.size + 4)
+                check = check.with_axis(number, poles=poles)
             if number in used and (axis.kind != "line" or not all(map(is_polynomial, operator.values()))):
                 self.grid = self.grid.with_axis(
                     number, size=2 * axis.size if axis.is_even else axis.size * 5 // 4 + 12
                 )
-                check = check.with_axis(number, size=3 * axis.size // 2 + 1) if axis.is_even else check
+                # Four more of Gauss's points hold a polynomial of low degree, which then needs no quadrature.
+                check = check.with_axis(
+                    number, size=3 * axis.size // 2 + 1 if axis.is_even else axis.size + 4
+                )
         roughness = Roughness(self.grid, times, _UNSEEN, at_ends=True)
         self._operator = GridOperator(operator, self.grid, hbar, roughness, problem.states)
         factors = {f for expr in operator.values() for term in separate(expr) for f in term.factors}
