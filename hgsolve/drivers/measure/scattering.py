@@ -99,7 +99,7 @@ class Scattering:
         missing = abs(density - totals[0])[:, None, None] / whole
         trapped = np.sqrt(self._still_trapped(space, last)[:, None, None] / whole)
         changes = abs(shares - earlier).max(axis=(1, 2), keepdims=True)
-        errors = _SAFETY * (np.maximum(changes, np.minimum(trapped * (2 + trapped), 1)) + missing)
+        errors = np.minimum(_SAFETY * (np.maximum(changes, trapped * (2 + trapped)) + missing), 1.0)
         gains = 2 / np.sqrt(whole * self._spread) + 0 * shares
         return shares, np.nan_to_num(errors + 0 * shares, nan=np.inf), np.nan_to_num(gains, nan=np.inf)
 
