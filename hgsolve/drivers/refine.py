@@ -23,6 +23,7 @@ from hgsolve.runtime.arrays import Array, Reals
 FINEST = 1e-12  # of a tolerance
 _FINER = 0.7  # of a part of ψ's estimate at most is left, in a rung that counts as finer
 _SAFETY, _MOST_RATIO = 2.0, 0.83  # of ρ. At the most, the error is ten times the difference
+_BY_SIZE = 1.5  # in place of that safety, where the difference before is a floor as well
 _LEAST_POWER = 0.3  # of ψ's estimate: an error is believed to fall below the last difference only by this
 _ACCIDENT = 0.2  # of what the difference before leaves in first order
 _SHARED_POWER = 1.5  # of the fall of the steps' bound: so much of it may be an error that did not fall
@@ -111,7 +112,7 @@ def estimate(
         earlier_fall = _fall(last.reached, rungs[-2].reached, least * before)
         trend = _trend(difference + noise, before + noise, fall, earlier_fall, falls.space)
         if is_by_size:  # values then wander from rung to rung, and two may agree far from the truth
-            trend = max(trend, before)
+            trend = max(_BY_SIZE / _SAFETY * trend, before)
         shape = np.maximum(_envelope(changes) / difference, _FLOOR) if difference else 1.0
         # Steps may shrink in some places and stay as they were in others, so part of their error is shared.
         steps = zip(reached[2:], falls[2:], strict=True)
