@@ -42,7 +42,6 @@ tolerance:
 
 reach:
   - {name: local-12, chain: {dimension: 12, start: local}, tolerance: 1.0e-2}
-  - {name: tensor-local-12, chain: {dimension: 12, start: local}, tolerance: 1.0e-2, numerics: {basis: tensor}}
   - {name: tensor-spread-10, chain: {dimension: 10}, numerics: {basis: tensor, max_rank: 8, K: 11, h: 0.5}}
   - {name: tensor-spread-100, chain: {dimension: 100}, numerics: {basis: tensor, max_rank: 8, K: 11, h: 0.5}}
   - {name: tensor-100, chain: {dimension: 100}, tolerance: 0.1, numerics: {basis: tensor}}
