@@ -12,7 +12,7 @@ import numpy as np
 
 from hgsolve.numerics.basis.lookup import Lookup
 from hgsolve.numerics.integrator import ROUNDING, Advance, Forecast
-from hgsolve.numerics.lanczos import Apply, norm
+from hgsolve.numerics.lanczos import Apply
 from hgsolve.numerics.magnus import Operators
 from hgsolve.runtime.arrays import Complexes, Integers, Reals
 from hgsolve.runtime.errors import RunError
@@ -48,6 +48,7 @@ class ExponentialRungeKutta:
         self._classes, values = _classified(diagonal, resolution)
         self._rates = -values / hbar
         self._table = np.empty((len(values), 9), complex)
+        self._lasting = 1 / np.sqrt(1 + np.maximum(values.real, 0) / resolution)
         self._length = 0.0  # of the step that the table is for
         self._slopes, self._stage = np.empty((3, len(diagonal)), complex), np.empty(len(diagonal), complex)
         self._steady = operators.bind(np.ones(1)) if len(norms) == 1 else None
@@ -93,7 +94,8 @@ class ExponentialRungeKutta:
         return Advance(result, ROUNDING, 4 - is_known, absorbed)
 
     def distance(self, x: Complexes, y: Complexes) -> float:
-        distance = norm(np.subtract(x, y, out=self._stage))
+        """An error in an entry that is damped soon fades, and so counts for less."""
+        distance = _weighted_distance(x, y, self._classes, self._lasting)
         return distance if distance < 1e100 else 1e100
 
     def forecast(self, t: float, end: float) -> Forecast:
@@ -181,6 +183,15 @@ def _combine(
             out[i] = (
                 table[n, 3] * x[i] + table[n, 6] * first[i] + table[n, 7] * second[i] + table[n, 8] * slope
             )
+
+
+@kernel
+def _weighted_distance(x: Complexes, y: Complexes, classes: Integers, weights: Reals) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        difference = _scaled(weights[classes[i]], x[i] - y[i])
+        total += difference.real**2 + difference.imag**2
+    return total**0.5
 
 
 @inlined
