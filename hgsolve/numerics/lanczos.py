@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal
 
 from hgsolve.numerics import vectors
 from hgsolve.numerics.integrator import Advance
@@ -143,7 +144,7 @@ class Lanczos:
             if log_bound <= enough:
                 return _Krylov(alphas, norms, math.exp(log_bound))
             # The integral is the sharper bound, and worth its cost where it may save slow products.
-            if log_bound < enough + 0.25 * j and self._size * j > 20_000 and j + 1 < most:
+            if log_bound < enough + 0.25 * j and self._size * j > 100_000 and j + 1 < most:
                 krylov = _Krylov(alphas, norms)
                 if krylov.stage(tau, rate)[0] == tau:
                     return krylov
@@ -153,13 +154,11 @@ class Lanczos:
 class _Krylov:
     def __init__(self, alphas: list[float], norms: list[float], converged: float | None = None) -> None:
         self.betas, self._norms, self._converged = norms[1:], np.array(norms[:-1]), converged
-        size = len(alphas)
         # The mean energy is a common phase; without it, small energies keep their digits.
         self._mean = alphas[0]
-        matrix = np.zeros((size, size))
-        matrix.flat[:: size + 1] = np.subtract(alphas, self._mean)
-        matrix.flat[size :: size + 1] = self.betas[:-1]
-        self._energies, self._modes = np.linalg.eigh(matrix)
+        self._energies, self._modes = eigh_tridiagonal(
+            np.subtract(alphas, self._mean), self.betas[:-1], check_finite=False
+        )
 
     def coefficients(self, tau: float) -> Complexes:
         phases = np.exp(-1j * tau * self._energies) * (self._modes[0] * np.exp(-1j * tau * self._mean))

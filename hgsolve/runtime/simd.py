@@ -176,6 +176,16 @@ def add(builder: Any, first: Any, second: Any) -> Any:
     return builder.fadd(first, second)
 
 
+@_operation(_PACK, _PACK, _PACK)
+def subtract(builder: Any, first: Any, second: Any) -> Any:
+    return builder.fsub(first, second)
+
+
+@_operation(_PACK, types.float64, _PACK)
+def scaled(builder: Any, scale: Any, pack: Any) -> Any:
+    return builder.fmul(_broadcast(builder, scale), pack, flags=_FUSED)
+
+
 @_operation(_PACK, _PACK, types.float64, _PACK)
 def add_scaled(builder: Any, total: Any, scale: Any, pack: Any) -> Any:
     return builder.fadd(total, builder.fmul(_broadcast(builder, scale), pack, flags=_FUSED), flags=_FUSED)
@@ -224,6 +234,25 @@ def swap_parts(builder: Any, pack: Any) -> Any:
 def times_i(builder: Any, pack: Any) -> Any:
     picks = [position ^ 1 if position % 2 else _WIDTH + position + 1 for position in range(_WIDTH)]
     return _shuffle(builder, pack, builder.fneg(pack), picks)
+
+
+@_operation(_PACK, _PACK)
+def conjugate(builder: Any, pack: Any) -> Any:
+    picks = [position + _WIDTH * (position % 2) for position in range(_WIDTH)]
+    return _shuffle(builder, pack, builder.fneg(pack), picks)
+
+
+@_operation(_PACK, _PACK, types.int64)
+def _spread(builder: Any, pack: Any, part: Any) -> Any:
+    """Each number's real part in both of its places, or for `part` 1 its imaginary part."""
+    real, imaginary = (_shuffle(builder, pack, pack, [n // 2 * 2 + k for n in range(_WIDTH)]) for k in (0, 1))
+    return builder.select(builder.trunc(part, ir.IntType(1)), imaginary, real)
+
+
+@inlined
+def multiply(first: Any, second: Any) -> Any:
+    """As complex numbers, lane by lane."""
+    return add_products(add_products(zeros(), first, _spread(second, 0)), times_i(first), _spread(second, 1))
 
 
 @_operation(_PACK, _PACK, types.int64)

@@ -5,6 +5,7 @@ shows nothing narrow, and keep those that have become as small as what is in the
 formula, and is probed instead.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -29,7 +30,8 @@ from hgsolve.model.expression.tree import (
 )
 from hgsolve.runtime.arrays import Integers, Reals
 
-_PIECES = 4  # into which a cell is cut: a pass costs as much as a few hundred cells
+_PIECES = 4  # into which a cell is cut at least
+_FREE_CELLS = 256  # a pass costs as much as so many
 _RESOLVED = 3.0  # a rate times the cell's size: its middle then shows a fair part of what is in it
 # Cells that are cut in one pass. A ridge has any number, and an even selection of them goes on.
 _MOST_CELLS, _MOST_INTERVALS = 2**11, 2**15
@@ -205,8 +207,12 @@ def _search(
         if not len(cut := np.flatnonzero(going)):
             return
         cut = cut[np.linspace(0, len(cut) - 1, min(len(cut), most)).round().astype(int)]
-        along = np.arange(len(lower))[:, None] == unresolved[:, cut].argmax(axis=0)
-        steps = (along * (upper - lower)[:, cut] / _PIECES)[..., None]
-        lower = (lower[:, cut, None] + steps * np.arange(_PIECES)).reshape(len(lower), -1)
-        upper = (upper[:, cut, None] - steps * np.arange(_PIECES)[::-1]).reshape(len(lower), -1)
-        start = np.repeat(start[cut], _PIECES)
+        way = unresolved[:, cut].argmax(axis=0)
+        # Few cells skip the passes that could end nothing: those above a spacing, and those down to a jump.
+        is_jump = np.isclose(rates[way, cut], JUMP) & (not finest)
+        ahead = np.where(is_jump, unresolved[way, cut] / _RESOLVED, sizes[way, cut])
+        pieces = _PIECES ** int(math.log(max(min(ahead.min(), _FREE_CELLS / len(cut)), _PIECES), _PIECES))
+        steps = ((np.arange(len(lower))[:, None] == way) * (upper - lower)[:, cut] / pieces)[..., None]
+        lower = (lower[:, cut, None] + steps * np.arange(pieces)).reshape(len(lower), -1)
+        upper = (upper[:, cut, None] - steps * np.arange(pieces)[::-1]).reshape(len(lower), -1)
+        start = np.repeat(start[cut], pieces)

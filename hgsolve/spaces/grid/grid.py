@@ -14,18 +14,18 @@ import numpy as np
 from hgsolve.numerics.exchange import Orbits, Species
 from hgsolve.numerics.lanczos import norm
 from hgsolve.results.wavefunctions.base import Wavefunction
-from hgsolve.results.wavefunctions.fourier import transform
 from hgsolve.results.wavefunctions.functions import along
 from hgsolve.results.wavefunctions.grid import GridWave
 from hgsolve.results.wavefunctions.grid_axes import FourierAxis, GridAxis, SineAxis
 from hgsolve.runtime.arrays import Array, Complexes, Reals, marginal
+from hgsolve.spaces.grid.fft import fourier
 from hgsolve.spaces.grid.sphere import Sphere, by_order, sphere_of
 
 _FINER = 1.5  # times the points, on the grid that shows the residual
 _ALIGNED = 1e-6  # of a spacing: two points that are closer are one
 
 # By their positions in a state: the axes with plane waves, the spheres with their rings, and the others.
-_Transforms = tuple[list[int], dict[int, tuple[int, Reals]], list[tuple[int, GridAxis]]]
+_Transforms = tuple[tuple[int, ...], dict[int, tuple[int, Reals]], list[tuple[int, GridAxis]]]
 
 
 def fast_size(least: float) -> int:
@@ -98,34 +98,34 @@ class Grid:
 
     def to_waves(self, x: Array, overwrite: bool = False, axes: Iterable[int] | None = None) -> Complexes:
         """On these axes, or on all. A sphere's polar angle comes only with its ring."""
-        return self._transformed(x, "fft", overwrite, axes)
+        return self._transformed(x, False, overwrite, axes)
 
     def from_waves(
         self, waves: Array, overwrite: bool = False, axes: Iterable[int] | None = None
     ) -> Complexes:
-        return self._transformed(waves, "ifft", overwrite, axes)
+        return self._transformed(waves, True, overwrite, axes)
 
-    def _transformed(self, x: Array, name: str, overwrite: bool, axes: Iterable[int] | None) -> Complexes:
-        fourier, spheres, others = self._transforms(None if axes is None else tuple(axes))
-        for position, (ring, matrices) in spheres.items() if name == "ifft" else ():
+    def _transformed(
+        self, x: Array, is_inverse: bool, overwrite: bool, axes: Iterable[int] | None
+    ) -> Complexes:
+        plane, spheres, others = self._transforms(None if axes is None else tuple(axes))
+        for position, (ring, matrices) in spheres.items() if is_inverse else ():
             x = by_order(matrices.swapaxes(1, 2), x, position, ring)
-        if len(fourier) == 1:  # this call has less overhead
-            x = transform(name, x, axis=fourier[0], overwrite_x=overwrite)
-        elif fourier:
-            x = transform(f"{name}n", x, axes=fourier, overwrite_x=overwrite)
-        for position, (ring, matrices) in spheres.items() if name == "fft" else ():
+        if plane:
+            x = fourier(x.shape, plane)(x, is_inverse, overwrite)
+        for position, (ring, matrices) in () if is_inverse else spheres.items():
             x = by_order(matrices, x, position, ring)
         for position, axis in others:
-            x = axis.to_waves(x, position) if name == "fft" else axis.from_waves(x, position)
+            x = axis.from_waves(x, position) if is_inverse else axis.to_waves(x, position)
         return x
 
     def _transforms(self, axes: tuple[int, ...] | None) -> _Transforms:
         if (known := self._known_transforms.get(axes)) is None:
             chosen = {n + 1: self.axes[n] for n in (range(len(self.axes)) if axes is None else axes)}
-            fourier = [position for position, axis in chosen.items() if type(axis) is FourierAxis]
+            plane = tuple(position for position, axis in chosen.items() if type(axis) is FourierAxis)
             spheres = {p + 1: (ring + 1, s.to_waves) for p, ring, s in self._each_sphere() if p + 1 in chosen}
-            others = [(position, a) for position, a in chosen.items() if position not in (*fourier, *spheres)]
-            known = self._known_transforms[axes] = fourier, spheres, others
+            others = [(position, a) for position, a in chosen.items() if position not in (*plane, *spheres)]
+            known = self._known_transforms[axes] = plane, spheres, others
         return known
 
     @cached_property

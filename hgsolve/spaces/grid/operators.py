@@ -18,6 +18,7 @@ from hgsolve.results.wavefunctions.pole_axes import RadialAxis
 from hgsolve.runtime.arrays import Array, Complexes, Reals, squares
 from hgsolve.runtime.errors import blaming
 from hgsolve.spaces.grid.fields import Field, Roughness
+from hgsolve.spaces.grid.function_kernel import add_functions
 from hgsolve.spaces.grid.grid import Grid
 from hgsolve.spaces.grid.radial import Radius
 
@@ -198,15 +199,21 @@ class GridHamiltonian:
 
     def bind(self, values: Values, share: float = 1.0) -> Apply:
         """The product on flat vectors, with this share of T."""
-        grid, kinetic = self.grid, self.kinetic if share == 1 else share * self.kinetic
+        grid, kinetic, states = self.grid, (share * self.kinetic).astype(complex), self.problem.states
+        plain = {slot: f for slot, f in values.items() if not slot.momenta}
+        others = {slot: f for slot, f in values.items() if slot.momenta}
+        slots = np.array([slot[:2] for slot in plain], int).reshape(-1, 2)
+        functions = np.empty((len(plain), *grid.shape), np.result_type(float, *plain.values()))
+        for number, f in enumerate(plain.values()):
+            functions[number] = f
+        functions = functions.reshape(len(plain), grid.size)
 
         def apply(vector: Complexes, out: Complexes) -> float:
             x = vector.reshape(self.shape)
-            waves = self.diagonal(kinetic, grid.to_waves(x), overwrite=True)
-            np.add(
-                grid.from_waves(waves, overwrite=True), self.rest.apply(values, x), out=out.reshape(x.shape)
-            )
-            return float(np.vdot(vector, out).real)
+            image = grid.from_waves(self.diagonal(kinetic, grid.to_waves(x), overwrite=True), overwrite=True)
+            if others:
+                image += self.rest.apply(others, x)
+            return add_functions(image.ravel(), vector, slots, functions, states, out)
 
         return apply
 

@@ -23,6 +23,7 @@ from hgsolve.numerics.basis.axes import recurrence
 from hgsolve.results.wavefunctions.pole_axes import PANEL_NODES, RadialAxis
 from hgsolve.runtime.arrays import Array, Complexes, Reals
 from hgsolve.runtime.errors import InputError
+from hgsolve.spaces.grid.radial_kernel import through_modes
 
 _INSET = 1e-3  # of the last panel, within which no edge is looked for
 
@@ -96,8 +97,6 @@ class Radius:
     def _through(
         self, modes: Reals, factors: Array | float, array: Array, there: bool, back: bool
     ) -> Complexes:
-        from hgsolve.spaces.grid.radial_kernel import through_modes  # other grids need no compiler
-
         x, factors = (
             np.require(
                 np.broadcast_to(each, array.shape) if np.shape(each) != array.shape else each,

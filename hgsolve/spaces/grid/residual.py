@@ -48,6 +48,8 @@ _DRESSING_STEPS = 40  # of Lanczos
 _RIM = 0.75  # of the highest wavenumber
 _BOUND = 1e-3  # of a level's weight may lie in a layer; with more, it is the box that binds it
 
+_Fading = tuple[tuple[slice, ...], Reals]  # a layer of a state, and its factors
+
 
 class _End(NamedTuple):
     part: Part
@@ -64,6 +66,7 @@ class Residual:
         self._problem, self._grid = hamiltonian.problem, hamiltonian.grid
         self._fine = GridHamiltonian(self._problem, self._grid.finer, roughness, hamiltonian.defers)
         self._unfiltered = sum(field.unfiltered for field in self._fine.fields)
+        self._fadings: dict[tuple[int, ...], list[_Fading]] = {}
         self.has_unfiltered = bool(np.any(self._unfiltered))
         self.rough_axes = set[int]().union(*(field.rough_axes for field in hamiltonian.fields))
         self.has_edges = roughness.has_edges or self._grid.has_sines
@@ -254,15 +257,21 @@ class Residual:
 
         V jumps where the box closes, and the ends pay for it.
         """
+        if grid.shape not in self._fadings:
+            self._fadings[grid.shape] = list(self._fadings_on(grid))
+        for layer, factors in self._fadings[grid.shape]:
+            image[layer] *= factors
+        return grid.to_waves(image, overwrite=True)
+
+    def _fadings_on(self, grid: Grid) -> Iterator[_Fading]:
         for number, (axis, own) in enumerate(zip(grid.axes, self._grid.axes, strict=True)):
             for end, cells in (
                 zip(axis.support, layers(self._grid, number), strict=True) if axis.kind == "line" else ()
             ):
-                s = abs(axis.points - end) / (cells * own.spacing)
+                s = abs(grid.coordinates[number] - end) / (cells * own.spacing)
                 inside = np.flatnonzero(s < 1)
-                layer = np.moveaxis(image, number + 1, -1)[..., inside[0] : inside[-1] + 1]
-                layer *= s[inside] - np.sin(2 * np.pi * s[inside]) / (2 * np.pi)
-        return grid.to_waves(image, overwrite=True)
+                layer = (*[slice(None)] * number, slice(inside[0], inside[-1] + 1))
+                yield (slice(None), *layer), s[layer] - np.sin(2 * np.pi * s[layer]) / (2 * np.pi)
 
     def _inverse(self, finer: GridHamiltonian, waves: Complexes) -> Reals:
         """G."""
