@@ -15,8 +15,7 @@ from hgsolve.numerics.integrator import CrossesBreaks
 from hgsolve.spaces.space import WAITING_ROWS, SampledState, Shortage, Space
 
 _PRODUCTS_PER_SAMPLE = 2  # one inside the space, and one out of it
-# Crossing is tried once in so many steps, and whenever a step may be so many times the way to the next break.
-_STEPS_PER_TRY, _LONG = 16, 2.5
+_LEAST_CROSSED = 5  # times the way to the next break, in a step that crosses it
 
 
 class Propagator:
@@ -155,9 +154,10 @@ class Propagator:
         stop = timeline.next_break(t, row)
         if not timeline.has_many_breaks or self.budget.accuracy.h or stop == row:
             return stop
-        is_worth_a_try = state.steps % _STEPS_PER_TRY == 0 or state.control.h > _LONG * abs(stop - t)
+        # It is tried after each sample, and for as long as the steps since then have mostly crossed.
+        is_worth_a_try = abs(t - state.sample.t) >= 2 * state.unsampled_steps * abs(stop - t)
         if is_worth_a_try and isinstance(integrator, CrossesBreaks):
-            reach = max(state.control.h, 2 * _LONG * abs(stop - t))
+            reach = max(state.control.h, _LEAST_CROSSED * abs(stop - t))
             end = timeline.next_break(t + math.copysign(reach, row - t), row) if reach < abs(row - t) else row
             if 4 * integrator.error_of_crossing(t, end) < self._allowance(state).time * abs(end - t):
                 return end

@@ -20,7 +20,7 @@ from hgsolve.runtime.simd import LANES
 from hgsolve.runtime.threads import run_on_threads, thread_count
 
 LARGEST_RADIX = 127  # an odd one costs as its square, so beyond this SciPy's algorithm for primes is faster
-_PER_THREAD = 30_000  # numbers; fewer are transformed sooner than a thread wakes
+_PER_THREAD = 60_000  # numbers; fewer are transformed sooner than a thread wakes
 _LONGEST = 2048  # of a line that is not folded, so that eight stay in the cache
 
 # A sweep transforms `blocks` × `lines` lines of `length` numbers. These are the columns of its row in a plan.

@@ -43,7 +43,7 @@ def test_real_and_strided_arrays_are_left_alone():
         assert (view == before).all()
 
 
-@pytest.mark.parametrize("shape", [(1, 100_000), (2, 50, 42, 30)])
+@pytest.mark.parametrize("shape", [(1, 200_000), (2, 50, 42, 45)])
 def test_threads_change_no_result(shape):
     axes, results = tuple(range(1, len(shape))), []
     for threads in (1, 3):
