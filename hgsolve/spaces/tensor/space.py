@@ -39,6 +39,7 @@ from hgsolve.spaces.tensor.widening import widened
 
 _ORDERS = {"magnus2": 2, "magnus4": 4, "cf4": 4, "cf6": 6}
 _FOURTH_ORDER_FROM, _SIXTH_ORDER_FROM = 1e-5, 1e-9  # tolerances, below which longer steps outweigh their cost
+_STEPS_OF_A_DATASET = 0.1  # of its tolerance is about what a ladder comes to ask of the steps
 _OSCILLATOR_TURN, _PHASE_TURN = 0.7, 2.0  # radians between two samples
 # Of the residual: the steps need be no better, and at small Schmidt values cannot be.
 _STEPS_SHARE, _STEPS_SHARE_ONCE_LOST = 0.05, 0.2
@@ -120,7 +121,8 @@ class TrainSpace(RecordedSpace):
     @cached_property
     def integrator(self) -> Sweeps:
         numerics, hbar = self._model.numerics, self._model.problem.hbar
-        tolerance = numerics.tolerance or DEFAULT_TOLERANCE
+        of_datasets = (_STEPS_OF_A_DATASET * each for each in numerics.observable_tolerance.values())
+        tolerance = min([numerics.tolerance or DEFAULT_TOLERANCE, *of_datasets])
         order = (
             4
             if numerics.h
@@ -185,8 +187,11 @@ class TrainSpace(RecordedSpace):
         )
 
     def least_step_error(self, sample: Sample, lost: float) -> float:
-        is_lost = sample.basis_rate * self.problem.duration > WORTHLESS
-        return (_STEPS_SHARE_ONCE_LOST * self._ceiling.slack if is_lost else _STEPS_SHARE) * sample.basis_rate
+        """Datasets feel the steps' error in first order, and the residual in second."""
+        if (whole := sample.basis_rate * self.problem.duration) > WORTHLESS:
+            return _STEPS_SHARE_ONCE_LOST * self._ceiling.slack * sample.basis_rate
+        share = min(_STEPS_SHARE, whole) if self.numerics.observable_tolerance else _STEPS_SHARE
+        return share * sample.basis_rate
 
     def proposal(self, shortage: Shortage, barred: Collection[Part]) -> Proposal | None:
         worst, sample = shortage.worst
