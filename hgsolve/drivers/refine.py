@@ -39,7 +39,8 @@ _LEAST_STRIDE, _MOST_STRIDE = 2.5, 40.0  # by which the tolerance falls from one
 _USUAL_POWER = 1.6  # of ψ's estimate, by which a dataset's error falls
 _MOST_FORCED = 4.0  # by which a space's tolerance falls beyond the stride
 _AIM = 1.5  # times below its tolerance is the error that the last rung but one aims at
-_USED = 0.6, 0.003, 0.3, 0.3  # of its tolerance, about the most that each part comes to
+_FOR_SHARED = 2.0  # times what is negligible may the steps of the last two rungs have in common
+_USED = 0.6, 0.003, 0.45, 0.3  # of its tolerance, about the most that each part comes to
 LANCZOS_AHEAD = 0.1  # of the scheme's tolerance, and of its own last error: it costs little, and blurs both
 _CHEAP_WORK, _DEARER = 1e7, 4.0  # coefficients times products; and the factor that a rung beyond that aims at
 
@@ -183,6 +184,10 @@ def next_fineness(rungs: Sequence[Rung], tolerances: Mapping[str, float], for_ps
         max(min(asked, reached / used) / stride if reached > negligible else asked, FINEST)
         for asked, reached, used in zip(last.asked, last.reached, _USED, strict=True)
     )
+    if _AIM * excess < _LEAST_STRIDE**_USUAL_POWER and last.reached.time > negligible:
+        # This rung may be the last, unless the steps' `shared` error spoils it. More steps cost little.
+        aim = (_FOR_SHARED * negligible / last.reached.time) ** (1 / (1 + _SHARED_POWER))
+        time = max(min(time, max(aim, 1 / _MOST_STRIDE) * last.reached.time / _USED[2]), FINEST)
     # A space begins beyond the last one, and so falls by itself from however far below its tolerance.
     space = max(min(max(space * stride, last.asked.space / _MOST_FORCED), last.asked.space) / stride, FINEST)
     if for_psi is not None and (
