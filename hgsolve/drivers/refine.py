@@ -27,7 +27,7 @@ _BY_SIZE = 1.5  # in place of that safety, where the difference before is a floo
 _LEAST_POWER = 0.3  # of ψ's estimate: an error is believed to fall below the last difference only by this
 _ACCIDENT = 0.2  # of what the difference before leaves in first order
 _SHARED_POWER = 1.5  # of the fall of the steps' bound: so much of it may be an error that did not fall
-_BARELY = 3.0  # times the square of its fall: a space that is barely finer may well have the same error
+_BARELY = 8.0  # times the square of its fall: a space that is barely finer may well have the same error
 _CAUSE = 0.1  # of a difference: a part whose bound is below this has not caused it
 _FLOOR = 0.5  # of a dataset's largest difference, below which no entry's own is believed
 _WINDOW = 0.1  # of the rows: two curves cross, so a difference counts for its neighbours too
@@ -52,6 +52,7 @@ class Fineness(NamedTuple):
     potential: float
     time: float
     lanczos: float
+    further: float = 0.0  # of the run beyond t_end for `energy_density`, whose tolerance is `potential`
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ def estimate(
     name: str,
     dataset: Dataset,
     earlier: Array | None,
+    asked: Fineness,
     reached: Fineness,
     rungs: Sequence[Rung],
     is_by_size: bool = False,
@@ -116,8 +118,11 @@ def estimate(
             trend = max(_BY_SIZE / _SAFETY * trend, before)
         shape = np.maximum(_envelope(changes) / difference, _FLOOR) if difference else 1.0
         # Steps may shrink in some places and stay as they were in others, so part of their error is shared.
-        steps = zip(reached[2:], falls[2:], strict=True)
-        shared = felt * sum(part * fall**_SHARED_POWER for part, fall in steps if fall <= _FINER)
+        # Where it fell by more than was asked, the steps are not the cause, and may be the same.
+        steps = list(zip(reached, falls, _falls(asked, last.asked), strict=True))[2:4]
+        shared = felt * sum(
+            part * max(fall, due) ** _SHARED_POWER for part, fall, due in steps if fall <= _FINER
+        )
         errors = np.minimum(errors, trend * shape + shared + gain * sum(unseen) + doubt)
     errors = np.where(is_known, np.minimum(errors, bound), np.inf)
     return Estimate(errors, difference, Fineness(*(most * part for part in unseen)))
@@ -130,7 +135,7 @@ def finer_by_size(reached: Fineness, rungs: Sequence[Rung], coarseness: float) -
     """
     if not rungs or coarseness > _FINER or reached.space <= _FINER * rungs[-1].reached.space:
         return None
-    return Fineness(coarseness * rungs[-1].reached.space, reached.potential, 0.0, 0.0)
+    return Fineness(coarseness * rungs[-1].reached.space, reached.potential, 0.0, 0.0, reached.further)
 
 
 def _trend(difference: float, before: float, fall: float, earlier_fall: float, of_space: float) -> float:
@@ -182,7 +187,7 @@ def next_fineness(rungs: Sequence[Rung], tolerances: Mapping[str, float], for_ps
     negligible = last.negligible * (max(excess, 1.0) if excess < math.inf else 1.0)
     space, potential, time, lanczos = (
         max(min(asked, reached / used) / stride if reached > negligible else asked, FINEST)
-        for asked, reached, used in zip(last.asked, last.reached, _USED, strict=True)
+        for asked, reached, used in zip(last.asked, last.reached, _USED, strict=False)
     )
     if _AIM * excess < _LEAST_STRIDE**_USUAL_POWER and last.reached.time > negligible:
         # This rung may be the last, unless the steps' `shared` error spoils it. More steps cost little.

@@ -265,11 +265,11 @@ class Ladder:
         coarseness = run.space.coarseness_of(self._coarser) if self._coarser else 1.0
         self._coarser = run.space.snapshot(state.x, state.t)
         datasets = verdict.datasets_of(run, problem, self._wanted, self._coarser)
-        reached = verdict.fineness_of(run)
+        asked, reached = setup.notes["asked"], verdict.fineness_of(run)
         if by_size := finer_by_size(reached, self._rungs, coarseness):
             reached = by_size
         found = {
-            name: estimate(name, dataset, self._before.get(name), reached, self._rungs, bool(by_size))
+            name: estimate(name, dataset, self._before.get(name), asked, reached, self._rungs, bool(by_size))
             for name, dataset in datasets.items()
         }
         if negativity := run.meter.doubts.get(NEGATIVITY):  # no error of ρ is below that
@@ -284,13 +284,13 @@ class Ladder:
             for n, d in datasets.items()
         )
         work = verdict.work_of(run, problem)
-        self._rungs.append(Rung(setup.notes["asked"], reached, work, negligible, differences, largest))
+        self._rungs.append(Rung(asked, reached, work, negligible, differences, largest))
         self._before = {name: dataset.values for name, dataset in datasets.items()}
         causes = {
             name: self._obstacle(run, name, datasets[name], found[name]) for name in self._missed(largest)
         }
         whole = state.estimate + run.inherited
-        lacks_psi = min(whole, setup.notes["asked"].space) > (self._numerics.tolerance or math.inf)
+        lacks_psi = min(whole, asked.space) > (self._numerics.tolerance or math.inf)
         is_last = (all(causes.values()) and not lacks_psi) or len(self._rungs) >= _MOST_RUNGS
         for name in problem.distributions if is_last else ():
             if name not in datasets:

@@ -46,8 +46,10 @@ def datasets_of(run: Run, problem: Problem, names: Iterable[str], last: Wavefunc
 def fineness_of(run: Run) -> Fineness:
     """The parts of ψ's estimate at the end. The start's error is left out, as all rungs share it."""
     state = run.propagator.settled
-    others = [state.errors[f"error_{part}"] for part in Fineness._fields[1:]]
-    return Fineness(max(state.estimate - sum(others) - run.start_error, 0.0) + run.further_error, *others)
+    others = [state.errors[f"error_{part}"] for part in ("potential", "time", "lanczos")]
+    return Fineness._make(
+        [max(state.estimate - sum(others) - run.start_error, 0.0), *others, run.further_error]
+    )
 
 
 def work_of(run: Run, problem: Problem) -> int:

@@ -12,9 +12,9 @@ TIMES = np.linspace(0, 10, 41)
 def climbed(errors, parts):
     """The last estimate and all rungs, for runs that miss cos t by these errors."""
     rungs, earlier = [], None
-    for error, reached in zip(errors, map(Fineness._make, parts), strict=True):
+    for error, reached in zip(errors, (Fineness(*each) for each in parts), strict=True):
         values = np.cos(TIMES) + error
-        found = estimate("a", Dataset(values, 2.0, 0.0, False), earlier, reached, rungs)
+        found = estimate("a", Dataset(values, 2.0, 0.0, False), earlier, reached, reached, rungs)
         rungs.append(Rung(reached, reached, 1.0, 1e-12, {"a": found.difference}, {"a": found.errors.max()}))
         earlier = values
     return found.errors, rungs
@@ -42,3 +42,20 @@ def test_a_part_that_all_rungs_share_is_charged_and_then_tightened(part):
     estimates, rungs = climbed([2e-4 + bounds[0] ** 2 for bounds in parts], parts)
     assert (estimates > 2e-4).all()
     assert next_fineness(rungs, {"a": 1e-6}, None)[part] < 0.5e-4
+
+
+def test_a_further_run_that_improves_hides_no_space_that_stays():
+    estimates, _ = climbed([1e-7] * 3, [(1e-7, 0, 0, 0, further) for further in (1e-2, 1e-3, 1e-4)])
+    assert (estimates >= 1e-7).all()
+
+
+def test_steps_that_were_not_asked_to_shrink_are_charged_although_their_estimate_falls():
+    """Noise from a coarse grid had inflated it."""
+    rungs, earlier = [], None
+    for space, time in ((0.1, 1e-4), (1e-3, 1e-7), (1e-5, 2e-9)):
+        values, asked = np.cos(TIMES) + 2e-9, Fineness(space, 0, 1e-4, 0)
+        reached = asked._replace(time=time)
+        found = estimate("a", Dataset(values, 2.0, 0.0, False), earlier, asked, reached, rungs)
+        rungs.append(Rung(asked, reached, 1.0, 1e-12, {"a": found.difference}, {"a": found.errors.max()}))
+        earlier = values
+    assert (found.errors >= 2e-9).all()

@@ -18,6 +18,7 @@ from hgsolve.runtime.errors import RunError
 from hgsolve.spaces.space import Cost, Part, Sample
 from hgsolve.spaces.sparse.discretisation import Discretisation
 from hgsolve.spaces.sparse.kernels.moments import Moments
+from hgsolve.spaces.sparse.leverage import Leverage, raisings_of
 from hgsolve.spaces.sparse.products import PRODUCTS
 from hgsolve.spaces.sparse.wall_modes import WallModes
 
@@ -49,6 +50,10 @@ class Dynamics:
         self._walls = [
             WallModes(index_set, l, stiffness[l]) for l, axis in enumerate(frame.axes) if axis.hard_ends
         ]
+        problem = model.problem
+        self._leverage = Leverage(
+            index_set, raisings_of(problem, model.numerics), problem.hbar / (problem.duration or 1.0)
+        )
 
     @cached_property
     def integrator(self) -> MagnusLanczos:
@@ -109,6 +114,7 @@ class Dynamics:
         for wall in self._walls:
             squares, part = wall.defects(x, self._exchange(t, spread))
             outside, unresolved = outside + math.sqrt(squares.sum()), unresolved + part
+        outside += self._leverage.residual(x)
         costs = {FUNCTIONS: Cost(outside / hbar, unresolved)}
         return Sample(t, energy, spread, outside / hbar, missed / hbar, unresolved, costs)
 
@@ -117,7 +123,7 @@ class Dynamics:
         image = np.empty_like(x)
         energy = self.family.bind(self.family.weights(np.array([t]))[0])(x, image)
         image -= energy / max(norm(x) ** 2, 1e-300) * x
-        outside = near.basis_rate * self.model.problem.hbar
+        outside = max(near.basis_rate * self.model.problem.hbar - self._leverage.residual(x), 0.0)
         return near._replace(energy=energy, spread=math.hypot(norm(image), outside))
 
     def lacking(self, x: Complexes, sample: Sample) -> tuple[Integers, Reals, float]:
@@ -131,7 +137,8 @@ class Dynamics:
         members = np.concatenate([near, *(wall.next_functions for wall in self._walls)])
         scores = np.concatenate([survey.scores, *between_walls])
         order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]
-        return members[order], scores[order], float(survey.squares.sum() + sum(map(np.sum, between_walls)))
+        total = float(survey.squares.sum() + sum(map(np.sum, between_walls)))
+        return self._leverage.added_to((members[order], scores[order], total), x, most)
 
     def _exchange(self, t: float, spread: float) -> float:
         problem = self.model.problem

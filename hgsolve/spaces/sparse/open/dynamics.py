@@ -23,6 +23,7 @@ from hgsolve.spaces.space import Cost, Sample
 from hgsolve.spaces.sparse.dynamics import FUNCTIONS
 from hgsolve.spaces.sparse.kernels.margin import Margin, Survey
 from hgsolve.spaces.sparse.kernels.product import SumOfProducts
+from hgsolve.spaces.sparse.leverage import Leverage, raisings_of
 from hgsolve.spaces.sparse.open.generator import Generator
 from hgsolve.spaces.sparse.open.reduced import Reduced, Trace
 
@@ -48,6 +49,11 @@ class OpenDynamics:
     @cached_property
     def _margin(self) -> Margin:
         return Margin(self._family, self.generator.terms)
+
+    @cached_property
+    def _leverage(self) -> Leverage:
+        raisings = raisings_of(self._problem, self._model.numerics)
+        return Leverage(self.index_set, raisings, self._resolution, self.generator.equation.modes)
 
     @cached_property
     def _norms(self) -> Reals:
@@ -103,6 +109,7 @@ class OpenDynamics:
         hbar = self._problem.hbar
         missed = sum(fit.error for fit in self.generator.equation.fits) * self._resolution / hbar
         rate = math.sqrt(self._survey(x, t, 0).totals.sum() * self._resolution) / hbar
+        rate += self._leverage.residual(x) / hbar
         if self._defects:
             occupations = self.generator.equation.turns.occupations(
                 self.reduced.occupations(x, self.generator.sizes)
@@ -117,8 +124,9 @@ class OpenDynamics:
         A member is listed once for each pair of states on which it is lacking.
         """
         repeats = min(self.generator.equation.states, 2 * self._problem.states)
-        survey = self._survey(x, t, (self.index_set.size // 2 + 64) * repeats)
-        return survey.members, survey.scores * self._resolution, float(survey.totals.sum()) * self._resolution
+        survey = self._survey(x, t, (most := self.index_set.size // 2 + 64) * repeats)
+        scores, total = survey.scores * self._resolution, float(survey.totals.sum()) * self._resolution
+        return self._leverage.added_to((survey.members, scores, total), x, most)
 
     def peak_time(self, first: float, last: float) -> float | None:
         """The time between these two at which G strays furthest from what it is at both, if it does."""
