@@ -74,6 +74,7 @@ class Dataset(NamedTuple):
     gain: Reals | float  # an error δ of ψ changes a value by up to gain · δ
     doubt: Reals | float  # an error that no rung would show: the start's, or that of the measuring itself
     is_bounded: bool  # whether the gain and ψ's estimate are both bounds, and not only sizes
+    hidden_share: float = 0.0  # as the space's
 
 
 class Estimate(NamedTuple):
@@ -97,7 +98,7 @@ def estimate(
 
     A value that is NaN has an infinite error. `is_by_size` says that `reached` comes from `finer_by_size`.
     """
-    values, gain, doubt, is_bounded = dataset
+    values, gain, doubt, is_bounded, hidden_share = dataset
     is_known, is_bounded = ~np.isnan(values), is_bounded and not is_by_size
     bound = np.where(is_known & is_bounded & (sum(reached) < 1), gain * sum(reached) + doubt, np.inf)
     if earlier is None or name not in rungs[-1].differences:
@@ -116,6 +117,8 @@ def estimate(
         trend = _trend(difference + noise, before + noise, fall, earlier_fall, falls.space)
         if is_by_size:  # values then wander from rung to rung, and two may agree far from the truth
             trend = max(_BY_SIZE / _SAFETY * trend, before)
+        # A faint part of ψ may be missing from every rung, while larger errors make the estimate fall.
+        hidden = 0.0 if is_by_size else gain * hidden_share * reached.space**2
         shape = np.maximum(_envelope(changes) / difference, _FLOOR) if difference else 1.0
         # Steps may shrink in some places and stay as they were in others, so part of their error is shared.
         # Where it fell by more than was asked, the steps are not the cause, and may be the same.
@@ -123,7 +126,7 @@ def estimate(
         shared = felt * sum(
             part * max(fall, due) ** _SHARED_POWER for part, fall, due in steps if fall <= _FINER
         )
-        errors = np.minimum(errors, trend * shape + shared + gain * sum(unseen) + doubt)
+        errors = np.minimum(errors, np.maximum(trend * shape, hidden) + shared + gain * sum(unseen) + doubt)
     errors = np.where(is_known, np.minimum(errors, bound), np.inf)
     return Estimate(errors, difference, Fineness(*(most * part for part in unseen)))
 

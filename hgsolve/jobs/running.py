@@ -260,7 +260,7 @@ class Run:
 
     def add_distribution(self, name: str) -> None:
         """Write a distribution that has no tolerance, with the error that follows from ψ's estimate."""
-        values, gain, doubt, _ = self.distribution(name)
+        values, gain, doubt, *_ = self.distribution(name)
         error = self.propagator.settled.estimate + self.inherited + self.further_error
         self.add_errors(name, np.broadcast_to(gain * error + doubt, values.shape))
 

@@ -373,3 +373,16 @@ def test_odd_spans_and_tolerances(keys):
 def test_a_tolerance_below_rounding_is_missed(run):
     outcome = run(DRIVEN | {"t_end": 0.5, "observable_tolerance": 1e-17})
     assert outcome.status == 3 and "the error of wave" in outcome.stderr
+
+
+def test_a_faint_wave_that_leaves_every_box_is_within_the_error():
+    """A well leaks by tunnelling, toward a detector that the first boxes do not reach."""
+    spec = {"dimension": 1, "potential": "x^2/2*exp(-(x^2/60)^2)", "initial": {"position": 1}, "t_end": 30}
+    spec |= {"observables": {"far": "1/(1 + exp(20 - x^2/20))"}, "output": {"every": 30}, "basis": "grid"}
+    result = hgsolve.run(spec | {"observable_tolerance": 1e-3})
+    x, k = np.arange(-600, 600) * 0.2, 2 * np.pi * np.fft.fftfreq(1200, 0.2)
+    kinetic = np.fft.ifft(k[:, None] ** 2 / 2 * np.fft.fft(np.eye(1200), axis=0), axis=0).real
+    energies, modes = np.linalg.eigh(kinetic + np.diag(x**2 / 2 * np.exp(-((x**2 / 60) ** 2))))
+    start = np.exp(-((x - 1) ** 2) / 2) * (0.2**2 / np.pi) ** 0.25
+    exact = abs(modes @ (np.exp(-30j * energies) * (start @ modes))) ** 2 @ (1 / (1 + np.exp(20 - x**2 / 20)))
+    assert abs(result.far[-1] - exact) <= result.error_far[-1]

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hgsolve.model.expression.enclosure import Enclosure, enclose
 from hgsolve.model.expression.evaluate import evaluate
+from hgsolve.model.expression.tree import Coordinate, Expr, Time
 from hgsolve.model.spec.problem import Problem
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.arrays import Reals
 
 _SAMPLES = 4096  # of the density, among which an observable's largest value is taken
+_FAR, _UNBOUNDED = 1e30, 1e10  # a coordinate, and a value that shows a function to have no bound
 
 
 def gain_of(name: str, problem: Problem, waves: Sequence[Wavefunction], energies: Reals) -> float:
@@ -55,7 +58,23 @@ def _largest_value(problem: Problem, name: str, wave: Wavefunction) -> float:
     for slot, function in operator.items():
         values = abs(evaluate(function, x, problem.t_start + times))
         size = float(np.max(values, where=np.isfinite(values), initial=0.0))
+        size = max(size, _bound_anywhere(function, problem))  # a detector may lie beyond the basis
         if not size:  # no point has met the region in which it acts
             size = 1.0 if function.axes else 0.0
         rows[slot.row] += size * math.prod(highest_momentum(problem, wave, axis) for axis in slot.momenta)
     return float(rows.max())
+
+
+def _bound_anywhere(function: Expr, problem: Problem) -> float:
+    """The largest size of a function that levels off far out, or else 0."""
+
+    def largest(far: float) -> float:
+        ranges: dict[Expr, list[float]] = {Coordinate(axis): [-far, far] for axis in function.axes}
+        ranges[Time()] = sorted((problem.t_start, problem.t_end))
+        cells = {
+            key: Enclosure.between(np.array([low]), np.array([high]), np.zeros((1, 1)))
+            for key, (low, high) in ranges.items()
+        }
+        return float(enclose(function, cells).largest[0])
+
+    return bound if (bound := largest(_FAR)) < 2 * largest(_FAR**0.5) and bound < _UNBOUNDED else 0.0

@@ -62,6 +62,7 @@ class GridSpace(RecordedSpace):
     `stuck` has the parts that the start has shown to be of no use to enlarge. `defers` is that of `Field`.
     """
 
+    hidden_share = 0.25  # its datasets converge so fast that a faint wave beyond the box is all that is left
     tail_share = 0.35  # its tails go on from grid to grid, and are charged only once
 
     def __init__(
