@@ -68,6 +68,7 @@ class OpenSpace(RecordedSpace):
     """
 
     parts, has_bound = (FUNCTIONS,), False
+    hidden_share = 0.25  # a weak bath may have no quantum in any rung
 
     def __init__(
         self, problem: Problem, generator: Generator, base: IndexSet, start: Purified, start_error: float

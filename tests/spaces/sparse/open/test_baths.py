@@ -59,6 +59,16 @@ def test_pure_dephasing(name, warmth, strength):
     assert_holds(result, "density_matrix", _coherent(decay), 1e-3, 1e-6)
 
 
+def test_a_weak_bath_does_not_hide_behind_a_strong_one_that_the_dataset_never_feels():
+    weak = f"3e-5*({DENSITIES['underdamped']})"
+    spec = _dephasing(weak, states=3, potential="ketbra(2, 2)", initial={"state": [1, 1, 1]})
+    spec["baths"]["other"] = {"coupling": "ketbra(3, 3)", "spectral_density": "0.3*w*exp(-w/3)"}
+    spec |= {"observables": {"a": "ketbra(1, 2) + ketbra(2, 1)"}, "observable_tolerance": {"a": 1e-5}}
+    result = hgsolve.run(spec)
+    decay = np.exp(-1j * result.time - line_shape(_function(weak), 0.0, result.time))
+    assert_holds(result, "a", 2 / 3 * decay.real, 1e-5, 1e-9)
+
+
 def test_two_baths_one_of_them_a_table_with_its_own_temperature(tmp_path):
     w = np.linspace(0, 20, 401)
     np.savetxt(tmp_path / "j.txt", np.column_stack([w, 0.2 * w * np.exp(-w)]))
