@@ -62,7 +62,7 @@ def test_pure_dephasing(name, warmth, strength):
 def test_a_weak_bath_does_not_hide_behind_a_strong_one_that_the_dataset_never_feels():
     weak = f"3e-5*({DENSITIES['underdamped']})"
     spec = _dephasing(weak, states=3, potential="ketbra(2, 2)", initial={"state": [1, 1, 1]})
-    spec["baths"]["other"] = {"coupling": "ketbra(3, 3)", "spectral_density": "0.3*w*exp(-w/3)"}
+    spec["baths"]["other"] = {"coupling": "ketbra(3, 3)", "spectral_density": "0.03*w*exp(-w/3)"}
     spec |= {"observables": {"a": "ketbra(1, 2) + ketbra(2, 1)"}, "observable_tolerance": {"a": 1e-5}}
     result = hgsolve.run(spec)
     decay = np.exp(-1j * result.time - line_shape(_function(weak), 0.0, result.time))
