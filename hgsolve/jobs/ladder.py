@@ -54,6 +54,7 @@ from hgsolve.spaces.starter import Computed
 _NEGLIGIBLE = 0.1  # of a dataset's tolerance
 _PRECISION = 0.03  # of the tightest tolerance, for what is measured on a state
 _SHARE = 0.3  # of a dataset's tolerance may go to an error that all rungs share, before that is tightened
+_MISFIT = 3.0  # times the square of the hierarchy's tolerance, for the baths' fits
 _MOST_RUNGS = 40
 
 
@@ -222,7 +223,9 @@ class Ladder:
         """
         if not self._rungs:
             return self._numerics.misfit
-        return max(min(asked.space**2, self._rungs[-1].reached.potential / 2), self._rungs[-1].negligible)
+        return max(
+            min(_MISFIT * asked.space**2, self._rungs[-1].reached.potential / 2), self._rungs[-1].negligible
+        )
 
     @property
     def _precision(self) -> float:

@@ -25,17 +25,33 @@ class Rational(NamedTuple):
 
 
 def ever_closer(z: Complexes, values: Complexes, weights: Reals) -> Iterator[Rational]:
-    """Fits of `values` (functions, points), with 0, 1, 2, … poles."""
-    rates = np.zeros(0, complex)
+    """Fits of `values` (functions, points), with 0, 1, 2, … poles.
+
+    Each begins with a real pole more than the last. A narrow peak draws no real poles to itself, so a pair at
+    the worst point of the fit before the last is tried too.
+    """
+    before, last = None, _with_rates(np.zeros(0, complex), z, values, weights)
     while True:
-        best = last = _with_rates(rates, z, values, weights)
-        for _ in range(_ROUNDS if len(rates) else 0):
-            before, last = last, _with_rates(_relocated(last.rates, z, values, weights), z, values, weights)
-            best = min(best, last, key=lambda fit: fit.misfits.max())
-            if abs(last.misfits.max() - before.misfits.max()) < _SETTLED * before.misfits.max():
-                break
-        yield best
-        rates = np.append(best.rates, 1.1 * abs(z[np.argmax(best.misfits)]))
+        yield last
+        starts = [np.append(last.rates, 1.1 * abs(z[np.argmax(last.misfits)]))]
+        if before and (worst := z[np.argmax(before.misfits)]).imag:
+            starts.append(np.append(before.rates, worst.real + 1j * abs(worst.imag) * np.array([1, -1])))
+        before, last = last, min((_settled(rates, z, values, weights) for rates in starts), key=_worst_misfit)
+
+
+def _worst_misfit(fit: Rational) -> float:
+    return float(fit.misfits.max())
+
+
+def _settled(rates: Complexes, z: Complexes, values: Complexes, weights: Reals) -> Rational:
+    """The best fit on the way, as these poles are moved again and again."""
+    best = last = _with_rates(rates, z, values, weights)
+    for _ in range(_ROUNDS):
+        before, last = last, _with_rates(_relocated(last.rates, z, values, weights), z, values, weights)
+        best = min(best, last, key=_worst_misfit)
+        if abs(_worst_misfit(last) - _worst_misfit(before)) < _SETTLED * _worst_misfit(before):
+            break
+    return best
 
 
 def _fractions(rates: Complexes, z: Complexes) -> Complexes:

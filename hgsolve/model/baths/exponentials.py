@@ -21,6 +21,7 @@ from hgsolve.runtime.arrays import Complexes, Reals
 from hgsolve.runtime.errors import blaming
 
 _MOST_EXPONENTIALS = 60
+_SAFETY = 3.0  # on the largest weighted misfit: under pure dephasing, ρ erred by up to 2.5 times that
 _PATIENCE = 6  # further exponentials that bring no gain, after which the fit is at its floor
 
 
@@ -92,7 +93,9 @@ def _fits(density: SpectralDensity, transitions: Transitions, blur: float) -> It
     for rates, residues, constants, misfits in islice(
         ever_closer(z, values, weights), _MOST_EXPONENTIALS + 1
     ):
-        yield Exponentials(rates, residues[0], residues[1], complex(*constants), float(misfits.max()))
+        yield Exponentials(
+            rates, residues[0], residues[1], complex(*constants), _SAFETY * float(misfits.max())
+        )
 
 
 def _first_within(best: Exponentials, further: Iterator[Exponentials], allowed: float) -> Exponentials:

@@ -243,7 +243,7 @@ class Numerics:
     max_rank: int | None = None
     chooses_basis: bool = False  # the spec leaves `basis` to the solver, and `fixed` only stands in for it
     observable_tolerance: dict[str, float] = field(default_factory=dict)  # by dataset
-    misfit: float = 0.1  # the most by which the fits of the baths may change ρ
+    misfit: float = 0.3  # the most by which the fits of the baths may change ρ
 
     @property
     def likely_tolerance(self) -> float | None:

@@ -211,7 +211,8 @@ class GridLevels(LevelSpace[GridSolution]):
             if self.wanted.distance and (parts := self._free(growth.parts_of(self.problem))):
                 return parts
             raise Exhausted(AT_FLOOR)
-        weights = urgency / np.maximum(solution.truncation, solution.floors)
+        # A level whose error comes from a guard that may overtake it gains nothing from its own parts.
+        weights = urgency / solution.errors
         costs = {
             part: float(max(weights * [own[part] for own in solution.parts])) for part in solution.parts[0]
         }

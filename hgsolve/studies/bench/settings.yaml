@@ -255,12 +255,12 @@ open_systems:
       t_end: 15
       output: {every: 0.2}
       observable_tolerance: {sz: 1.0e-3}
-    qutip: {misfit: 0.01, depth: 4}
-    check: {misfit: 0.002, depth: 5}
+    qutip: {misfit: 0.03, depth: 4}
+    check: {misfit: 0.006, depth: 5}
   - name: spin-strong-warm
     spec: {<<: *spin, parameters: {alpha: 0.5, bias: 1}, temperature: 1}
-    qutip: {misfit: 0.03, depth: 5}
-    check: {misfit: 0.015, depth: 6}
+    qutip: {misfit: 0.09, depth: 5}
+    check: {misfit: 0.045, depth: 6}
   - name: dimer
     spec: &exciton
       units: {energy: cm-1, time: fs}
