@@ -196,7 +196,7 @@ class Residual:
         waves = self._grid.to_waves(x)
         r, fine = self._residual(x, waves, t)
         left_out, levelled = self._left_out(fine, t)[0], self._levelled(x, t)
-        kinetic, unseen = self.mean_kinetic(waves), left_out**2 / self._beyond
+        kinetic, unseen = self.mean_kinetic(waves, 0.0), left_out**2 / self._beyond
         w, shift = self._first_order(waves, r + self._of_radii(waves) if self._coarse.radii else r)
         shift += unseen
         errors = {
@@ -326,11 +326,11 @@ class Residual:
         gains = 1 / np.sqrt(heights**2 + pace**2)
         return Cost(norm(missed * (pace * gains)) / self._problem.hbar, norm(missed * (heights * gains**2)))
 
-    def mean_kinetic(self, waves: Complexes) -> float:
-        """In a Coulomb field, the size of an eigenvalue is the kinetic energy."""
+    def mean_kinetic(self, waves: Complexes, least: float = 1e-6) -> float:
+        """In a Coulomb field, that is the size of an eigenvalue. `least` is a share of the highest."""
         density = squares(self._coarse.to_modes(waves))
         mean = float((abs(self._coarse.kinetic) * density).sum() / (density.sum() or 1.0))
-        return max(mean, 1e-6 * self._beyond)
+        return max(mean, least * self._beyond)
 
     @cached_property
     def _beyond(self) -> float:
