@@ -54,7 +54,7 @@ from hgsolve.spaces.starter import Computed
 _NEGLIGIBLE = 0.1  # of a dataset's tolerance
 _PRECISION = 0.03  # of the tightest tolerance, for what is measured on a state
 _SHARE = 0.3  # of a dataset's tolerance may go to an error that all rungs share, before that is tightened
-_MISFIT = 3.0  # times the square of the hierarchy's tolerance, for the baths' fits
+_FITS_SHARE = 0.5  # of a dataset's tolerance
 _MOST_RUNGS = 40
 
 
@@ -205,7 +205,7 @@ class Ladder:
             asked = first_fineness(self._spec.problem, numerics)
         notes = {"rung": len(self._rungs), "asked": asked, "is_halved": self._is_halved}
         return Setup(
-            replace(numerics, tolerance=asked.potential, misfit=self._misfit_for(asked)),
+            replace(numerics, tolerance=asked.potential, misfit=self._misfit),
             self._reason,
             Accuracy(asked.space, numerics.h, numerics.m, (asked.time, asked.lanczos), asked.potential),
             self._precision,
@@ -216,16 +216,15 @@ class Ladder:
             notes | {"whole_end": self._spec.problem.t_end, "start_tolerance": self._start_tolerance},
         )
 
-    def _misfit_for(self, asked: Fineness) -> float:
-        """The error allowed to the baths' fits, which enters the datasets in first order.
+    @property
+    def _misfit(self) -> float:
+        """The error allowed to the baths' fits.
 
-        It falls from rung to rung, so that the differences show it, until it is negligible.
+        Their differences show little of it, so it is added in full, and all rungs share good ones.
         """
-        if not self._rungs:
-            return self._numerics.misfit
-        return max(
-            min(_MISFIT * asked.space**2, self._rungs[-1].reached.potential / 2), self._rungs[-1].negligible
-        )
+        of_probabilities = _NEGLIGIBLE * min(self._wanted.values()) / 2
+        negligible = min(rung.negligible for rung in self._rungs) if self._rungs else of_probabilities
+        return _FITS_SHARE / _NEGLIGIBLE * min(negligible, of_probabilities)
 
     @property
     def _precision(self) -> float:

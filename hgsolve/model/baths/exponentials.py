@@ -7,7 +7,7 @@ changes ρ at the rate |A|² |ΔF|/ħ. The fit is weighted with that, so it is c
 it.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
@@ -67,41 +67,28 @@ def spectral_density(problem: Problem, name: str) -> SpectralDensity:
 _shared = lru_cache(maxsize=64)(SpectralDensity)  # each rung of a run asks for the same
 
 
-def exponentials(
-    baths: Sequence[tuple[SpectralDensity, Transitions]], allowed: float, negligible: float = 0.0
-) -> list[Exponentials]:
-    """For each bath, the fit with the fewest exponentials whose error is `allowed`, or else the best one.
-
-    A weaker bath is allowed less in proportion, down to what is `negligible`. Otherwise its fit would be the
-    same in every rung of a ladder, and its error would hide behind that of the strongest.
-    """
+def exponentials(baths: Sequence[tuple[SpectralDensity, Transitions]], allowed: float) -> list[Exponentials]:
+    """For each bath, the fit with the fewest exponentials whose error is `allowed`, or else the best one."""
     # The baths themselves shift and widen the levels, each for all the others too.
     shift = max((min(J.reorganisation_energy * own.strength, J.extent) for J, own in baths), default=0.0)
-    series = [_fits(density, own, density.resolution + shift + own.width) for density, own in baths]
-    whites = [next(fits) for fits in series]
-    strongest = max((white.error for white in whites), default=0.0) or 1.0
-    shares = (max(allowed * white.error / strongest, min(negligible, allowed)) for white in whites)
-    return list(map(_first_within, whites, series, shares))
+    return [_fit(density, own, density.resolution + shift + own.width, allowed) for density, own in baths]
 
 
-def _fits(density: SpectralDensity, transitions: Transitions, blur: float) -> Iterator[Exponentials]:
-    """With 0, 1, 2, … exponentials."""
+def _fit(density: SpectralDensity, transitions: Transitions, blur: float, allowed: float) -> Exponentials:
     unit, strength = density.resolution, transitions.strength
     energies = density.energies(float(transitions.energies.max()) + blur)
     weights = np.maximum(_felt(transitions, blur)(energies), strength / (1 + energies / unit)) / unit
     z, values = unit - 1j * energies, density.transforms(energies)
+    best, misses = None, 0
     for rates, residues, constants, misfits in islice(
         ever_closer(z, values, weights), _MOST_EXPONENTIALS + 1
     ):
-        yield Exponentials(
-            rates, residues[0], residues[1], complex(*constants), _SAFETY * float(misfits.max())
-        )
-
-
-def _first_within(best: Exponentials, further: Iterator[Exponentials], allowed: float) -> Exponentials:
-    misses = 0
-    while best.error > allowed and misses <= _PATIENCE and (fit := next(further, None)):
-        best, misses = (fit, 0) if fit.error < 0.9 * best.error else (best, misses + 1)
+        misses, error = misses + 1, _SAFETY * float(misfits.max())
+        if best is None or error < 0.9 * best.error:
+            best, misses = Exponentials(rates, residues[0], residues[1], complex(*constants), error), 0
+        if best.error <= allowed or misses > _PATIENCE:
+            break
+    assert best is not None
     return best
 
 

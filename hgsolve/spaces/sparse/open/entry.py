@@ -26,8 +26,6 @@ from hgsolve.spaces.sparse.saved import read_set
 from hgsolve.spaces.sparse.start import projected, start_in, starting_set
 from hgsolve.spaces.starter import Computed
 
-_NEGLIGIBLE = 0.02  # of the tightest tolerance, for the fits of weak baths
-
 
 def start(problem: Problem, numerics: Numerics, computed: Computed | None) -> OpenSpace:
     """The first space of a run. `problem` has the ancillas of a thermal start, which ρ does without."""
@@ -73,8 +71,7 @@ def _fits(model: Model, start: Purified) -> list[Exponentials]:
         (spectral_density(problem, name), transitions(model, start, bath.couplings))
         for name, bath in problem.baths.items()
     ]
-    negligible = _NEGLIGIBLE * min(model.numerics.observable_tolerance.values(), default=0.0)
-    return exponentials(baths, *(each / (len(baths) or 1) for each in (model.numerics.misfit, negligible)))
+    return exponentials(baths, model.numerics.misfit / (len(baths) or 1))
 
 
 def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> SpacePlan:
