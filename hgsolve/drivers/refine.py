@@ -75,6 +75,7 @@ class Dataset(NamedTuple):
     doubt: Reals | float  # an error that no rung would show: the start's, or that of the measuring itself
     is_bounded: bool  # whether the gain and ψ's estimate are both bounds, and not only sizes
     hidden_share: float = 0.0  # as the space's
+    has_fit: bool = False  # whether the part `potential` is a fit of baths, of which differences show little
 
 
 class Estimate(NamedTuple):
@@ -98,7 +99,7 @@ def estimate(
 
     A value that is NaN has an infinite error. `is_by_size` says that `reached` comes from `finer_by_size`.
     """
-    values, gain, doubt, is_bounded, hidden_share = dataset
+    values, gain, doubt, is_bounded, hidden_share, has_fit = dataset
     is_known, is_bounded = ~np.isnan(values), is_bounded and not is_by_size
     bound = np.where(is_known & is_bounded & (sum(reached) < 1), gain * sum(reached) + doubt, np.inf)
     if earlier is None or name not in rungs[-1].differences:
@@ -106,6 +107,7 @@ def estimate(
     changes = np.where(is_known, np.nan_to_num(abs(values - earlier), nan=np.inf, posinf=np.inf), 0.0)
     difference, last = float(changes.max()), rungs[-1]
     falls = _falls(reached, last.reached)
+    falls = falls._replace(potential=1.0) if has_fit else falls
     unseen = Fineness(*(part * (fall > _FINER) for part, fall in zip(reached, falls, strict=True)))
     size, most = (float(np.max(abs(each) * is_known, where=is_known, initial=0.0)) for each in (values, gain))
     errors = changes + last.errors[name]  # it is no worse than the rung before

@@ -39,12 +39,11 @@ def datasets_of(run: Run, problem: Problem, names: Iterable[str], last: Wavefunc
             is_bounded = name not in (*problem.observables, "energy", "momentum")
             dataset = Dataset(run.writer.columns([name])[name], gain, doubt, is_bounded)
         is_bounded = dataset.is_bounded and run.space.has_bound
-        datasets[name] = Dataset(
-            dataset.values,
-            dataset.gain,
-            dataset.doubt + dataset.gain * shared,
-            is_bounded,
-            run.space.hidden_share,
+        datasets[name] = dataset._replace(
+            doubt=dataset.doubt + dataset.gain * shared,
+            is_bounded=is_bounded,
+            hidden_share=run.space.hidden_share,
+            has_fit=bool(problem.baths),
         )
     return datasets
 

@@ -87,6 +87,6 @@ class Meter:
         if not is_good and not any(f"`{name}`" in warning for warning in self.warnings):
             size = f"about {doubt:.0e}" if doubt < np.inf else "unknown"
             self.warnings.append(
-                f"`{name}` is too rough, on too many axes, to be as accurate as ψ; its own error is {size}"
+                f"`{name}` cannot be integrated as accurately as ψ is known; its own error is {size}"
             )
         self.doubts[name] = max(self.doubts.get(name, 0.0), doubt)
