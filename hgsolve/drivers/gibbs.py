@@ -88,7 +88,7 @@ def gibbs_state(
 
     It has about this `accuracy` after its errors have been magnified by the `gains`.
     """
-    source = problem.initial.surface or replace(problem.isolated(), observables={})
+    source = replace(problem.of_start(), observables={})
     source = replace(source, initial=replace(source.initial, apply=problem.initial.apply))
     if numerics.basis == "grid":
         groups = [(tuple(range(problem.dimension)), source)]

@@ -134,6 +134,10 @@ class Problem:
         """The problem of the Hermitian H alone: without absorbers, kicks, jump operators and baths."""
         return replace(self, absorbers={}, absorbing_operators={}, kicks={}, lindblad={}, baths={})
 
+    def of_start(self) -> "Problem":
+        """The problem whose levels an eigenstate or a thermal start is made of."""
+        return self.initial.surface or self.isolated()
+
     def absorber(self, name: str) -> Operator:
         """The operator W of one absorber, whether it is a plain function or not."""
         plain = {Slot(state, state): self.absorbers[name] for state in range(self.states)}

@@ -64,7 +64,7 @@ def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> Spa
     if runs and problem.initial.type != "eigenstate":
         grid, obstacle = first_grid(start_of(problem, numerics, computed), problem, numerics)
     else:
-        surface, count = problem.initial.surface or problem, (problem.initial.level or 0) + 1
+        surface, count = problem.of_start(), (problem.initial.level or 0) + 1
         grid, obstacle = grid_for_levels(surface, numerics, Wanted(count, numerics.energy_tolerance)), None
         growth.require_room(grid, problem, numerics)
     return SpacePlan(

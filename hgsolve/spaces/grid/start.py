@@ -68,7 +68,7 @@ class GridStarter(Starter):
     def levels(self, wanted: Wanted) -> LevelSpace[Any]:
         from hgsolve.spaces.grid.levels import GridLevels  # few runs need the level search
 
-        return GridLevels(self._problem.initial.surface or self._problem, self._numerics, wanted, None)
+        return GridLevels(self._problem.of_start(), self._numerics, wanted, None)
 
     def closed_form(self, accuracy: float) -> Computed:
         grid, x, error = self._sampled(_closed_form(kinds.without_apply(self._problem), accuracy), accuracy)

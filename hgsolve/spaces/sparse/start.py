@@ -40,7 +40,7 @@ class SparseStarter(Starter):
 
     def levels(self, wanted: Wanted) -> LevelSpace[Any]:
         still = Frame.at_rest(self._frame.axes, self._frame.center, self._frame.scale)
-        return levels_in(self._problem.initial.surface or self._problem, self._numerics, still, wanted, None)
+        return levels_in(self._problem.of_start(), self._numerics, still, wanted, None)
 
     def closed_form(self, accuracy: float) -> Computed:
         state = start_in(without_apply(self._problem), self._numerics, self._frame, None)

@@ -72,7 +72,7 @@ class TrainStarter(Starter):
         from hgsolve.spaces.tensor.levels import TrainLevels  # few runs need the level search
 
         surface = self._problem.initial.surface
-        own = Model(surface or self._problem, self._model.numerics, self._frame, at=self._problem.t_start)
+        own = Model(self._problem.of_start(), self._model.numerics, self._frame, at=self._problem.t_start)
         return TrainLevels(own, site_order(own) if surface else self._order, wanted, None)
 
     def closed_form(self, accuracy: float) -> Computed:

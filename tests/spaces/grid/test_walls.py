@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import yaml
+from scipy.optimize import brentq
 
 import hgsolve
 from hgsolve.spaces.grid.splitting import _phases
@@ -50,3 +51,18 @@ def test_collinear_hydrogen_exchange(cases):
     )
     assert reacted[[0, 4, 20, 32]] == pytest.approx([0.934, 0.894, 0.719, 0.466], abs=0.02)
     assert abs(reacted[18] - 0.862) <= errors[18]
+
+
+@pytest.mark.parametrize(
+    ("depth", "half_width", "levels", "wanted"), [(10, 1, 3, 1e-5), (100, 0.005, 1, 1e-3)]
+)
+def test_every_bound_level_of_a_square_well_although_the_guards_are_unbound(
+    depth, half_width, levels, wanted
+):
+    def mismatch(k, n):
+        return k * half_width + np.arcsin(k / np.sqrt(2 * depth)) - (n + 1) * np.pi / 2
+
+    exact = [brentq(mismatch, 0, np.sqrt(2 * depth), (n,), 1e-14) ** 2 / 2 - depth for n in range(levels)]
+    spec = {"dimension": 1, "potential": f"-{depth}*step({half_width} - abs(x - 0.123))"}
+    result = hgsolve.eigen(spec | {"energy_tolerance": wanted}, levels=levels)
+    assert (abs(result.energies - exact) <= result["errors"]).all() and result["errors"].max() <= wanted

@@ -54,3 +54,16 @@ def test_a_negative_kinetic_energy_runs_backward(basis):
     found, exact = hgsolve.run(OSCILLATOR | mirrored), hgsolve.run(OSCILLATOR | forward | {"t_end": -3})
     assert found.error_estimate[-1] <= 1e-4
     assert found.wave().distance(exact.wave()) <= 2e-4
+
+
+@pytest.mark.parametrize("basis", ["fixed", "grid"])
+def test_an_eigenstate_start_is_that_of_h_without_an_absorber_that_overlaps_it(basis):
+    spec = {"dimension": 1, "potential": "x^2/2", "absorbers": {"near": "1 + tanh(x - 1)"}, "basis": basis}
+    result = hgsolve.run(spec | {"initial": {"type": "eigenstate"}, "t_end": 0.1, "tolerance": 1e-6})
+    assert (result.energy[0], result.position[0, 0]) == pytest.approx((0.5, 0), abs=1e-6)
+
+
+def test_an_eigenstate_start_of_states_alone_ignores_a_sink():
+    spec = {"states": 2, "potential": [[0, 1], [1, 0]], "absorbers": {"sink": "ketbra(2, 2)"}}
+    result = hgsolve.run(spec | {"initial": {"type": "eigenstate"}, "t_end": 0.1, "tolerance": 1e-6})
+    assert result.populations[0] == pytest.approx([0.5, 0.5], abs=1e-9)

@@ -59,6 +59,27 @@ def test_pure_dephasing(name, warmth, strength):
     assert_holds(result, "density_matrix", _coherent(decay), 1e-3, 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("density", "warmth", "end", "tolerance"),
+    [
+        ("0.02*w/(w^2 + 0.25)", 0.05, 3, 0.03),  # three loose rungs would have nearly the same fit
+        ("0.05*w/(w^2 + 1) + 0.13*w/((w^2 - 36)^2 + 0.01*w^2)", 0, 3, 3e-3),
+        (
+            "0.1*w/(w^2 + 1) + 0.002*w/((w^2 - 9)^2 + 0.0025*w^2)",
+            0.2,
+            30,
+            1e-2,
+        ),  # no real pole finds the peak
+    ],
+)
+def test_the_error_covers_a_rough_fit(density, warmth, end, tolerance):
+    spec = _dephasing(density, warmth, t_end=end, observable_tolerance={"density_matrix": tolerance})
+    spec["baths"]["solvent"]["coupling"], spec["output"] = [[0.5, 0], [0, -0.5]], {"every": end / 10}
+    result = hgsolve.run(spec)
+    decay = np.exp(-1j * result.time - line_shape(_function(density), warmth, result.time).real)
+    assert_holds(result, "density_matrix", _coherent(decay), tolerance, 1e-6)
+
+
 def test_a_weak_bath_does_not_hide_behind_a_strong_one_that_the_dataset_never_feels():
     weak = f"3e-5*({DENSITIES['underdamped']})"
     spec = _dephasing(weak, states=3, potential="ketbra(2, 2)", initial={"state": [1, 1, 1]})
