@@ -139,9 +139,12 @@ def _first_space(model: Model, order: list[int], start: Start) -> TrainSpace:
         .tolist()
     )
     least = min(_LEAST_RANK if is_free else math.inf, limits.rank)
-    ranks = trains.feasible([int(max(rank, least)) for rank in trains.ranks(start.cores)], sizes)
+    own, cores = trains.ranks(start.cores), trains.with_sizes(start.cores, sizes)
+    ranks = trains.feasible([int(max(rank, least)) for rank in own], sizes)
     ceiling = growth.Ceiling.above(ranks, sizes) if numerics.observable_tolerance else growth.Ceiling()
-    space = TrainSpace(model, order, start, trains.with_sizes(start.cores, sizes), ranks, sizes, ceiling)
+    space = TrainSpace(model, order, start, cores, ranks, sizes, ceiling)
+    if is_free and space.keeps_product(cores):  # empty directions would only spoil steps that are exact
+        space = TrainSpace(model, order, start, cores, own, sizes, ceiling, space)
     channels = space.operator.channels
     what = (
         f"a train of rank {max(ranks, default=1)} under an operator with {max(channels, default=0) + 2} bonds"

@@ -12,6 +12,7 @@ from hgsolve.model.operators.model import Model
 from hgsolve.model.spec.problem import Operator
 from hgsolve.model.timeline import between
 from hgsolve.numerics import trains
+from hgsolve.numerics.integrator import ROUNDING
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.results.wavefunctions.train import TrainWave
 from hgsolve.runtime.arrays import Complexes, Reals
@@ -99,6 +100,13 @@ class TrainSpace(RecordedSpace):
                 limits[part] = Obstacle("key", key if largest < most.rank else "max_rank")
         return limits
 
+    def keeps_product(self, cores: trains.Train) -> bool:
+        """Whether this is a product of one-axis states, which no term of H would entangle."""
+        if max(trains.ranks(cores), default=1) > 1:
+            return False
+        found = residual(cores, self.operator, self._terms.largest_weights)
+        return math.sqrt(found.ranks.sum()) <= ROUNDING * (abs(found.energy) + found.spread)
+
     def exceeding(self, wave: Wavefunction) -> "TrainSpace":
         """A train with more functions and higher ranks than the coarser run came to need."""
         if not isinstance(wave, TrainWave):
@@ -106,7 +114,8 @@ class TrainSpace(RecordedSpace):
         had, needed = trains.ranks(wave.cores), dict(zip(wave.order, trains.sizes(wave.cores), strict=True))
         more = [needed[axis] + 1 for axis in self._order]
         sizes = np.maximum(self.sizes, np.minimum(more, self._most.sizes)).tolist()
-        wider = np.minimum(np.add(had, _WIDER), self._most.rank)
+        is_product = max([*had, *self.ranks], default=1) == 1  # as `keeps_product` has foreseen
+        wider = np.minimum(np.add(had, _WIDER * (not is_product)), self._most.rank)
         ranks = trains.feasible(np.maximum(self.ranks, wider).astype(int).tolist(), sizes)
         return self._with(ranks, sizes, growth.Ceiling.above([*had, *self.ranks], [*needed.values()]))
 

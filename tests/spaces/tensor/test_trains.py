@@ -191,3 +191,16 @@ def test_more_levels_than_the_first_site_has_functions(count):
     spec = {"dimension": 1, "states": 2, "potential": [["x^2/2", "0.7*p1"], ["0.7*p1", "x^2/2"]]}
     found = hgsolve.eigen(spec | {"basis": "tensor", "energy_tolerance": 1e-6}, count)
     assert found.energies == pytest.approx(np.arange(count) // 2 + 0.5 - 0.7**2 / 2, abs=1e-6)
+
+
+def test_modes_that_are_displaced_on_one_state_stay_a_product():
+    w = np.linspace(0.5, 2, 6)
+    potential = "sum(w[l]*x[l]^2/2 + 0.5*w[l]*x[l]*ketbra(2, 2), l, 1, N)"
+    spec = {"dimension": 6, "states": 2, "parameters": {"w": w.tolist()}, "frequencies": w.tolist()}
+    spec |= {"potential": potential, "initial": {"state": 2}, "t_end": 10, "output": {"every": 1}}
+    with pytest.warns(UserWarning, match="half of the time"):
+        result = hgsolve.run(spec | {"observable_tolerance": {"autocorrelation": 1e-7}})
+    turns = np.outer(result.time, w)
+    exact = np.exp((0.125 * (np.exp(-1j * turns) - 1 + 1j * turns) - 0.5j * turns).sum(axis=1))
+    assert (abs(result.autocorrelation - exact) <= result.error_autocorrelation).all()
+    assert result.error_autocorrelation.max() <= 1e-7 and np.nanmax(result.rank) == 1
