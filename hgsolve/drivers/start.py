@@ -20,6 +20,7 @@ _WITHOUT_TOLERANCE = 1e-8  # the accuracy of the start
 _SOURCE_SHARE, _HOLDING_SHARE = 0.5, 0.01  # of that accuracy
 _REFINEMENT, _FINEST, _MOST_SOURCES = 30.0, 1e-13, 8  # of the sources for `apply`, one after another
 _DIVERGING = 2.0  # times the error of the try before
+_LOST = 0.2  # an error of an image, from which its noise has to fall for a further try
 _THERMAL_SLACK = 5.0  # times its accuracy, from which a Gibbs state is worth building again
 _DARK = 1e6  # by which the weights reach further, after `apply` has left nothing of those so far
 
@@ -154,7 +155,8 @@ def _converged_image(starter: Starter, sources: Iterator[Computed], accuracy: fl
         # Where convergence is slow, the finer image may err by as much as the two differ, and more.
         last = result(better, finer, max(2 * _distance_up_to_phase(image.wave, finer.wave), better.error))
         # A larger basis reaches further out, where a steep `apply` makes more of its noise.
-        is_diverging = best is not first and last.error > _DIVERGING * best.error
+        is_noise = last.error > _LOST and finer.gain * better.error > image.gain * source.error
+        is_diverging = is_noise or (best is not first and last.error > _DIVERGING * best.error)
         best = last if best is first or last.error < best.error else best
         if best.error <= accuracy or is_diverging:
             break
