@@ -33,7 +33,7 @@ _FLOOR = 0.5  # of a dataset's largest difference, below which no entry's own is
 _WINDOW = 0.1  # of the rows: two curves cross, so a difference counts for its neighbours too
 _FELT = 5.0  # times a dataset's values is about 2‖Aψ‖, where the gain stands for the largest A
 _LEAST_FELT = 0.02  # of the gain, for values that vanish by a symmetry which the errors lack
-_FAINT, _FAINT_SHARE = 0.01, 0.25  # values below this share of their gain have that `hidden_share` at least
+_FAINT, _FAINT_SHARE = 0.02, 0.25  # values below this share of their gain have that `hidden_share` at least
 _ROUNDING = 1e-12  # of a dataset's values
 
 _LEAST_STRIDE, _MOST_STRIDE = 2.5, 40.0  # by which the tolerance falls from one rung to the next
