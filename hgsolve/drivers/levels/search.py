@@ -53,6 +53,7 @@ class Levels:
     spurious: Array  # which levels exist only because the potential is unbounded below
     waves: Sequence[Wavefunction]  # normalised
     obstacle: str | None = None  # why the space stopped growing short of the tolerance
+    is_unbound: bool = False  # whether that is because V does not bind them all
 
 
 class _Step(NamedTuple):
@@ -145,7 +146,8 @@ class Search:
         columns = solution.energies, solution.residuals, solution.errors, distances, solution.spurious
         energies, residuals, errors, distances, spurious = (column[: self._count] for column in columns)
         waves = [solution.wave(level) for level in asked]
-        return Levels(energies, residuals, errors, distances, spurious, waves, self._obstacle)
+        is_unbound = bool(self._obstacle and (solution.sinking or self._unbound(solution)))
+        return Levels(energies, residuals, errors, distances, spurious, waves, self._obstacle, is_unbound)
 
     @property
     def _goal(self) -> Goal:

@@ -31,7 +31,7 @@ class LevelPopulations:
         numerics = replace(numerics, basis=basis, energy_tolerance=None, tolerance=accuracy)
         found = lowest_levels(basis, problem.isolated(), numerics, count, monitor, _SHARE * accuracy)
         is_lost = found.spurious | ~(found.distances < 0.5)
-        if is_lost.any() or "unbound" in (found.obstacle or ""):
+        if is_lost.any() or found.is_unbound:
             cause = (
                 f"not all of these {count} levels were found: {found.obstacle or 'the basis is too small'}"
             )
