@@ -33,7 +33,6 @@ _FLOOR = 0.5  # of a dataset's largest difference, below which no entry's own is
 _WINDOW = 0.1  # of the rows: two curves cross, so a difference counts for its neighbours too
 _FELT = 5.0  # times a dataset's values is about 2‖Aψ‖, where the gain stands for the largest A
 _LEAST_FELT = 0.02  # of the gain, for values that vanish by a symmetry which the errors lack
-_FAINT, _FAINT_SHARE = 0.02, 0.25  # values below this share of their gain have that `hidden_share` at least
 _ROUNDING = 1e-12  # of a dataset's values
 
 _LEAST_STRIDE, _MOST_STRIDE = 2.5, 40.0  # by which the tolerance falls from one rung to the next
@@ -75,7 +74,9 @@ class Dataset(NamedTuple):
     gain: Reals | float  # an error δ of ψ changes a value by up to gain · δ
     doubt: Reals | float  # an error that no rung would show: the start's, or that of the measuring itself
     is_bounded: bool  # whether the gain and ψ's estimate are both bounds, and not only sizes
-    hidden_share: float = 0.0  # as the space's
+    hidden_share: float = (
+        0.0  # of the gain times the square of the space's error, below which none is believed
+    )
     has_fit: bool = False  # whether the part `potential` is a fit of baths, of which differences show little
 
 
@@ -121,9 +122,7 @@ def estimate(
         if is_by_size:  # values then wander from rung to rung, and two may agree far from the truth
             trend = max(_BY_SIZE / _SAFETY * trend, before)
         # A faint part of ψ may be missing from every rung, while larger errors make the estimate fall.
-        # A dataset that is faint itself is measured just where ψ's error lies.
-        share = max(hidden_share, _FAINT_SHARE * (size < _FAINT * most))
-        hidden = 0.0 if is_by_size else gain * share * reached.space**2
+        hidden = 0.0 if is_by_size else gain * hidden_share * reached.space**2
         shape = np.maximum(_envelope(changes) / difference, _FLOOR) if difference else 1.0
         # Steps may shrink in some places and stay as they were in others, so part of their error is shared.
         # Where it fell by more than was asked, the steps are not the cause, and may be the same.

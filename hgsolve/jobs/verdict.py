@@ -9,12 +9,14 @@ from hgsolve.drivers import advice
 from hgsolve.drivers.measure.gains import gain_of
 from hgsolve.drivers.refine import FINEST, Dataset, Estimate, Fineness, Rung
 from hgsolve.jobs.running import Run
+from hgsolve.model.expression.features import has_edges
 from hgsolve.model.spec.problem import Numerics, Problem
 from hgsolve.results.wavefunctions.base import Wavefunction
 from hgsolve.runtime.arrays import Reals
 
 _CULPRIT = 0.01  # of the largest error that stays, from which another is named
 _HIERARCHY_WORK = 10  # times its present work is what a hierarchy counts for, since it grows steeply
+_WITH_EDGES = 0.25  # the `hidden_share` of an observable with a jump, whose values wander from rung to rung
 _INEXACT_START = "the start cannot be computed more exactly"
 _DOUBTS = {  # by dataset, why it may be uncertain however good the run is
     "scattering_probability": "part of the packet is still on its way at t_end, so a later t_end shrinks it",
@@ -39,10 +41,11 @@ def datasets_of(run: Run, problem: Problem, names: Iterable[str], last: Wavefunc
             is_bounded = name not in (*problem.observables, "energy", "momentum")
             dataset = Dataset(run.writer.columns([name])[name], gain, doubt, is_bounded)
         is_bounded = dataset.is_bounded and run.space.has_bound
+        has_jump = any(map(has_edges, problem.observables.get(name, {}).values()))
         datasets[name] = dataset._replace(
             doubt=dataset.doubt + dataset.gain * shared,
             is_bounded=is_bounded,
-            hidden_share=run.space.hidden_share,
+            hidden_share=max(run.space.hidden_share, _WITH_EDGES * has_jump),
             has_fit=bool(problem.baths),
         )
     return datasets

@@ -205,7 +205,7 @@ class RecordedSpace(Space):
 
     warnings: Sequence[str] = ()  # the job passes each text on once
     has_bound = True  # whether its estimate is a bound on the state's error, and not only a measure of it
-    hidden_share = 0.02  # of the square of its estimate: the most probability that it may miss altogether
+    hidden_share = 0.005  # of the square of its estimate: the most probability that it may miss altogether
     applied_norm: float | None = None  # ‖A ψ‖ for `initial.apply`, by which the start was divided
     source_energy: float | None = None  # that of the eigenstate from which the start was made
 

@@ -59,14 +59,3 @@ def test_steps_that_were_not_asked_to_shrink_are_charged_although_their_estimate
         rungs.append(Rung(asked, reached, 1.0, 1e-12, {"a": found.difference}, {"a": found.errors.max()}))
         earlier = values
     assert (found.errors >= 2e-9).all()
-
-
-def test_a_faint_dataset_that_wanders_is_covered_by_the_square_of_the_estimate():
-    """The figures are those of a step function in the tail of a train."""
-    rungs, earlier = [], None
-    for space, error in ((0.16, 2.5e-4), (0.055, -1e-5), (0.029, 3.7e-5), (0.011, 5.2e-5)):
-        values, reached = np.array([0.021 + error]), Fineness(space, 0, 0, 0)
-        found = estimate("a", Dataset(values, 2.0, 0.0, False), earlier, reached, reached, rungs)
-        rungs.append(Rung(reached, reached, 1.0, 1e-12, {"a": found.difference}, {"a": found.errors.max()}))
-        earlier = values
-    assert found.errors[0] >= 5.2e-5

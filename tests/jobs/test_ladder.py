@@ -17,6 +17,9 @@ from hgsolve.model.spec import load_spec
 from hgsolve.results.storage.checkpoint import read_checkpoint
 from hgsolve.runtime.errors import InputError, RunError
 from hgsolve.runtime.monitor import Monitor
+from hgsolve.studies.estimate.random_cases import random_case
+from hgsolve.studies.estimate.reference import reference_of
+from hgsolve.studies.estimate.study import observed_rows
 
 DRIVEN = {
     "dimension": 1,
@@ -386,3 +389,9 @@ def test_a_faint_wave_that_leaves_every_box_is_within_the_error():
     start = np.exp(-((x - 1) ** 2) / 2) * (0.2**2 / np.pi) ** 0.25
     exact = abs(modes @ (np.exp(-30j * energies) * (start @ modes))) ** 2 @ (1 / (1 + np.exp(20 - x**2 / 20)))
     assert abs(result.far[-1] - exact) <= result.error_far[-1]
+
+
+def test_an_observable_with_a_jump_is_covered_although_its_values_wander():
+    case = random_case(249)
+    rows = observed_rows(case, reference_of(case), case.observable_tolerances)
+    assert [row["verdict"] for row in rows] == ["holds", "holds"]
