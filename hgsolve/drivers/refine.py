@@ -26,7 +26,8 @@ _SAFETY, _MOST_RATIO = 2.0, 0.83  # of ρ. At the most, the error is ten times t
 _BY_SIZE = 1.5  # in place of that safety, where the difference before is a floor as well
 _LEAST_POWER = 0.3  # of ψ's estimate: an error is believed to fall below the last difference only by this
 _ACCIDENT = 0.2  # of what the difference before leaves in first order
-_SHARED_POWER = 1.5  # of the fall of the steps' bound: so much of it may be an error that did not fall
+_SHARED_POWER = 0.75  # of the fall of the steps' bound: so much of it may be an error that did not fall
+_LANCZOS_POWER = 1.5  # the same for the exponentials, whose errors differ from space to space
 _BARELY = 8.0  # times the square of its fall: a space that is barely finer may well have the same error
 _CAUSE = 0.1  # of a difference: a part whose bound is below this has not caused it
 _FLOOR = 0.5  # of a dataset's largest difference, below which no entry's own is believed
@@ -126,10 +127,9 @@ def estimate(
         shape = np.maximum(_envelope(changes) / difference, _FLOOR) if difference else 1.0
         # Steps may shrink in some places and stay as they were in others, so part of their error is shared.
         # Where it fell by more than was asked, the steps are not the cause, and may be the same.
-        steps = list(zip(reached, falls, _falls(asked, last.asked), strict=True))[2:4]
-        shared = felt * sum(
-            part * max(fall, due) ** _SHARED_POWER for part, fall, due in steps if fall <= _FINER
-        )
+        of_time = max(falls.time, _falls(asked, last.asked).time) ** _SHARED_POWER * (falls.time <= _FINER)
+        of_lanczos = falls.lanczos**_LANCZOS_POWER * (falls.lanczos <= _FINER)
+        shared = felt * (reached.time * of_time + reached.lanczos * of_lanczos)
         errors = np.minimum(errors, np.maximum(trend * shape, hidden) + shared + gain * sum(unseen) + doubt)
     errors = np.where(is_known, np.minimum(errors, bound), np.inf)
     return Estimate(errors, difference, Fineness(*(most * part for part in unseen)))

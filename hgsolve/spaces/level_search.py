@@ -110,6 +110,11 @@ class Solution(ABC):
         return errors
 
     @property
+    def truncation_by_part(self) -> Reals:
+        """`truncation` as (parts, levels), for a space that can tell apart what it lacks."""
+        return self.truncation[None]
+
+    @property
     @abstractmethod
     def size(self) -> int:
         """The number of functions, of points, or of a train's entries."""

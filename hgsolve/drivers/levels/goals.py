@@ -95,11 +95,13 @@ def distance(solution: Solution, level: int) -> float:
 def _admixtures(solution: Solution, level: int) -> tuple[Reals, float]:
     """How much of each other level truncation mixes into this one, and how much the floor does in all.
 
-    What the space lacks couples two levels by at most the geometric mean of what it does to each.
+    Each part that the space lacks couples two levels by at most the geometric mean of what it does to each.
     """
-    energies, truncation = solution.energies, solution.truncation
+    energies, parts = solution.energies, solution.truncation_by_part
     gaps = np.where(partners(solution, level) | solution.spurious, np.inf, abs(energies - energies[level]))
     gaps[level] = np.inf
     # A level further up cannot be mixed in by more than the error of this one's energy pays for.
-    others = np.where(energies > energies[level], np.minimum(truncation, gaps), truncation)
-    return np.sqrt(others * truncation[level]) / gaps, float(solution.floors[level] / gaps.min())
+    others = np.where(energies > energies[level], np.minimum(parts, gaps), parts)
+    return np.sqrt(others * parts[:, level, None]).sum(axis=0) / gaps, float(
+        solution.floors[level] / gaps.min()
+    )

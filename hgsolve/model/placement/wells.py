@@ -16,6 +16,7 @@ from hgsolve.model.expression.singularities import find_singularity
 from hgsolve.model.expression.tree import ZERO, Constant, Coordinate, add, multiply, power
 from hgsolve.model.placement.classical import ADIABATIC, ClassicalEnergy
 from hgsolve.model.placement.cuts import Cuts
+from hgsolve.model.placement.troughs import troughs
 from hgsolve.model.spec.problem import Problem
 from hgsolve.model.spec.spherical import remedy_for_pole
 from hgsolve.runtime.arrays import Array, Integers, Reals
@@ -136,6 +137,7 @@ class _WellSearch:
         self._adiabatic = ADIABATIC if problem.states > 1 else 0
 
     def run(self) -> Landscape:
+        self._add_troughs()
         starts, states = self._scattered()
         kicked: list[int] = []
         dimension = self._problem.dimension
@@ -153,6 +155,12 @@ class _WellSearch:
                 return Landscape([self._well(self._order()[0])], True)
         wells = map(self._well, self._order()[:_MOST_WELLS])
         return Landscape(sorted(wells, key=lambda well: well.bottom), False)
+
+    def _add_troughs(self) -> None:
+        lines, reach = np.unique([self._origin, 0 * self._origin], axis=0), _FURTHEST * self._units
+        found = [point for line in lines for point in troughs(self._problem, self._energy, line, reach)]
+        if len(points := np.array(found[: 4 * _MOST_WELLS])):
+            self._add(points, self._energy.amplitudes(points, np.full(len(points), self._adiabatic)))
 
     def _scattered(self) -> tuple[Reals, Integers]:
         """Starts at all distances, and their electronic states."""

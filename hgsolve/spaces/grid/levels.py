@@ -54,6 +54,7 @@ _SAFETY = (
     2.0  # where a vector's error falls only as a power of the spacing, it is about as large as its change
 )
 _GAIN_SAFETY, _MOST_GAIN = 1.5, 10.0
+_GUARD_MARGIN = 0.1  # of a guard's way down to the levels asked for
 _IMAGES = 16  # under an observable, that are held at once
 _LOBE = 0.4  # of the largest value of an eigenfunction
 
@@ -69,6 +70,11 @@ class GridSolution(Solution):
     @property
     def size(self) -> int:
         return self.grid.size
+
+    @property
+    def truncation_by_part(self) -> Reals:
+        parts = np.array([list(own.values()) for own in self.parts]).T + 1e-300
+        return parts / parts.sum(axis=0) * self.truncation
 
     @property
     def is_long(self) -> bool:
@@ -254,6 +260,7 @@ class GridLevels(LevelSpace[GridSolution]):
         for vector in pairs.vectors:
             self.pause(f"{grid.size:,} points, estimating errors")
             parts.append(residual.level_errors(vector.reshape(hamiltonian.shape).astype(complex), t))
+        _cap_guards(parts, pairs.values, count, residual.height_of_ends(t))
         headroom = np.maximum(pairs.values[-1] - pairs.values, self.gap)
         floors = _ROUNDING * (max(scale, hamiltonian.kinetic.max()) + abs(pairs.values))
         gains = _gains(earlier, pairs.values + floors, parts)
@@ -364,6 +371,20 @@ def _seen_at(hamiltonian: GridHamiltonian, wavenumbers: Reals) -> tuple[Reals, R
 
 def _of_spacing(parts: Sequence[dict[Part, float]]) -> Reals:
     return np.array([sum(cost for part, cost in own.items() if part.name == "spacing") for own in parts])
+
+
+def _cap_guards(parts: list[dict[Part, float]], energies: Reals, count: int, height: float | None) -> None:
+    """Limit what the guards are charged for the box, where V at its ends stands `height` high.
+
+    A guard in the continuum fills any box. But what the box hides decays there faster than the levels below
+    that height do, and so a larger box would lower a guard only to about there.
+    """
+    if height is None or height <= (highest := energies[:count][-1]):
+        return
+    for own, energy in zip(parts[count:], energies[count:].tolist(), strict=True):
+        ends = {part: error for part, error in own.items() if part.name in ("lower", "upper")}
+        most = max(energy - height, 0.0) + _GUARD_MARGIN * (min(energy, height) - highest)
+        own |= {part: error * min(most / (sum(ends.values()) or 1.0), 1.0) for part, error in ends.items()}
 
 
 def _gains(earlier: GridSolution | None, energies: Reals, parts: Sequence[dict[Part, float]]) -> Reals:

@@ -207,6 +207,16 @@ class Residual:
         errors[Part("ceiling")] = levelled and levelled**2 * self._grid.ceiling
         return {part: _LEVEL_SAFETY * float(error) for part, error in errors.items()}
 
+    def height_of_ends(self, t: float) -> float | None:
+        """The least of V in the layers at the ends of the box. None where H has no such floor."""
+        if (floor := self._coarse.floor(t)) is None:
+            return None
+        floor, heights = np.broadcast_to(floor, self._grid.shape), [math.inf]
+        for number in (n for n, axis in enumerate(self._grid.axes) if axis.kind == "line"):
+            inward, (lower, upper) = np.moveaxis(floor, number, 0), layers(self._grid, number)
+            heights += [inward[:lower].min(), inward[-upper:].min()]
+        return float(min(heights))
+
     def dressed(self, x: Complexes, t: float, finer: GridHamiltonian) -> tuple[Complexes, float]:
         """ψ + w on a finer grid, where ψ alone would shed the lack of w as fast waves. Also ‖w‖."""
         waves = self._grid.to_waves(x)

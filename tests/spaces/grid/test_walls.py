@@ -53,16 +53,37 @@ def test_collinear_hydrogen_exchange(cases):
     assert abs(reacted[18] - 0.862) <= errors[18]
 
 
+def _square_well(depth, half_width, level):
+    """The energy of a level, from the matching of its phases."""
+
+    def mismatch(k):
+        return k * half_width + np.arcsin(k / np.sqrt(2 * depth)) - (level + 1) * np.pi / 2
+
+    return brentq(mismatch, 0, np.sqrt(2 * depth), xtol=1e-14) ** 2 / 2 - depth
+
+
 @pytest.mark.parametrize(
     ("depth", "half_width", "levels", "wanted"), [(10, 1, 3, 1e-5), (100, 0.005, 1, 1e-3)]
 )
 def test_every_bound_level_of_a_square_well_although_the_guards_are_unbound(
     depth, half_width, levels, wanted
 ):
-    def mismatch(k, n):
-        return k * half_width + np.arcsin(k / np.sqrt(2 * depth)) - (n + 1) * np.pi / 2
-
-    exact = [brentq(mismatch, 0, np.sqrt(2 * depth), (n,), 1e-14) ** 2 / 2 - depth for n in range(levels)]
+    exact = [_square_well(depth, half_width, n) for n in range(levels)]
     spec = {"dimension": 1, "potential": f"-{depth}*step({half_width} - abs(x - 0.123))"}
     result = hgsolve.eigen(spec | {"energy_tolerance": wanted}, levels=levels)
     assert (abs(result.energies - exact) <= result["errors"]).all() and result["errors"].max() <= wanted
+
+
+@pytest.mark.parametrize("depths", [(2, 2.1), (2.1, 2)])
+def test_two_square_wells_far_apart_both_have_their_level(depths):
+    exact = sorted(_square_well(depth, 1, 0) for depth in depths)
+    potential = f"-{depths[0]}*step(1 - abs(x)) - {depths[1]}*step(1 - abs(x - 300))"
+    result = hgsolve.eigen({"dimension": 1, "potential": potential, "energy_tolerance": 1e-4}, levels=2)
+    assert (abs(result.energies - exact) <= result["errors"]).all() and result["errors"].max() <= 1e-4
+
+
+def test_a_start_from_the_only_level_of_a_shallow_square_well():
+    spec = {"dimension": 1, "potential": "-0.05*step(1 - abs(x))", "initial": {"type": "eigenstate"}}
+    result = hgsolve.run(spec | {"t_end": 1, "output": {"every": 1}, "tolerance": 1e-2})
+    turned = np.exp(-1j * _square_well(0.05, 1, 0))
+    assert abs(result.autocorrelation[-1] - turned) <= 2 * result.error_estimate[-1] <= 2e-2
