@@ -40,7 +40,7 @@ _LEAST_STRIDE, _MOST_STRIDE = 2.5, 40.0  # by which the tolerance falls from one
 _USUAL_POWER = 1.6  # of ψ's estimate, by which a dataset's error falls
 _MOST_FORCED = 4.0  # by which a space's tolerance falls beyond the stride
 _AIM = 1.5  # times below its tolerance is the error that the last rung but one aims at
-_FOR_SHARED = 2.0  # times what is negligible may the steps of the last two rungs have in common
+_FOR_SHARED = 0.2  # of a tolerance may be what the steps of the last two rungs have in common
 _USED = 0.6, 0.003, 0.45, 0.3  # of its tolerance, about the most that each part comes to
 LANCZOS_AHEAD = 0.1  # of the scheme's tolerance, and of its own last error: it costs little, and blurs both
 _CHEAP_WORK, _DEARER = 1e7, 4.0  # coefficients times products; and the factor that a rung beyond that aims at
@@ -66,6 +66,7 @@ class Rung:
     negligible: float  # an error of ψ that no dataset would notice
     differences: Mapping[str, float]  # the largest, from the rung before
     errors: Mapping[str, float]  # the largest
+    bearable: float = math.inf  # an error of the steps that would take up some dataset's whole tolerance
 
 
 class Dataset(NamedTuple):
@@ -87,6 +88,7 @@ class Estimate(NamedTuple):
     errors: Reals  # of each entry
     difference: float
     unseen: Fineness  # how much of the largest error is a bound for a part that did not fall
+    felt: float = 0.0  # about how much of an error of the steps reaches the values
 
 
 def estimate(
@@ -113,9 +115,10 @@ def estimate(
     falls = falls._replace(potential=1.0) if has_fit else falls
     unseen = Fineness(*(part * (fall > _FINER) for part, fall in zip(reached, falls, strict=True)))
     size, most = (float(np.max(abs(each) * is_known, where=is_known, initial=0.0)) for each in (values, gain))
+    felt = min(_FELT * size + _LEAST_FELT * most, most)
     errors = changes + last.errors[name]  # it is no worse than the rung before
     if len(rungs) > 1 and math.isfinite(difference + last.differences[name]) and sum(unseen) < 1:
-        noise, felt = _ROUNDING * max(size, most / 100), min(_FELT * size + _LEAST_FELT * most, most)
+        noise = _ROUNDING * max(size, most / 100)
         before, least = last.differences[name], _CAUSE / (most or 1.0)
         fall = _fall(reached, last.reached, least * difference)
         earlier_fall = _fall(last.reached, rungs[-2].reached, least * before)
@@ -132,7 +135,7 @@ def estimate(
         shared = felt * (reached.time * of_time + reached.lanczos * of_lanczos)
         errors = np.minimum(errors, np.maximum(trend * shape, hidden) + shared + gain * sum(unseen) + doubt)
     errors = np.where(is_known, np.minimum(errors, bound), np.inf)
-    return Estimate(errors, difference, Fineness(*(most * part for part in unseen)))
+    return Estimate(errors, difference, Fineness(*(most * part for part in unseen)), felt)
 
 
 def finer_by_size(reached: Fineness, rungs: Sequence[Rung], coarseness: float) -> Fineness | None:
@@ -196,9 +199,9 @@ def next_fineness(rungs: Sequence[Rung], tolerances: Mapping[str, float], for_ps
         max(min(asked, reached / used) / stride if reached > negligible else asked, FINEST)
         for asked, reached, used in zip(last.asked, last.reached, _USED, strict=False)
     )
-    if _AIM * excess < _LEAST_STRIDE**_USUAL_POWER and last.reached.time > negligible:
+    if _AIM * excess < _LEAST_STRIDE**_USUAL_POWER and last.reached.time > _FOR_SHARED * last.bearable:
         # This rung may be the last, unless the steps' `shared` error spoils it. More steps cost little.
-        aim = (_FOR_SHARED * negligible / last.reached.time) ** (1 / (1 + _SHARED_POWER))
+        aim = (_FOR_SHARED * last.bearable / last.reached.time) ** (1 / (1 + _SHARED_POWER))
         time = max(min(time, max(aim, 1 / _MOST_STRIDE) * last.reached.time / _USED[2]), FINEST)
     # A space begins beyond the last one, and so falls by itself from however far below its tolerance.
     space = max(min(max(space * stride, last.asked.space / _MOST_FORCED), last.asked.space) / stride, FINEST)

@@ -285,8 +285,11 @@ class Ladder:
             _NEGLIGIBLE * self._wanted[n] / (verdict.largest(d.gain, d) or 1e-300)
             for n, d in datasets.items()
         )
+        bearable = min(
+            (self._wanted[n] / each.felt for n, each in found.items() if each.felt), default=math.inf
+        )
         work = verdict.work_of(run, problem)
-        self._rungs.append(Rung(asked, reached, work, negligible, differences, largest))
+        self._rungs.append(Rung(asked, reached, work, negligible, differences, largest, bearable))
         self._before = {name: dataset.values for name, dataset in datasets.items()}
         causes = {
             name: self._obstacle(run, name, datasets[name], found[name]) for name in self._missed(largest)

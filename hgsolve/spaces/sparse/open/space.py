@@ -68,7 +68,7 @@ class OpenSpace(RecordedSpace):
     """
 
     parts, has_bound = (FUNCTIONS,), False
-    hidden_share = 0.05  # a weak bath gets its first quanta only from about there
+    hidden_share = 0.04  # a weak bath gets its first quanta only from about there
 
     def __init__(
         self, problem: Problem, generator: Generator, base: IndexSet, start: Purified, start_error: float
