@@ -22,7 +22,7 @@ def tolerance_section(entries: list[Entry], monitor: Monitor) -> Report:
         problem = _problem(entry)
         fixed, chosen = _median_runs(
             final_state_only(problem | entry["fixed"]),
-            final_state_only(problem | {"tolerance": entry["tolerance"]}),
+            final_state_only(problem | {"basis": "fixed", "tolerance": entry["tolerance"]}),
         )
         rows.append(
             {"case": entry["name"], "tolerance": entry["tolerance"]}

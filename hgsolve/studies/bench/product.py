@@ -85,7 +85,7 @@ def product_section(entries: list[Entry], monitor: Monitor) -> Report:
         }
         monitor.progress(None, f"product: {row['set']} set, N = {row['N']}")
         try:
-            spec = final_state_only(Chain(**entry["chain"]).spec(**numerics))
+            spec = final_state_only(Chain(**entry["chain"]).spec(basis="fixed", **numerics))
             rows.append(row | against_csr(spec, *basis_of(spec)))
         except InputError as refusal:
             rows.append(row | {"note": refusal.cause})

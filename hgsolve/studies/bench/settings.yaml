@@ -177,8 +177,7 @@ peers:
     reference: [-0.0082532, 0.0030931]  # to 2e-7: grids of 16⁶ and 17⁶
     solvers:
       hgsolve: {index_set: {type: total_degree, caps: 8}, K: 25, integrator: cf4, h: 10/12, m: 17}
-      hgsolve, tolerance: {tolerance: 1.0e-1}
-      hgsolve tensor, tolerance: {basis: tensor, tolerance: 2.0e-3}
+      hgsolve, tolerance: {tolerance: 2.0e-3}
       Renormalizer: {rank: 28, functions: 17, steps: 70}
       split operator: {points: [12, 14, 14, 14, 14, 12], steps: 20}
       SciPy CSR: {K: 25, caps: 8, rtol: 1.0e-4, atol: 1.0e-6}
@@ -194,9 +193,8 @@ peers:
         integrator: cf4
         h: 0.5
         m: 10
-      hgsolve, tolerance: {tolerance: 1.0e-2}
       hgsolve tensor: {basis: tensor, max_rank: 8, K: 11, h: 10/14}
-      hgsolve tensor, tolerance: {basis: tensor, tolerance: 1.5e-2}
+      hgsolve, tolerance: {tolerance: 1.5e-2}
       Renormalizer: {rank: 8, functions: 12, steps: 32}
       split operator: "not run: ten points an axis make 100 million"
       SciPy CSR: {K: 15, weights: [1, 1, 1.2, 1.4, 1.6, 1.8, 2, 2.2], rtol: 1.0e-4, atol: 1.0e-6}
@@ -207,7 +205,7 @@ peers:
     reference: [-0.3777495, 0.3503378]  # to 2e-7: our trains of rank 16 and 18
     solvers:
       hgsolve tensor: {basis: tensor, max_rank: 8, K: 11, h: 10/16}
-      hgsolve tensor, tolerance: {basis: tensor, tolerance: 1.5e-2}
+      hgsolve, tolerance: {tolerance: 1.5e-2}
       SciPy CSR: {K: 15, weights: [1, 1, 1.2, 1.4, 1.6, 1.8, 2, 2, 2, 2, 2, 2.2], rtol: 1.0e-5, atol: 1.0e-7}
       Renormalizer: {rank: 8, functions: 12, steps: 36}
   - name: local-32
@@ -217,7 +215,7 @@ peers:
     accuracy: 1.0e-5
     solvers:
       hgsolve tensor: {basis: tensor, max_rank: 7, K: 10, h: 10/12}
-      hgsolve tensor, tolerance: {basis: tensor, tolerance: 4.0e-2}
+      hgsolve, tolerance: {tolerance: 4.0e-2}
       Renormalizer: {rank: 7, functions: 11, steps: 22}
   - name: local-100
     long: true
@@ -226,7 +224,7 @@ peers:
     accuracy: 1.0e-5
     solvers:
       hgsolve tensor: {basis: tensor, max_rank: 8, K: 11, h: 10/13}
-      hgsolve tensor, tolerance: {basis: tensor, tolerance: 3.0e-2}
+      hgsolve, tolerance: {tolerance: 3.0e-2}
       Renormalizer: {rank: 8, functions: 12, steps: 24}
   - name: spread-6-rough
     chain: {dimension: 6}

@@ -16,7 +16,7 @@ SPREAD_2 = load_settings("peers", full=False)[1]
 TINY = {
     "product": [
         {"chain": {"dimension": 3}, "numerics": {"index_set": "total_degree", "K": 6}},
-        {"chain": {"dimension": 2, "t_end": 0.5}, "numerics": {"tolerance": 1e-2}},
+        {"chain": {"dimension": 5, "start": "local", "t_end": 0.1}, "numerics": {"tolerance": 1e-2}},
         {"chain": {"dimension": 30}, "numerics": {"index_set": "full", "K": 9}},
     ],
     "scaling": [{"set": "total_degree", "N": 2, "K": 8}, {"set": "total_degree", "N": 2, "K": 28}],
