@@ -20,7 +20,6 @@ _SOLVERS = {
     "hgsolve": ("own", "hgsolve"),
     "hgsolve, tolerance": ("own", "hgsolve"),
     "hgsolve tensor": ("own", "hgsolve"),
-    "hgsolve tensor, tolerance": ("own", "hgsolve"),
     "split operator": ("split_operator", "scipy"),
     "SciPy CSR": ("scipy_csr", "scipy"),
     "QuSpin": ("quspin_bosons", "quspin"),
