@@ -76,9 +76,7 @@ class Dataset(NamedTuple):
     gain: Reals | float  # an error δ of ψ changes a value by up to gain · δ
     doubt: Reals | float  # an error that no rung would show: the start's, or that of the measuring itself
     is_bounded: bool  # whether the gain and ψ's estimate are both bounds, and not only sizes
-    hidden_share: float = (
-        0.0  # of the gain times the square of the space's error, below which none is believed
-    )
+    hidden_share: float = 0.0  # of gain · (the space's error)², below which no error is believed
     has_fit: bool = False  # whether the part `potential` is a fit of baths, of which differences show little
 
 

@@ -222,9 +222,9 @@ class Ladder:
 
         Their differences show little of it, so it is added in full, and all rungs share good ones.
         """
-        of_probabilities = _NEGLIGIBLE * min(self._wanted.values()) / 2
-        negligible = min(rung.negligible for rung in self._rungs) if self._rungs else of_probabilities
-        return _FITS_SHARE / _NEGLIGIBLE * min(negligible, of_probabilities)
+        of_probabilities = _NEGLIGIBLE * min(self._wanted.values()) / 2  # until the gains are known
+        negligible = min((rung.negligible for rung in self._rungs), default=of_probabilities)
+        return _FITS_SHARE / _NEGLIGIBLE * negligible
 
     @property
     def _precision(self) -> float:

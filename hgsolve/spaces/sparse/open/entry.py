@@ -81,7 +81,7 @@ def plan(problem: Problem, numerics: Numerics, computed: Computed | None) -> Spa
     for name, fit in zip(problem.baths, equation.fits, strict=True):
         shift = spectral_density(problem, name).reorganisation_energy
         choices[f"bath {name}"] = (
-            f"reorganisation energy {shift:.6g}{unit}; {len(fit.rates)} exponentials to begin with"
+            f"reorganisation energy {shift:.6g}{unit}; at least {len(fit.rates)} exponentials"
         )
     choices["K"] = "an index set for ρ and its baths that grows with the residual"
     memory = memory_needed(equation, space.size) + program_memory()
