@@ -102,6 +102,5 @@ def _admixtures(solution: Solution, level: int) -> tuple[Reals, float]:
     gaps[level] = np.inf
     # A level further up cannot be mixed in by more than the error of this one's energy pays for.
     others = np.where(energies > energies[level], np.minimum(parts, gaps), parts)
-    return np.sqrt(others * parts[:, level, None]).sum(axis=0) / gaps, float(
-        solution.floors[level] / gaps.min()
-    )
+    couplings = np.sqrt(others * parts[:, level, None]).sum(axis=0)
+    return couplings / gaps, float(solution.floors[level] / gaps.min())
